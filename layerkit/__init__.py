@@ -1,0 +1,1 @@
+"""Show high-contrast renders on ordinary displays without losing texture."""

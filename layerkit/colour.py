@@ -1,0 +1,118 @@
+"""Linear RGB colour spaces: their luminance weights, and the matrices between them."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+Chromaticities = tuple[float, float, float, float, float, float, float, float]
+Matrix = NDArray[np.float64]
+
+_D65 = (0.3127, 0.3290)
+_ACES_WHITE = (0.32168, 0.33767)
+_BRADFORD = np.array([[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]])
+
+
+@dataclass(frozen=True)
+class ColourSpace:
+    """A linear RGB space.
+
+    `name` is its Color Interop Forum ID, or "unknown"; `chromaticities` are the CIE xy of red, green,
+    blue and white, in the order of the EXR attribute.
+    """
+
+    name: str
+    chromaticities: Chromaticities
+
+    @property
+    def to_xyz(self) -> Matrix:
+        """The matrix from RGB to CIE XYZ, which takes RGB 1,1,1 to the white with Y = 1."""
+        x, y = np.reshape(self.chromaticities, (4, 2)).T
+        xyz = np.stack([x, y, 1 - x - y])
+        return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / y[3])
+
+    @property
+    def luminance_weights(self) -> tuple[float, float, float]:
+        red, green, blue = self.to_xyz[1].tolist()
+        return red, green, blue
+
+
+REC709 = ColourSpace("lin_rec709_scene", (0.64, 0.33, 0.30, 0.60, 0.15, 0.06, *_D65))
+P3 = ColourSpace("lin_p3d65_scene", (0.680, 0.320, 0.265, 0.690, 0.150, 0.060, *_D65))
+REC2020 = ColourSpace("lin_rec2020_scene", (0.708, 0.292, 0.170, 0.797, 0.131, 0.046, *_D65))
+ADOBE_RGB = ColourSpace("lin_adobergb_scene", (0.64, 0.33, 0.21, 0.71, 0.15, 0.06, *_D65))
+ACESCG = ColourSpace("lin_ap1_scene", (0.713, 0.293, 0.165, 0.830, 0.128, 0.044, *_ACES_WHITE))
+ACES2065 = ColourSpace("lin_ap0_scene", (0.7347, 0.2653, 0.0, 1.0, 0.0001, -0.0770, *_ACES_WHITE))
+XYZ = ColourSpace("lin_ciexyzd65_scene", (1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1 / 3, 1 / 3))
+
+# The names that users, renderers and OCIO configs have for each, as `_squeeze` leaves them.
+_ALIASES = {
+    REC709: "rec709 linear linrec709 linsrgb linearsrgb linearrec709 linearrec709srgb scenelinearrec709srgb",
+    P3: "p3 linp3d65 linearp3 linearp3d65 lindisplayp3 scenelineardcip3d65",
+    REC2020: "rec2020 linrec2020 linearrec2020 scenelinearrec2020",
+    ADOBE_RGB: "linadobergb linearadobergb",
+    ACESCG: "acescg acesacescg ap1 linap1",
+    ACES2065: "aces20651 acesaces20651 aces ap0 linap0",
+    XYZ: "xyz ciexyz linearciexyzd65",
+}
+COMMON_NAMES = ("rec709", "p3", "rec2020", "acescg", "aces2065-1", "xyz")
+
+
+def _squeeze(name: str) -> str:
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def space_named(name: str) -> ColourSpace | None:
+    """The known linear space with this name, however it is punctuated."""
+    key = _squeeze(name)
+    for space, aliases in _ALIASES.items():
+        ids = (_squeeze(space.name), _squeeze(space.name.replace("_scene", "_display")))
+        if key in (*ids, *aliases.split()):
+            return space
+    return None
+
+
+def space_with(chromaticities: Chromaticities) -> ColourSpace | None:
+    """The space with these primaries and white, or None if they span no gamut."""
+    for space in _ALIASES:
+        if np.allclose(space.chromaticities, chromaticities, atol=6e-4):
+            return space
+    x, y = np.reshape(chromaticities, (4, 2)).T
+    if not np.isfinite(chromaticities).all() or y[3] <= 0:
+        return None
+    if abs(np.linalg.det([x[:3], y[:3], np.ones(3)])) < 1e-4:
+        return None
+    space = ColourSpace("unknown", chromaticities)
+    return space if abs(np.linalg.det(space.to_xyz)) > 1e-6 else None
+
+
+@cache
+def conversion(source: ColourSpace, target: ColourSpace) -> Matrix:
+    """The matrix between two spaces. White maps to white (Bradford), except for XYZ, which is absolute."""
+    if source == target:
+        return np.eye(3)
+    adapt = np.eye(3)
+    if XYZ not in (source, target):
+        cones = [_BRADFORD @ space.to_xyz.sum(1) for space in (source, target)]
+        adapt = np.linalg.solve(_BRADFORD, np.diag(cones[1] / cones[0]) @ _BRADFORD)
+    return np.linalg.solve(target.to_xyz, adapt @ source.to_xyz)
+
+
+def convert(image: NDArray[np.float32], source: ColourSpace, target: ColourSpace) -> NDArray[np.float32]:
+    """`image`, whose last axis is RGB, in another space."""
+    return image if source == target else image @ conversion(source, target).T.astype(np.float32)
+
+
+def black_body(kelvin: float, space: ColourSpace = REC709) -> NDArray[np.float64]:
+    """The RGB of a black body at unit luminance, for 1000 to 15000 K (Krystek 1985, in CIE 1960 uv)."""
+    t = kelvin
+    u = (0.860117757 + 1.54118254e-4 * t + 1.28641212e-7 * t * t) / (
+        1 + 8.42420235e-4 * t + 7.08145163e-7 * t * t
+    )
+    v = (0.317398726 + 4.22806245e-5 * t + 4.20481691e-8 * t * t) / (
+        1 - 2.89741816e-5 * t + 1.61456053e-7 * t * t
+    )
+    xyz = np.array([3 * u, 2 * v, 4 - u - 10 * v])
+    rgb = np.maximum(conversion(REC709, space) @ conversion(XYZ, REC709) @ xyz, 0)
+    return rgb / (rgb @ space.luminance_weights)

@@ -1,0 +1,29 @@
+"""What layerkit tells its user: one error type, one warning type."""
+
+import warnings
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class LayerkitError(Exception):
+    """A mistake that the user can mend. The message names the file or setting, and the cause."""
+
+
+class LayerkitWarning(UserWarning):
+    """Something was repaired or assumed, and the work went on."""
+
+
+def warn(text: str) -> None:
+    """Report a repair or an assumption. The command line prints it as one line on stderr."""
+    warnings.warn(text, LayerkitWarning, stacklevel=3)
+
+
+def nearest(word: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the valid name closest to `word`, or lists them when none is close."""
+    names = {name.casefold(): name for name in valid}
+    if close := get_close_matches(word.casefold(), names, n=1, cutoff=0.55):
+        return f"Did you mean '{names[close[0]]}'?"
+    if not names:
+        return "There are none to choose from."
+    listed = list(names.values())
+    return f"Choose from: {', '.join(listed[:24])}{', ...' if len(listed) > 24 else ''}."

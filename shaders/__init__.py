@@ -1,0 +1,1 @@
+"""GLSL sources, installed as layerkit.shaders."""

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    """The folder of real renders and public sample files."""
+    folder = os.environ.get("LAYERKIT_CORPUS")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("LAYERKIT_CORPUS does not name the folder of sample files")
+    return Path(folder).resolve()
+
+
+def pytest_sessionfinish(session):
+    """With LAYERKIT_NO_SKIPS set, as in CI, a skipped test fails the run."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("LAYERKIT_NO_SKIPS") and reporter.stats.get("skipped"):
+        reporter.write_line("\nLAYERKIT_NO_SKIPS is set, and tests were skipped.")
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
