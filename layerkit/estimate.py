@@ -1,0 +1,107 @@
+"""Layers for an image that has none: an edge-preserving base stands for the light, the rest for reflectance."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerkit.errors import LayerkitError, nearest
+from layerkit.filters.decomposition import Decomposition
+from layerkit.filters.laplacian import local_laplacian
+from layerkit.filters.planes import Plane, Progress, extent
+from layerkit.operators.frame import Frame
+from layerkit.tree import Image, LayerTree, Metadata, Pair
+
+DETAIL_LEVELS = ("fine", "medium", "coarse")
+"""Every estimator gives these levels, in this order."""
+
+MAX_DETAIL_WEIGHT = 8.0
+TYPICAL_REFLECTANCE = 0.25
+
+_EDGE_STOPS = 1.0
+_LEVEL_SIZES = (1 / 400, 1 / 40, math.inf)
+
+
+def _laplacian(stops: Plane, progress: Progress) -> list[Plane]:
+    sizes = [share * extent(stops.shape) for share in _LEVEL_SIZES]
+    return local_laplacian(stops, _EDGE_STOPS, sizes, progress)
+
+
+ESTIMATORS: dict[str, Callable[[Plane, Progress], list[Plane]]] = {
+    "auto": _laplacian,
+    "laplacian": _laplacian,
+}
+"""Each takes log2 luminance, and returns one smoother version for each of the detail levels."""
+
+
+class EstimatedTree(LayerTree):
+    """A tree of the one pair `d`, which remembers its decomposition so that detail can be reweighted."""
+
+    def __init__(
+        self,
+        reflectance: Image,
+        illumination: Image,
+        decomposition: Decomposition,
+        metadata: Metadata | None = None,
+        alpha: ArrayLike | None = None,
+        detail: Sequence[float] = (),
+    ) -> None:
+        """`reflectance` is the K with which the tree collapses to the image."""
+        self.decomposition = decomposition
+        """Of log2 luminance."""
+        self.detail = _checked_weights(detail)
+        """The weight of each level in this tree's K, finest first."""
+        self._reflectance = reflectance
+        if any(weight != 1 for weight in self.detail):
+            boost = decomposition.detail([weight - 1 for weight in self.detail]).clip(-16, 16)
+            reflectance = reflectance * np.exp2(boost)[..., None]
+        super().__init__({"d": Pair(reflectance, illumination)}, metadata, alpha)
+
+    def with_detail(self, weights: Sequence[float]) -> "EstimatedTree":
+        """The same light under a K with these weights, which replace the present ones. No filter runs."""
+        return self if _checked_weights(weights) == self.detail else self._with(self.metadata, weights)
+
+    def with_metadata(self, **changes: Any) -> "EstimatedTree":
+        return self._with(replace(self.metadata, **changes), self.detail)
+
+    def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
+        light = self.leaves[0].illumination
+        return EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
+
+
+def estimate_layers(
+    image: ArrayLike,
+    method: str = "auto",
+    *,
+    metadata: Metadata | None = None,
+    alpha: ArrayLike | None = None,
+    detail: Sequence[float] = (),
+    progress: Progress | None = None,
+) -> EstimatedTree:
+    """Split a linear image into a smooth, grey illumination and a reflectance that has detail and colour.
+
+    `method` is a key of `ESTIMATORS`. `detail` weights the fine, medium and coarse levels; a level left out
+    has the weight 1, and with all at 1 the tree collapses to `image`. With `alpha`, the image is
+    premultiplied, and the coverage goes into K.
+    """
+    if method not in ESTIMATORS:
+        raise LayerkitError(f"'{method}' is not a way to estimate layers. {nearest(method, ESTIMATORS)}")
+    detail = _checked_weights(detail)
+    frame = Frame(image, metadata, alpha, progress=progress)
+    decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame.stops, frame.progress))
+    light = np.exp2(decomposition.base.clip(-100, 97)) / np.float32(TYPICAL_REFLECTANCE)
+    illumination = np.stack([light] * 3, -1)
+    reflectance = frame.source / illumination
+    return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
+
+
+def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:
+    if len(weights) > len(DETAIL_LEVELS) or not all(0 <= weight <= MAX_DETAIL_WEIGHT for weight in weights):
+        raise LayerkitError(
+            f"detail: expected up to {len(DETAIL_LEVELS)} weights ({', '.join(DETAIL_LEVELS)}) "
+            f"from 0 to {MAX_DETAIL_WEIGHT:g}, got {list(weights)}"
+        )
+    return (*map(float, weights), *(1.0,) * (len(DETAIL_LEVELS) - len(weights)))

@@ -1,0 +1,92 @@
+"""Linear smoothing: halving and doubling with the binomial taps 1 3 3 1, and a Gaussian of any width."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from layerkit.filters.planes import Plane, as_plane, over_rows
+from layerkit.kernels import inline, kernel
+
+_WIDEST_DIRECT = 4.0  # Pixels. A wider Gaussian is applied at half the resolution.
+_ROUND_TRIP_VARIANCE = 1.5  # What halving and doubling blur by themselves.
+
+
+def gaussian(values: ArrayLike, sigma: float) -> Plane:
+    """Blur by `sigma` pixels, mirroring at the border. The time does not grow with sigma."""
+    plane = as_plane(values)
+    if sigma <= _WIDEST_DIRECT:
+        return convolve(convolve(plane, sigma, 0), sigma, 1)
+    return double(gaussian(halve(plane), math.sqrt(sigma**2 - _ROUND_TRIP_VARIANCE) / 2), plane.shape)
+
+
+def convolve(values: NDArray[np.float32], sigma: float, axis: int) -> NDArray[np.float32]:
+    """A narrow Gaussian along one axis of any array."""
+    radius = math.ceil(3 * sigma)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
+    length = values.shape[axis]
+    padded = values.take(np.pad(np.arange(length), radius, "symmetric"), axis)
+    total = np.zeros_like(values)
+    for offset, tap in enumerate((taps / taps.sum()).astype(np.float32)):
+        total += tap * padded[(slice(None),) * axis + (slice(offset, offset + length),)]
+    return total
+
+
+def halve(plane: Plane, low: float = -math.inf, high: float = math.inf) -> Plane:
+    """`plane`, held between `low` and `high`, at half the resolution."""
+    half = np.empty(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
+    over_rows(half.shape, _halve, plane, np.float32(low), np.float32(high), half)
+    return half
+
+
+def double(half: Plane, shape: tuple[int, ...]) -> Plane:
+    """`half` at the `shape` that it was halved from."""
+    plane = np.empty(shape, np.float32)
+    over_rows(shape, _double, half, plane)
+    return plane
+
+
+@inline
+def held(value: Any, low: Any, high: Any) -> Any:
+    return min(max(value, low), high)
+
+
+@kernel
+def _halve(plane: Plane, low: np.float32, high: np.float32, half: Plane, start: int, stop: int) -> None:
+    height, width = plane.shape
+    line = np.empty(width + 3, np.float32)
+    for y in range(start, stop):
+        a, b = plane[max(2 * y - 1, 0)], plane[2 * y]
+        c, d = plane[min(2 * y + 1, height - 1)], plane[min(2 * y + 2, height - 1)]
+        for x in range(width):
+            inner = held(b[x], low, high) + held(c[x], low, high)
+            line[x + 1] = held(a[x], low, high) + np.float32(3) * inner + held(d[x], low, high)
+        line[0] = line[1]
+        line[width + 1] = line[width + 2] = line[width]
+        out = half[y]
+        for x in range(out.size):
+            inner = line[2 * x + 1] + line[2 * x + 2]
+            out[x] = (line[2 * x] + np.float32(3) * inner + line[2 * x + 3]) * np.float32(1 / 64)
+
+
+@inline
+def double_row(half: Plane, y: int, line: Plane, out: Plane) -> None:
+    """Row `y` of the doubled plane, into `out`. `line` is scratch, two longer than a row of `half`."""
+    height, width = half.shape
+    near, far = half[y // 2], half[held(y // 2 + 2 * (y & 1) - 1, 0, height - 1)]
+    for x in range(width):
+        line[x + 1] = (np.float32(3) * near[x] + far[x]) * np.float32(1 / 16)
+    line[0], line[width + 1] = line[1], line[width]
+    for x in range(out.size // 2):
+        out[2 * x] = np.float32(3) * line[x + 1] + line[x]
+        out[2 * x + 1] = np.float32(3) * line[x + 1] + line[x + 2]
+    if out.size & 1:
+        out[out.size - 1] = np.float32(3) * line[width] + line[width - 1]
+
+
+@kernel
+def _double(half: Plane, plane: Plane, start: int, stop: int) -> None:
+    line = np.empty(half.shape[1] + 2, np.float32)
+    for y in range(start, stop):
+        double_row(half, y, line, plane[y])

@@ -1,0 +1,52 @@
+"""What the filters share: the plane type, running a kernel over rows, and progress reports."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from layerkit.errors import LayerkitError
+from layerkit.kernels import for_bands
+
+Plane = NDArray[np.float32]
+"""One channel, height x width, contiguous."""
+
+Progress = Callable[[int, int], object]
+"""Called with the work done so far and the whole of it."""
+
+_WORTH_THREADS = 150_000  # Pixels. Below this, waking the pool costs more than it saves.
+_TICKS = 100
+
+
+def as_plane(values: ArrayLike) -> Plane:
+    """`values` in the one form that the kernels are compiled for."""
+    plane = np.require(values, np.float32, "CW")
+    if plane.ndim != 2 or not plane.size:
+        raise LayerkitError(f"a filter needs an array of height x width, not one of shape {plane.shape}")
+    if not np.isfinite(plane).all():
+        raise LayerkitError("a filter needs finite values, but the array holds NaN or infinity")
+    return plane
+
+
+def extent(shape: tuple[int, ...]) -> float:
+    """The side of a square of the same area. Sizes are shares of it, so they hold at any resolution."""
+    return math.sqrt(shape[0] * shape[1])
+
+
+def over_rows(shape: tuple[int, ...], function: Callable[..., object], *arguments: Any) -> None:
+    """Call `function(*arguments, start, stop)` on all rows of `shape`, with threads if they pay."""
+    if shape[0] * shape[1] < _WORTH_THREADS:
+        function(*arguments, 0, shape[0])
+    else:
+        for_bands(shape[0], lambda start, stop: function(*arguments, start, stop))
+
+
+def silent(done: int, total: int) -> None:
+    """The progress report that nobody reads."""
+
+
+def stage(progress: Progress, index: int, count: int) -> Progress:
+    """Reports for one of `count` equal stages, as reports of the whole."""
+    return lambda done, total: progress(index * _TICKS + done * _TICKS // total, count * _TICKS)

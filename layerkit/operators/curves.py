@@ -1,0 +1,93 @@
+"""Tone curves: one rising function of luminance for the whole picture."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from layerkit.operators.frame import MIDDLE_GREY, Frame
+from layerkit.operators.options import Contrast, Exposure, Saturation
+from layerkit.settings import Settings, about
+from layerkit.tree import Image
+
+_WHITE_TAIL = 0.5  # The percentage of pixels that may pass white, or black.
+
+
+def _exposed(frame: Frame, stops: float) -> np.ndarray:
+    """Luminance times 2**stops, in float64, where no curve overflows."""
+    return frame.luminance.astype(np.float64) * 2.0**stops
+
+
+def _white(frame: Frame) -> float:
+    """The stops that go to white: the brightest, but far enough above the mean that a flat image is grey."""
+    return max(frame.range_stops(_WHITE_TAIL)[1], frame.mean_stops() - math.log2(MIDDLE_GREY))
+
+
+class Clip(Settings, frozen=True):
+    exposure: Exposure = 0.0
+
+
+def clip(frame: Frame, settings: Clip) -> Image:
+    """Bring the geometric mean to middle grey, and cut each channel off at 1."""
+    shown = _exposed(frame, settings.exposure - frame.mean_stops()) * MIDDLE_GREY
+    return frame.with_luminance(shown.clip(max=1e9)).clip(max=1)
+
+
+class Power(Settings, frozen=True):
+    exponent: Annotated[float, about("By default, the one that fits the contrast.", gt=0, le=1)] | None = None
+    contrast: Contrast = 100.0
+    saturation: Saturation = 0.8
+
+
+def power(frame: Frame, settings: Power) -> Image:
+    """DiCarlo and Wandell, section 3: s * I**p, where s takes the peak to white."""
+    white = _white(frame)
+    span = white - frame.range_stops(_WHITE_TAIL)[0]
+    exponent = settings.exponent or min(math.log2(settings.contrast) / span, 1)
+    return frame.with_luminance(_exposed(frame, -white).clip(max=1e9) ** exponent, settings.saturation)
+
+
+class Log(Settings, frozen=True):
+    exposure: Exposure = 0.0
+    saturation: Saturation = 0.8
+
+
+def log(frame: Frame, settings: Log) -> Image:
+    """DiCarlo and Wandell, section 3: s * log(I). Here it is log(1 + I / mean), so that black stays black."""
+    gain = settings.exposure - frame.mean_stops()
+    shown = np.log1p(_exposed(frame, gain)) / math.log1p(2 ** (_white(frame) + gain))
+    return frame.with_luminance(shown, settings.saturation)
+
+
+class Schlick(Settings, frozen=True):
+    darkest: Annotated[
+        float, about("The display value of the darkest pixels, which sets p.", gt=0, lt=1, log=True)
+    ] = 0.004
+    p: Annotated[float, about("The curve's bend, if given: 1 is linear.", ge=1, le=1e12)] | None = None
+    saturation: Saturation = 1.0
+
+
+def schlick(frame: Frame, settings: Schlick) -> Image:
+    """Schlick, "Quantization Techniques for Visualization of High Dynamic Range Pictures" (1994)."""
+    white = _white(frame)
+    span = 2 ** (white - frame.range_stops(_WHITE_TAIL)[0])
+    p = settings.p or max(settings.darkest * (span - 1) / (1 - settings.darkest), 1)
+    x = _exposed(frame, -white).clip(max=1e9)
+    return frame.with_luminance(p * x / ((p - 1) * x + 1), settings.saturation)
+
+
+class Reinhard(Settings, frozen=True):
+    key: Annotated[float, about("Where the geometric mean goes.", ge=1e-4, le=10, log=True)] = MIDDLE_GREY
+    white: (
+        Annotated[float, about("The scaled luminance that burns out; by default, the brightest.", ge=1e-3)]
+        | None
+    ) = None
+    saturation: Saturation = 1.0
+
+
+def reinhard(frame: Frame, settings: Reinhard) -> Image:
+    """Reinhard, Stark, Shirley and Ferwerda, "Photographic Tone Reproduction" (2002): the global form."""
+    gain = math.log2(settings.key) - frame.mean_stops()
+    white = settings.white or max(2 ** (frame.range_stops()[1] + gain), 1)
+    x = _exposed(frame, gain).clip(max=1e12)
+    return frame.with_luminance(x * (1 + x / white / white) / (1 + x), settings.saturation)

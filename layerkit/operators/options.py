@@ -1,0 +1,29 @@
+"""Fields that several operators have, and keyword arguments as a settings record."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from layerkit.settings import Record, about, convert, fields
+
+Saturation = Annotated[float, about("The power on colour ratios: 0 is grey, 1 keeps them.", ge=0, le=2)]
+Exposure = Annotated[float, about("Stops to brighten the picture by.", ge=-20, le=20, slider=(-4, 4))]
+Contrast = Annotated[float, about("The display's white over its black.", gt=1, le=1e6, log=True)]
+DisplayLuminance = Annotated[float, about("The display's white, in cd/m².", ge=1, le=1e4, log=True)]
+
+
+def from_keywords(keywords: Mapping[str, Any], record_type: type[Record], source: str) -> Record:
+    """Validate settings. NumPy values are taken, and so is one number where a list is expected."""
+    lists = {field.name for field in fields(record_type) if field.type is tuple}
+    plain = {key: _plain(value) for key, value in keywords.items()}
+    for key in lists & plain.keys():
+        if isinstance(plain[key], int | float):
+            plain[key] = [plain[key]]
+    return convert(plain, record_type, source)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

@@ -1,0 +1,64 @@
+"""The table of tone-mapping operators, and the one way to run them."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from layerkit.errors import LayerkitError, nearest
+from layerkit.filters.planes import Progress
+from layerkit.operators import curves
+from layerkit.operators.frame import Frame
+from layerkit.operators.options import from_keywords
+from layerkit.operators.statistics import Statistics
+from layerkit.settings import Settings
+from layerkit.tree import Image, Metadata
+
+
+class Operator(NamedTuple):
+    """A row of the table. `function(frame, settings)` returns linear display RGB, not premultiplied."""
+
+    name: str
+    summary: str
+    settings: type[Settings]
+    function: Callable[[Frame, Any], Image]
+
+
+OPERATORS = {
+    row.name: row
+    for row in (
+        Operator("clip", "Exposure alone; what passes white is cut off.", curves.Clip, curves.clip),
+        Operator("power", "A power of luminance that just fits the display.", curves.Power, curves.power),
+        Operator("log", "The logarithm of luminance.", curves.Log, curves.log),
+        Operator("schlick", "Schlick's rational curve.", curves.Schlick, curves.schlick),
+        Operator("reinhard", "Reinhard's photographic curve.", curves.Reinhard, curves.reinhard),
+    )
+}
+
+
+def operator_named(name: str) -> Operator:
+    if name not in OPERATORS:
+        raise LayerkitError(f"'{name}' is not an operator. {nearest(name, OPERATORS)}")
+    return OPERATORS[name]
+
+
+def tonemap(
+    image: ArrayLike,
+    operator: str,
+    *,
+    metadata: Metadata | None = None,
+    alpha: ArrayLike | None = None,
+    statistics: Statistics | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Image:
+    """Map a linear image to linear display values, of which 0 to 1 is the display's range.
+
+    `operator` is a key of `OPERATORS`, and `settings` are the fields of its record. With `alpha`, the image
+    and the result are premultiplied. `statistics` records what the operator measures, or replays it.
+    Slow operators call `progress(done, total)`.
+    """
+    row = operator_named(operator)
+    record = from_keywords(settings, row.settings, operator)
+    frame = Frame(image, metadata, alpha, statistics, progress)
+    return frame.premultiplied(row.function(frame, record))
