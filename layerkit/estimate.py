@@ -1,4 +1,4 @@
-"""Layers for an image that has none: an edge-preserving base stands for the light, the rest for reflectance."""
+"""Layers for a flat image: an edge-preserving base stands for the light, and the rest for reflectance."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,6 +12,7 @@ from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.decomposition import Decomposition
 from layerkit.filters.laplacian import local_laplacian
 from layerkit.filters.planes import Plane, Progress, extent
+from layerkit.operators import bilateral, lcis, levelset, multiresolution, wls
 from layerkit.operators.frame import Frame
 from layerkit.tree import Image, LayerTree, Metadata, Pair
 
@@ -25,16 +26,25 @@ _EDGE_STOPS = 1.0
 _LEVEL_SIZES = (1 / 400, 1 / 40, math.inf)
 
 
-def _laplacian(stops: Plane, progress: Progress) -> list[Plane]:
-    sizes = [share * extent(stops.shape) for share in _LEVEL_SIZES]
-    return local_laplacian(stops, _EDGE_STOPS, sizes, progress)
+def _laplacian(frame: Frame) -> list[Plane]:
+    sizes = [share * extent(frame.stops.shape) for share in _LEVEL_SIZES]
+    return local_laplacian(frame.stops, _EDGE_STOPS, sizes, frame.progress)
 
 
-ESTIMATORS: dict[str, Callable[[Plane, Progress], list[Plane]]] = {
+ESTIMATORS: dict[str, Callable[[Frame], list[Plane]]] = {
     "auto": _laplacian,
     "laplacian": _laplacian,
+    "wls": lambda frame: wls.hierarchy(frame, wls.Wls(detail=(1, 1, 1))),
+    "lcis": lambda frame: lcis.hierarchy(frame, lcis.Lcis()),
+    "levelset": lambda frame: levelset.profiles(frame, (3, 12, 35), levelset.LevelSet().resolution),
+    "robust": lambda frame: multiresolution.robust_means(frame, multiresolution.Robust()),
+    "bilateral": lambda frame: [
+        bilateral.smoothed(frame, bilateral.Bilateral(size=size, tolerance=tolerance))
+        for size, tolerance in ((0.002, 0.2), (0.007, 0.3), (0.02, 0.4))
+    ],
+    "gaussian": lambda frame: multiresolution.gaussian_means(frame, multiresolution.Gaussian()),
 }
-"""Each takes log2 luminance, and returns one smoother version for each of the detail levels."""
+"""Each returns a smoother version of the frame's log2 luminance for each of the detail levels."""
 
 
 class EstimatedTree(LayerTree):
@@ -91,7 +101,7 @@ def estimate_layers(
         raise LayerkitError(f"'{method}' is not a way to estimate layers. {nearest(method, ESTIMATORS)}")
     detail = _checked_weights(detail)
     frame = Frame(image, metadata, alpha, progress=progress)
-    decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame.stops, frame.progress))
+    decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
     light = np.exp2(decomposition.base.clip(-100, 97)) / np.float32(TYPICAL_REFLECTANCE)
     illumination = np.stack([light] * 3, -1)
     reflectance = frame.source / illumination

@@ -45,7 +45,7 @@ def _detail_pyramid(plane: Plane, threshold: float, progress: Progress) -> list[
     for sample in range(first, last + 1):
         centre, fine = np.float32(sample * threshold), plane
         for mean, band in zip(means, bands, strict=False):
-            coarse = halve(fine, centre - threshold, centre + threshold)
+            coarse = halve(fine, (sample - 1) * threshold, (sample + 1) * threshold)
             over_rows(band.shape, _add_sample, mean, fine, coarse, centre, np.float32(threshold), band)
             fine = coarse
         progress(sample - first + 1, last - first + 1)

@@ -22,7 +22,7 @@ _TICKS = 100
 
 def as_plane(values: ArrayLike) -> Plane:
     """`values` in the one form that the kernels are compiled for."""
-    plane = np.require(values, np.float32, "CW")
+    plane = np.require(values, np.float32, ["C", "W"])
     if plane.ndim != 2 or not plane.size:
         raise LayerkitError(f"a filter needs an array of height x width, not one of shape {plane.shape}")
     if not np.isfinite(plane).all():

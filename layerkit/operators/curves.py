@@ -8,6 +8,7 @@ import numpy as np
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Contrast, Exposure, Saturation
 from layerkit.settings import Settings, about
+from layerkit.sigmoid import LimitBox
 from layerkit.tree import Image
 
 _WHITE_TAIL = 0.5  # The percentage of pixels that may pass white, or black.
@@ -59,12 +60,25 @@ def log(frame: Frame, settings: Log) -> Image:
     return frame.with_luminance(shown, settings.saturation)
 
 
+class Sigmoid(Settings, frozen=True):
+    contrast: Contrast = 200.0
+    gamma: Annotated[float, about("The slope at the geometric mean, on log-log axes.", ge=0.01, le=4)] = 1.0
+    saturation: Saturation = 0.8
+
+
+def sigmoid(frame: Frame, settings: Sigmoid) -> Image:
+    """The curve that layering gives each illumination, here on the whole image and so on its texture too."""
+    mean, low = frame.mean_stops(), frame.range_stops(_WHITE_TAIL)[0]
+    box = LimitBox(1, 2 ** min(low - mean, 0), 2 ** (_white(frame) - mean), settings.contrast, settings.gamma)
+    return frame.with_luminance(box.solve()(_exposed(frame, -mean)).clip(max=1e12), settings.saturation)
+
+
 class Schlick(Settings, frozen=True):
     darkest: Annotated[
         float, about("The display value of the darkest pixels, which sets p.", gt=0, lt=1, log=True)
     ] = 0.004
     p: Annotated[float, about("The curve's bend, if given: 1 is linear.", ge=1, le=1e12)] | None = None
-    saturation: Saturation = 1.0
+    saturation: Saturation = 0.8
 
 
 def schlick(frame: Frame, settings: Schlick) -> Image:

@@ -1,4 +1,4 @@
-"""A flat image as an operator sees it: clean colours, luminance, robust statistics, and the way back to RGB."""
+"""A flat image as an operator sees it: clean colours, luminance, statistics, and the way back to RGB."""
 
 from functools import cached_property
 
@@ -45,7 +45,7 @@ class Frame:
         """The colours to map: not premultiplied, and not negative."""
         if self.alpha is not None and self.alpha.min() < 1:
             self._coverage = np.where(self.alpha > _LEAST_ALPHA, self.alpha.clip(max=1), np.float32(1))
-            self.image = self.image / self._coverage[..., None]
+            self.image = np.divide(self.image, self._coverage[..., None], dtype=np.float32)
         if self.image.min() < 0:
             self.image = self.image.clip(min=0) * (self.luminance_of(self.image) > 0)[..., None]
         self.luminance = self.luminance_of(self.image).clip(min=0)

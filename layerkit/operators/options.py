@@ -11,6 +11,13 @@ Saturation = Annotated[float, about("The power on colour ratios: 0 is grey, 1 ke
 Exposure = Annotated[float, about("Stops to brighten the picture by.", ge=-20, le=20, slider=(-4, 4))]
 Contrast = Annotated[float, about("The display's white over its black.", gt=1, le=1e6, log=True)]
 DisplayLuminance = Annotated[float, about("The display's white, in cd/m².", ge=1, le=1e4, log=True)]
+FieldOfView = Annotated[float, about("The picture's width, in degrees.", ge=1, lt=180)]
+Size = Annotated[
+    float, about("The widest sigma, as a share of the picture's side.", ge=0.002, le=1, log=True)
+]
+Resolution = Annotated[
+    int, about("The filter runs on at most this many pixels, squared; 0 is full size.", ge=0, le=100_000)
+]
 
 
 def from_keywords(keywords: Mapping[str, Any], record_type: type[Record], source: str) -> Record:

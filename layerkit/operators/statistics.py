@@ -36,7 +36,7 @@ class Statistics:
 
 def sample_places(lit: NDArray[np.bool_]) -> NDArray[np.intp]:
     """Flat indices of an even spread of the lit pixels; of the first pixel, if none is lit."""
-    stride = max(np.count_nonzero(lit) // SAMPLE_SIZE, 1)
+    stride = max(int(np.count_nonzero(lit)) // SAMPLE_SIZE, 1)
     while math.gcd(stride, lit.shape[1]) > 1:  # Or every row would give the same columns.
         stride += 1
     places = np.flatnonzero(lit.reshape(-1)[::stride]) * stride

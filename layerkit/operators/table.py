@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Progress
-from layerkit.operators import curves
+from layerkit.operators import bilateral, curves, histogram, lcis, levelset, multiresolution, visibility, wls
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
 from layerkit.operators.statistics import Statistics
@@ -27,9 +27,51 @@ class Operator(NamedTuple):
 OPERATORS = {
     row.name: row
     for row in (
+        Operator("wls", "Weighted least squares base and detail (Farbman and others).", wls.Wls, wls.wls),
+        Operator("lcis", "A hierarchy of boundaries and shadings (Tumblin and Turk).", lcis.Lcis, lcis.lcis),
+        Operator(
+            "levelset",
+            "An S-curve on a level set profile (Xu and Pattanaik).",
+            levelset.LevelSet,
+            levelset.levelset,
+        ),
+        Operator(
+            "robust",
+            "Robust means at several sizes; idempotent (DiCarlo and Wandell).",
+            multiresolution.Robust,
+            multiresolution.robust,
+        ),
+        Operator(
+            "gaussian",
+            "Plain Gaussian means at several sizes, which make halos.",
+            multiresolution.Gaussian,
+            multiresolution.gaussian,
+        ),
+        Operator(
+            "bilateral",
+            "Bilateral base and detail (Durand and Dorsey).",
+            bilateral.Bilateral,
+            bilateral.bilateral,
+        ),
+        Operator(
+            "histogram",
+            "Histogram adjustment (Ward Larson and others).",
+            histogram.Histogram,
+            histogram.histogram,
+        ),
+        Operator(
+            "ward", "One scale factor that matches visibility (Ward).", visibility.Ward, visibility.ward
+        ),
+        Operator(
+            "ferwerda",
+            "Rods and cones: dim scenes turn grey and soft (Ferwerda and others).",
+            visibility.Ferwerda,
+            visibility.ferwerda,
+        ),
         Operator("clip", "Exposure alone; what passes white is cut off.", curves.Clip, curves.clip),
         Operator("power", "A power of luminance that just fits the display.", curves.Power, curves.power),
         Operator("log", "The logarithm of luminance.", curves.Log, curves.log),
+        Operator("sigmoid", "The S-curve of layering, without layers.", curves.Sigmoid, curves.sigmoid),
         Operator("schlick", "Schlick's rational curve.", curves.Schlick, curves.schlick),
         Operator("reinhard", "Reinhard's photographic curve.", curves.Reinhard, curves.reinhard),
     )

@@ -1,0 +1,95 @@
+"""Gaussian means in which a neighbour counts for less the more its value differs.
+
+With Huber's weight this is the robust Gaussian of DiCarlo and Wandell, "Rendering High Dynamic Range Images"
+(2000), Figure 9; with a Gaussian weight it is the bilateral filter. Both are computed from a coarse grid of
+local histograms, so the time does not grow with the filter's width.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from layerkit.errors import LayerkitError
+from layerkit.filters.gaussian import convolve, held
+from layerkit.filters.planes import Plane, as_plane, over_rows
+from layerkit.kernels import kernel
+
+Grid = NDArray[np.float32]
+
+_BINS_PER_TOLERANCE = 4
+_MAX_BINS = 256
+_CELLS_PER_SIGMA = 1.5
+_MAX_GRID_SIZE = 2**26
+
+
+def robust_gaussian(values: ArrayLike, sigma: float, tolerance: float) -> Plane:
+    """A neighbour that differs by more than `tolerance` pulls no harder than one that differs by that."""
+    return _weighted_mean(as_plane(values), sigma, tolerance, lambda d: 1 / np.maximum(np.abs(d), 1))
+
+
+def bilateral(values: ArrayLike, sigma: float, tolerance: float) -> Plane:
+    """`sigma` is in pixels, and `tolerance` is the standard deviation of the weight on differences."""
+    return _weighted_mean(as_plane(values), sigma, tolerance, lambda d: np.exp(-0.5 * np.minimum(d * d, 60)))
+
+
+def _weighted_mean(
+    plane: Plane, sigma: float, tolerance: float, weight: Callable[[NDArray[np.float64]], NDArray[np.float64]]
+) -> Plane:
+    if not (sigma > 0 and tolerance > 0):
+        raise LayerkitError(f"a filter needs a sigma and a tolerance above 0, not {sigma} and {tolerance}")
+    low, high = float(plane.min()), float(plane.max())
+    spacing = max(tolerance / _BINS_PER_TOLERANCE, (high - low) / _MAX_BINS)
+    places = (plane - np.float32(math.floor(low / spacing) * spacing)) / np.float32(spacing)
+    bins = int(places.max()) + 2
+    cell = max(int(sigma / _CELLS_PER_SIGMA), math.ceil(math.sqrt(plane.size * bins / _MAX_GRID_SIZE)))
+
+    counts = np.zeros((-(-plane.shape[0] // cell), -(-plane.shape[1] // cell), bins), np.float32)
+    _count(places, cell, counts)
+    own_variance = (cell * cell - 1) / 4  # What counting by cell and reading between cells blur by.
+    for axis in (0, 1):
+        counts = convolve(counts, math.sqrt(max(sigma * sigma - own_variance, 0)) / cell, axis)
+
+    differences = np.subtract.outer(np.arange(bins), np.arange(bins)) * spacing
+    weights = weight(differences / tolerance)
+    pulls, totals = (
+        (counts.reshape(-1, bins) @ matrix.astype(np.float32)).reshape(counts.shape)
+        for matrix in (weights * differences, weights)
+    )
+    mean = plane.copy()
+    over_rows(plane.shape, _add_pull, places, cell, pulls, totals, mean)
+    return mean
+
+
+@kernel
+def _count(places: Plane, cell: int, counts: Grid) -> None:
+    """Share each pixel between the two nearest bins of its cell's histogram."""
+    for y in range(places.shape[0]):
+        for column in range(counts.shape[1]):
+            for x in range(column * cell, min((column + 1) * cell, places.shape[1])):
+                z = int(places[y, x])
+                counts[y // cell, column, z] += z + 1 - places[y, x]
+                counts[y // cell, column, z + 1] += places[y, x] - z
+
+
+@kernel
+def _add_pull(
+    places: Plane, cell: int, pulls: Grid, totals: Grid, mean: Plane, start: int, stop: int
+) -> None:
+    """Add the weighted mean of the differences from each pixel, read from the grids trilinearly."""
+    rows, columns, _ = pulls.shape
+    for y in range(start, stop):
+        v = held((y + 0.5) / cell - 0.5, 0.0, rows - 1.0)
+        for x in range(places.shape[1]):
+            u, z = held((x + 0.5) / cell - 0.5, 0.0, columns - 1.0), int(places[y, x])
+            upper = places[y, x] - z
+            pull = total = 0.0
+            for row in range(int(v), min(int(v) + 2, rows)):
+                for column in range(int(u), min(int(u) + 2, columns)):
+                    share = (1 - abs(v - row)) * (1 - abs(u - column))
+                    pull += share * ((1 - upper) * pulls[row, column, z] + upper * pulls[row, column, z + 1])
+                    total += share * (
+                        (1 - upper) * totals[row, column, z] + upper * totals[row, column, z + 1]
+                    )
+            mean[y, x] += pull / total

@@ -1,0 +1,69 @@
+"""Weighted least squares smoothing.
+
+Farbman, Fattal, Lischinski and Szeliski, "Edge-Preserving Decompositions for Multi-Scale Tone and Detail
+Manipulation" (2008).
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerkit.errors import LayerkitError
+from layerkit.filters.multigrid import solve
+from layerkit.filters.planes import Plane, Progress, as_plane, silent, stage
+
+EPSILON = 1e-4
+TOLERANCE = 3e-4
+"""On the solver's next correction. The error that remains is some tens of times this."""
+
+
+def wls(
+    values: ArrayLike,
+    smoothness: float = 1.0,
+    alpha: float = 1.2,
+    *,
+    guide: ArrayLike | None = None,
+    tolerance: float = TOLERANCE,
+    progress: Progress = silent,
+) -> Plane:
+    """Smooth a plane everywhere but across the edges of `guide` (Eq. 7). `smoothness` is lambda.
+
+    `guide` is the natural logarithm of luminance; by default, the plane is taken to be that.
+    """
+    plane = as_plane(values)
+    edges = plane if guide is None else as_plane(guide)
+    if edges.shape != plane.shape:
+        raise LayerkitError(f"the guide has the shape {edges.shape}, but the image has {plane.shape}")
+    if not (smoothness >= 0 and alpha > 0 and tolerance > 0):
+        raise LayerkitError("WLS needs a smoothness of at least 0, and an alpha and a tolerance above 0")
+    right, down = np.zeros_like(plane), np.zeros_like(plane)
+    for weights, axis in ((right[:, :-1], 1), (down[:-1], 0)):
+        step = np.abs(np.diff(edges, axis=axis))
+        step **= np.float32(alpha)
+        step += np.float32(EPSILON)
+        np.divide(np.float32(smoothness), step, out=weights)  # Eq. 6, times lambda.
+    return solve(right, down, plane, tolerance, progress)
+
+
+def wls_levels(
+    values: ArrayLike,
+    levels: Sequence[tuple[float, float]],
+    *,
+    iterate: bool = False,
+    guide_of: Callable[[Plane], Plane] = as_plane,
+    tolerance: float = TOLERANCE,
+    progress: Progress = silent,
+) -> list[Plane]:
+    """Ever smoother versions of a plane, one for each (smoothness, alpha) of `levels`.
+
+    Each is made from the plane (Eq. 13), or with `iterate` from the version before (Eq. 14), which tends
+    to flat regions. `guide_of` turns a version into the natural logarithm of luminance.
+    """
+    source, versions = as_plane(values), []
+    for index, (smoothness, alpha) in enumerate(levels):
+        report = stage(progress, index, len(levels))
+        smooth = wls(source, smoothness, alpha, guide=guide_of(source), tolerance=tolerance, progress=report)
+        versions.append(smooth)
+        source = smooth if iterate else source
+    return versions

@@ -1,0 +1,87 @@
+"""Scale factors that match what can just be seen in the scene and on the display. They need cd/m².
+
+Ward, "A Contrast-Based Scalefactor for Luminance Display" (1994); and Ferwerda, Pattanaik, Shirley and
+Greenberg, "A Model of Visual Adaptation for Realistic Image Synthesis" (1996), for an eye that has adapted.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from layerkit.filters.gaussian import gaussian
+from layerkit.operators.frame import Frame
+from layerkit.operators.options import DisplayLuminance, FieldOfView
+from layerkit.settings import Settings, about
+from layerkit.tree import Image
+
+_MESOPIC = (-2.0, 1.0)  # log10 cd/m²: from where cones begin to see to where rods no longer do.
+_BRIGHTEST = 1e12
+
+
+def cone_threshold(luminance: ArrayLike) -> NDArray[np.float64]:
+    """The least visible step on a background of this luminance, both in cd/m²."""
+    x = np.log10(luminance)
+    return 10 ** np.where(x >= 1.9, x - 1.255, np.maximum(0.249 * x + 0.65, 0) ** 2.7 - 0.72)
+
+
+def rod_threshold(luminance: ArrayLike) -> NDArray[np.float64]:
+    x = np.log10(luminance)
+    return 10 ** np.where(x >= -1.44, x - 0.395, np.maximum(0.405 * x + 1.6, 0) ** 2.18 - 2.86)
+
+
+def threshold(luminance: ArrayLike) -> NDArray[np.float64]:
+    """That of whichever receptors are more sensitive."""
+    return np.minimum(cone_threshold(luminance), rod_threshold(luminance))
+
+
+class Ward(Settings, frozen=True):
+    display_luminance: DisplayLuminance = 100.0
+    adaptation: (
+        Annotated[
+            float, about("The eye's adaptation in cd/m²; by default, the geometric mean.", ge=1e-9, le=1e12)
+        ]
+        | None
+    ) = None
+
+
+class Ferwerda(Ward, frozen=True):
+    field_of_view: FieldOfView = 60.0
+
+
+def _adaptation(frame: Frame, settings: Ward) -> float:
+    return settings.adaptation or 2 ** frame.mean_stops() * frame.white_luminance
+
+
+def _scaled(frame: Frame, settings: Ward, factor: float) -> NDArray[np.float64]:
+    """Scene luminance times a factor, as a share of the display's white."""
+    scale = factor * frame.white_luminance / settings.display_luminance
+    return (frame.luminance.astype(np.float64) * scale).clip(max=_BRIGHTEST)
+
+
+def ward(frame: Frame, settings: Ward) -> Image:
+    display, world = settings.display_luminance / 2, _adaptation(frame, settings)
+    return frame.with_luminance(
+        _scaled(frame, settings, ((1.219 + display**0.4) / (1.219 + world**0.4)) ** 2.5)
+    )
+
+
+def ferwerda(frame: Frame, settings: Ferwerda) -> Image:
+    """The cones' picture plus the rods' grey one, blurred to the acuity of that light level."""
+    world, on_display = _adaptation(frame, settings), cone_threshold(settings.display_luminance / 2)
+    rods = float(np.interp(math.log10(world), _MESOPIC, (1, 0)))
+    shown = frame.with_luminance(_scaled(frame, settings, float(on_display / cone_threshold(world))))
+    shown += _scaled(frame, settings, float(rods * on_display / rod_threshold(world)))[..., None]
+    sigma = _acuity_blur(world) * shown.shape[1] / settings.field_of_view
+    return np.stack([gaussian(shown[..., channel], sigma) for channel in range(3)], -1)
+
+
+def _acuity_blur(luminance: float) -> float:
+    """Degrees of Gaussian blur that halve the finest visible grating, less the blur that daylight has too."""
+
+    def sigma(level: float) -> float:
+        cycles = max(17.25 * math.atan(1.4 * math.log10(level) + 0.35) + 25.72, 1)  # Ward Larson's fit.
+        return math.sqrt(2 * math.log(2)) / (2 * math.pi * cycles)
+
+    return math.sqrt(max(sigma(luminance) ** 2 - sigma(100) ** 2, 0))

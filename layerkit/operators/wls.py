@@ -1,0 +1,52 @@
+"""Tone mapping with WLS decompositions (Farbman and others 2008, section 6.3)."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from layerkit.filters.decomposition import Decomposition
+from layerkit.filters.planes import Plane, extent
+from layerkit.filters.wls import wls_levels
+from layerkit.operators.frame import Frame
+from layerkit.operators.recombine import Recombination, Weight, recombine
+from layerkit.settings import about
+from layerkit.tree import Image
+
+_LN_PER_STOP = np.float32(math.log(2))
+
+
+class Wls(Recombination, frozen=True):
+    detail: Annotated[
+        tuple[Weight, ...],
+        about(
+            "A weight for each level, finest first: one for two scales, three for four.",
+            min_length=1,
+            max_length=8,
+        ),
+    ] = (1.0,)
+    smoothness: Annotated[
+        float, about("The base's lambda at one megapixel; it grows with the side.", gt=0, le=1000, log=True)
+    ] = 2.0
+    alpha: Annotated[float, about("How strongly an edge stops the smoothing.", ge=0.5, le=3)] = 1.2
+    factor: Annotated[float, about("c: each level's lambda over that of the next finer.", ge=1, le=100)] = 8.0
+    iterate: Annotated[bool, about("Smooth each level from the last (Eq. 14), not the image (Eq. 13).")] = (
+        False
+    )
+
+
+def hierarchy(frame: Frame, settings: Wls) -> list[Plane]:
+    """The smoothed images, in stops."""
+    # An edge is worn down by lambda over the width of what it bounds, so lambda follows the image's side.
+    coarsest = settings.smoothness * extent(frame.stops.shape) / 1000
+    levels = [(coarsest / settings.factor**n, settings.alpha) for n in reversed(range(len(settings.detail)))]
+    versions = wls_levels(
+        frame.stops * _LN_PER_STOP, levels, iterate=settings.iterate, progress=frame.progress
+    )
+    return [version / _LN_PER_STOP for version in versions]
+
+
+def wls(frame: Frame, settings: Wls) -> Image:
+    return recombine(
+        frame, Decomposition.of(frame.stops, hierarchy(frame, settings)), settings.detail, settings
+    )
