@@ -1,0 +1,9 @@
+"""A path tracer that keeps reflectance and illumination apart, and returns them as a layer tree.
+
+tree = raytracer.render(raytracer.load_scene("lamp"), size=(400, 250))
+"""
+
+from raytracer.rendering import render, render_progressively
+from raytracer.scene import BUILT_IN, Scene, load_scene
+
+__all__ = ["BUILT_IN", "Scene", "load_scene", "render", "render_progressively"]

@@ -1,0 +1,190 @@
+"""Rendering a scene: tiles are traced on all cores, or wherever a mapper sends them, and then developed."""
+
+import hashlib
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Annotated, Any, NamedTuple
+
+import msgspec
+
+from layerkit.errors import LayerkitError
+from layerkit.kernels import thread_count
+from layerkit.settings import Settings, about, validated
+from layerkit.tree import LayerTree
+from raytracer.film import Film
+from raytracer.layers import PAIRS, Tile, TileSums, trace_tile
+from raytracer.records import World
+from raytracer.scene import Scene
+from raytracer.schema import Samples, Side
+from raytracer.world import build_world
+
+MAX_DEPTH = 4
+MAX_PIXELS = 8192 * 4320
+_TILE_WIDTH = 32
+_SAMPLES_IN_A_JOB = 256
+"""Jobs stay short, so that progress is steady and a render stops soon after it is told to."""
+
+Progress = Callable[[int, int], object]
+Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+
+
+class _Options(Settings, frozen=True):
+    size: tuple[Side, Side]
+    samples: Samples
+    depth: Annotated[int, about("Levels of the tree below its root.", ge=0, le=MAX_DEPTH)]
+    seed: Annotated[int, about("Chooses the noise.", ge=0, lt=2**32)]
+
+
+class Job(NamedTuple):
+    """One tile's work. It is small: a worker builds the scene once, from the same files."""
+
+    scene: Scene
+    stamp: bytes
+    """Differs when the scene or one of its files does."""
+    tile: Tile
+
+
+def render(
+    scene: Scene,
+    *,
+    size: tuple[int, int] | None = None,
+    samples: int | None = None,
+    depth: int = 2,
+    seed: int = 0,
+    denoise: bool = True,
+    progress: Progress | None = None,
+    mapper: Mapper | None = None,
+) -> LayerTree:
+    """Trace a scene into a tree whose reflections and transparencies are split `depth` levels deep.
+
+    `size` is width and height; it and `samples` default to the scene's. `progress(done, total)` is called
+    as the work goes on. `mapper(function, jobs)` stands in for `map`, to run the jobs elsewhere. The pixels
+    depend on the seed, and not on the mapper or the number of threads.
+    """
+    exposure = Exposure(scene, size, samples, depth, seed)
+    exposure.trace(exposure.options.samples, progress, mapper)
+    return exposure.film.develop(exposure.samples, denoise)
+
+
+def render_progressively(
+    scene: Scene,
+    *,
+    size: tuple[int, int] | None = None,
+    samples: int | None = None,
+    depth: int = 2,
+    seed: int = 0,
+    denoise: bool = True,
+    progress: Progress | None = None,
+) -> Iterator[LayerTree]:
+    """Trees of 1, 4, 16, 32, 48... samples, all of one size. The last is `render`'s, to rounding.
+
+    Nothing runs between two trees, so the iterator can be dropped at any time. To stop in the middle of
+    one, raise from `progress`.
+    """
+    exposure = Exposure(scene, size, samples, depth, seed)
+
+    def trees() -> Iterator[LayerTree]:
+        while (done := exposure.samples) < exposure.options.samples:
+            more = min(max(1, 3 * done), max(16, done // 2), exposure.options.samples - done)
+            exposure.trace(more, progress)
+            yield exposure.film.develop(exposure.samples, denoise)
+
+    return trees()
+
+
+class Exposure:
+    """A film that is gathering a scene's samples."""
+
+    def __init__(
+        self, scene: Scene, size: tuple[int, int] | None, samples: int | None, depth: int, seed: int
+    ) -> None:
+        asked = _Options(
+            scene.size if size is None else size, scene.samples if samples is None else samples, depth, seed
+        )
+        self.scene, self.options, self.samples = scene, validated(asked, str(scene.path)), 0
+        width, height = self.options.size
+        if width * height > MAX_PIXELS:
+            raise LayerkitError(f"{scene.path}: {width}x{height} is past the limit of {MAX_PIXELS:,} pixels")
+        self._stamp = _stamp(scene)
+        world = _world(scene, self._stamp)
+        self._require_memory(world)
+        white = float(world.setup["white_luminance"][0])
+        self.film = Film(self.options.size, self.options.depth, scene.groups, white)
+
+    def trace(self, samples: int, progress: Progress | None = None, mapper: Mapper | None = None) -> None:
+        """Add `samples` more to every pixel. Progress is counted in samples of the whole render."""
+        width, height = self.options.size
+        jobs = [Job(self.scene, self._stamp, tile) for tile in self._tiles(self.options.size, samples)]
+        done, total = width * height * self.samples, width * height * self.options.samples
+        pool = ThreadPoolExecutor(thread_count(), "raytracer")
+        try:
+            for job, sums in zip(jobs, (mapper or pool.map)(run_job, jobs), strict=True):
+                self.film.add(job.tile, sums)
+                done += job.tile.width * job.tile.height * job.tile.samples
+                if progress:
+                    progress(done, total)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        self.samples += samples
+
+    def _tiles(self, size: tuple[int, int], samples: int) -> Iterator[Tile]:
+        (width, height), end, options = size, self.samples + samples, self.options
+        batch = max(_SAMPLES_IN_A_JOB, samples // 16)
+        for first in range(self.samples, end, batch):
+            for y in range(0, height, _TILE_WIDTH):
+                for x in range(0, width, _TILE_WIDTH):
+                    area = x, y, min(_TILE_WIDTH, width - x), min(_TILE_WIDTH, height - y)
+                    run = first, min(batch, end - first)
+                    yield Tile(*area, *run, options.depth, options.seed, 1 / width, height / width)
+
+    def _require_memory(self, world: World) -> None:
+        """Refuse a render whose layers cannot fit, judging their number from a thumbnail if need be."""
+        (width, height), memory = self.options.size, _physical_memory()
+        bytes_a_layer = width * height * 12 * (4 + len(self.scene.groups))
+        if bytes_a_layer * len(PAIRS) * 2 ** (self.options.depth + 1) <= memory:
+            return
+        thumbnail = max(1, 128 * width // max(width, height)), max(1, 128 * height // max(width, height))
+        layers = len({slot for tile in self._tiles(thumbnail, 1) for slot in trace_tile(world, tile).slots})
+        if bytes_a_layer * layers > memory:
+            raise LayerkitError(
+                f"{self.scene.path}: {layers} layers of {width}x{height} need about "
+                f"{bytes_a_layer * layers / 2**30:.0f} GiB, and this machine has {memory / 2**30:.0f}; "
+                "lower the size or the depth"
+            )
+
+
+def run_job(job: Job) -> TileSums:
+    """Trace one tile, in any thread or process."""
+    return trace_tile(_world(job.scene, job.stamp), job.tile)
+
+
+def _physical_memory() -> float:
+    try:
+        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError):  # Windows has no sysconf.
+        return float("inf")
+
+
+def _stamp(scene: Scene) -> bytes:
+    digest = hashlib.sha256(msgspec.json.encode(scene.description) + os.fsencode(scene.path))
+    for file in scene.files[1:]:
+        with suppress(OSError):  # Reading the file will say what is wrong.
+            digest.update(f"{file.stat().st_mtime_ns} {file.stat().st_size}".encode())
+    return digest.digest()
+
+
+_worlds: dict[bytes, World] = {}
+_building = threading.Lock()
+
+
+def _world(scene: Scene, stamp: bytes) -> World:
+    """The scene's arrays. The last two are kept, since a render may start while another is stopping."""
+    with _building:
+        world = _worlds.pop(stamp, None) or build_world(scene)
+        _worlds[stamp] = world
+        if len(_worlds) > 2:
+            del _worlds[next(iter(_worlds))]
+        return world
