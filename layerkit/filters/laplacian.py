@@ -63,6 +63,7 @@ def _collapse(bands: list[Plane], size: float) -> Plane:
         elif share > 0 or level == 0:
             total = band * np.float32(max(share, 0))
     assert total is not None
+    total -= total.mean(dtype=np.float64)  # Halving an odd size favours the border, which leaves an offset.
     return total
 
 

@@ -60,9 +60,7 @@ def solve(right: Plane, down: Plane, g: Plane, tolerance: float, progress: Progr
         over_rows(g.shape, _blend, u, np.float32(1), direction, step)
         over_rows(g.shape, _blend, residual, np.float32(1), product, -step)
     else:
-        warn(
-            f"the smoothing had not settled after {MAX_ITERATIONS} iterations; lower its smoothness or alpha"
-        )
+        warn(f"the smoothing had not settled after {MAX_ITERATIONS} iterations; try a lower smoothness")
     progress(100, 100)
     return u
 

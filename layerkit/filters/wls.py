@@ -14,7 +14,7 @@ from layerkit.filters.multigrid import solve
 from layerkit.filters.planes import Plane, Progress, as_plane, silent, stage
 
 EPSILON = 1e-4
-TOLERANCE = 3e-4
+TOLERANCE = 2e-4
 """On the solver's next correction. The error that remains is some tens of times this."""
 
 

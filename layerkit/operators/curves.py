@@ -61,7 +61,7 @@ def log(frame: Frame, settings: Log) -> Image:
 
 
 class Sigmoid(Settings, frozen=True):
-    contrast: Contrast = 200.0
+    contrast: Contrast = 100.0
     gamma: Annotated[float, about("The slope at the geometric mean, on log-log axes.", ge=0.01, le=4)] = 1.0
     saturation: Saturation = 0.8
 

@@ -15,6 +15,7 @@ from layerkit.settings import Settings, about
 from layerkit.tree import Image
 
 _STEEPNESS = 0.73  # n of Eq. 3, from the paper's Appendix B.
+_MIDDLE = (38, 42, 46, 54, 58, 62)  # Percentiles.
 _LEAST_SPAN = 10.0  # Stops. A duller image is not stretched further, or its texture would count as edges.
 
 
@@ -41,6 +42,8 @@ def profiles(frame: Frame, stages: Sequence[int], resolution: int) -> list[Plane
 
 def levelset(frame: Frame, settings: LevelSet) -> Image:
     [profile] = profiles(frame, [settings.steps], settings.resolution)
-    half_response = frame.percentile_stops(50) - math.log2(MIDDLE_GREY) - settings.exposure
+    # The paper takes the median. The mean of the middle pixels does not jump when half the picture is bright.
+    median = sum(map(frame.percentile_stops, _MIDDLE)) / len(_MIDDLE)
+    half_response = median - math.log2(MIDDLE_GREY) - settings.exposure
     response = -np.logaddexp2(0, np.float32(_STEEPNESS) * (np.float32(half_response) - profile))  # Eq. 3.
     return frame.with_stops(response + (frame.stops - profile), settings.saturation)

@@ -25,10 +25,10 @@ from layerkit.tree import Image
 
 _TAIL = 1.0  # The percentage of pixels at each end that may lie outside the display's range.
 _SIZE_FACTOR = 3.0
-_SHARES = np.array([0.0625, 0.25, 0.5, 1.0])
+_SHARES = np.array([0.02, 0.05, 0.15, 1.0])
 """The finest, middle and coarsest contrast images' and the lowpass image's shares of the compression."""
 _SLACK = 1e-3  # Stops. An image that is this close to fitting is left alone.
-_BISECTIONS = 18
+_BISECTIONS = 22
 
 
 class Gaussian(Settings, frozen=True):
@@ -37,9 +37,10 @@ class Gaussian(Settings, frozen=True):
 
 
 class Robust(Gaussian, frozen=True):
+    size: Size = 0.3
     tolerance: Annotated[
         float, about("The difference beyond which Huber's weight falls, in log10.", ge=0.01, le=10)
-    ] = 0.1
+    ] = 0.5
 
 
 def gaussian_means(frame: Frame, settings: Gaussian) -> list[Plane]:
@@ -100,7 +101,7 @@ def _largest_power(bands: NDArray[np.float32], room: float) -> float:
 
     if span(1) <= room + _SLACK:
         return 1.0
-    fits, too_large = -200.0, 0.0  # log2 of the power: a display of little contrast needs a minute one.
+    fits, too_large = -600.0, 0.0  # log2 of the power: a display of little contrast needs a minute one.
     for _ in range(_BISECTIONS):
         middle = (fits + too_large) / 2
         fits, too_large = (middle, too_large) if span(2**middle) <= room else (fits, middle)

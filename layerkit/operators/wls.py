@@ -28,7 +28,9 @@ class Wls(Recombination, frozen=True):
     smoothness: Annotated[
         float, about("The base's lambda at one megapixel; it grows with the side.", gt=0, le=1000, log=True)
     ] = 2.0
-    alpha: Annotated[float, about("How strongly an edge stops the smoothing.", ge=0.5, le=3)] = 1.2
+    sensitivity: Annotated[
+        float, about("The paper's alpha: how strongly an edge stops the smoothing.", ge=0.5, le=3)
+    ] = 1.2
     factor: Annotated[float, about("c: each level's lambda over that of the next finer.", ge=1, le=100)] = 8.0
     iterate: Annotated[bool, about("Smooth each level from the last (Eq. 14), not the image (Eq. 13).")] = (
         False
@@ -39,7 +41,9 @@ def hierarchy(frame: Frame, settings: Wls) -> list[Plane]:
     """The smoothed images, in stops."""
     # An edge is worn down by lambda over the width of what it bounds, so lambda follows the image's side.
     coarsest = settings.smoothness * extent(frame.stops.shape) / 1000
-    levels = [(coarsest / settings.factor**n, settings.alpha) for n in reversed(range(len(settings.detail)))]
+    levels = [
+        (coarsest / settings.factor**n, settings.sensitivity) for n in reversed(range(len(settings.detail)))
+    ]
     versions = wls_levels(
         frame.stops * _LN_PER_STOP, levels, iterate=settings.iterate, progress=frame.progress
     )

@@ -117,4 +117,4 @@ def local_laplacian_base(plane, threshold):
             for _ in range(level):
                 held = halve(held)
             detail[place] += (held - double(halve(held), held.shape))[place]
-    return plane - detail
+    return plane - (detail - detail.mean())

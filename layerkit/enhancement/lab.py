@@ -1,0 +1,50 @@
+"""CIELAB, relative to the colour space's own white and divided by 100, so that L runs from 0 to 1."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.colour import ColourSpace
+from layerkit.filters.planes import Plane
+from layerkit.tree import Image
+
+_KNEE = np.float32(6 / 29)
+_FLARE = np.float32(0.004)  # Keeps the codes nearest black from counting as strong edges.
+
+
+class Lab(NamedTuple):
+    lightness: Plane
+    a: Plane
+    b: Plane
+
+    @classmethod
+    def of(cls, image: Image, space: ColourSpace) -> "Lab":
+        x, y, z = (_forward(image @ row) for row in _to_relative_xyz(space))
+        return cls(1.16 * y - 0.16, 5 * (x - y), 2 * (y - z))
+
+    def to_rgb(self, space: ColourSpace) -> Image:
+        """Linear RGB from 0 to 1. A colour outside that keeps its lightness, and gives up saturation."""
+        y = (self.lightness.clip(0, 1) + 0.16) / 1.16
+        xyz = np.stack([_inverse(y + self.a / 5), _inverse(y), _inverse(y - self.b / 2)], -1)
+        grey = xyz[..., 1:2].clip(0, 1)
+        colour = xyz @ np.linalg.inv(_to_relative_xyz(space)).T - grey
+        room = np.where(colour > 0, 1 - grey, grey) + np.float32(1e-6)
+        share = (room / np.maximum(np.abs(colour), room)).min(-1, keepdims=True)
+        return (grey + share * colour).clip(0, 1)
+
+
+def log_luminance(lightness: Plane) -> Plane:
+    """The guide that WLS takes its edges from."""
+    return np.log(_inverse((lightness.clip(min=0) + 0.16) / 1.16) + _FLARE)
+
+
+def _to_relative_xyz(space: ColourSpace) -> Image:
+    return (space.to_xyz / space.to_xyz.sum(1, keepdims=True)).astype(np.float32)
+
+
+def _forward(t: Plane) -> Plane:
+    return np.where(t > _KNEE**3, np.cbrt(t), t / (3 * _KNEE**2) + np.float32(4 / 29))
+
+
+def _inverse(f: Plane) -> Plane:
+    return np.where(f > _KNEE, f * f * f, 3 * _KNEE**2 * (f - np.float32(4 / 29)))

@@ -1,0 +1,111 @@
+"""The table of the kinds of enhancement, and the one way to run them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerkit.compositor import compose
+from layerkit.enhancement.abstraction import Abstraction, abstract
+from layerkit.enhancement.exaggeration import Exaggeration, exaggerate
+from layerkit.enhancement.job import Job
+from layerkit.enhancement.lab import Lab
+from layerkit.enhancement.tone import Tone, tone
+from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.estimate import estimate_layers
+from layerkit.filters.planes import Plane, Progress
+from layerkit.filters.reduced import resized
+from layerkit.operators.frame import Frame
+from layerkit.operators.options import from_keywords
+from layerkit.settings import Settings
+from layerkit.tree import Image, Metadata
+
+_ABOVE_WHITE = 0.1  # Stops.
+_BRIGHT_PERCENTILE = 99.0
+_SHAPE_SLACK = 0.02
+
+
+class Mode(NamedTuple):
+    name: str
+    summary: str
+    settings: type[Settings]
+    function: Callable[[Job, Any], Lab]
+
+
+MODES = {
+    row.name: row
+    for row in (
+        Mode("tone", "Local contrast at a fine and a medium scale, without halos.", Tone, tone),
+        Mode(
+            "exaggerate",
+            "Strong detail, from one picture or several lit differently.",
+            Exaggeration,
+            exaggerate,
+        ),
+        Mode("abstract", "Flat regions and drawn edges.", Abstraction, abstract),
+    )
+}
+
+
+def enhance(
+    images: ArrayLike | Sequence[ArrayLike],
+    mode: str | None = None,
+    *,
+    mask: ArrayLike | None = None,
+    metadata: Metadata | None = None,
+    alpha: ArrayLike | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Image:
+    """Change the tone and detail of a picture. Input and result are linear, with white at 1.
+
+    `images` is one array, or a list of aligned pictures of one scene under different lights. `mode` is a key
+    of `MODES`: by default `tone` for one picture and `exaggerate` for several. `settings` are the fields of
+    its record. Where `mask`, of any resolution, is 1, the picture stays as it is. With `alpha`, the pictures
+    and the result are premultiplied. A picture brighter than white is tone-mapped first, with a warning.
+    """
+    given: Any = images if isinstance(images, list | tuple) else [images]
+    mode = mode or ("exaggerate" if len(given) > 1 else "tone")
+    if mode not in MODES:
+        raise LayerkitError(f"'{mode}' is not a kind of enhancement. {nearest(mode, MODES)}")
+    if not given:
+        raise LayerkitError("there is no picture to enhance")
+    if len(given) > 1 and mode != "exaggerate":
+        raise LayerkitError(f"'{mode}' takes one picture, not {len(given)}; only 'exaggerate' takes several")
+    record = from_keywords(settings, MODES[mode].settings, mode)
+    frames = [Frame(image, metadata, alpha, progress=progress) for image in given]
+    first, space = frames[0], frames[0].metadata.colour_space
+    for number, frame in enumerate(frames, 1):
+        if frame.image.shape != first.image.shape:
+            raise LayerkitError(
+                f"picture {number} is {_size(frame.image)}, but the first is {_size(first.image)}"
+            )
+    keep = None if mask is None else _fitted_mask(mask, first.luminance)
+
+    shown = [_within_white(frame) for frame in frames]
+    pictures = [Lab.of(image, space) for image in shown]
+    merged = pictures[0] if len(shown) == 1 else Lab.of(np.mean(shown, axis=0), space)
+    result = MODES[mode].function(Job(pictures, merged, keep, first.progress), record)
+    if keep is not None and mode != "abstract":  # Abstraction follows the mask through its own levels.
+        result = Lab(*(new + keep * (old - new) for new, old in zip(result, merged, strict=True)))
+    return first.premultiplied(result.to_rgb(space))
+
+
+def _within_white(frame: Frame) -> Image:
+    if frame.percentile_stops(_BRIGHT_PERCENTILE) <= _ABOVE_WHITE:
+        return frame.image.clip(max=1)
+    warn("the picture is brighter than white, so it was tone-mapped first, as by compose")
+    return compose(estimate_layers(frame.image, metadata=frame.metadata)).clip(0, 1)
+
+
+def _fitted_mask(mask: ArrayLike, like: Plane) -> Plane:
+    grey = Frame(mask).luminance.clip(0, 1)
+    height, width = like.shape
+    if abs(grey.shape[1] * height / grey.shape[0] - width) > _SHAPE_SLACK * width + 1:
+        raise LayerkitError(f"the mask is {_size(grey)}, which is not the shape of the {_size(like)} picture")
+    return resized(grey, like.shape)
+
+
+def _size(image: Image) -> str:
+    return f"{image.shape[1]}x{image.shape[0]}"
