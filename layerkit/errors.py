@@ -1,8 +1,11 @@
 """What layerkit tells its user: one error type, one warning type."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+
+on_compile: Callable[[], None] | None = None
+"""Called once, if a kernel is not in the cache and must be compiled. The command line sets it."""
 
 
 class LayerkitError(Exception):

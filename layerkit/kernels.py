@@ -13,6 +13,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+
+from layerkit import errors
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -21,6 +24,19 @@ _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _BANDS_PER_THREAD = 4
 _worker = threading.local()
+
+
+class _CompileNotice(event.Listener):
+    def on_start(self, _: object) -> None:
+        notice, errors.on_compile = errors.on_compile, None
+        if notice:
+            notice()
+
+    def on_end(self, _: object) -> None:
+        """Nothing is said when a kernel is ready."""
+
+
+event.register("numba:compile", _CompileNotice())
 
 
 def kernel(function: Function) -> Function:

@@ -1,7 +1,7 @@
 """Typed settings: frozen records that are declared once and drive files, `--set` and sliders.
 
-    class Blur(Settings, frozen=True):
-        radius: Annotated[float, about("In pixels.", gt=0, le=100, log=True)] = 2.0
+class Blur(Settings, frozen=True):
+    radius: Annotated[float, about("In pixels.", gt=0, le=100, log=True)] = 2.0
 """
 
 import codecs

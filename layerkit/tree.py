@@ -6,10 +6,10 @@ Tumblin, Hodgins and Guenter, "Two Methods for Display of High Contrast Images" 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -20,6 +20,8 @@ from layerkit.kernels import for_bands, kernel
 
 Image = NDArray[np.float32]
 """Linear values, height x width x 3 (or height x width, for one channel)."""
+
+Value = TypeVar("Value")
 
 MAX_DEPTH = 16
 LARGEST = np.float32(1e30)
@@ -102,6 +104,7 @@ class LayerTree:
         self.pairs = checker.node(pairs, "", 0)
         self.alpha = None if alpha is None else checker.plane(alpha, "alpha")
         self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
+        self._remembered: dict[str, tuple[object, Any]] = {}
         if checker.repaired:
             warn(f"{checker.repaired} NaN or infinite values were set to 0")
 
@@ -121,20 +124,36 @@ class LayerTree:
     def is_flat(self) -> bool:
         return list(self.pairs) == ["image"]
 
+    @property
+    def visible(self) -> tuple[slice, slice]:
+        """The rows and columns that lie inside the display window; all of them, if none does."""
+        height, width = self.shape
+        if frame := self.metadata.display_window:
+            x, y = frame.x - self.metadata.origin[0], frame.y - self.metadata.origin[1]
+            rows = slice(max(y, 0), min(y + frame.height, height))
+            columns = slice(max(x, 0), min(x + frame.width, width))
+            if rows.start < rows.stop and columns.start < columns.stop:
+                return rows, columns
+        return slice(0, height), slice(0, width)
+
+    def remember(self, slot: str, key: object, find: Callable[[], Value]) -> Value:
+        """`find()`, which is called again only when `key` differs from the last one for this slot."""
+        held = self._remembered.get(slot)
+        if held is None or held[0] != key:
+            held = self._remembered[slot] = key, find()
+        return held[1]
+
     def collapse(self) -> Image:
         """The scene itself: the sum over the leaves of K * I."""
-        total = np.zeros((*self.shape, 3), np.float32)
-
-        def add(start: int, stop: int) -> None:
-            for leaf in self.leaves:
-                _add_product(total, leaf.reflectance, leaf.illumination, start, stop)
-
-        for_bands(self.shape[0], add)
-        return total
+        return add_up(self.leaves, self.shape)
 
     def with_illumination(self, images: Mapping[str, Image]) -> LayerTree:
         """The same tree with other light in the named leaves, and no light groups."""
         return LayerTree(_replace_light(self.pairs, "", images), self.metadata, self.alpha)
+
+    def with_detail(self, weights: Sequence[float]) -> LayerTree:
+        """The tree with its levels of detail weighted. Only an estimated tree has any."""
+        return self
 
     def with_metadata(self, **changes: Any) -> LayerTree:
         return LayerTree(self.pairs, replace(self.metadata, **changes), self.alpha, self.light_groups)
@@ -142,6 +161,18 @@ class LayerTree:
     def __repr__(self) -> str:
         names = ", ".join(leaf.name for leaf in self.leaves)
         return f"<LayerTree {self.shape[1]}x{self.shape[0]}: {names}>"
+
+
+def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
+    """The sum of K * I."""
+    total = np.zeros((*shape, 3), np.float32)
+
+    def add(start: int, stop: int) -> None:
+        for leaf in leaves:
+            _add_product(total, leaf.reflectance, leaf.illumination, start, stop)
+
+    for_bands(shape[0], add)
+    return total
 
 
 def repair(values: NDArray[Any]) -> tuple[Image, int]:

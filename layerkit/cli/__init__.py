@@ -1,0 +1,49 @@
+"""The command line: one module a command. Each imports what it needs when it runs, so that help is instant."""
+
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from layerkit import __version__
+from layerkit.cli import console
+
+COMMANDS = ("compose", "info", "convert")
+"""In the order of the help. `layerkit.cli.NAME` has the function `NAME`."""
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"layerkit {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Show high-contrast renders on ordinary displays without losing texture.
+
+    Start with `layerkit demo`, or `layerkit compose render.exr -o picture.png`.
+    """
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for name in COMMANDS:
+        app.command(name)(getattr(import_module(f"layerkit.cli.{name}"), name))
+    return app
+
+
+def main() -> None:
+    with console.reporting():
+        application()(sys.argv[1:], prog_name="layerkit")

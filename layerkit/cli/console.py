@@ -1,0 +1,87 @@
+"""What the command line says on stderr: errors, warnings, notices and progress."""
+
+import io
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from layerkit import errors
+
+
+def say(text: str) -> None:
+    """One line on stderr. Names from files may hold control characters, which a terminal would obey."""
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Turn a user's mistake into one message and the exit status 1, and each warning into one line."""
+    said: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say(f"warning: {message}")
+
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = show  # type: ignore[assignment]
+    warnings.simplefilter("always", errors.LayerkitWarning)
+    errors.on_compile = lambda: say(
+        "Compiling for this processor. This takes a few seconds, the first time only."
+    )
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that temporary files are removed.
+    try:
+        yield
+    except errors.LayerkitError as error:
+        say(f"error: {error}")
+        sys.exit(1)
+    except MemoryError:
+        say("error: there is not enough memory for this picture")
+        sys.exit(1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+
+
+@contextmanager
+def progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """Yield `update(done, total)`: a bar on a terminal, and a line at each quarter of slow work elsewhere."""
+    if not sys.stderr.isatty():
+        yield _quarters(label)
+        return
+    from rich import progress as bars
+    from rich.console import Console
+
+    columns = (
+        bars.TextColumn(label, markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task(label, total=None, visible=False)
+        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+
+
+def _quarters(label: str) -> Callable[[int, int], None]:
+    from time import monotonic
+
+    start, reached = monotonic(), 0
+
+    def update(done: int, total: int) -> None:
+        nonlocal reached
+        if (quarter := 4 * done // max(total, 1)) > reached and monotonic() - start > 1:
+            reached = quarter
+            say(f"{label}: {100 * done // total} %")
+
+    return update

@@ -1,0 +1,75 @@
+"""`layerkit info`."""
+
+import json
+import textwrap
+from collections.abc import Iterator
+from typing import Annotated, Any
+
+from typer import Option
+
+from layerkit.cli import console, options
+
+
+def info(
+    inputs: options.Inputs,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    preset: options.Preset = None,
+    strength: options.Strength = None,
+    look_file: options.LookFile = None,
+    assignments: options.Assignments = None,
+    mapping: options.Mapping = None,
+    layer: options.Layer = None,
+    eye: options.Eye = None,
+    input_space: options.InputSpace = None,
+    ocio_config: options.OcioConfig = None,
+    white_luminance: options.WhiteLuminance = None,
+    estimate: options.Estimate = "auto",
+) -> None:
+    """Say what was recognised, and list each leaf's range and limit box."""
+    from layerkit.io.description import summarise
+    from layerkit.io.reading import ReadOptions, read_with_report
+
+    look = options.build_look(look_file, assignments, preset, strength, ocio_config=ocio_config)
+    reading = ReadOptions(
+        mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
+    )
+    tree, report = read_with_report(inputs, reading)
+    options.check_names(tree, look, look_file, assignments)
+    facts = summarise(tree, report, look)
+    print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts))))
+
+
+def _lines(facts: dict[str, Any]) -> Iterator[str]:
+    unit = f", white is {facts['white_luminance']:g} cd/m²" if facts["white_luminance"] else ""
+    error = facts["rebuild_error"]
+    rebuilt = "" if error is None else f"the passes are within {100 * error:.2f} % of the beauty"
+    rebuilt += "; they are noisier, so the beauty was shared out among them" if facts["shared_out"] else ""
+    rebuilt += "; the rest is in I_residual" if "I_residual" in facts["leaves"] and rebuilt else ""
+    rows = {
+        "file": f"{facts['source']} ({facts['format']})",
+        "picture": f"{facts['width']}x{facts['height']}, {facts['colour_space']}{unit}{', alpha' * facts['alpha']}",
+        "contrast": f"{facts['contrast']:,.0f}:1" if facts["contrast"] else "",
+        "recognised": facts["renderer"] + (" with estimated layers" if facts["estimated"] else ""),
+        "layers": ", ".join(f"{n} (shown)" if n == facts["layer"] else n for n in facts["layers"]),
+        "views": ", ".join(facts["views"]),
+        **{f"  {pair}": formula for pair, formula in facts["passes"].items()},
+        "light groups": ", ".join(facts["light_groups"]),
+        "ignored": ", ".join(facts["ignored"]),
+        "rebuild": rebuilt,
+        "repaired": f"{facts['repaired']} NaN or infinite values" if facts["repaired"] else "",
+        "switch on": ", ".join(facts["switch_on"]),
+    }
+    for name, text in rows.items():
+        if text:
+            yield textwrap.fill(
+                text, 110, initial_indent=f"{name:14}", subsequent_indent=" " * 14, break_long_words=False
+            )
+    width = max(len(name) for name in ("leaf", *facts["leaves"])) + 2
+    keys = ("min", "adaptation", "max", "contrast", "gamma", "level")
+    yield f"\n{'':{width + 8}}{'range of the light':>20}   limit box ({facts['preset']})"
+    yield f"{'leaf':{width}}{'share':>8}{'from':>10}{'to':>10}" + "".join(f"{key:>11}" for key in keys)
+    for name, leaf in facts["leaves"].items():
+        light = "".join(f"{value:10.3g}" for value in leaf["range"] or (0, 0))
+        yield f"{name:{width}}{100 * leaf['share']:6.1f} %{light}" + "".join(
+            f"{leaf['box'][k]:11.3g}" for k in keys
+        )

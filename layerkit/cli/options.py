@@ -1,0 +1,104 @@
+"""Options that several commands share, and how they become a look and the options of reading."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from layerkit.errors import LayerkitError, warn
+
+if TYPE_CHECKING:
+    from layerkit.look import Display, Look
+    from layerkit.tree import LayerTree
+
+
+def _text(name: str, metavar: str, text: str) -> Any:
+    return Option(name, metavar=metavar, help=text, show_default=False)
+
+
+Inputs = Annotated[
+    list[Path],
+    Argument(metavar="IN...", help="A render or an image; or a folder or list of files, one a pass."),
+]
+Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
+Bits = Annotated[int | None, _text("--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")]
+
+Mapping = Annotated[Path | None, _text("--mapping", "FILE", "Names the passes of another renderer.")]
+Layer = Annotated[str | None, _text("--layer", "NAME", "The view layer, or the one pass to show.")]
+Eye = Annotated[str | None, _text("--eye", "NAME", "The stereo view, such as left.")]
+InputSpace = Annotated[
+    str | None,
+    _text("--input-space", "NAME", "Overrides IN's colour space: rec709, acescg, or an OCIO name."),
+]
+WhiteLuminance = Annotated[
+    float | None, _text("--white-luminance", "NITS", "Overrides IN's cd/m² of RGB 1,1,1.")
+]
+Estimate = Annotated[
+    str,
+    _text("--estimate", "FILTER", "Finds a flat image's layers: auto, wls, lcis, levelset, robust or none."),
+]
+
+Preset = Annotated[str | None, _text("--preset", "NAME", "auto (the default), paper or linear.")]
+Strength = Annotated[
+    float | None, _text("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
+]
+LookFile = Annotated[Path | None, _text("--look", "FILE", "A saved look.")]
+Assignments = Annotated[
+    list[str] | None,
+    _text(
+        "--set",
+        "KEY=VALUE",
+        "Sets part of the look: I_s.gain=2, *.gamma=0.8, exposure=-1, lights.sun.stops=1.",
+    ),
+]
+
+DisplayName = Annotated[
+    str | None, _text("--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO display.")
+]
+View = Annotated[str | None, _text("--view", "NAME", "An OCIO view. The default only encodes.")]
+OcioConfig = Annotated[
+    str | None, _text("--ocio-config", "FILE", "Default: $OCIO, or else the built-in config.")
+]
+Peak = Annotated[float | None, _text("--peak", "NITS", "An HDR display's peak luminance. Default: 1000.")]
+Dither = Annotated[bool, Option("--dither", help="Add noise of one step to hide banding.")]
+
+
+def build_look(
+    file: Path | None = None,
+    assignments: list[str] | None = None,
+    preset: str | None = None,
+    strength: float | None = None,
+    **display: Any,
+) -> Look:
+    """The look file, then the options, then `--set`. `display` holds fields of `Display`."""
+    from layerkit.io.looks import load_look
+    from layerkit.look import Look
+    from layerkit.settings import parse_assignments
+
+    look = load_look(file) if file else Look()
+    options = {"preset": preset, "strength": strength} | {
+        f"display.{k}": v or None for k, v in display.items()
+    }
+    if display.get("peak") == 0:
+        options["display.peak"] = 0
+    look = look.updated({name: value for name, value in options.items() if value is not None}, "option")
+    if strength is not None and look.preset != "auto":
+        warn(f"--strength does nothing with the preset '{look.preset}'")
+    return look.updated(parse_assignments(assignments or ()), "--set")
+
+
+def build_display(**display: Any) -> Display:
+    return build_look(**display).display
+
+
+def check_names(tree: LayerTree, look: Look, file: Path | None, assignments: list[str] | None) -> None:
+    """A name in `--set` that the tree lacks is a mistake. In a look file, which serves many shots, it may not be."""
+    from layerkit.relighting import prepare
+
+    leaves = [leaf.name for leaf in prepare(tree, look).leaves]
+    if typed := build_look(None, assignments).strangers(leaves, tree.light_groups):
+        raise LayerkitError(f"--set: {typed[0]}")
+    for sentence in look.strangers(leaves, tree.light_groups):
+        warn(f"{file}: {sentence}")

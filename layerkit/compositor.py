@@ -1,0 +1,185 @@
+"""The compositor: compress each leaf's light, multiply by its composite K, and add.
+
+Tumblin, Hodgins and Guenter (1999), section 4. A leaf's light I, of luminance L, is shown as
+`sig(L) * (I / L)^gamma`. Where there is no light, none is shown.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.display import Codes, Encoder
+from layerkit.errors import LayerkitError
+from layerkit.kernels import exp2, for_bands, inline, kernel, log2
+from layerkit.look import LeafLook, Look
+from layerkit.presets import Boxes, luminance_weights, measure
+from layerkit.relighting import prepare
+from layerkit.settings import validated
+from layerkit.tree import Image, LayerTree
+
+_CHUNK_PIXELS = 24_000  # The sum of this many stays in a core's cache while every leaf is added.
+_F = np.float32
+
+
+class Transfer(NamedTuple):
+    """One leaf's settings as the numbers that the kernel and the shader take. Logarithms are to base 2.
+
+    With t = 2^(g (log L - log_adaptation)), the leaf shows, in each channel,
+    `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
+    """
+
+    log_adaptation: float
+    g: float
+    inverse_k: float
+    log_centre: float
+    log_black: float
+    exponent: float
+    red: float
+    green: float
+    blue: float
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the leaf is only scaled. Negative light then passes, so that `linear` is exact."""
+        return self.inverse_k == 0 and self.g == 1 and self.exponent == 1
+
+    @classmethod
+    def of(cls, leaf: LeafLook, exposure: float = 0.0) -> "Transfer":
+        """From a leaf's complete settings."""
+        box = leaf.box
+        sig = box.solve()
+        scale = 0.0 if leaf.mute or leaf.level == 0 else leaf.gain * 2**exposure
+        return cls(
+            math.log2(box.adaptation),
+            sig.g,
+            1 / sig.k if sig.k < 1e30 else 0.0,
+            sig.log_centre / math.log(2) + math.log2(leaf.level or 1.0),
+            math.log2(box.min) if leaf.keep_black else -200.0,
+            box.gamma * (1.0 if leaf.chroma is None else leaf.chroma) * leaf.saturation,
+            *(scale * channel for channel in leaf.tint),
+        )
+
+
+def leaf_settings(look: Look, boxes: Boxes) -> dict[str, LeafLook]:
+    """Each leaf's complete settings: the measured `boxes`, with the look's own values laid over them."""
+    settings = {name: look.for_leaf(name, measured) for name, measured in boxes.items()}
+    for name, leaf in settings.items():
+        if leaf.box.min > leaf.box.max:
+            raise LayerkitError(f"{name}: min ({leaf.min:.4g}) is more than max ({leaf.max:.4g})")
+    return settings
+
+
+def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None) -> Image:
+    """The picture as linear light in the tree's colour space. White is 1, and nothing is clipped.
+
+    `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
+    """
+    job = _Job(tree, look, boxes)
+    out = np.zeros((*tree.shape, 3), np.float32)
+    job.run(lambda start, stop: job.add(out[start:stop], start, job.transfers))
+    return out
+
+
+def compose_leaves(
+    tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
+) -> dict[str, Image]:
+    """What each leaf adds to the picture. These images sum to `compose`."""
+    job = _Job(tree, look, boxes)
+    images = {name: np.zeros((*tree.shape, 3), np.float32) for name in job.transfers}
+
+    def fill(start: int, stop: int) -> None:
+        for name, transfer in job.transfers.items():
+            job.add(images[name][start:stop], start, {name: transfer})
+
+    job.run(fill)
+    return images
+
+
+def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
+    """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
+    job = _Job(tree, look, boxes)
+    encoder = Encoder(job.look.display, tree.metadata.colour_space, tree.shape, None, bits)
+
+    def fill(start: int, stop: int) -> None:
+        rows = np.zeros((stop - start, tree.shape[1], 3), np.float32)
+        job.add(rows, start, job.transfers)
+        encoder.put(rows, start)
+
+    job.run(fill)
+    return encoder.codes
+
+
+class _Job:
+    """A tree and a look, ready for the kernel."""
+
+    def __init__(self, tree: LayerTree, look: Look | None, boxes: Boxes | None) -> None:
+        if not isinstance(tree, LayerTree):
+            raise LayerkitError("expected a LayerTree: layerkit.estimate_layers makes one from a plain image")
+        self.look = validated(look, "look") if look else Look()
+        self.tree = prepare(tree, self.look)
+        names = [leaf.name for leaf in self.tree.leaves]
+        if boxes is None or not all(name in boxes for name in names):
+            boxes = {**measure(tree, self.look), **(boxes or {})}
+        settings = leaf_settings(self.look, {name: boxes[name] for name in names})
+        self.transfers = {name: Transfer.of(leaf, self.look.exposure) for name, leaf in settings.items()}
+        self._numbers = {name: np.array(t, np.float32) for name, t in self.transfers.items()}
+        self._weights = np.array(luminance_weights(tree, self.look), np.float32)
+
+    def run(self, function: Callable[[int, int], None]) -> None:
+        height, width = self.tree.shape
+        step = max(1, _CHUNK_PIXELS // width)
+
+        def band(start: int, stop: int) -> None:
+            for row in range(start, stop, step):
+                function(row, min(row + step, stop))
+
+        for_bands(height, band)
+
+    def add(self, rows: Image, start: int, transfers: Mapping[str, Transfer]) -> None:
+        out, stop = rows.reshape(-1), start + len(rows)
+        for name, k, light in self.tree.leaves:
+            t = transfers.get(name)
+            if t is None or not (t.red or t.green or t.blue):
+                continue
+            k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)
+            if t.is_linear:
+                scale = 2 ** min(t.log_centre - t.log_adaptation, 100)
+                _add_scaled(out, k, light, _F(scale * t.red), _F(scale * t.green), _F(scale * t.blue))
+            else:
+                _add_compressed(out, k, light, self._numbers[name], self._weights)
+
+
+@kernel
+def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: Any) -> None:
+    for pixel in range(out.size // 3):
+        i = 3 * pixel
+        out[i] += k[i] * light[i] * red
+        out[i + 1] += k[i + 1] * light[i + 1] * green
+        out[i + 2] += k[i + 2] * light[i + 2] * blue
+
+
+@inline
+def _coloured(value: Any, exponent: Any, log_rest: Any) -> Any:
+    shown = exp2(min(exponent * log2(value) + log_rest, _F(64)))
+    return shown if value > _F(1e-37) or exponent == _F(0) else _F(0)
+
+
+@kernel
+def _add_compressed(out: Image, k: Image, light: Image, numbers: Image, weights: Image) -> None:
+    log_adaptation, g, inverse_k, log_centre, log_black, exponent, red, green, blue = numbers
+    weight_r, weight_g, weight_b = weights
+    for pixel in range(out.size // 3):
+        i = 3 * pixel
+        r, gr, b = light[i], light[i + 1], light[i + 2]
+        luminance = weight_r * r + weight_g * gr + weight_b * b
+        log_l = log2(max(luminance, max(r, gr, b) * _F(1 / 64)))  # Bounds the ratios of impossible colours.
+        u = g * (log_l - log_adaptation)
+        t = exp2(min(max(u, _F(-60)), _F(60)))
+        bend = (t + inverse_k) / (t * inverse_k + _F(1)) if inverse_k > 0 else _F(1)  # Eq. 9
+        bend = bend if luminance > _F(1e-37) else _F(0)
+        rest = log_centre + (_F(0) if inverse_k > 0 else u) + min(log_l - log_black, _F(0)) - exponent * log_l
+        out[i] += k[i] * red * (bend * _coloured(r, exponent, rest))
+        out[i + 1] += k[i + 1] * green * (bend * _coloured(gr, exponent, rest))
+        out[i + 2] += k[i + 2] * blue * (bend * _coloured(b, exponent, rest))

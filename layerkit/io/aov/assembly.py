@@ -1,0 +1,127 @@
+"""From a reading of a renderer's passes to pairs that sum to its beauty."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.io.aov.mapping import listed, terms
+from layerkit.io.aov.recognition import Lobe, Reading
+from layerkit.io.passes import Passes
+from layerkit.separation import mark_surface, recover_coverage, separate
+from layerkit.sharing import SHARP_KINDS, Fit, reconcile
+from layerkit.tree import Image, Leaf, LightGroup, Pair, add_up
+
+_USUAL_PAIRS = ("d", "s", "t", "e", "sky")
+_LEAST_ALBEDO = 0.03
+
+
+class Assembly(NamedTuple):
+    pairs: dict[str, Pair]
+    alpha: Image | None
+    groups: dict[str, LightGroup]
+    fit: Fit | None
+    """Of the passes as they came; None without a beauty."""
+    unreflected: list[str]
+    """Pairs whose K is only coverage, because the file has none for them."""
+
+
+def assemble(passes: Passes, reading: Reading) -> Assembly:
+    alpha = passes.alpha(reading.beauty or "")
+    groups: dict[str, LightGroup] = {g: passes.take(*names, keep=True) for g, names in reading.groups.items()}
+    lobes = dict(reading.lobes)
+    if "sky" in lobes and _sky_is_held_out(passes, reading, alpha):
+        del lobes["sky"]
+    wanted = reading.used()
+    passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
+    beauty = passes.take(reading.beauty) if reading.beauty is not None else _total(passes, lobes)
+    leaves = _leaves(passes, lobes, alpha)
+    if "d" in lobes and not lobes["d"].light:
+        leaves.insert(0, _remainder(passes.take(str(lobes["d"].reflectance)), beauty, leaves))
+    residual, fit = reconcile(leaves, beauty)
+    del beauty
+    pairs = {
+        leaf.kind: Pair(leaf.reflectance, leaf.illumination)
+        for leaf in leaves
+        if _has_light(leaf.illumination)
+    }
+    if residual is not None:
+        pairs["residual"] = Pair(recover_coverage(residual, None), residual)
+    unreflected = [pair for pair, lobe in lobes.items() if pair in pairs and not lobe.reflectance]
+    return Assembly(pairs, alpha, groups, fit if reading.beauty is not None else None, unreflected)
+
+
+def advice(reading: Reading, missing: bool) -> list[str]:
+    """The passes to switch on. `missing` says that light is left over in a residual."""
+    assert reading.mapping
+    wanted: list[str] = []
+    guessed = any(not lobe.light for lobe in reading.lobes.values())
+    for pair, names in reading.mapping.pairs.items():
+        lobe = reading.lobes.get(pair, Lobe(None, (), False))
+        if lobe.light or (pair in _USUAL_PAIRS and (missing or guessed)):
+            wanted += listed(names.reflectance)[:1] if not lobe.reflectance else ()
+        options = [terms(text) for text in (*listed(names.raw), *listed(names.multiplied))]
+        if options and not lobe.light and pair in _USUAL_PAIRS and (missing or guessed):
+            wanted += options[0]
+        elif lobe.light and missing:
+            have = {name.rpartition(".")[2] for name in lobe.light}
+            wanted += [
+                name for option in options if have < set(option) for name in option if name not in have
+            ]
+    return wanted
+
+
+def _leaves(passes: Passes, lobes: dict[str, Lobe], alpha: Image | None) -> list[Leaf]:
+    leaves = []
+    surface = np.zeros(passes.shape, np.bool_)
+    shared = [lobe.reflectance for lobe in lobes.values()]
+    for pair, lobe in sorted(lobes.items(), key=lambda item: item[0] == "sky"):
+        shared.remove(lobe.reflectance)
+        if not lobe.light or not _has_light(light := passes.take(*lobe.light)):
+            continue
+        if lobe.reflectance:
+            k = passes.take(lobe.reflectance, keep=lobe.reflectance in shared)
+            separate(k, light, multiplied=not lobe.raw)
+        elif pair in SHARP_KINDS:
+            k = recover_coverage(light, surface if pair == "sky" and surface.any() else None)
+        elif alpha is not None and pair != "volume":
+            k = np.repeat(np.where(alpha > 0.01, alpha, np.float32(1))[..., None], 3, 2)
+            light /= k
+        else:
+            k = np.ones_like(light)
+        if "sky" in lobes and pair not in ("sky", "volume"):
+            mark_surface(surface, k if lobe.reflectance else light)
+        leaves.append(Leaf(f"I_{pair}", k, light))
+    return leaves
+
+
+def _remainder(albedo: Image, beauty: Image, others: list[Leaf]) -> Leaf:
+    """The albedo under all light that no pass explains. That includes gloss, which even black surfaces have."""
+    light = np.maximum(beauty - add_up(others, beauty.shape[:2]), 0)
+    top = albedo.max(2, keepdims=True)
+    albedo += np.maximum(np.minimum(8 * top, np.float32(_LEAST_ALBEDO)) - top, 0)
+    separate(albedo, light, multiplied=True)
+    return Leaf("I_d", albedo, light)
+
+
+def _total(passes: Passes, lobes: dict[str, Lobe]) -> Image:
+    total = np.zeros((*passes.shape, 3), np.float32)
+    for lobe in lobes.values():
+        light = passes.take(*lobe.light, keep=True)
+        total += light * passes.take(str(lobe.reflectance), keep=True) if lobe.raw else light
+    return total
+
+
+def _sky_is_held_out(passes: Passes, reading: Reading, alpha: Image | None) -> bool:
+    """With transparent film, Blender's environment pass has the sky although the beauty does not."""
+    if alpha is None or reading.beauty is None or alpha.min() == 1:
+        return False
+    sky, beauty = (passes.sample(*names).sum(2) for names in (reading.lobes["sky"].light, [reading.beauty]))
+    brightest = sky >= 0.5 * np.median(sky[sky > 0]) if (sky > 0).any() else None
+    return brightest is None or bool(np.median(beauty[brightest] / sky[brightest]) < 0.5)
+
+
+def _has_light(image: Image) -> bool:
+    rows = range(0, len(image), 64)
+    return any(
+        image[row : row + 64].view(np.int32).max() > 0 or image[row : row + 64].min() < 0 for row in rows
+    )

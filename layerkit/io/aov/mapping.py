@@ -1,0 +1,94 @@
+"""A mapping: what a renderer calls its passes. Ours and users' are TOML files of the same form."""
+
+from functools import cache
+from importlib import resources
+from typing import Annotated
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath
+from layerkit.settings import Settings, about, convert, find_line, parse_toml, read_text
+from layerkit.tree import PAIR_NAME
+
+VERSION = 1
+BEAUTY_NAMES = ("", "Combined", "RGBA", "RGB", "C", "Ci", "beauty", "color", "Image")
+
+# The order breaks ties: the plainest reading of a lone `albedo` comes first.
+_BUILT_IN = (
+    "albedo",
+    "blender5",
+    "blender3",
+    "arnold",
+    "karma",
+    "renderman",
+    "redshift",
+    "vray_max",
+    "vray_maya",
+)
+
+Names = str | tuple[str, ...]
+
+
+class PairNames(Settings, frozen=True):
+    """Each field lists alternatives, the best first. `A + B` is the sum of two passes."""
+
+    reflectance: Annotated[Names, about("The pass that holds K.")] = ()
+    raw: Annotated[Names, about("Light with K divided out.")] = ()
+    multiplied: Annotated[Names, about("Light that is K * I already.")] = ()
+
+
+class PassMapping(Settings, frozen=True, kw_only=True):
+    version: int = VERSION
+    name: str = "your mapping"
+    attributes: Annotated[Names, about("EXR attributes that betray the renderer: NAME or NAME=VALUE.")] = ()
+    beauty: Names = ()
+    light_groups: Annotated[bool, about("Whether PASS_GROUP is a light group's part of PASS.")] = False
+    pairs: dict[str, PairNames]
+
+    def light_names(self) -> list[str]:
+        sums = [
+            text for pair in self.pairs.values() for text in (*listed(pair.raw), *listed(pair.multiplied))
+        ]
+        return [name for text in sums for name in terms(text)]
+
+    def all_names(self) -> list[str]:
+        reflectances = [name for pair in self.pairs.values() for name in listed(pair.reflectance)]
+        return [*listed(self.beauty), *reflectances, *self.light_names()]
+
+
+def listed(names: Names) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else names
+
+
+def terms(text: str) -> list[str]:
+    return [name.strip() for name in text.split("+") if name.strip()]
+
+
+def squeeze(name: str) -> str:
+    """Names are compared without case, spaces or punctuation, which compositors and file names change."""
+    return "".join(filter(str.isalnum, name.casefold()))
+
+
+def load_mapping(path: FilePath) -> PassMapping:
+    return _parse(read_text(path), str(path))
+
+
+@cache
+def built_in_mappings() -> tuple[PassMapping, ...]:
+    folder = resources.files(__package__)
+    return tuple(_parse((folder / f"{name}.toml").read_text("utf-8"), name) for name in _BUILT_IN)
+
+
+def _parse(text: str, source: str) -> PassMapping:
+    data = parse_toml(text, source)
+    if data.get("version", VERSION) != VERSION:
+        raise LayerkitError(
+            f"{source}: is a mapping of version {data['version']}; this layerkit reads {VERSION}"
+        )
+    mapping = convert(data, PassMapping, source, text)
+    for name in mapping.pairs:
+        if not PAIR_NAME.fullmatch(name) or name == "residual":
+            line = find_line(text, ("pairs", name))
+            raise LayerkitError(
+                f"{source}, line {line}: '{name}' cannot name a pair; use a word such as d or coat"
+            )
+    return mapping

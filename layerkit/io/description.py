@@ -1,0 +1,55 @@
+"""What `layerkit info` reports, as plain data."""
+
+from dataclasses import asdict
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from layerkit.compositor import leaf_settings
+from layerkit.io.reading import ReadOptions, Report, Source, read_with_report
+from layerkit.look import Look
+from layerkit.presets import luminance_weights, measure
+from layerkit.relighting import prepare
+from layerkit.survey import light_range, survey
+from layerkit.tree import LayerTree
+
+
+def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
+    """What is recognised in a file, and each leaf's range and box. The keywords are those of `read`."""
+    return summarise(*read_with_report(source, ReadOptions(**options)), look or Look())
+
+
+def summarise(tree: LayerTree, report: Report, look: Look) -> dict[str, Any]:
+    lit = prepare(tree, look)
+    cells = survey(lit)
+    light = np.maximum([leaf.radiance @ cells.weights for leaf in cells.leaves], 0)
+    shares = (light / np.maximum(light.sum(0), 1e-300)).sum(1)
+    settings = leaf_settings(look, measure(tree, look))
+    leaves = {}
+    for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
+        found = light_range(lit, leaf.name, luminance_weights(tree, look))
+        box = msgspec.structs.asdict(settings[leaf.name])
+        leaves[leaf.name] = {"share": float(share), "range": found and [found[0], found[2]], "box": box}
+    metadata = tree.metadata
+    return {
+        **asdict(report),
+        "width": tree.shape[1],
+        "height": tree.shape[0],
+        "origin": metadata.origin,
+        "display_window": metadata.display_window and metadata.display_window._asdict(),
+        "colour_space": metadata.colour_space.name.replace("unknown", "its own primaries"),
+        "white_luminance": metadata.white_luminance,
+        "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
+        "contrast": _contrast(tree),
+        "light_groups": list(tree.light_groups),
+        "preset": look.preset,
+        "leaves": leaves,
+    }
+
+
+def _contrast(tree: LayerTree) -> float | None:
+    """The brightest pixel over the darkest thousandth of the lit ones."""
+    luminance = tree.collapse()[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
+    lit = luminance[luminance > 0]
+    return float(lit.max()) / float(np.quantile(lit, 0.001)) if lit.size else None

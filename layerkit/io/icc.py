@@ -1,0 +1,96 @@
+"""ICC profiles of the matrix and curve kind, which is what cameras, phones and displays use."""
+
+import struct
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit import colour
+
+Curve = Callable[[NDArray[Any]], NDArray[Any]]
+
+_D50 = (0.3457, 0.3585)
+_CONNECTION = colour.ColourSpace("unknown", (1.0, 0.0, 0.0, 1.0, 0.0, 0.0, *_D50))
+_WHITE = np.array([_D50[0], _D50[1], 1 - sum(_D50)]) / _D50[1]
+_CURVES = {
+    "srgb": (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045),
+    "gamma2.2": (2.2,),
+    "gamma2.4": (2.4,),
+}
+
+
+def make_profile(name: str, space: colour.ColourSpace, transfer: str) -> bytes | None:
+    """A version 4 display profile, or None for a transfer that such a profile cannot describe."""
+    if transfer not in _CURVES:
+        return None
+    colorants = _to_connection(space)
+    curve = b"para" + struct.pack(">IHH", 0, 3 if transfer == "srgb" else 0, 0) + _fixed(_CURVES[transfer])
+    tags = {
+        b"desc": _text(name),
+        b"cprt": _text("No copyright"),
+        b"wtpt": b"XYZ \0\0\0\0" + _fixed(_WHITE),
+        b"chad": b"sf32\0\0\0\0" + _fixed((colorants @ np.linalg.inv(space.to_xyz)).ravel()),
+    }
+    for letter, column in zip((b"r", b"g", b"b"), colorants.T, strict=True):
+        tags |= {letter + b"XYZ": b"XYZ \0\0\0\0" + _fixed(column), letter + b"TRC": curve}
+    table, body = struct.pack(">I", len(tags)), b""
+    for tag, data in tags.items():
+        table += tag + struct.pack(">II", 132 + 12 * len(tags) + len(body), len(data))
+        body += data + b"\0" * (-len(data) % 4)
+    header = struct.pack(">III", 128 + len(table) + len(body), 0, 0x04300000) + b"mntrRGB XYZ "
+    header += struct.pack(">6H", 2026, 1, 1, 0, 0, 0) + b"acsp" + b"\0" * 28 + _fixed((0.9642, 1.0, 0.8249))
+    return header.ljust(128, b"\0") + table + body
+
+
+def parse_profile(profile: bytes) -> tuple[colour.ColourSpace, Curve] | None:
+    """A profile's primaries and its decoding curve; None if it is of another kind, or damaged."""
+    try:
+        count = min(struct.unpack_from(">I", profile, 128)[0], 200)
+        entries = [struct.unpack_from(">4sII", profile, 132 + 12 * i) for i in range(count)]
+        tags = {tag: profile[start : start + size] for tag, start, size in entries}
+        if b"kTRC" in tags:
+            return colour.REC709, _parse_curve(tags[b"kTRC"])
+        colorants = np.array([_numbers(tags[letter + b"XYZ"], 8, 3) for letter in (b"r", b"g", b"b")]).T
+        curve = _parse_curve(tags[b"gTRC"])
+    except (struct.error, KeyError, IndexError, ValueError):
+        return None
+    for known in (colour.REC709, colour.P3, colour.ADOBE_RGB, colour.REC2020, colour.ACESCG):
+        if np.allclose(_to_connection(known), colorants, atol=3e-3):
+            return known, curve
+    xy = (colorants[:2] / np.maximum(colorants.sum(0), 1e-9)).T.ravel().tolist()
+    space = colour.space_with((*xy, *_D50))
+    return (space, curve) if space else None
+
+
+def _to_connection(space: colour.ColourSpace) -> colour.Matrix:
+    return _CONNECTION.to_xyz @ colour.conversion(space, _CONNECTION)
+
+
+def _parse_curve(data: bytes) -> Curve:
+    if data[:4] == b"curv":
+        count = struct.unpack_from(">I", data, 8)[0]
+        points = np.frombuffer(data, ">u2", count, 12).astype(float)
+        if count < 2:
+            return lambda x: x ** (points[0] / 256 if count else 1)
+        return lambda x: np.interp(x, np.linspace(0, 1, count), points / 65535)
+    kind = struct.unpack_from(">H", data, 8)[0]
+    given = _numbers(data, 12, (1, 3, 4, 5, 7)[kind])
+    g, a, b, c, d, e, f = [*given, *(1, 1, 0, 0, 0, 0, 0)[len(given) :]]
+    if kind == 2:
+        c, e = 0, c
+    return lambda x: np.where(x >= d, np.maximum(a * x + b, 0) ** g + e, c * x + f)
+
+
+def _numbers(data: bytes, start: int, count: int) -> list[float]:
+    return [value / 65536 for value in struct.unpack_from(f">{count}i", data, start)]
+
+
+def _fixed(values: Any) -> bytes:
+    return b"".join(struct.pack(">i", round(value * 65536)) for value in values)
+
+
+def _text(text: str) -> bytes:
+    encoded = text.encode("utf-16-be")
+    return b"mluc" + struct.pack(">III", 0, 1, 12) + b"enUS" + struct.pack(">II", len(encoded), 28) + encoded

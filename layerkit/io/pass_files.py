@@ -1,0 +1,92 @@
+"""Renders that come as one file a pass. The pass's name is the part of the file's name that tells it apart."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from layerkit.errors import LayerkitError
+from layerkit.io.aov.mapping import squeeze
+from layerkit.io.files import FilePath
+from layerkit.io.passes import Passes, require_same_frame, union
+
+IMAGE_SUFFIXES = (
+    ".exr",
+    ".sxr",
+    ".hdr",
+    ".pic",
+    ".rgbe",
+    ".xyze",
+    ".pfm",
+    ".tif",
+    ".tiff",
+    ".png",
+    ".jpg",
+    ".jpeg",
+)
+FRAME_NUMBER = re.compile(r"(?:(?<=[._ -])|(?<=^)|(?=\d{3}))(\d+)$")
+
+
+def image_files(folder: FilePath) -> list[Path]:
+    """The images in a folder. Where there are EXRs, other files are taken for previews and left out."""
+    try:
+        paths = [p for p in sorted(Path(folder).iterdir()) if p.is_file() and not p.name.startswith(".")]
+    except OSError as error:
+        raise LayerkitError(f"{folder}: cannot be read: {error.strerror}") from None
+    images = [path for path in paths if path.suffix.casefold() in IMAGE_SUFFIXES]
+    if not images:
+        raise LayerkitError(f"{folder}: is a folder with no image in it")
+    return [path for path in images if path.suffix.casefold() == ".exr"] or images
+
+
+def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passes:
+    """The passes of several files as those of one. `known` holds the squeezed names that mappings use."""
+    names = _pass_names([Path(passes.source) for passes in files], known)
+    for passes in files:
+        require_same_frame(files[0], passes)
+    frame = files[0].metadata.display_window or files[0].window
+    window = union(source, [passes.window for passes in files], 3 * len(files))
+    planes, owners = {}, {}
+    for own_name, passes in zip(names, files, strict=True):
+        lone = len(colours := passes.colour_names()) == 1 and squeeze(colours[0]) in ("", "rgba", "rgb")
+        for name, components in passes.placed(window).planes.items():
+            name = own_name if not name or (lone and name == colours[0]) else name
+            if name in planes and components.keys() & set("RGB"):
+                raise LayerkitError(
+                    f"{source}: {owners[name].name} and {Path(passes.source).name} both hold "
+                    f"{f'the pass {name!r}' if name else 'a beauty'}, so they are not the passes of one frame"
+                )
+            planes[name], owners[name] = components, Path(passes.source)
+    if not any(squeeze(name.rpartition(".")[2]) in known or name[:2] == "K_" for name in planes if name):
+        raise LayerkitError(f"{source}: no file is named like a render pass. Give one image, or a --mapping")
+    main = files[names.index("")] if "" in names else files[0]
+    metadata = replace(main.metadata, origin=window[:2], display_window=None if frame == window else frame)
+    notes = [note for passes in files for note in passes.notes]
+    return Passes(
+        source,
+        (window.height, window.width),
+        metadata,
+        planes,
+        f"{len(files)} files",
+        main.views,
+        notes=notes,
+    )
+
+
+def _pass_names(paths: Sequence[Path], known: Collection[str]) -> list[str]:
+    """Cut off the words that all names share, but no more than leaves the most names known."""
+    stems = [FRAME_NUMBER.sub("", path.stem).rstrip("._ -") for path in paths]
+    if len(set(stems)) == 1:  # As in diffuse/shot.exr, specular/shot.exr.
+        stems = [path.absolute().parent.name for path in paths]
+    words = [re.findall(r"[^._ -]+[._ -]*", stem) for stem in stems]
+
+    def shared(lists: list[list[str]]) -> int:
+        columns = zip(*lists, strict=False)
+        return next((i for i, c in enumerate(columns) if len(set(map(squeeze, c))) > 1), min(map(len, lists)))
+
+    options = [
+        ["".join(w[front : len(w) - back]).rstrip("._ -") for w in words]
+        for front in range(shared(words), -1, -1)
+        for back in range(shared([w[::-1] for w in words]), -1, -1)
+    ]
+    return max(options, key=lambda names: sum(squeeze(n) in known or n[:2] in ("K_", "I_") for n in names))

@@ -1,0 +1,183 @@
+"""A file's channels, grouped into named passes and kept as stored until one is taken."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import check_size
+from layerkit.kernels import for_bands, inline, kernel
+from layerkit.tree import LARGEST, Image, Metadata, Window
+
+Plane = NDArray[Any]
+
+_SAMPLE_SIDE = 128
+
+
+@dataclass
+class Passes:
+    """`planes[pass][component]`, all of one shape. A file's bare R, G and B are the pass named ''."""
+
+    source: str
+    shape: tuple[int, int]
+    metadata: Metadata
+    planes: dict[str, dict[str, Plane]]
+    format: str
+    views: tuple[str, ...] = ()
+    version: object = None
+    """The format version of a layer EXR."""
+    display_referred: bool = False
+    """Whether the file was made for a display, as a JPEG is."""
+    repaired: int = 0
+    """How many NaN or infinite values have been set to 0."""
+    notes: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_image(cls, source: str, pixels: Plane, metadata: Metadata, format: str) -> "Passes":
+        """From grey, grey and alpha, RGB or RGBA pixels."""
+        components = {1: "Y", 2: "YA", 3: "RGB"}.get(pixels.shape[2], "RGBA")
+        planes = {component: pixels[..., index] for index, component in enumerate(components)}
+        return cls(source, (pixels.shape[0], pixels.shape[1]), metadata, {"": planes}, format)
+
+    @property
+    def window(self) -> Window:
+        return Window(*self.metadata.origin, self.shape[1], self.shape[0])
+
+    def colour_names(self) -> list[str]:
+        """The passes that hold colour or luminance: no depth, vectors or masks."""
+        return [name for name, parts in self.planes.items() if _colour_planes(parts) is not None]
+
+    def take(self, *names: str, keep: bool = False) -> Image:
+        """The sum of the named passes as finite RGB. Unless kept, their planes are let go."""
+        out = np.zeros((*self.shape, 3), np.float32)
+        for name in names:
+            planes = _colour_planes(self.planes[name])
+            assert planes is not None
+            wild = _add_planes(out, planes)
+            if not keep:
+                self.repaired += wild
+                self.planes[name] = {c: plane for c, plane in self.planes[name].items() if c == "A"}
+        return out
+
+    def sample(self, *names: str) -> NDArray[np.float64]:
+        """The sum of the named passes on a sparse grid of pixels."""
+        grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in self.shape)
+        stacks = [np.stack([p[grid] for p in _colour_planes(self.planes[n]) or ()], -1) for n in names]
+        return np.nan_to_num(np.array(stacks, float), posinf=0, neginf=0).sum(0)
+
+    def alpha(self, name: str) -> Image | None:
+        """The alpha of a pass, or else the file's own."""
+        for owner in (name, "", "alpha", "Alpha"):
+            if (plane := self.planes.get(owner, {}).get("A")) is not None:
+                return np.nan_to_num(plane.astype(np.float32), copy=False).clip(0, 1)
+        return None
+
+    def placed(self, window: Window) -> "Passes":
+        """The passes in a data window that contains their own."""
+        planes = {
+            name: {component: pad(plane, self.window, window) for component, plane in parts.items()}
+            for name, parts in self.planes.items()
+        }
+        metadata = replace(self.metadata, origin=(window.x, window.y))
+        return replace(self, shape=(window.height, window.width), metadata=metadata, planes=planes)
+
+
+def union(source: str, windows: Sequence[Window], channels: int) -> Window:
+    """The smallest window that holds all of them, if it is within the limits."""
+    left, top = min(w.x for w in windows), min(w.y for w in windows)
+    width, height = max(w.x + w.width for w in windows) - left, max(w.y + w.height for w in windows) - top
+    check_size(source, width, height, channels)
+    return Window(left, top, width, height)
+
+
+def pad(image: Plane, own: Window, frame: Window) -> Plane:
+    """An image that lies at `own`, cropped and padded with zeros to `frame`."""
+    if own == frame:
+        return image
+    out = np.zeros((frame.height, frame.width, *image.shape[2:]), image.dtype)
+    left, right = max(own.x, frame.x), min(own.x + own.width, frame.x + frame.width)
+    top, bottom = max(own.y, frame.y), min(own.y + own.height, frame.y + frame.height)
+    if left < right and top < bottom:
+        part = image[top - own.y : bottom - own.y, left - own.x : right - own.x]
+        out[top - frame.y : bottom - frame.y, left - frame.x : right - frame.x] = part
+    return out
+
+
+def require_same_frame(first: Passes, other: Passes) -> None:
+    frames = [passes.metadata.display_window or passes.window for passes in (first, other)]
+    if frames[0] != frames[1]:
+        sizes = [f"{frame.width}x{frame.height}" for frame in frames]
+        raise LayerkitError(f"{other.source}: is {sizes[1]}, but {first.source} is {sizes[0]}")
+
+
+def _colour_planes(parts: dict[str, Plane]) -> tuple[Plane, Plane, Plane] | None:
+    present = [component for component in "RGB" if component in parts]
+    if len(present) == 1 or (not present and "Y" in parts and "X" not in parts):
+        grey = parts[present[0] if present else "Y"]
+        return grey, grey, grey
+    if not present:
+        return None
+    red, green, blue = (parts[c] if c in parts else np.zeros_like(parts[present[0]]) for c in "RGB")
+    return red, green, blue
+
+
+def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
+    half = all(plane.dtype == np.float16 for plane in planes)
+    add = _add_halves if half else _add_floats
+    counts = []
+
+    def band(start: int, stop: int) -> None:
+        with np.errstate(over="ignore"):
+            rows = [
+                np.require(plane[start:stop], np.float16 if half else np.float32, "CW") for plane in planes
+            ]
+        flat = [row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows]
+        counts.append(add(out[start:stop].reshape(-1), *flat))
+
+    for_bands(len(out), band)
+    return sum(counts)
+
+
+@inline
+def _from_half(bits: Any) -> Any:
+    """A half's value, or 0 if it is NaN or infinite. Subnormals are scaled as integers, which is fast."""
+    magnitude = np.int32(np.int32(bits) & np.int32(0x7FFF))
+    normal = np.int32(np.int32(magnitude << np.int32(13)) + np.int32(112 << 23)).view(np.float32)
+    value = normal if magnitude >= 0x400 else np.float32(magnitude) * np.float32(2.0**-24)
+    value = value if magnitude < 0x7C00 else np.float32(0)
+    return value if bits < 0x8000 else -value
+
+
+@inline
+def _is_wild_half(bits: Any) -> Any:
+    return np.int32(np.int32(np.int32(bits) & np.int32(0x7FFF)) >= 0x7C00)
+
+
+@kernel
+def _add_halves(out: Image, red: Plane, green: Plane, blue: Plane) -> int:
+    wild = 0
+    for i in range(red.size):
+        out[3 * i] += _from_half(red[i])
+        out[3 * i + 1] += _from_half(green[i])
+        out[3 * i + 2] += _from_half(blue[i])
+        wild += _is_wild_half(red[i]) + _is_wild_half(green[i]) + _is_wild_half(blue[i])
+    return wild
+
+
+@inline
+def _tamed(value: Any) -> Any:
+    return min(max(value, -LARGEST), LARGEST) if abs(value) < np.float32(np.inf) else np.float32(0)
+
+
+@kernel
+def _add_floats(out: Image, red: Plane, green: Plane, blue: Plane) -> int:
+    wild, infinity = 0, np.float32(np.inf)
+    for i in range(red.size):
+        out[3 * i] += _tamed(red[i])
+        out[3 * i + 1] += _tamed(green[i])
+        out[3 * i + 2] += _tamed(blue[i])
+        wild += 3 - (abs(red[i]) < infinity) - (abs(green[i]) < infinity) - (abs(blue[i]) < infinity)
+    return wild

@@ -1,0 +1,47 @@
+"""A PNG writer that deflates bands of rows on all cores, in 8 or 16 bits, with the chunks that tag colour."""
+
+import struct
+import zlib
+from collections.abc import Mapping
+from typing import BinaryIO
+
+import numpy as np
+
+from layerkit.display import Codes
+from layerkit.kernels import for_bands
+
+_BAND_ROWS = 64
+_UP_FILTER = 2
+
+
+def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> None:
+    """`codes` is RGB or RGBA. The bytes are the same on any number of cores."""
+    height, width, channels = codes.shape
+    rows = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">")).reshape(height, -1).view(np.uint8)
+    filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
+    filtered[:, 0], filtered[0, 1:] = _UP_FILTER, rows[0]
+    np.subtract(rows[1:], rows[:-1], out=filtered[1:, 1:])
+    bands = [b""] * -(-height // _BAND_ROWS)
+
+    def deflate(start: int, stop: int) -> None:
+        for band in range(start, stop):  # A flushed raw stream can be followed by another.
+            packer = zlib.compressobj(1, zlib.DEFLATED, -15, 9, zlib.Z_RLE)
+            packed = packer.compress(filtered[band * _BAND_ROWS : (band + 1) * _BAND_ROWS].data)
+            bands[band] = packed + packer.flush(
+                zlib.Z_FINISH if band == len(bands) - 1 else zlib.Z_SYNC_FLUSH
+            )
+
+    for_bands(len(bands), deflate)
+    bands[0] = b"\x78\x01" + bands[0]
+    bands[-1] += struct.pack(">I", zlib.adler32(filtered.data))
+    header = struct.pack(">IIBBBBB", width, height, 8 * codes.itemsize, 6 if channels == 4 else 2, 0, 0, 0)
+    file.write(b"\x89PNG\r\n\x1a\n")
+    for name, data in (
+        (b"IHDR", header),
+        *chunks.items(),
+        *((b"IDAT", band) for band in bands),
+        (b"IEND", b""),
+    ):
+        file.write(
+            struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
+        )

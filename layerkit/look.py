@@ -1,0 +1,184 @@
+"""The look: a preset, and whatever the user has set by hand. What it leaves out is measured from the image."""
+
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from layerkit.errors import LayerkitError, nearest
+from layerkit.settings import Settings, about, convert, fields
+from layerkit.sigmoid import LimitBox
+
+VERSION = 1
+EVERY_LEAF = "*"
+
+_LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
+_Channel = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
+Colour = tuple[_Channel, _Channel, _Channel]
+
+
+class LeafLook(Settings, frozen=True, kw_only=True):
+    """How one leaf is compressed. The preset measures each field that is None."""
+
+    adaptation: (
+        Annotated[float, about("L_wa, the light that the curve is centred on.", **_LUMINANCE)] | None
+    ) = None
+    min: Annotated[float, about("The light at the limit box's left edge.", **_LUMINANCE)] | None = None
+    max: Annotated[float, about("The light at the limit box's right edge.", **_LUMINANCE)] | None = None
+    contrast: (
+        Annotated[
+            float, about("C, the display contrast from min to max.", ge=1, le=1e72, log=True, slider=(1, 1e4))
+        ]
+        | None
+    ) = None
+    gamma: Annotated[float, about("The curve's slope at L_wa.", ge=0, le=4, slider=(0, 2))] | None = None
+    level: (
+        Annotated[
+            float,
+            about("The display value of the light at max.", ge=0, le=1e36, log=True, slider=(0.01, 100)),
+        ]
+        | None
+    ) = None
+    chroma: (
+        Annotated[float, about("Colour ratios are raised to gamma times this.", ge=0, le=100, slider=(0, 4))]
+        | None
+    ) = None
+    keep_black: Annotated[bool, about("Go linear below min, so that black stays black.")] | None = None
+    gain: Annotated[float, about("Scales the leaf (D).", ge=0, le=1e6, log=True, slider=(1 / 16, 16))] = 1.0
+    saturation: Annotated[float, about("Scales the colour of the light.", ge=0, le=4, slider=(0, 2))] = 1.0
+    tint: Annotated[Colour, about("Multiplies the leaf's red, green and blue.")] = (1.0, 1.0, 1.0)
+    mute: Annotated[bool, about("Leave the leaf out.")] = False
+
+    @property
+    def box(self) -> LimitBox:
+        """The limit box, once every field of it is known."""
+        values = [getattr(self, name) for name in LimitBox._fields]
+        if None in values:
+            raise LayerkitError("the limit box is not complete: take it from layerkit.measure")
+        return LimitBox(*values)
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults."""
+        values = msgspec.structs.asdict(self)
+        return {name: value for name, value in values.items() if value != getattr(_UNTOUCHED, name)}
+
+
+_UNTOUCHED = LeafLook()
+
+
+class LightLook(Settings, frozen=True, kw_only=True):
+    """A change to one group of lights, made before compression."""
+
+    stops: Annotated[float, about("Intensity: +1 doubles the light.", ge=-40, le=40, slider=(-8, 8))] = 0.0
+    colour: Annotated[Colour, about("A filter: multiplies red, green and blue.")] = (1.0, 1.0, 1.0)
+    temperature: (
+        Annotated[
+            float, about("Recolours the light as a black body, in kelvin.", ge=1000, le=15000, log=True)
+        ]
+        | None
+    ) = None
+    on: Annotated[bool, about("Whether the lights shine.")] = True
+
+
+class Display(Settings, frozen=True, kw_only=True):
+    """What the picture is made for."""
+
+    name: Annotated[str, about("srgb, p3, pq, scene-linear, or a display of the OCIO config.")] = "srgb"
+    view: Annotated[str, about("An OCIO view. The default only encodes.")] | None = None
+    ocio_config: (
+        Annotated[str, about("The OCIO config. Default: $OCIO, or else the built-in one.")] | None
+    ) = None
+    peak: (
+        Annotated[float, about("An HDR display's peak in cd/m². Default: 1000.", ge=203, le=1e4, log=True)]
+        | None
+    ) = None
+    contrast: (
+        Annotated[float, about("The display's usable contrast: 100, more for HDR.", ge=4, le=1e7, log=True)]
+        | None
+    ) = None
+    dither: Annotated[bool, about("Add noise of one step to hide banding.")] = False
+
+
+class Look(Settings, frozen=True, kw_only=True):
+    """Everything that turns a tree into a picture.
+
+    >>> Look().updated({"strength": 0.7, "I_s.gain": 2}).leaves["I_s"].gain
+    2.0
+    """
+
+    preset: Annotated[Literal["auto", "paper", "linear"], about("How the limit boxes are measured.")] = "auto"
+    strength: Annotated[float, about("For auto: 0 is a plain exposure, 1 the flattest.", ge=0, le=1)] = 0.5
+    exposure: Annotated[float, about("Brightens the result, in stops.", ge=-60, le=60, slider=(-4, 4))] = 0.0
+    glare: Annotated[
+        float, about("The share of bright light that scatters.", ge=0, le=1, slider=(0, 0.3))
+    ] = 0.0
+    detail: Annotated[
+        tuple[Annotated[float, msgspec.Meta(ge=0, le=8)], ...],
+        about("For a flat image: the weight of each level of detail, finest first."),
+    ] = ()
+    display: Display = msgspec.field(default_factory=Display)
+    leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
+    lights: dict[str, LightLook] = {}  # noqa: RUF012
+
+    def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
+        """A copy with settings changed, named as for `--set`. None takes a setting back to its default.
+
+        The names are `strength`, `display.peak`, `lights.sun.stops`, `I_s.I_d.gain`, and `*.gamma` for every leaf.
+        """
+        data = self.as_data()
+        for name, value in changes.items():
+            *tables, key = _place(name, source)
+            table = data
+            for step in tables:
+                table = table.setdefault(step, {})
+            if value is None:
+                table.pop(key, None)
+            else:
+                value = value.tolist() if hasattr(value, "tolist") else value
+                table[key] = [value] if name == "detail" and not isinstance(value, list | tuple) else value
+        for section in ("leaves", "lights"):
+            data[section] = {name: table for name, table in data.get(section, {}).items() if table}
+        return convert(data, Look, source)
+
+    def as_data(self) -> dict[str, Any]:
+        """Plain tables of what differs from the defaults."""
+        data = msgspec.to_builtins(self, enc_hook=lambda value: value.tolist())
+        return {key: value for key, value in data.items() if value not in ({}, (), [])}
+
+    def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
+        """The measured settings of a leaf, with this look's own laid over them."""
+        given = self.leaves.get(EVERY_LEAF, _UNTOUCHED).given() | self.leaves.get(name, _UNTOUCHED).given()
+        return msgspec.structs.replace(measured, **given)
+
+    def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
+        """A copy that holds the measured boxes as its own, and so treats every image alike."""
+        own = {name: self.for_leaf(name, box) for name, box in measured.items()}
+        return msgspec.structs.replace(self, leaves=self.leaves | own)
+
+    def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
+        """A sentence for each leaf or light group that this look names and a tree lacks."""
+        return [
+            f"there is no {kind} '{name}'. {nearest(name, known)}"
+            for kind, named, known in (("leaf", self.leaves, leaves), ("light group", self.lights, lights))
+            for name in named
+            if name not in known and (kind, name) != ("leaf", EVERY_LEAF)
+        ]
+
+
+def _place(name: str, source: str) -> tuple[str, ...]:
+    """Where a dotted name lies in a look's tables. Names of leaves and lights may hold dots themselves."""
+    owner, _, key = name.rpartition(".")
+    section, _, member = owner.partition(".")
+    if not owner:
+        if key in ("leaves", "lights", "display"):
+            raise LayerkitError(f"{source}: '{key}' is a table: name one of its settings")
+        if key in (field.name for field in fields(LeafLook)):
+            raise LayerkitError(
+                f"{source}: '{key}' belongs to a leaf: write I_d.{key}, or *.{key} for every leaf"
+            )
+        return (key,)
+    if owner == "display":
+        return owner, key
+    if section in ("lights", "leaves") and member:
+        return section, member, key
+    return "leaves", owner, key

@@ -1,0 +1,94 @@
+"""Changes to the light itself, made before compression: detail, light groups and glare."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.colour import black_body
+from layerkit.look import LightLook, Look
+from layerkit.tree import Image, LayerTree
+
+
+def prepare(tree: LayerTree, look: Look) -> LayerTree:
+    """The tree that `look` compresses. It is `tree` itself unless the look changes detail, lights or glare."""
+    lights = {name: light for name, light in look.lights.items() if name in tree.light_groups}
+    lights = {name: light for name, light in lights.items() if light != LightLook()}
+    if not (lights or look.glare or look.detail):
+        return tree
+
+    def change() -> LayerTree | None:
+        changed = relight(tree, lights) if lights else tree
+        changed = changed.with_detail(look.detail) if look.detail else changed
+        if look.glare:
+            from layerkit.glare import add_glare
+
+            changed = add_glare(changed, look.glare)
+        return None if changed is tree else changed  # A tree that remembered itself would never be freed.
+
+    return tree.remember("prepared", (lights, look.glare, look.detail), change) or tree
+
+
+def relight(tree: LayerTree, lights: Mapping[str, LightLook]) -> LayerTree:
+    """The tree under changed light groups.
+
+    A group that is known leaf by leaf changes exactly. One that is known only in the beauty changes every
+    leaf of a pixel by the same factor: the beauty is then exact, and its split among the leaves is not.
+    """
+    images = {leaf.name: leaf.illumination for leaf in tree.leaves}
+    change: Image | None = None
+    for name, light in lights.items():
+        group, excess = tree.light_groups[name], light_factor(tree, name, light) - np.float32(1)
+        if isinstance(group, Mapping):
+            for leaf in images.keys() & group.keys():
+                images[leaf] = np.maximum(images[leaf] + group[leaf] * excess, 0)
+        else:
+            change = _beauty_share(tree, name) * excess + (0 if change is None else change)
+    if change is not None:
+        factor = np.maximum(1 + change, 0)
+        images = {name: image * factor for name, image in images.items()}
+    return tree.with_illumination(images)
+
+
+def light_factor(tree: LayerTree, name: str, light: LightLook) -> NDArray[np.float32]:
+    """What a group's red, green and blue are multiplied by."""
+    factor = np.array(light.colour) * 2**light.stops * light.on
+    if light.temperature is not None:
+        own = tree.remember(f"colour of {name}", None, lambda: _source_colour(tree, name))
+        factor *= black_body(light.temperature, tree.metadata.colour_space) / own
+    return factor.astype(np.float32)
+
+
+def _beauty_share(tree: LayerTree, name: str) -> Image:
+    """The part of each pixel that a group gives.
+
+    Groups are often noisy beside a denoised beauty, so they are compared with each other. What they leave
+    unexplained is light that belongs to no group.
+    """
+
+    def find() -> dict[str, Image]:
+        from layerkit.sharing import group_shares
+
+        groups = {n: group for n, group in tree.light_groups.items() if not isinstance(group, Mapping)}
+        return group_shares(tree.collapse(), groups)
+
+    return tree.remember("shares", None, find)[name]
+
+
+def _source_colour(tree: LayerTree, name: str) -> NDArray[np.float64]:
+    """The colour of a group's lights at unit luminance: that of its light on matte surfaces, where brightest."""
+    group = tree.light_groups[name]
+    matte = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), tree.leaves[0])
+    if isinstance(group, Mapping):
+        light = group.get(matte.name, next(iter(group.values()), matte.illumination))
+    else:
+        light = matte.illumination * _beauty_share(tree, name)
+    weights = np.array(tree.metadata.luminance_weights)
+    samples = np.maximum(light.reshape(-1, 3)[:: max(1, light.size // 300_000)], 0).astype(float)
+    samples = samples[samples @ weights > 0]
+    if not len(samples):
+        return np.ones(3)
+    luminance = samples @ weights
+    bright = luminance >= np.quantile(luminance, 0.95)
+    colour = np.median(samples[bright] / luminance[bright, None], axis=0)
+    return np.maximum(colour, 0.02)

@@ -1,0 +1,186 @@
+"""Making layers add up to a beauty: what they miss becomes a residual, and a clean beauty is shared out."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.kernels import exp2, for_bands, kernel, log2
+from layerkit.tree import Image, Leaf, add_up
+
+SHARP_KINDS = ("e", "sky")
+"""Seen directly, so they have no sampling noise to smooth."""
+
+_NOISY = 0.015
+_SMOOTHING_PIXELS = 9.0
+_EDGE_STOPS = 1.0
+
+
+class Fit(NamedTuple):
+    """How a sum of layers compares with the beauty."""
+
+    error: float
+    """The sum of absolute differences over the sum of the beauty."""
+    excess: float
+    """The mean part by which a pixel exceeds the beauty. Missing passes cannot cause that; denoising does."""
+    holes: int
+    """How many values lack a quarter or more of the beauty."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.excess > _NOISY
+
+
+def compare(total: Image, beauty: Image) -> Fit:
+    sums: dict[int, tuple[float, ...]] = {}
+    sample = np.abs(beauty.reshape(-1)[:: max(1, beauty.size // 30_011)])
+    floor = np.float32(0.02 * np.median(sample[sample > 0]) if sample.any() else 1e-30)
+
+    def band(start: int, stop: int) -> None:
+        for row in range(start, stop, 64):  # Short sums keep float32 accurate.
+            rows = slice(row, min(row + 64, stop))
+            sums[row] = _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor)
+
+    for_bands(len(beauty), band)
+    error, size, excess, lit, holes = np.sum(list(sums.values()), 0).tolist()
+    return Fit(error / size if size else float(error > 0), excess / max(lit, 1), int(holes))
+
+
+def reconcile(leaves: Sequence[Leaf], beauty: Image) -> tuple[Image | None, Fit]:
+    """Change the leaves' light, in place, so that with the returned residual they sum to `beauty`.
+
+    Also returns how well they did so before.
+    """
+    total = add_up(leaves, beauty.shape[:2])
+    fit = compare(total, beauty)
+    if fit.error < 1e-3 and not fit.holes:
+        return None, fit
+    missing = None
+    if fit.is_noisy:
+        smooth = _Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
+        missing = _broadly_missing(total, beauty, smooth)
+        for leaf in leaves:
+            if leaf.kind not in SHARP_KINDS:
+                _smooth_light(leaf, beauty, smooth)
+        total = add_up(leaves, beauty.shape[:2])
+    elif (
+        fit.holes
+        or (np.maximum(beauty - total, 0).sum() - np.maximum(total - beauty, 0).sum()) > 2e-3 * beauty.sum()
+    ):
+        missing = np.maximum(beauty - total, 0)
+    wanted = beauty if missing is None else beauty - missing
+    unlit = total <= np.abs(wanted) * np.float32(1 / 64)
+    factor = np.divide(wanted, total, out=np.zeros_like(total), where=~unlit)
+    for light in {id(leaf.illumination): leaf.illumination for leaf in leaves}.values():
+        light *= factor
+    residual = np.where(unlit, beauty, np.float32(0) if missing is None else missing)
+    significant = missing is not None or np.abs(residual).sum() > 1e-4 * np.abs(beauty).sum()
+    return residual if significant and residual.any() else None, fit
+
+
+def group_shares(beauty: Image, groups: Mapping[str, Image]) -> dict[str, Image]:
+    """The part of each pixel of `beauty` that each group of lights gives."""
+    lit = beauty > 0
+    shares = {
+        name: np.divide(np.maximum(group, 0), beauty, out=np.zeros_like(beauty), where=lit)
+        for name, group in groups.items()
+    }
+    total = np.sum(list(groups.values()), 0, dtype=np.float32)
+    least = np.float32(1)
+    if compare(total, beauty).is_noisy:
+        smooth = _Smoother(beauty, np.ones_like(beauty))
+        shares = {name: smooth(np.minimum(share, 8), lit.any(2)) for name, share in shares.items()}
+        least = np.float32(1e-6 if np.sum(list(shares.values()), 0)[lit].mean() > 0.85 else 1)
+    whole = np.maximum(np.sum(list(shares.values()), 0), least)
+    return {name: share / whole for name, share in shares.items()}
+
+
+class _Smoother:
+    """An edge-aware weighted mean, guided by the clean beauty over the total reflectance.
+
+    It is the recursive domain transform of Gastal and Oliveira (2011), run twice.
+    """
+
+    def __init__(self, beauty: Image, reflectance: Any) -> None:
+        self._across, self._down = np.empty((2, *beauty.shape[:2]), np.float32)
+        _links(self._across, self._down, beauty, reflectance)
+
+    def __call__(self, image: Image, weight: Any) -> Image:
+        work = np.empty((*image.shape[:2], 4), np.float32)
+        work[..., 3] = weight
+        np.multiply(image, work[..., 3:], out=work[..., :3])
+        for _ in range(2):
+            for_bands(work.shape[0], lambda a, b: _sweep_rows(work, self._across, a, b))
+            for_bands(work.shape[1], lambda a, b: _sweep_columns(work, self._down, a, b))
+        return work[..., :3] / np.maximum(work[..., 3:], np.float32(1e-20))
+
+
+def _smooth_light(leaf: Leaf, beauty: Image, smooth: _Smoother) -> None:
+    _, k, light = leaf
+    grey = np.full(3, 1 / 3, np.float32)
+    most = (beauty @ grey) * np.float32(12) / np.maximum(k @ grey, np.float32(1e-6))  # Tames fireflies.
+    weight = np.maximum(k @ grey, 0)
+    light[:] = smooth(np.clip(light, 0, np.maximum(most, 0)[..., None]), weight) * (weight > 0)[..., None]
+
+
+def _broadly_missing(total: Image, beauty: Image, smooth: _Smoother) -> Image | None:
+    """Light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
+    lit = beauty > 0
+    ratio = np.minimum(np.divide(total, beauty, out=np.ones_like(total), where=lit), 12)
+    lack = 1 - smooth(ratio, lit.any(2)).mean(2)
+    share = lack * np.clip((lack - 0.35) / 0.3, 0, 1) * lit.any(2)
+    return np.maximum(beauty, 0) * share[..., None] if (share > 0.9).mean() > 2e-4 else None
+
+
+@kernel
+def _differences(total: Image, beauty: Image, floor: Any) -> tuple[float, float, float, float, float]:
+    zero, one = np.float32(0), np.float32(1)
+    error = size = excess = lit = holes = zero
+    for i in range(total.size):
+        gap, scale = total[i] - beauty[i], abs(beauty[i]) + floor
+        error += abs(gap)
+        size += abs(beauty[i])
+        excess += min(max(gap, zero) / scale, one)
+        lit += one if beauty[i] != zero or total[i] != zero else zero
+        holes += one if -gap > np.float32(0.25) * scale else zero
+    return error, size, excess, lit, holes
+
+
+@kernel
+def _links(across: Image, down: Image, beauty: Image, k: Image) -> None:
+    """How much of its left and of its upper neighbour each pixel takes."""
+    height, width = across.shape
+    above = np.zeros((width, 3), np.float32)
+    for y in range(height):
+        for x in range(width):
+            step_x = step_y = 0.0
+            for c in range(3):
+                guide = log2(max(beauty[y, x, c], 1e-30) / (max(k[y, x, c], 0) + 0.02))
+                step_x += abs(guide - above[x - 1, c]) / 3
+                step_y += abs(guide - above[x, c]) / 3
+                above[x, c] = guide
+            across[y, x] = exp2(-2 * (1 / _SMOOTHING_PIXELS + step_x / _EDGE_STOPS * (1 + step_x)))
+            down[y, x] = exp2(-2 * (1 / _SMOOTHING_PIXELS + step_y / _EDGE_STOPS * (1 + step_y)))
+
+
+@kernel
+def _sweep_rows(work: Image, link: Image, start: int, stop: int) -> None:
+    for y in range(start, stop):
+        for x in range(1, work.shape[1]):
+            for c in range(4):
+                work[y, x, c] += link[y, x] * (work[y, x - 1, c] - work[y, x, c])
+        for x in range(work.shape[1] - 1, 0, -1):
+            for c in range(4):
+                work[y, x - 1, c] += link[y, x] * (work[y, x, c] - work[y, x - 1, c])
+
+
+@kernel
+def _sweep_columns(work: Image, link: Image, start: int, stop: int) -> None:
+    for y in range(1, work.shape[0]):
+        for x in range(start, stop):
+            for c in range(4):
+                work[y, x, c] += link[y, x] * (work[y - 1, x, c] - work[y, x, c])
+    for y in range(work.shape[0] - 1, 0, -1):
+        for x in range(start, stop):
+            for c in range(4):
+                work[y - 1, x, c] += link[y, x] * (work[y, x, c] - work[y - 1, x, c])

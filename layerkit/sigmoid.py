@@ -1,0 +1,85 @@
+"""sig(), the curve that compresses one illumination layer, and the limit box that specifies it.
+
+Tumblin, Hodgins and Guenter, "Two Methods for Display of High Contrast Images" (1999), Eq. 9-12. The paper
+searches for g with k from Eq. 11. We search for k with g from Eq. 10: the root is the same, and every step
+stays in logarithms, where nothing overflows.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+_LARGEST_LOG_K = 600.0
+
+
+class LimitBox(NamedTuple):
+    """Scene luminances from `min` to `max` are shown with the display contrast `contrast` (C).
+
+    On log-log axes the curve is symmetric about `adaptation` (L_wa), where its slope is `gamma`.
+
+    >>> sig = LimitBox(adaptation=1, min=0.01, max=100, contrast=10).solve()
+    >>> sig([0.01, 1, 100]).round(4).tolist()
+    [0.1, 0.3162, 1.0]
+    """
+
+    adaptation: float
+    min: float
+    max: float
+    contrast: float
+    gamma: float = 1.0
+
+    def solve(self) -> "Sigmoid":
+        """The curve through the box's corners; or (L / max)^gamma, if that fits in the box already."""
+        low, high = (math.log(edge) - math.log(self.adaptation) for edge in (self.min, self.max))
+        log_contrast = max(math.log(self.contrast), 1e-6)
+
+        def excess(log_k: float) -> float:
+            g = self.gamma / math.tanh(log_k / 2)  # Eq. 10
+            return _log_sig(g * high, log_k) - _log_sig(g * low, log_k) - log_contrast
+
+        if self.gamma * (high - low) <= log_contrast * (1 + 1e-9) or excess(_LARGEST_LOG_K) <= 0:
+            return Sigmoid(self.adaptation, self.gamma, math.inf, -self.gamma * high)
+        below, above = log_contrast / 2, _LARGEST_LOG_K  # The whole curve spans k², which must exceed C.
+        for _ in range(48):
+            middle = math.sqrt(below * above)
+            below, above = (below, middle) if excess(middle) > 0 else (middle, above)
+        g = self.gamma / math.tanh(above / 2)
+        return Sigmoid(self.adaptation, g, math.exp(above), -_log_sig(g * high, above))
+
+
+class Sigmoid(NamedTuple):
+    """Eq. 9 as `centre * (t + 1/k) / (1 + t/k)`, with `t = (L / adaptation)^g`.
+
+    In this form an infinite k is the plain power law, so one formula serves every box.
+    """
+
+    adaptation: float
+    g: float
+    k: float
+    log_centre: float
+    """The natural logarithm of the curve's value at `adaptation`."""
+
+    @property
+    def d(self) -> float:
+        """D of Eq. 12: the value that the curve approaches."""
+        return self.k if math.isinf(self.k) else math.exp(self.log_centre) * self.k
+
+    def __call__(self, luminance: ArrayLike) -> NDArray[np.float64]:
+        """Display luminance, which is 1 at the box's `max`."""
+        return np.exp(self.in_logs(np.log(np.maximum(np.asarray(luminance, float), 1e-300))))
+
+    def in_logs(self, log_luminance: Any) -> Any:
+        """The curve from and to natural logarithms."""
+        u, log_k = self.g * (log_luminance - math.log(self.adaptation)), math.log(self.k)
+        return self.log_centre + np.logaddexp(u, -log_k) - np.logaddexp(0, u - log_k)
+
+
+def _log_sig(u: float, log_k: float) -> float:
+    """ln((t + 1/k) / (1 + t/k)) for t = e^u."""
+    return _softplus(u + log_k) - _softplus(u - log_k) - log_k
+
+
+def _softplus(x: float) -> float:
+    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
