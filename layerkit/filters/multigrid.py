@@ -206,12 +206,19 @@ def _coarsen(
     coarse_right: Plane,
     coarse_down: Plane,
 ) -> None:
-    """Share each odd row's mass and links between the rows beside it, by how closely it follows each."""
+    """Share each odd row's mass and links between the rows beside it, by how closely it follows each.
+
+    A link counts with the current that it carries when those rows hold a unit slope, behind which the odd row
+    lags. Counted with its weight, a strong link that leads nowhere would tie strangers together.
+    """
     height, width = mass.shape
     lines, half = np.zeros((4, width), np.float32), np.float32(0.5)
+    lag = lines[2]
     for y in range(1, height, 2):
         _copy(down[y - 1], lines[0])
         _copy(down[y], lines[1])
+        for x in range(width):
+            lag[x] = right[y, x] - right[y, x - 1]  # Column -1 wraps to the last, which is 0.
         _substitute(ratio, inverse_pivot, (y, y, y, y), lines)
         for side in range(2 if y + 1 < height else 1):
             follows, far, target = lines[side], down[y - side], y // 2 + side
@@ -219,7 +226,8 @@ def _coarsen(
                 coarse_mass[target, x] += follows[x] * mass[y, x]
                 coarse_down[y // 2, x] += half * follows[x] * far[x]
             for x in range(width - 1):
-                coarse_right[target, x] += half * (follows[x] + follows[x + 1]) * right[y, x]
+                current = right[y, x] * max(np.float32(1) + lag[x + 1] - lag[x], np.float32(0))
+                coarse_right[target, x] += half * (follows[x] + follows[x + 1]) * current
 
 
 @kernel
