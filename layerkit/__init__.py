@@ -10,8 +10,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from layerkit.comparison import compare
     from layerkit.compositor import compose, compose_leaves, picture
     from layerkit.display import encode
+    from layerkit.enhancement import enhance
     from layerkit.errors import LayerkitError, LayerkitWarning
     from layerkit.estimate import estimate_layers
     from layerkit.io.description import describe
@@ -22,14 +24,17 @@ if TYPE_CHECKING:
     from layerkit.look import Display, LeafLook, LightLook, Look
     from layerkit.operators import tonemap
     from layerkit.presets import measure
+    from layerkit.quality import tmqi
     from layerkit.sigmoid import LimitBox
     from layerkit.tree import LayerTree, Metadata, Pair
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "comparison": "compare",
     "compositor": "compose compose_leaves picture",
     "display": "encode",
+    "enhancement": "enhance",
     "errors": "LayerkitError LayerkitWarning",
     "estimate": "estimate_layers",
     "io.description": "describe",
@@ -40,6 +45,7 @@ _HOMES = {
     "look": "Display LeafLook LightLook Look",
     "operators": "tonemap",
     "presets": "measure",
+    "quality": "tmqi",
     "sigmoid": "LimitBox",
     "tree": "LayerTree Metadata Pair",
 }
@@ -55,16 +61,19 @@ __all__ = [
     "Look",
     "Metadata",
     "Pair",
+    "compare",
     "compose",
     "compose_leaves",
     "describe",
     "encode",
+    "enhance",
     "estimate_layers",
     "load_look",
     "measure",
     "picture",
     "read",
     "save_look",
+    "tmqi",
     "tonemap",
     "write",
     "write_tree",

@@ -12,6 +12,7 @@ from layerkit.display import encode
 from layerkit.errors import LayerkitError, nearest
 from layerkit.estimate import estimate_layers
 from layerkit.filters.planes import Progress, silent, stage
+from layerkit.io.writing import framed
 from layerkit.look import Look
 from layerkit.operators import OPERATORS, tonemap
 from layerkit.operators.frame import Frame
@@ -83,7 +84,7 @@ def compare(
     names = _checked_names(operators, settings)
     tree = scene if isinstance(scene, LayerTree) else LayerTree.flat(Frame(scene).source, metadata)
     image, progress = tree.collapse(), progress or silent
-    entries = []
+    seen, entries = framed(image, tree.metadata), []
     for index, name in enumerate(names):
         keywords = settings.get(name, {})
         _compile(name, keywords)
@@ -98,12 +99,8 @@ def compare(
         else:
             shown = compose(tree, look)
         seconds = time.perf_counter() - started
-        picture: Any = encode(shown[tree.visible], colour_space=tree.metadata.colour_space)
-        score = (
-            tmqi(image[tree.visible], picture, tree.metadata).quality
-            if min(picture.shape[:2]) >= WINDOW
-            else None
-        )
+        picture: Any = encode(framed(shown, tree.metadata), colour_space=tree.metadata.colour_space)
+        score = tmqi(seen, picture, tree.metadata).quality if min(picture.shape[:2]) >= WINDOW else None
         entries.append(Entry(name, picture, score, clipped_share(picture), seconds))
         stage(progress, index, len(names))(1, 1)
     return Comparison(entries)

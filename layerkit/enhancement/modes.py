@@ -48,6 +48,18 @@ MODES = {
 }
 
 
+def mode_for(name: str | None, pictures: int) -> Mode:
+    """The named mode, or the default one, if it takes this many pictures."""
+    name = name or ("exaggerate" if pictures > 1 else "tone")
+    if name not in MODES:
+        raise LayerkitError(f"'{name}' is not a kind of enhancement. {nearest(name, MODES)}")
+    if not pictures:
+        raise LayerkitError("there is no picture to enhance")
+    if pictures > 1 and name != "exaggerate":
+        raise LayerkitError(f"'{name}' takes one picture, not {pictures}; only 'exaggerate' takes several")
+    return MODES[name]
+
+
 def enhance(
     images: ArrayLike | Sequence[ArrayLike],
     mode: str | None = None,
@@ -66,14 +78,8 @@ def enhance(
     and the result are premultiplied. A picture brighter than white is tone-mapped first, with a warning.
     """
     given: Any = images if isinstance(images, list | tuple) else [images]
-    mode = mode or ("exaggerate" if len(given) > 1 else "tone")
-    if mode not in MODES:
-        raise LayerkitError(f"'{mode}' is not a kind of enhancement. {nearest(mode, MODES)}")
-    if not given:
-        raise LayerkitError("there is no picture to enhance")
-    if len(given) > 1 and mode != "exaggerate":
-        raise LayerkitError(f"'{mode}' takes one picture, not {len(given)}; only 'exaggerate' takes several")
-    record = from_keywords(settings, MODES[mode].settings, mode)
+    row = mode_for(mode, len(given))
+    record = from_keywords(settings, row.settings, row.name)
     frames = [Frame(image, metadata, alpha, progress=progress) for image in given]
     first, space = frames[0], frames[0].metadata.colour_space
     for number, frame in enumerate(frames, 1):
@@ -86,8 +92,8 @@ def enhance(
     shown = [_within_white(frame) for frame in frames]
     pictures = [Lab.of(image, space) for image in shown]
     merged = pictures[0] if len(shown) == 1 else Lab.of(np.mean(shown, axis=0), space)
-    result = MODES[mode].function(Job(pictures, merged, keep, first.progress), record)
-    if keep is not None and mode != "abstract":  # Abstraction follows the mask through its own levels.
+    result = row.function(Job(pictures, merged, keep, first.progress), record)
+    if keep is not None and row.name != "abstract":  # Abstraction follows the mask through its own levels.
         result = Lab(*(new + keep * (old - new) for new, old in zip(result, merged, strict=True)))
     return first.premultiplied(result.to_rgb(space))
 

@@ -1,0 +1,87 @@
+"""`layerkit compare`."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from layerkit.cli import console, options
+from layerkit.errors import LayerkitError
+
+
+def compare(
+    inputs: options.Inputs,
+    output: Annotated[
+        Path | None,
+        Option("-o", "--output", metavar="SHEET", help="A .png, .jpg or .tif file for the sheet."),
+    ] = None,
+    operators: Annotated[
+        list[str] | None,
+        Option(
+            "--operators",
+            "--operator",
+            metavar="A,B,...",
+            help="layering, names from `tonemap --list`, or all. Default: layering and eight others.",
+        ),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="OPERATOR.KEY=VALUE", help="A setting: wls.contrast=20, layering.strength=0.7."
+        ),
+    ] = None,
+    look_file: options.LookFile = None,
+    columns: Annotated[int | None, Option(metavar="N", min=1, help="Pictures in each row.")] = None,
+    width: Annotated[int, Option(metavar="PIXELS", min=1, help="The most for each picture.")] = 640,
+    as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
+    mapping: options.Mapping = None,
+    layer: options.Layer = None,
+    eye: options.Eye = None,
+    input_space: options.InputSpace = None,
+    white_luminance: options.WhiteLuminance = None,
+) -> None:
+    """Show operators side by side, with TMQI, clipped share and time."""
+    from layerkit import comparison
+    from layerkit.estimate import EstimatedTree
+    from layerkit.io.files import refuse_overwriting
+    from layerkit.io.reading import ReadOptions, read_with_report, source_files
+    from layerkit.io.writing import check_output, write_codes
+    from layerkit.operators import OPERATORS
+    from layerkit.tree import LayerTree
+
+    names = [name.strip() for listed in operators or () for name in listed.split(",") if name.strip()]
+    names = (
+        [comparison.LAYERING, *OPERATORS] if "all" in names else names or list(comparison.DEFAULT_OPERATORS)
+    )
+    settings = _by_operator(assignments or [])
+    look = options.build_look(look_file).updated(settings.pop(comparison.LAYERING, {}), "--set")
+    if output and check_output(output)[0] == "EXR":
+        raise LayerkitError(f"{output}: a sheet is for a display; write it as .png, .jpg or .tif")
+    refuse_overwriting([output], [*source_files(inputs), mapping, look_file])
+    tree, _ = read_with_report(inputs, ReadOptions(mapping, layer, eye, input_space, None, white_luminance))
+    if isinstance(tree, EstimatedTree):  # Finding a flat image's layers is part of layering's time.
+        tree = LayerTree.flat(tree.collapse(), tree.metadata, tree.alpha)
+    with console.progress("compare") as progress:
+        result = comparison.compare(tree, names, settings=settings, look=look, progress=progress)
+    if output:
+        write_codes(output, result.sheet(columns=columns, width=width))
+    if as_json:
+        print(json.dumps([entry.figures() for entry in result.entries], indent=2))
+        return
+    print(f"{'operator':20}{'TMQI':>6}{'clipped':>10}{'seconds':>10}")
+    for entry in result.entries:
+        score = "-" if entry.tmqi is None else f"{entry.tmqi:.3f}"
+        print(f"{entry.operator:20}{score:>6}{entry.clipped:>10.1%}{entry.seconds:>10.2f}")
+
+
+def _by_operator(assignments: list[str]) -> dict[str, dict[str, Any]]:
+    from layerkit.settings import parse_assignments
+
+    settings: dict[str, dict[str, Any]] = {}
+    for name, value in parse_assignments(assignments).items():
+        operator, dot, key = name.partition(".")
+        if not dot:
+            raise LayerkitError(f"--set {name}: name the operator too, as in wls.{name}")
+        settings.setdefault(operator, {})[key] = value
+    return settings

@@ -1,0 +1,85 @@
+"""`layerkit enhance`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from layerkit.cli import console, options
+from layerkit.cli.listing import print_methods
+from layerkit.errors import LayerkitError
+
+
+def _print_modes(asked: bool) -> None:
+    if asked:
+        from layerkit.enhancement import MODES
+
+        print_methods(MODES.values())
+        raise Exit
+
+
+def enhance(
+    inputs: Annotated[
+        list[Path],
+        Argument(metavar="IN...", help="A picture; or several of one scene, aligned and lit differently."),
+    ],
+    output: options.Output,
+    mode: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="tone (the default for one picture), exaggerate (for several) or abstract."
+        ),
+    ] = None,
+    assignments: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting of the mode: fine=3, level=2.")
+    ] = None,
+    mask: Annotated[
+        Path | None, Option(metavar="FILE", help="White where the picture is to stay as it is.")
+    ] = None,
+    list_modes: Annotated[
+        bool,
+        Option("--list", callback=_print_modes, is_eager=True, help="List the modes and their settings."),
+    ] = False,
+    bits: options.Bits = None,
+    display: options.DisplayName = None,
+    dither: options.Dither = False,
+    input_space: options.InputSpace = None,
+) -> None:
+    """Change a picture's tone and detail at several scales, or abstract it."""
+    from layerkit import colour, enhancement
+    from layerkit.enhancement.modes import mode_for
+    from layerkit.io.files import naming, refuse_overwriting
+    from layerkit.io.reading import read
+    from layerkit.io.writing import check_output, write
+    from layerkit.operators.options import from_keywords
+    from layerkit.settings import parse_assignments
+
+    row, settings = mode_for(mode, len(inputs)), parse_assignments(assignments or ())
+    from_keywords(settings, row.settings, row.name)
+    target = options.build_display(name=display, dither=dither)
+    check_output(output, target, bits)
+    refuse_overwriting([output], [*inputs, mask])
+
+    trees = [read(path, colour_space=input_space, estimate="none") for path in inputs]
+    first = trees[0]
+    for path, tree in zip(inputs, trees, strict=True):
+        if tree.shape != first.shape:
+            sizes = [f"{width}x{height}" for height, width in (tree.shape, first.shape)]
+            raise LayerkitError(f"{path}: is {sizes[0]}, but {inputs[0]} is {sizes[1]}")
+    images = [
+        colour.convert(tree.collapse(), tree.metadata.colour_space, first.metadata.colour_space)
+        for tree in trees
+    ]
+    # Read as linear, a mask's codes are taken as they are: mid grey keeps half.
+    keep = None if mask is None else read(mask, colour_space="linear", estimate="none").collapse()
+    with console.progress(row.name) as progress, naming(mask or inputs[0]):
+        shown = enhancement.enhance(
+            images,
+            row.name,
+            mask=keep,
+            metadata=first.metadata,
+            alpha=first.alpha,
+            progress=progress,
+            **settings,
+        )
+    write(output, shown, metadata=first.metadata, alpha=first.alpha, display=target, bits=bits)
