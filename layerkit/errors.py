@@ -1,11 +1,15 @@
 """What layerkit tells its user: one error type, one warning type."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 
 on_compile: Callable[[], None] | None = None
 """Called once, if a kernel is not in the cache and must be compiled. The command line sets it."""
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 class LayerkitError(Exception):
@@ -18,7 +22,21 @@ class LayerkitWarning(UserWarning):
 
 def warn(text: str) -> None:
     """Report a repair or an assumption. The command line prints it as one line on stderr."""
-    warnings.warn(text, LayerkitWarning, stacklevel=3)
+    if (collected := _collected.get()) is not None:
+        collected.append(text)
+    else:
+        warnings.warn(text, LayerkitWarning, stacklevel=3)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, and do not report them."""
+    texts: list[str] = []
+    token = _collected.set(texts)
+    try:
+        yield texts
+    finally:
+        _collected.reset(token)
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -24,6 +24,7 @@ _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _BANDS_PER_THREAD = 4
 _worker = threading.local()
+_limit = 0
 
 
 class _CompileNotice(event.Listener):
@@ -55,7 +56,13 @@ def inline(function: Function) -> Function:
 def thread_count() -> int:
     """The cores that this process may use; NUMBA_NUM_THREADS overrides it."""
     asked = os.environ.get("NUMBA_NUM_THREADS", "")
-    return max(1, int(asked) if asked.isdigit() else numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
+    return _limit or max(1, int(asked) if asked.isdigit() else numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def limit_threads(count: int) -> None:
+    """For a process that shares the machine with others of its kind."""
+    global _limit
+    _limit = count
 
 
 @cache

@@ -30,6 +30,8 @@ class Survey(NamedTuple):
     leaves: list[LeafSurvey]
     weights: NDArray[np.float64]
     """Of luminance."""
+    shape: tuple[int, int]
+    """Cells down and across."""
 
 
 def survey(tree: LayerTree) -> Survey:
@@ -55,7 +57,7 @@ def _survey(tree: LayerTree) -> Survey:
         LeafSurvey(leaf.name, leaf.kind, out[:, :3], out[:, 3:6], out[:, 6])
         for leaf, out in zip(tree.leaves, cells.reshape(len(cells), -1, 7), strict=True)
     ]
-    return Survey(leaves, np.array(tree.metadata.luminance_weights))
+    return Survey(leaves, np.array(tree.metadata.luminance_weights), (down, across))
 
 
 def light_range(

@@ -125,6 +125,12 @@ class LayerTree:
         return list(self.pairs) == ["image"]
 
     @property
+    def bytes(self) -> int:
+        """About how much memory the tree holds."""
+        groups = sum(len(g) if isinstance(g, Mapping) else 1 for g in self.light_groups.values())
+        return 12 * self.shape[0] * self.shape[1] * (2 * len(self.leaves) + groups)
+
+    @property
     def visible(self) -> tuple[slice, slice]:
         """The rows and columns that lie inside the display window; all of them, if none does."""
         height, width = self.shape

@@ -1,16 +1,17 @@
 """`layerkit compose`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
-from layerkit.cli import options
+from layerkit.cli import batch, options
+from layerkit.errors import LayerkitError
 
 
 def compose(
     inputs: options.Inputs,
-    output: options.Output,
+    output: batch.Output = None,
     preset: options.Preset = None,
     strength: options.Strength = None,
     look_file: options.LookFile = None,
@@ -34,11 +35,21 @@ def compose(
     input_space: options.InputSpace = None,
     white_luminance: options.WhiteLuminance = None,
     estimate: options.Estimate = "auto",
+    frames: batch.Frames = None,
+    smooth: batch.Smooth = None,
+    lock: batch.Lock = None,
+    stats: batch.Stats = None,
+    save_stats: batch.SaveStats = None,
+    resume: batch.Resume = False,
+    jobs: batch.Jobs = None,
+    scheduler: batch.Scheduler = None,
+    report: batch.Report = None,
 ) -> None:
     """Compress each layer's light, and write the picture."""
     from layerkit.io import looks
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import ReadOptions, source_files
+    from layerkit.pipeline.frames import find_shot
     from layerkit.pipeline.recipes import Composing
     from layerkit.presets import measure
 
@@ -57,6 +68,25 @@ def compose(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
     )
     recipe = Composing(look, reading, bits, passes)
+    how: dict[str, Any] = {
+        "smooth": smooth,
+        "lock": lock,
+        "stats": stats,
+        "save_stats": save_stats,
+        "resume": resume,
+    }
+    how |= {"jobs": jobs, "scheduler": scheduler, "report": report}
+    if shot := find_shot(inputs, frames):
+        if freeze:
+            raise LayerkitError(f"{shot.name}: --freeze takes the boxes of one picture; name one frame")
+        sources = [path for files in shot.on_disk.values() for path in files]
+        refuse_overwriting([save_look, report, save_stats], [*sources, mapping, stats])
+        refuse_overwriting([report, save_stats], [look_file])
+        if save_look:
+            looks.save_look(save_look, look)
+        batch.run(shot, output, recipe, **how)
+        return
+    output = batch.single_output(inputs, output, **how)
     recipe.check(output)
     refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
     tree = recipe.read(inputs)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from layerkit.tree import LayerTree
 
 
-def _text(name: str, metavar: str, text: str) -> Any:
+def option(name: str, metavar: str, text: str) -> Any:
     return Option(name, metavar=metavar, help=text, show_default=False)
 
 
@@ -23,31 +23,31 @@ Inputs = Annotated[
     Argument(metavar="IN...", help="A render or an image; or a folder or list of files, one a pass."),
 ]
 Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
-Bits = Annotated[int | None, _text("--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")]
+Bits = Annotated[int | None, option("--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")]
 
-Mapping = Annotated[Path | None, _text("--mapping", "FILE", "Names the passes of another renderer.")]
-Layer = Annotated[str | None, _text("--layer", "NAME", "The view layer, or the one pass to show.")]
-Eye = Annotated[str | None, _text("--eye", "NAME", "The stereo view, such as left.")]
+Mapping = Annotated[Path | None, option("--mapping", "FILE", "Names the passes of another renderer.")]
+Layer = Annotated[str | None, option("--layer", "NAME", "The view layer, or the one pass to show.")]
+Eye = Annotated[str | None, option("--eye", "NAME", "The stereo view, such as left.")]
 InputSpace = Annotated[
     str | None,
-    _text("--input-space", "NAME", "Overrides IN's colour space: rec709, acescg, or an OCIO name."),
+    option("--input-space", "NAME", "Overrides IN's colour space: rec709, acescg, or an OCIO name."),
 ]
 WhiteLuminance = Annotated[
-    float | None, _text("--white-luminance", "NITS", "Overrides IN's cd/m² of RGB 1,1,1.")
+    float | None, option("--white-luminance", "NITS", "Overrides IN's cd/m² of RGB 1,1,1.")
 ]
 Estimate = Annotated[
     str,
-    _text("--estimate", "FILTER", "Finds a flat image's layers: auto, wls, lcis, levelset, robust or none."),
+    option("--estimate", "FILTER", "Finds a flat image's layers: auto, wls, lcis, levelset, robust or none."),
 ]
 
-Preset = Annotated[str | None, _text("--preset", "NAME", "auto (the default), paper or linear.")]
+Preset = Annotated[str | None, option("--preset", "NAME", "auto (the default), paper or linear.")]
 Strength = Annotated[
-    float | None, _text("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
+    float | None, option("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
 ]
-LookFile = Annotated[Path | None, _text("--look", "FILE", "A saved look.")]
+LookFile = Annotated[Path | None, option("--look", "FILE", "A saved look.")]
 Assignments = Annotated[
     list[str] | None,
-    _text(
+    option(
         "--set",
         "KEY=VALUE",
         "Sets part of the look: I_s.gain=2, *.gamma=0.8, exposure=-1, lights.sun.stops=1.",
@@ -55,13 +55,13 @@ Assignments = Annotated[
 ]
 
 DisplayName = Annotated[
-    str | None, _text("--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO display.")
+    str | None, option("--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO display.")
 ]
-View = Annotated[str | None, _text("--view", "NAME", "An OCIO view. The default only encodes.")]
+View = Annotated[str | None, option("--view", "NAME", "An OCIO view. The default only encodes.")]
 OcioConfig = Annotated[
-    str | None, _text("--ocio-config", "FILE", "Default: $OCIO, or else the built-in config.")
+    str | None, option("--ocio-config", "FILE", "Default: $OCIO, or else the built-in config.")
 ]
-Peak = Annotated[float | None, _text("--peak", "NITS", "An HDR display's peak luminance. Default: 1000.")]
+Peak = Annotated[float | None, option("--peak", "NITS", "An HDR display's peak luminance. Default: 1000.")]
 Dither = Annotated[bool, Option("--dither", help="Add noise of one step to hide banding.")]
 
 

@@ -1,43 +1,99 @@
 """What is done to one frame. A single picture, local workers and a cluster all run these."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Protocol
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
 
 import msgspec
+import numpy as np
 
 from layerkit.compositor import compose, compose_leaves
-from layerkit.display import target_of
-from layerkit.io.files import FilePath, naming
+from layerkit.display import SCENE_LINEAR, target_of
+from layerkit.errors import LayerkitError, warn
+from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
 from layerkit.look import Display, LeafLook, Look
+from layerkit.pipeline import records
+from layerkit.pipeline.smoothing import Numbers
 from layerkit.presets import measure
-from layerkit.tree import LayerTree
+from layerkit.relighting import prepare
+from layerkit.survey import survey
+from layerkit.tree import Image, LayerTree
 
-Numbers = dict[str, list[float]]
-"""What was measured on a frame, on scales such as stops, where frames can be averaged."""
+_STOPS = ("adaptation", "min", "max", "contrast", "level")
 
 
-class Recipe(Protocol):
+class Recipe(ABC):
+    """Measuring and writing are apart, so that a sequence can smooth the numbers in between."""
+
     reading: ReadOptions
+    display: Display
+    bits: int | None
 
     def check(self, output: FilePath) -> None:
         """Raise now what writing to `output` would raise later."""
+        check_output(output, self.display, self.bits)
+
+    def read(self, source: Source) -> LayerTree:
+        return read_with_report(source, self.reading)[0]
 
     def measured_with(self) -> dict[str, Any]:
-        """Every setting that `measure` depends on."""
+        """Every setting that `measure` depends on, but for paths, which differ between machines."""
+        return {
+            key: value for key, value in asdict(self.reading).items() if key not in ("mapping", "ocio_config")
+        }
 
-    def read(self, source: Source) -> LayerTree: ...
+    def support_stamp(self) -> str:
+        """Changes with the files that the recipe names."""
+        named = (self.reading.mapping, self.reading.ocio_config, self.display.ocio_config)
+        return records.stamp([path for path in named if path and os.path.isfile(path)])
 
+    def portable(self) -> Self:
+        """The recipe for a worker, which has another working folder and another $OCIO."""
+
+        def located(config: str | None) -> str | None:
+            config = config or os.environ.get("OCIO")
+            return os.path.abspath(config) if config and not config.startswith("ocio://") else config
+
+        mapping = self.reading.mapping and os.path.abspath(self.reading.mapping)
+        reading = replace(self.reading, mapping=mapping, ocio_config=located(self.reading.ocio_config))
+        return self._with(
+            reading, msgspec.structs.replace(self.display, ocio_config=located(self.display.ocio_config))
+        )
+
+    def unmatched(self, measured: Collection[str]) -> list[str]:
+        """A sentence for each name in the settings that no frame had. `measured` holds the frames' own."""
+        return []
+
+    @abstractmethod
     def measure(self, tree: LayerTree) -> Numbers: ...
 
+    @abstractmethod
     def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None: ...
+
+    @abstractmethod
+    def _with(self, reading: ReadOptions, display: Display) -> Self: ...
+
+    def _save(
+        self, output: FilePath, image: Image, tree: LayerTree, passes: Mapping[str, Image] | None = None
+    ) -> None:
+        write(
+            output,
+            image,
+            metadata=tree.metadata,
+            alpha=tree.alpha,
+            display=self.display,
+            bits=self.bits,
+            passes=passes,
+        )
 
 
 @dataclass(frozen=True)
-class Composing:
+class Composing(Recipe):
     """`layerkit compose`."""
 
     look: Look = field(default_factory=Look)
@@ -45,34 +101,48 @@ class Composing:
     bits: int | None = None
     passes: bool = False
 
+    @property
+    def display(self) -> Display:  # type: ignore[override]
+        return self.look.display
+
     def check(self, output: FilePath) -> None:
-        check_output(output, self.look.display, self.bits, self.passes)
+        check_output(output, self.display, self.bits, self.passes)
 
     def measured_with(self) -> dict[str, Any]:
-        target = target_of(self.look.display)
+        target = target_of(self.display)
         look = {
             name: getattr(self.look, name) for name in ("preset", "strength", "glare", "detail", "lights")
         }
-        return look | {"headroom": target.headroom, "display contrast": target.contrast}
-
-    def read(self, source: Source) -> LayerTree:
-        return read_with_report(source, self.reading)[0]
+        return look | {"headroom": target.headroom, "contrast": target.contrast} | super().measured_with()
 
     def measure(self, tree: LayerTree) -> Numbers:
-        return {name: _as_numbers(box) for name, box in measure(tree, self.look).items()}
+        """Of the leaves that have light: an empty leaf's box says nothing of the frames around it."""
+        for sentence in self.look.strangers(self.look.leaves, tree.light_groups):
+            warn(sentence)
+        lit = [leaf.name for leaf in survey(prepare(tree, self.look)).leaves if leaf.radiance.any()]
+        return {name: _as_numbers(box) for name, box in measure(tree, self.look).items() if name in lit}
+
+    def unmatched(self, measured: Collection[str]) -> list[str]:
+        return self.look.strangers(measured, self.look.lights)
+
+    def boxes(self, numbers: Numbers | None) -> dict[str, LeafLook] | None:
+        """Smoothed numbers as the `boxes` of `compose`."""
+        if not numbers or self.look.preset == "linear":
+            return None
+        return {name: _as_box(values, self.look.preset == "auto") for name, values in numbers.items()}
 
     def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None:
-        keep_black = self.look.preset == "auto"
-        boxes = numbers and {name: _as_box(values, keep_black) for name, values in numbers.items()}
-        boxes = None if self.look.preset == "linear" else boxes or None
-        scene_linear = target_of(self.look.display).name == "scene-linear"
-        layers = compose_leaves(tree, self.look, boxes=boxes) if self.passes or scene_linear else None
-        image = compose(tree, self.look, boxes=boxes)
-        _write(output, image, tree, self.look.display, self.bits, layers)
+        boxes, layers = self.boxes(numbers), None
+        if self.passes or target_of(self.display).name == SCENE_LINEAR:
+            layers = compose_leaves(tree, self.look, boxes=boxes)
+        self._save(output, compose(tree, self.look, boxes=boxes), tree, layers)
+
+    def _with(self, reading: ReadOptions, display: Display) -> Self:
+        return replace(self, reading=reading, look=msgspec.structs.replace(self.look, display=display))
 
 
 @dataclass(frozen=True)
-class Tonemapping:
+class Tonemapping(Recipe):
     """`layerkit tonemap`."""
 
     operator: str
@@ -81,28 +151,46 @@ class Tonemapping:
     display: Display = field(default_factory=Display)
     bits: int | None = None
 
+    def measured_with(self) -> dict[str, Any]:
+        return {"operator": self.operator, "settings": dict(self.settings)} | super().measured_with()
 
-def _write(
-    output: FilePath, image: Any, tree: LayerTree, display: Display, bits: int | None, layers: Any
-) -> None:
-    with naming(output):
-        write(
-            output, image, metadata=tree.metadata, alpha=tree.alpha, display=display, bits=bits, passes=layers
-        )
+    def measure(self, tree: LayerTree) -> Numbers:
+        return self.apply(tree)[1]
+
+    def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None:
+        self._save(output, self.apply(tree, numbers)[0], tree)
+
+    def apply(
+        self,
+        tree: LayerTree,
+        numbers: Numbers | None = None,
+        progress: Callable[[int, int], None] | None = None,
+    ) -> tuple[Image, Numbers]:
+        """The operator's picture, and the statistics that it went by."""
+        from layerkit.operators import Statistics, tonemap
+
+        statistics = Statistics({n: v[0] if len(v) == 1 else np.array(v) for n, v in (numbers or {}).items()})
+        context: dict[str, Any] = {"metadata": tree.metadata, "alpha": tree.alpha, "progress": progress}
+        image = tonemap(tree.collapse(), self.operator, statistics=statistics, **context, **self.settings)
+        return image, {name: np.ravel(value).tolist() for name, value in statistics.values.items()}
+
+    def _with(self, reading: ReadOptions, display: Display) -> Self:
+        return replace(self, reading=reading, display=display)
 
 
 def _as_numbers(leaf: LeafLook) -> list[float]:
-    box = leaf.box
-    stops = [
-        math.log2(value) for value in (box.adaptation, box.min, box.max, box.contrast, leaf.level or 1e-36)
+    gamma = leaf.box.gamma
+    return [
+        *(math.log2(max(getattr(leaf, name), 1e-36)) for name in _STOPS),
+        gamma,
+        gamma * (leaf.chroma or 0),
     ]
-    return [*stops, box.gamma, box.gamma * (leaf.chroma or 0)]
 
 
 def _as_box(numbers: list[float], keep_black: bool) -> LeafLook:
+    if len(numbers) != len(_STOPS) + 2 or max(map(abs, numbers)) > 250:
+        raise LayerkitError("the saved statistics are damaged; measure them again with --save-stats")
     *stops, gamma, exponent = numbers
-    named = dict(zip(("adaptation", "min", "max", "contrast", "level"), (2**s for s in stops), strict=True))
+    named: dict[str, Any] = {name: 2**value for name, value in zip(_STOPS, stops, strict=True)}
     named["max"] = max(named["min"], named["max"])
-    return msgspec.structs.replace(
-        LeafLook(gamma=gamma, chroma=exponent / max(gamma, 1e-9), keep_black=keep_black), **named
-    )
+    return LeafLook(**named, gamma=gamma, chroma=exponent / max(gamma, 1e-9), keep_black=keep_black)

@@ -1,0 +1,77 @@
+"""The options of a sequence, and running one, for `compose` and `tonemap`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from layerkit.cli import console
+from layerkit.cli.options import option
+from layerkit.errors import LayerkitError
+
+if TYPE_CHECKING:
+    from layerkit.pipeline.frames import Shot
+    from layerkit.pipeline.recipes import Recipe
+
+_LISTED_FAILURES = 20
+
+Output = Annotated[
+    Path | None,
+    Option(
+        "-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file; out.####.png for a sequence."
+    ),
+]
+Frames = Annotated[str | None, option("--frames", "RANGE", "Of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")]
+Smooth = Annotated[
+    int | None, option("--smooth", "N", "Average statistics over N frames each way. Default: 5.")
+]
+Lock = Annotated[int | None, option("--lock", "FRAME", "Use this frame's statistics for all.")]
+Stats = Annotated[Path | None, option("--stats", "FILE", "Use saved statistics.")]
+SaveStats = Annotated[
+    Path | None, option("--save-stats", "FILE", "Save the statistics. Without -o, only measure.")
+]
+Resume = Annotated[bool, Option("--resume", help="Write only the frames that are missing or stale.")]
+Jobs = Annotated[int | None, option("--jobs", "N", "Work on N frames at once, in N processes.")]
+Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this Dask cluster.")]
+Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
+
+
+def single_output(inputs: list[Path], output: Path | None, **batch: Any) -> Path:
+    """The output of one picture, to which no option of a sequence applies."""
+    for name, value in batch.items():
+        if value is not None and value is not False and name != "jobs":
+            raise LayerkitError(
+                f"{inputs[0]}: is one picture, and --{name.replace('_', '-')} is for sequences"
+            )
+    if output is None:
+        raise LayerkitError("say where the picture goes, as in -o picture.png")
+    return output
+
+
+def run(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
+    """Run the shot with one progress bar. If a frame fails, give the report and the exit status 1."""
+    from layerkit.io.files import refuse_overwriting, write_text
+    from layerkit.pipeline.sequence import Batch, run_shot
+
+    sources = [path for files in shot.on_disk.values() for path in files]
+    refuse_overwriting([report, batch["save_stats"]], [*sources, batch["stats"], recipe.reading.mapping])
+    how = Batch(**{name: value for name, value in batch.items() if value is not None})
+    with console.progress(f"{len(shot.frames)} frames") as progress:
+        result = run_shot(shot, output, recipe, how, progress)
+    for cause in list(result.failed.values())[:_LISTED_FAILURES]:
+        console.say(f"error: {cause}")
+    counts = {"written": result.written, "up to date": result.skipped, "failed": result.failed}
+    summary = ", ".join(f"{len(frames)} {what}" for what, frames in counts.items() if frames)
+    console.say(f"Frames: {summary}." if summary else f"Measured {len(shot.frames)} frames.")
+    text = json.dumps(asdict(result), indent=2)
+    if report:
+        write_text(report, text + "\n")
+    elif result.failed:
+        print(text)
+    if result.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,94 @@
+"""What a run leaves on disk beside its pictures: saved statistics, and the notes that let it resume."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath, write_text
+from layerkit.pipeline.smoothing import Measurement
+
+VERSION = 1
+NOTES_FOLDER = ".layerkit"
+
+
+class _StatisticsFile(msgspec.Struct):
+    version: int
+    measured_with: dict[str, Any]
+    frames: dict[int, Measurement | None]
+    """None for a frame that could not be read."""
+
+
+class Note(msgspec.Struct):
+    """How one output was made. Each field but the measurement is a digest."""
+
+    source: str
+    measurement: Measurement
+    recipe: str
+    output: str
+
+
+def plain(value: Any) -> Any:
+    """Settings as JSON would give them back."""
+    return json.loads(json.dumps(msgspec.to_builtins(value, enc_hook=str)))
+
+
+def digest(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(plain(values), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def stamp(paths: Sequence[FilePath]) -> str:
+    """Changes when any of the files does."""
+    try:
+        return digest([(status.st_size, status.st_mtime_ns) for status in (Path(p).stat() for p in paths)])
+    except OSError:
+        return ""
+
+
+def save_statistics(path: FilePath, measured_with: Any, frames: Mapping[int, Measurement | None]) -> None:
+    content = _StatisticsFile(VERSION, plain(measured_with), dict(sorted(frames.items())))
+    write_text(path, msgspec.json.encode(content).decode() + "\n")
+
+
+def load_statistics(path: FilePath, measured_with: Any) -> dict[int, Measurement | None]:
+    try:
+        data = json.loads(Path(path).read_bytes())
+        if isinstance(data, dict) and data.get("version", VERSION) != VERSION:
+            raise LayerkitError(
+                f"{path}: holds statistics of version {data['version']}; this layerkit reads {VERSION}"
+            )
+        content = msgspec.convert(data, _StatisticsFile, str_keys=True)
+    except OSError as error:
+        raise LayerkitError(f"{path}: cannot be read: {error.strerror}") from None
+    except (ValueError, RecursionError, msgspec.ValidationError) as error:
+        raise LayerkitError(f"{path}: is not a file of statistics from --save-stats ({error})") from None
+    found = [frame for frame in content.frames.values() if frame]
+    values = [value for frame in found for row in (frame.signature, *frame.numbers.values()) for value in row]
+    if len({len(frame.signature) for frame in found}) > 1 or not all(map(math.isfinite, values)):
+        raise LayerkitError(f"{path}: its statistics are damaged; measure them again with --save-stats")
+    for name, value in plain(measured_with).items():
+        if (saved := content.measured_with.get(name)) != value:
+            raise LayerkitError(
+                f"{path}: was measured with {name} = {saved}, not {value}. Use the same, or measure again"
+            )
+    return content.frames
+
+
+def read_note(output: Path) -> Note | None:
+    try:
+        return msgspec.json.decode(_note_path(output).read_bytes(), type=Note)
+    except (OSError, msgspec.DecodeError):
+        return None
+
+
+def write_note(output: Path, note: Note) -> None:
+    write_text(_note_path(output), msgspec.json.encode(note).decode())
+
+
+def _note_path(output: Path) -> Path:
+    return output.parent / NOTES_FOLDER / f"{output.name}.json"

@@ -1,0 +1,211 @@
+"""Running a recipe over a shot: measure, smooth over time, write, and report."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from layerkit import __version__
+from layerkit.errors import LayerkitError, warn
+from layerkit.io.files import FilePath, refuse_overwriting
+from layerkit.pipeline import records
+from layerkit.pipeline.frames import Shot, frame_path, is_pattern
+from layerkit.pipeline.recipes import Recipe
+from layerkit.pipeline.smoothing import RADIUS, Measurement, Numbers, neighbours, smoothed
+from layerkit.pipeline.tasks import Outcome, Task, run_task
+from layerkit.pipeline.workers import Mapper, workers
+from layerkit.tree import LayerTree
+
+MAX_RADIUS = 1000
+_HELD_BYTES = 2 * 2**30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batch:
+    """How a shot is run. Only `smooth`, `lock` and `stats` can change its pixels."""
+
+    smooth: int = RADIUS
+    """Frames on each side over which statistics are averaged; 0 measures each frame alone."""
+    lock: int | None = None
+    """The frame whose statistics serve all."""
+    stats: FilePath | None = None
+    """Saved statistics, to use in place of measuring."""
+    save_stats: FilePath | None = None
+    resume: bool = False
+    jobs: int = 1
+    scheduler: str | None = None
+
+
+@dataclass
+class ShotReport:
+    written: list[int] = field(default_factory=list)
+    skipped: list[int] = field(default_factory=list)
+    """Up to date already."""
+    failed: dict[int, str] = field(default_factory=dict)
+    """The cause, for each frame that is bad or missing."""
+
+
+def run_shot(
+    shot: Shot,
+    output: FilePath | None,
+    recipe: Recipe,
+    batch: Batch | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> ShotReport:
+    """Write the shot's frames to the pattern `output`; without one, only measure. Bad frames are reported."""
+    run = _Run(shot, output, recipe, batch or Batch(), progress or (lambda done, total: None))
+    with workers(run.batch.jobs, run.batch.scheduler) as mapper:
+        if mapper is map and run.outputs:
+            run.in_one_pass()
+        else:
+            run.measure(run.unmeasured(run.needed), mapper)
+            run.write(list(run.outputs), mapper)
+    names = {name for found in run.measured.values() if found for name in found.numbers}
+    for sentence in recipe.unmatched(names) if names else ():
+        warn(f"{shot.name}: {sentence}")
+    if run.batch.save_stats:
+        records.save_statistics(run.batch.save_stats, recipe.measured_with(), run.measured)
+    run.report.failed = dict(sorted(run.report.failed.items()))
+    return run.report
+
+
+class _Run:
+    def __init__(
+        self,
+        shot: Shot,
+        output: FilePath | None,
+        recipe: Recipe,
+        batch: Batch,
+        progress: Callable[[int, int], None],
+    ) -> None:
+        if not 0 <= batch.smooth <= MAX_RADIUS:
+            raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
+        self.shot, self.recipe, self.batch, self._progress = shot, recipe.portable(), batch, progress
+        self.report = ShotReport(
+            failed={number: f"{shot.name}: frame {number} is missing" for number in shot.missing}
+        )
+        self.outputs = self._outputs(output)
+        self.measured: dict[int, Measurement | None] = {}
+        if batch.stats:
+            self.measured = records.load_statistics(batch.stats, recipe.measured_with())
+        self._order = sorted(self.measured if batch.stats else shot.on_disk)
+        if batch.lock is not None and batch.lock not in self._order:
+            raise LayerkitError(f"--lock: {batch.stats or shot.name} has no frame {batch.lock}")
+        self.needed = sorted({near for number in shot.frames for near in self._depends_on(number)})
+        self._stamps = {n: self._source_stamp(n) for n in {*self.needed, *shot.frames} if n in shot.on_disk}
+        if batch.resume and not batch.stats and output is not None:
+            for number in self.needed:
+                note = records.read_note(frame_path(output, number))
+                if note and note.source == self._stamps[number]:
+                    self.measured[number] = note.measurement
+        self._done, self._total = 0, len(self.unmeasured(self.needed)) + len(self.outputs)
+        self._said: set[str] = set()
+
+    def unmeasured(self, numbers: Iterable[int]) -> list[int]:
+        return [number for number in numbers if number not in self.measured]
+
+    def in_one_pass(self) -> None:
+        """Measure a few frames ahead of writing, and keep their trees if they fit, so each file is read once."""
+        held: dict[tuple[Path, ...], LayerTree] = {}
+        waiting = {self._source(number) for number in self.outputs}
+
+        def read(task: Task) -> LayerTree:
+            tree = held.get(task.source) or self.recipe.read(task.source)
+            if task.source in waiting and sum(t.bytes for t in held.values()) + tree.bytes <= _HELD_BYTES:
+                held[task.source] = tree
+            return tree
+
+        def mapper(_: Any, tasks: Sequence[Task]) -> Iterable[Outcome]:
+            return (run_task(task, read) for task in tasks)
+
+        for number in self.outputs:
+            self.measure(self.unmeasured(self._depends_on(number)), mapper)
+            waiting.discard(self._source(number))
+            self.write([number], mapper)
+            held.pop(self._source(number), None)
+
+    def measure(self, numbers: list[int], mapper: Mapper) -> None:
+        tasks = [Task(self.recipe, self._source(number)) for number in numbers]
+        for number, outcome in zip(numbers, mapper(run_task, tasks), strict=True):
+            self.measured[number] = outcome.measurement
+            if number == self.batch.lock and outcome.error:
+                raise LayerkitError(f"--lock: {outcome.error}")
+            self._take(number, outcome if number in self.shot.frames else Outcome())
+
+    def write(self, numbers: list[int], mapper: Mapper) -> None:
+        tasks = {number: task for number in numbers if (task := self._writing(number))}
+        self._advance(len(numbers) - len(tasks))
+        for number, outcome in zip(tasks, mapper(run_task, list(tasks.values())), strict=True):
+            self._take(number, outcome)
+            if not outcome.error:
+                self.report.written.append(number)
+
+    def _writing(self, number: int) -> Task | None:
+        """The task that writes a frame, unless the frame is bad or up to date."""
+        if (own := self.measured.get(number)) is None:
+            self.report.failed.setdefault(number, f"{self.batch.stats}: has no statistics for frame {number}")
+            return None
+        numbers, output = self._numbers(number), self.outputs[number]
+        made_with = records.digest(self.recipe, numbers, self.recipe.support_stamp())
+        note = records.Note(self._stamps[number], own, made_with, records.stamp([output]))
+        if self.batch.resume and note.output and (old := records.read_note(output)):
+            if (old.source, old.recipe, old.output) == (note.source, note.recipe, note.output):
+                self.report.skipped.append(number)
+                return None
+        return Task(self.recipe, self._source(number), output, numbers, note)
+
+    def _numbers(self, number: int) -> Numbers:
+        near = {
+            n: found
+            for n in neighbours(number, self._order, self.batch.smooth)
+            if (found := self.measured[n])
+        }
+        numbers = smoothed(number, near, self.batch.smooth)
+        if self.batch.lock is None:
+            return numbers
+        if (locked := self.measured[self.batch.lock]) is None:
+            raise LayerkitError(f"--lock: frame {self.batch.lock} could not be measured")
+        return numbers | locked.numbers  # A leaf that the locked frame lacks is still smoothed.
+
+    def _depends_on(self, number: int) -> list[int]:
+        locked = [] if self.batch.lock is None else [self.batch.lock]
+        return list(dict.fromkeys([*locked, *neighbours(number, self._order, self.batch.smooth)]))
+
+    def _source(self, number: int) -> tuple[Path, ...]:
+        files = self.shot.on_disk[number]
+        return tuple(path.absolute() for path in files) if self.batch.scheduler else files
+
+    def _source_stamp(self, number: int) -> str:
+        files = records.stamp(self.shot.on_disk[number])
+        return records.digest(files, self.recipe.measured_with(), self.recipe.support_stamp(), __version__)
+
+    def _outputs(self, pattern: FilePath | None) -> dict[int, Path]:
+        if pattern is None and not self.batch.save_stats:
+            raise LayerkitError(f"{self.shot.name}: give an output pattern, or --save-stats to measure only")
+        outputs = {}
+        if pattern is not None:
+            if not is_pattern(pattern):
+                example = Path(pattern).stem + ".####" + (Path(pattern).suffix or ".png")
+                raise LayerkitError(
+                    f"{pattern}: a sequence needs a pattern with the frame's number, such as {example}"
+                )
+            self.recipe.check(pattern)
+            pattern = Path(pattern).absolute() if self.batch.scheduler else pattern
+            outputs = {number: frame_path(pattern, number) for number in self.shot.frames}
+        inputs = [path for files in self.shot.on_disk.values() for path in files]
+        refuse_overwriting([*outputs.values(), self.batch.save_stats], [*inputs, self.batch.stats])
+        return outputs
+
+    def _take(self, number: int, outcome: Outcome) -> None:
+        for text in outcome.warnings:  # What every frame would say is said once.
+            gist = text.replace(str(self._source(number)[0]), "")
+            if gist not in self._said:
+                self._said.add(gist)
+                warn(text)
+        if outcome.error:
+            self.report.failed[number] = outcome.error
+        self._advance(1)
+
+    def _advance(self, steps: int) -> None:
+        self._done += steps
+        self._progress(self._done, max(self._total, 1))
