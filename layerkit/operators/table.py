@@ -7,7 +7,18 @@ from numpy.typing import ArrayLike
 
 from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Progress
-from layerkit.operators import bilateral, curves, histogram, lcis, levelset, multiresolution, visibility, wls
+from layerkit.operators import (
+    bilateral,
+    curves,
+    foveal,
+    histogram,
+    lcis,
+    levelset,
+    multiresolution,
+    tumblin_rushmeier,
+    visibility,
+    wls,
+)
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
 from layerkit.operators.statistics import Statistics
@@ -58,6 +69,18 @@ OPERATORS = {
             "Histogram adjustment (Ward Larson and others).",
             histogram.Histogram,
             histogram.histogram,
+        ),
+        Operator(
+            "foveal",
+            "The picture as seen by an eye adapted to one spot (Tumblin, Hodgins and Guenter).",
+            foveal.Foveal,
+            foveal.foveal,
+        ),
+        Operator(
+            "tumblin-rushmeier",
+            "One power law that matches brightness (Tumblin and Rushmeier, revised).",
+            tumblin_rushmeier.TumblinRushmeier,
+            tumblin_rushmeier.tumblin_rushmeier,
         ),
         Operator(
             "ward", "One scale factor that matches visibility (Ward).", visibility.Ward, visibility.ward

@@ -1,0 +1,112 @@
+"""Layering and the foveal display together: the gaze adapts each leaf that it falls on.
+
+Tumblin, Hodgins and Guenter (1999) propose this in section 7, and give no method. Here a leaf gets attention
+by its share of the light in the fovea. With attention, its curve is centred on its own light there, steepens
+toward a gamma of 1, and shows that light nearer to the leaf's usual level.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from layerkit.compositor import leaf_settings
+from layerkit.filters.pyramid import Pyramid
+from layerkit.look import LeafLook, Look
+from layerkit.operators.foveal import Foveal, gaze_of, picture_window
+from layerkit.presets import measure
+from layerkit.relighting import prepare
+from layerkit.settings import validated
+from layerkit.sigmoid import LimitBox
+from layerkit.tree import Image, LayerTree
+
+_FULL_SHARE = 0.5  # A leaf that gives this much of the fovea's light has all the attention that it can get.
+_LEAST_SHARE = 0.02
+_LEVELLING = 0.5  # How much of the way the gazed light goes to the leaf's usual level, in stops.
+_DEEPENING = 0.6  # Looking at bright light widens the box's contrast, so shadows darken and do not flatten.
+_LEAST_CONTRAST = 2.0
+
+
+class Regard(NamedTuple):
+    """What the gaze finds of one leaf."""
+
+    attention: float
+    """From 0 to 1."""
+    stops: float
+    """log2 of the leaf's light in the fovea."""
+
+
+class LeafPyramids:
+    """For each leaf, pyramids of its share of each pixel, and of its log light weighted by that share."""
+
+    def __init__(self, tree: LayerTree) -> None:
+        self._window = picture_window(tree.metadata, tree.shape)
+        weights = np.abs(np.array(tree.metadata.luminance_weights, np.float32))
+
+        def luminance(image: Image) -> Image:
+            return (image.reshape(-1, 3) @ weights).reshape(tree.shape).clip(0, 1e36)
+
+        with np.errstate(over="ignore", invalid="ignore"):
+            parts = [np.nan_to_num(luminance(k * light), copy=False) for _, k, light in tree.leaves]
+        total = np.maximum(sum(parts), np.float32(1e-36))
+        self._pyramids = {}
+        for leaf, part in zip(tree.leaves, parts, strict=True):
+            share = np.divide(part, total, out=part)
+            stops = np.log2(np.maximum(luminance(leaf.illumination), np.float32(1e-36)))
+            self._pyramids[leaf.name] = Pyramid(share), Pyramid(share * stops)
+
+    def regards(self, x: float, y: float, diameter: float) -> dict[str, Regard]:
+        """The leaves that a gaze attends to. It is in pixels from the top left of the display window."""
+        gaze, found = (x + self._window.x, y + self._window.y, diameter), {}
+        for name, (shares, stops) in self._pyramids.items():
+            if (share := shares.mean(*gaze)) > _LEAST_SHARE:
+                attention = min((share - _LEAST_SHARE) / (_FULL_SHARE - _LEAST_SHARE), 1.0)
+                found[name] = Regard(attention, stops.mean(*gaze) / share)
+        return found
+
+
+def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
+    """A leaf's complete settings under the gaze. The top of its box never rises."""
+    box = leaf.box
+    usual = math.log2(box.adaptation)
+    gazed = min(max(regard.stops, math.log2(box.min)), math.log2(box.max))
+    centre = 2 ** (usual + regard.attention * (gazed - usual))
+    gamma = box.gamma + regard.attention * max(1 - box.gamma, 0)
+    contrast = box.contrast * max(centre / box.adaptation, 1) ** _DEEPENING
+    before, after = box.solve(), LimitBox(centre, box.min, box.max, contrast, gamma).solve()
+    was = float(before.in_logs(math.log(centre)))
+    lift = math.exp(min(max(was + _LEVELLING * (before.log_centre - was) - after.log_centre, -20), 20))
+    # A shadow is lifted by raising the bottom of the box, and a highlight is lowered with the whole of it.
+    return replace(
+        leaf,
+        adaptation=centre,
+        gamma=gamma,
+        contrast=min(max(contrast / max(lift, 1), min(contrast, _LEAST_CONTRAST)), 1e72),
+        level=(1.0 if leaf.level is None else leaf.level) * min(lift, 1),
+        chroma=(1.0 if leaf.chroma is None else leaf.chroma) * (box.gamma / gamma if gamma else 1),
+    )
+
+
+def adapt_leaves(settings: Mapping[str, LeafLook], regards: Mapping[str, Regard]) -> dict[str, LeafLook]:
+    return {
+        name: adapted(leaf, regards[name]) if name in regards else leaf for name, leaf in settings.items()
+    }
+
+
+def gazed_look(
+    tree: LayerTree,
+    look: Look | None = None,
+    *,
+    x: float | None = None,
+    y: float | None = None,
+    diameter: float | None = None,
+) -> Look:
+    """The look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
+    look = look or Look()
+    prepared = prepare(tree, look)
+    asked = validated(Foveal(x=x, y=y, diameter=diameter), "gaze")
+    gaze = gaze_of(asked, picture_window(tree.metadata, tree.shape))
+    regards = prepared.remember("leaf pyramids", None, lambda: LeafPyramids(prepared)).regards(*gaze)
+    return replace(look, leaves=adapt_leaves(leaf_settings(look, measure(tree, look)), regards))

@@ -1,0 +1,135 @@
+"""The foveal display: the whole picture is shown as an eye sees it that has adapted to one small region.
+
+Tumblin, Hodgins and Guenter (1999), section 6 and Eq. 20. shaders/foveal.glsl is the twin of `shown`.
+
+m of Eq. 19 is held at 1 or below, because more would overshoot the display and clip the fovea. Beyond that,
+`published` is Eq. 20 as printed, applied to luminance. It centres the curve between the scene's extremes,
+which leaves a shadow dark when it is looked at, turns lamps grey at night, and lifts black. So the default
+puts the fovea where Eq. 17 does, follows Eq. 17 down to black, and approaches white on the upper half of
+sig(). It takes each channel through the curve, so that no colour is ever clipped.
+"""
+
+import math
+from functools import cached_property
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from layerkit.errors import LayerkitError
+from layerkit.filters.planes import extent
+from layerkit.filters.pyramid import Pyramid
+from layerkit.operators.frame import Frame
+from layerkit.operators.statistics import TAIL
+from layerkit.operators.tumblin_rushmeier import Viewing, adapting_stops
+from layerkit.settings import about
+from layerkit.sigmoid import LimitBox
+from layerkit.tree import Image, Metadata, Window
+
+USUAL_DIAMETER = 1 / 14
+"""Of the picture's side: between 3 and 4 degrees in an ordinary field of view."""
+
+_BRIGHTEST_FOVEA = 0.5
+_DARKEST = 1e-30
+
+
+class Foveal(Viewing, frozen=True):
+    x: Annotated[float, about("The gaze, in pixels from the left; by default, the centre.")] | None = None
+    y: Annotated[float, about("The gaze, in pixels from the top; by default, the centre.")] | None = None
+    diameter: (
+        Annotated[float, about("The fovea, in pixels; by default, 1/14 of the picture.", ge=1, le=1e6)] | None
+    ) = None
+    least_gamma: Annotated[
+        float, about("A floor on contrast sensitivity, so that a night keeps its shapes.", ge=0, le=1)
+    ] = 0.7
+    published: Annotated[bool, about("Eq. 20 as printed, with no floor on gamma.")] = False
+
+
+class FovealCurve(NamedTuple):
+    """The curve for one state of adaptation, as the numbers that the shader takes. Logarithms are to base 2.
+
+    With u = log L - log_adaptation and t = 2^(g u), it is `2^log_centre * (t + 1/k) / (1 + t/k)`; but if
+    `toe` is not 0, it is `2^(log_centre + toe * u)` below the adaptation, and L stands for each channel.
+    """
+
+    log_adaptation: float
+    g: float
+    inverse_k: float
+    log_centre: float
+    toe: float
+
+
+class Retina:
+    """What is found once for an image, so that each new gaze takes constant time."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self._window = picture_window(frame.metadata, frame.luminance.shape)
+
+    @cached_property
+    def pyramid(self) -> Pyramid:
+        return Pyramid(adapting_stops(self.frame))
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        """The least and the greatest luminance of the lit pixels."""
+        lit = self.frame.luminance[self.frame.luminance > _DARKEST]
+        ends = [lit.min(), lit.max()] if lit.size else [1.0, 1.0]
+        low, high = np.exp2(self.frame.statistics.array("extremes", lambda: np.log2(ends, dtype=float)))
+        return float(low), float(high)
+
+    def adaptation(self, x: float, y: float, diameter: float) -> float:
+        """log2 of L_wa in cd/m², for a gaze in pixels from the top left of the display window."""
+        return self.pyramid.mean(x + self._window.x, y + self._window.y, diameter)
+
+    def curve(self, stops: float, settings: Foveal) -> FovealCurve:
+        """The curve for an eye adapted to 2^stops cd/m²."""
+        gamma = settings.gamma(2**stops)
+        gamma = gamma if settings.published else max(gamma, settings.least_gamma, 1e-3)
+        m = min(settings.scale(gamma), 1.0)
+        adaptation = stops - math.log2(self.frame.white_luminance)
+        if settings.published:
+            low, high = self.extremes
+            sig = LimitBox(2**adaptation, low, high, settings.contrast, gamma).solve()  # Eq. 20
+            inverse_k = 1 / sig.k if sig.k < 1e30 else 0.0
+            return FovealCurve(adaptation, sig.g, inverse_k, sig.log_centre / math.log(2) + math.log2(m), 0.0)
+        level = math.log2(m * settings.display_adaptation / settings.display_luminance)  # Eq. 17
+        # The brightest things in a scene stay light when they are looked at, as they do under Eq. 20.
+        level = max(level, gamma * (adaptation - self.frame.percentile_stops(100 - TAIL)))
+        centre = min(2**level, _BRIGHTEST_FOVEA)
+        return FovealCurve(adaptation, gamma * (1 + centre) / (1 - centre), centre, math.log2(centre), gamma)
+
+
+def picture_window(metadata: Metadata, shape: tuple[int, ...]) -> Window:
+    """The display window, counted from the top left of the arrays."""
+    frame, (left, top) = metadata.display_window, metadata.origin
+    return frame._replace(x=frame.x - left, y=frame.y - top) if frame else Window(0, 0, shape[1], shape[0])
+
+
+def gaze_of(settings: Foveal, window: Window) -> tuple[float, float, float]:
+    """x, y and the diameter, with the defaults filled in."""
+    x = (window.width - 1) / 2 if settings.x is None else settings.x
+    y = (window.height - 1) / 2 if settings.y is None else settings.y
+    if not (-0.5 <= x <= window.width and -0.5 <= y <= window.height):
+        raise LayerkitError(
+            f"the gaze x={x:g}, y={y:g} lies outside the picture, which is {window.width}x{window.height}"
+        )
+    return x, y, settings.diameter or max(USUAL_DIAMETER * extent((window.height, window.width)), 1.0)
+
+
+def shown(frame: Frame, curve: FovealCurve) -> Image:
+    """The image through a curve."""
+    light = np.maximum(frame.image if curve.toe else frame.luminance[..., None], np.float32(_DARKEST))
+    u = np.log2(light) - np.float32(curve.log_adaptation)
+    bent = curve.g * u
+    if curve.inverse_k:
+        t = np.exp2(bent.clip(-60, 60))
+        bent = np.log2((t + curve.inverse_k) / (1 + t * curve.inverse_k))  # Eq. 9
+    stops = curve.log_centre + (np.where(u < 0, curve.toe * u, bent) if curve.toe else bent)
+    return np.exp2(stops.clip(-126, 64)) * (frame.image / light)
+
+
+def foveal(frame: Frame, settings: Foveal) -> Image:
+    retina = Retina(frame)
+    gaze = gaze_of(settings, picture_window(frame.metadata, frame.luminance.shape))
+    stops = frame.statistics.number("adaptation", lambda: retina.adaptation(*gaze))
+    return shown(frame, retina.curve(stops, settings))
