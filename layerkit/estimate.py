@@ -22,7 +22,10 @@ DETAIL_LEVELS = ("fine", "medium", "coarse")
 MAX_DETAIL_WEIGHT = 8.0
 TYPICAL_REFLECTANCE = 0.25
 
-_EDGE_STOPS = 1.0
+_EDGE_STOPS = 2 / 3  # Any step gives up to this much to the detail, and the rest to the base.
+_NOISE_MARGIN = 16.0  # The least light, over the noise.
+_LAMP_PERCENTILES, _LAMP_SPAN, _LAMP_STOPS = (95, 96, 97, 98), (1.0, 4.0), np.float32(1.2)
+_SHADOW_COLOUR, _HIGHLIGHT_COLOUR, _HIGHLIGHT_SPAN = np.float32(0.35), np.float32(0.85), (0.0, 3.0)
 _LEVEL_SIZES = (1 / 400, 1 / 40, math.inf)
 
 
@@ -79,7 +82,9 @@ class EstimatedTree(LayerTree):
 
     def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
         light = self.leaves[0].illumination
-        return EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
+        tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
+        tree.light_groups = self.light_groups
+        return tree
 
 
 def estimate_layers(
@@ -91,7 +96,7 @@ def estimate_layers(
     detail: Sequence[float] = (),
     progress: Progress | None = None,
 ) -> EstimatedTree:
-    """Split a linear image into a smooth, grey illumination and a reflectance that has detail and colour.
+    """Split a linear image into a smooth illumination, and a reflectance that has the detail.
 
     `method` is a key of `ESTIMATORS`. `detail` weights the fine, medium and coarse levels; a level left out
     has the weight 1, and with all at 1 the tree collapses to `image`. With `alpha`, the image is
@@ -102,10 +107,42 @@ def estimate_layers(
     detail = _checked_weights(detail)
     frame = Frame(image, metadata, alpha, progress=progress)
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
-    light = np.exp2(decomposition.base.clip(-100, 97)) / np.float32(TYPICAL_REFLECTANCE)
-    illumination = np.stack([light] * 3, -1)
+    illumination = _illumination(frame, decomposition.base)
     reflectance = frame.source / illumination
     return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
+
+
+def _illumination(frame: Frame, base: Plane) -> Image:
+    """The base as light, with three changes that serve any look. K is what is left, so it makes up for them.
+
+    - The light never falls far toward the noise. K darkens there instead, so the noise is not lifted.
+    - A lamp, far above nearly all else, leaves some of its excess to K, and so stays the brightest thing.
+    - The brighter the light, the more of the pixel's colour it takes. A look can then pale a sky or a flame
+      as it compresses it; from K, the strongest channel would clip, and the hue would turn.
+    """
+    stops = np.log2(np.exp2(base.clip(-100, 90)) + np.float32(min(_NOISE_MARGIN * _noise(frame, base), 1e27)))
+    sample = frame.sample(stops)
+    lamp = _ramp(stops, float(np.percentile(sample, _LAMP_PERCENTILES).mean()), *_LAMP_SPAN)
+    share = _SHADOW_COLOUR + (_HIGHLIGHT_COLOUR - _SHADOW_COLOUR) * _ramp(
+        stops, sample.mean(), *_HIGHLIGHT_SPAN
+    )
+    light = np.exp2(stops - _LAMP_STOPS * lamp) / np.float32(TYPICAL_REFLECTANCE)
+    coloured = light * share * (frame.luminance > 0)
+    illumination = frame.with_luminance(coloured)
+    illumination += (light - coloured)[..., None]
+    return illumination
+
+
+def _ramp(stops: Plane, origin: float, start: float, stop: float) -> Plane:
+    """0 up to `start` stops above the origin, and 1 from `stop` on."""
+    return ((stops - np.float32(origin + start)) / np.float32(stop - start)).clip(0, 1)
+
+
+def _noise(frame: Frame, base: Plane) -> float:
+    """The typical step in luminance between neighbours, where the light is weakest."""
+    steps = np.abs(frame.luminance - np.roll(frame.luminance, 1, 1))
+    levels = frame.sample(base)
+    return float(np.median(frame.sample(steps)[levels <= np.percentile(levels, 15)]))
 
 
 def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:

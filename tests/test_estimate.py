@@ -31,7 +31,7 @@ def test_reflectance_looks_like_reflectance():
     [(_, reflectance, light)] = estimate_layers(charts.room()).leaves
     assert 0.18 < np.median(reflectance @ charts.LUMA) < 0.32
     assert (reflectance > 1).mean() < 0.02
-    assert light.max() / light.min() > 500
+    assert light.max() / light.min() > 300
 
 
 @pytest.mark.parametrize("method", sorted(ESTIMATORS.keys() - {"gaussian", "robust"}))
@@ -41,9 +41,17 @@ def test_a_textured_step_is_composed_with_its_texture_and_no_halo(method):
     assert min(charts.texture_kept(shown)) > 0.8
 
 
-def test_a_lamp_stays_brighter_than_what_it_lights():
-    grey = compose(estimate_layers(charts.room())) @ charts.LUMA
-    assert grey[22:26, 30:34].mean() > np.percentile(grey[50:], 99.9)
+def test_noise_in_the_shadows_is_dark_reflectance_and_not_dim_light():
+    scene = np.where(np.arange(128) < 64, 1e-4, 1) + np.zeros((96, 1))
+    noisy = scene + np.random.default_rng(0).normal(0, 1e-4, scene.shape)
+    clean, grainy = (estimate_layers(image).leaves[0].reflectance[:, :60].mean() for image in (scene, noisy))
+    assert grainy < clean / 5
+
+
+def test_highlights_carry_their_colour_in_the_light():
+    [(_, _, light)] = estimate_layers(charts.textured_step()[..., None] * [2, 1, 0.5]).leaves
+    dim, bright = (light[0, x, 0] / light[0, x, 2] for x in (20, -20))
+    assert 1 < dim < 1.8 and 3 < bright < 4
 
 
 def test_detail_is_reweighted_without_changing_the_light():

@@ -17,7 +17,7 @@ ASSUMED_WHITE_LUMINANCE = 100.0
 _DARKEST = 1e-30  # Luminance below this counts as no light.
 _LEAST_ALPHA = 1e-4  # Below this, colour is a glow that covers nothing, and is not divided by alpha.
 _FLOOR_MARGIN = 2.0  # Stops below the darkest lit pixels, outliers aside.
-_DEEPEST_FLOOR = 20.0  # Stops below the median.
+_DEEPEST_FLOOR = 28.0  # Stops below the median.
 
 
 class Frame:

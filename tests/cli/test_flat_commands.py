@@ -49,7 +49,8 @@ def test_tonemap_writes_what_the_function_returns(name):
 
 def test_tonemap_takes_settings_and_an_absolute_scale():
     run(
-        "tonemap room.exr -o out.png --operator lcis --set thresholds=0.1,0.2 --set detail=1,0.5 --set steps=20"
+        "tonemap room.exr -o out.png --operator lcis "
+        "--set thresholds=0.1,0.2 --set detail=1,0.5 --set steps=20"
     )
     wanted = layerkit.tonemap(charts.room(), "lcis", thresholds=(0.1, 0.2), detail=(1, 0.5), steps=20)
     np.testing.assert_array_equal(codes("out.png"), layerkit.encode(wanted))
