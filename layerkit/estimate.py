@@ -12,6 +12,7 @@ from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.decomposition import Decomposition
 from layerkit.filters.laplacian import local_laplacian
 from layerkit.filters.planes import Plane, Progress, extent
+from layerkit.intrinsic import split
 from layerkit.operators import bilateral, lcis, levelset, multiresolution, wls
 from layerkit.operators.frame import Frame
 from layerkit.tree import Image, LayerTree, Metadata, Pair
@@ -20,12 +21,8 @@ DETAIL_LEVELS = ("fine", "medium", "coarse")
 """Every estimator gives these levels, in this order."""
 
 MAX_DETAIL_WEIGHT = 8.0
-TYPICAL_REFLECTANCE = 0.25
 
 _EDGE_STOPS = 2 / 3  # Any step gives up to this much to the detail, and the rest to the base.
-_NOISE_MARGIN = 16.0  # The least light, over the noise.
-_LAMP_PERCENTILES, _LAMP_SPAN, _LAMP_STOPS = (95, 96, 97, 98), (1.0, 4.0), np.float32(1.2)
-_SHADOW_COLOUR, _HIGHLIGHT_COLOUR, _HIGHLIGHT_SPAN = np.float32(0.35), np.float32(0.85), (0.0, 3.0)
 _LEVEL_SIZES = (1 / 400, 1 / 40, math.inf)
 
 
@@ -107,42 +104,8 @@ def estimate_layers(
     detail = _checked_weights(detail)
     frame = Frame(image, metadata, alpha, progress=progress)
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
-    illumination = _illumination(frame, decomposition.base)
-    reflectance = frame.source / illumination
+    reflectance, illumination = split(frame, decomposition.base)
     return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
-
-
-def _illumination(frame: Frame, base: Plane) -> Image:
-    """The base as light, with three changes that serve any look. K is what is left, so it makes up for them.
-
-    - The light never falls far toward the noise. K darkens there instead, so the noise is not lifted.
-    - A lamp, far above nearly all else, leaves some of its excess to K, and so stays the brightest thing.
-    - The brighter the light, the more of the pixel's colour it takes. A look can then pale a sky or a flame
-      as it compresses it; from K, the strongest channel would clip, and the hue would turn.
-    """
-    stops = np.log2(np.exp2(base.clip(-100, 90)) + np.float32(min(_NOISE_MARGIN * _noise(frame, base), 1e27)))
-    sample = frame.sample(stops)
-    lamp = _ramp(stops, float(np.percentile(sample, _LAMP_PERCENTILES).mean()), *_LAMP_SPAN)
-    share = _SHADOW_COLOUR + (_HIGHLIGHT_COLOUR - _SHADOW_COLOUR) * _ramp(
-        stops, sample.mean(), *_HIGHLIGHT_SPAN
-    )
-    light = np.exp2(stops - _LAMP_STOPS * lamp) / np.float32(TYPICAL_REFLECTANCE)
-    coloured = light * share * (frame.luminance > 0)
-    illumination = frame.with_luminance(coloured)
-    illumination += (light - coloured)[..., None]
-    return illumination
-
-
-def _ramp(stops: Plane, origin: float, start: float, stop: float) -> Plane:
-    """0 up to `start` stops above the origin, and 1 from `stop` on."""
-    return ((stops - np.float32(origin + start)) / np.float32(stop - start)).clip(0, 1)
-
-
-def _noise(frame: Frame, base: Plane) -> float:
-    """The typical step in luminance between neighbours, where the light is weakest."""
-    steps = np.abs(frame.luminance - np.roll(frame.luminance, 1, 1))
-    levels = frame.sample(base)
-    return float(np.median(frame.sample(steps)[levels <= np.percentile(levels, 15)]))
 
 
 def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:

@@ -105,3 +105,16 @@ def test_the_estimate_is_steady_under_exposure_a_pan_a_firefly_and_resolution():
 def test_mistakes_are_named(keywords, words):
     with pytest.raises(LayerkitError, match=words):
         estimate_layers(charts.room(), **keywords)
+
+
+def test_the_light_matches_plain_numpy():
+    image = charts.room().astype(float)
+    tree, grey = estimate_layers(image), image @ charts.LUMA
+    base = tree.decomposition.base.astype(float)
+    noise = np.median(np.abs(grey - np.roll(grey, 1, 1))[base <= np.percentile(base, 15)])
+    stops = np.log2(2**base + 16 * noise)
+    lamp = np.interp(stops - np.percentile(stops, [95, 96, 97, 98]).mean(), (1, 4), (0, 1.2))
+    share = np.interp(stops - stops.mean(), (0, 3), (0.35, 0.85))[..., None]
+    wanted = 4 * 2 ** (stops - lamp)[..., None] * (1 - share + share * image / grey[..., None])
+    assert lamp.max() > 0.3
+    np.testing.assert_allclose(tree.leaves[0].illumination, wanted, rtol=1e-3)

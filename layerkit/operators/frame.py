@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.errors import LayerkitError, warn
-from layerkit.filters.planes import Plane, Progress, silent
+from layerkit.filters.planes import Plane, Progress, over_rows, silent
+from layerkit.kernels import kernel
 from layerkit.operators.statistics import TAIL, Statistics, percentile, sample_places, trimmed_mean
 from layerkit.tree import LARGEST, Image, Metadata, repair
 
@@ -51,7 +52,11 @@ class Frame:
         self.luminance = self.luminance_of(self.image).clip(min=0)
 
     def luminance_of(self, image: Image) -> Plane:
-        return (image.reshape(-1, 3) @ self._weights).reshape(image.shape[:2])
+        luminance = np.empty(image.shape[:2], np.float32)
+        over_rows(
+            luminance.shape, _weigh, np.require(image, np.float32, ["C", "W"]), self._weights, luminance
+        )
+        return luminance
 
     @cached_property
     def white_luminance(self) -> float:
@@ -114,6 +119,15 @@ class Frame:
     @cached_property
     def _floor(self) -> float:
         return max(self.percentile_stops(TAIL) - _FLOOR_MARGIN, self.percentile_stops(50) - _DEEPEST_FLOOR)
+
+
+@kernel
+def _weigh(image: Image, weights: Plane, luminance: Plane, start: int, stop: int) -> None:
+    """A matrix product would wake BLAS's threads, which then spin against ours."""
+    colours, out = image[start:stop].reshape(-1), luminance[start:stop].reshape(-1)
+    red, green, blue = weights[0], weights[1], weights[2]
+    for i in range(out.size):
+        out[i] = red * colours[3 * i] + green * colours[3 * i + 1] + blue * colours[3 * i + 2]
 
 
 def _checked(image: ArrayLike, alpha: ArrayLike | None) -> tuple[Image, Plane | None]:
