@@ -14,6 +14,7 @@ from raytracer.denoise import denoise
 from raytracer.jit import entry
 from raytracer.layers import LIGHT, NORMAL, PAIRS, POSITION, WEIGHT, Tile, TileSums, scene_behind, slot_of
 from raytracer.records import Array
+from raytracer.schema import DEFAULT_GROUP
 from raytracer.simd import load, store
 from raytracer.vectors import TINY, luminance
 
@@ -73,7 +74,7 @@ class Film:
         if not lit:
             return None
         total = self._spread(crop, lights.sum(axis=0))
-        if len(self.groups) > 1:
+        if self.groups != (DEFAULT_GROUP,):
             for group, light in lit.items():
                 parts[group][name] = total if len(lit) == 1 else self._spread(crop, light)
         return total

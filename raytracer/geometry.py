@@ -1,6 +1,6 @@
 """From a scene's objects to the unit shapes that rays meet."""
 
-from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from layerkit.settings import Place
 from raytracer import meshes, objects, schema
 from raytracer.assets import read_mesh
 from raytracer.meshes import BOX_FACES, Triangles, face_normals, unit
-from raytracer.objects import MAX_SHAPES, Object
+from raytracer.objects import MAX_OBJECTS, MAX_SHAPES, Object
 from raytracer.records import DISC, PARALLELOGRAM, SPHERE, TRIANGLE, Array
 from raytracer.scene import Scene
 
@@ -77,42 +77,52 @@ def flat_shapes(kind: int, origins: Array, edges: Array) -> Shapes:
 
 def pieces(scene: Scene) -> list[Piece]:
     """Every object of a scene, with its parts and repeats written out."""
-    description, found, total = scene.description, [], 0
-    triangles: dict[Place, Triangles] = {}
+    description, found = scene.description, []
 
-    def require_room(place: Place, more: int) -> None:
-        if total + more > MAX_SHAPES:
-            raise scene.mistake(
-                place, f"takes the scene past the limit of {MAX_SHAPES:,} triangles and shapes"
-            )
+    @cache
+    def triangles(item: Object) -> Triangles:
+        return _tessellate(scene, item)
 
-    def walk(
-        place: Place, item: Object, above: Array, material: str
-    ) -> Iterator[tuple[Place, Object, Array, str]]:
-        require_room(place, len(above) * (item.repeat.count if item.repeat else 1))
-        matrices, material = (above[:, None] @ _placements(item)).reshape(-1, 4, 4), item.material or material
+    @cache
+    def size(item: Object) -> tuple[int, int]:
+        """The shapes that an object makes, and the objects that are visited for it."""
+        copies = item.repeat.count if item.repeat else 1
+        if isinstance(item, objects.Part):
+            inside = [size(child) for child in description.parts[item.name]]
+            return copies * max(1, sum(shapes for shapes, _ in inside)), 1 + sum(n for _, n in inside)
+        if _is_exact(item):
+            return copies * (len(BOX_FACES) if isinstance(item, objects.Box) else 1), 1
+        return copies * (_grid_triangles(item) or len(triangles(item).points)), 1
+
+    def require_room(place: Place, shapes: int, visits: int = 0) -> None:
+        if shapes > MAX_SHAPES:
+            raise scene.mistake(place, f"takes the scene past the limit of {MAX_SHAPES:,} shapes")
+        if visits > MAX_OBJECTS:
+            raise scene.mistake(place, f"takes the scene past the limit of {MAX_OBJECTS:,} objects")
+
+    def walk(place: Place, item: Object, above: Array, material: str) -> None:
+        matrices = (above[:, None] @ _placements(item)).reshape(-1, 4, 4)
+        material = material if item.material is None else item.material
         if isinstance(item, objects.Part):
             for index, child in enumerate(description.parts[item.name]):
-                yield from walk(("parts", item.name, index), child, matrices, material)
+                walk(("parts", item.name, index), child, matrices, material)
+            return
+        glows = isinstance(description.materials[material], schema.Emitter)
+        if _is_exact(item) and not (glows and _is_stretched_sphere(item, matrices)):
+            shapes = _exact_shapes(item, matrices)
         else:
-            yield place, item, matrices, material
+            require_room(place, len(matrices) * len(triangles(item).points))
+            shapes = _triangle_shapes(triangles(item).transformed(matrices))
+        if not len(shapes.origins):
+            raise scene.mistake(place, "has no area")
+        found.append(Piece(place, material, len(matrices), shapes))
 
-    for index, top in enumerate(description.objects):
-        for place, item, matrices, material in walk(("objects", index), top, np.eye(4)[None], ""):
-            glows = isinstance(description.materials[material], schema.Emitter)
-            if _is_exact(item, matrices, glows):
-                require_room(place, len(matrices) * (len(BOX_FACES) if isinstance(item, objects.Box) else 1))
-                shapes = _exact_shapes(item, matrices)
-            else:
-                if place not in triangles:
-                    require_room(place, _grid_triangles(item))
-                    triangles[place] = _tessellate(scene, item)
-                require_room(place, len(matrices) * len(triangles[place].points))
-                shapes = _triangle_shapes(triangles[place].transformed(matrices))
-            if not len(shapes.origins):
-                raise scene.mistake(place, "has no area")
-            total += len(shapes.origins)
-            found.append(Piece(place, material, len(matrices), shapes))
+    shapes = visits = 0
+    for index, (more_shapes, more_visits) in enumerate(map(size, description.objects)):
+        shapes, visits = shapes + more_shapes, visits + more_visits
+        require_room(("objects", index), shapes, visits)
+    for index, item in enumerate(description.objects):
+        walk(("objects", index), item, np.eye(4)[None], "")
     return found
 
 
@@ -132,14 +142,19 @@ def _placements(item: Object) -> Array:
     return matrices
 
 
-def _is_exact(item: Object, matrices: Array, glows: bool) -> bool:
-    """Whether an object needs no triangles. A stretched sphere does if it glows, to be sampled by area."""
-    if isinstance(item, objects.Sphere) and glows:
-        stretch = np.linalg.svd(matrices[:, :3, :3], compute_uv=False)
-        return np.allclose(stretch[:, 0], stretch[:, 2], rtol=1e-6, atol=0)
+def _is_exact(item: Object) -> bool:
+    """Whether an object needs no triangles."""
     if isinstance(item, objects.Box):
         return not item.bevel
     return isinstance(item, objects.Sphere | objects.Plane | objects.Disc)
+
+
+def _is_stretched_sphere(item: Object, matrices: Array) -> bool:
+    """If one glows it needs triangles, to be sampled by area."""
+    if not isinstance(item, objects.Sphere):
+        return False
+    stretch = np.linalg.svd(matrices[:, :3, :3], compute_uv=False)
+    return not np.allclose(stretch[:, 0], stretch[:, 2], rtol=1e-6, atol=0)
 
 
 def _exact_shapes(item: Object, matrices: Array) -> Shapes:
@@ -163,7 +178,7 @@ def _grid_triangles(item: Object) -> int:
     """About how many triangles smoothing will make, known before they fill the memory."""
 
     def smoothed(count: int, rounds: int) -> int:
-        return (count - 2 << rounds) + 1
+        return ((count - 2) << rounds) + 1
 
     match item:
         case objects.Lathe(profile=points) | objects.Tube(path=points):

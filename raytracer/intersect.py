@@ -21,7 +21,7 @@ from raytracer.simd import (
     scratch,
     vector,
 )
-from raytracer.vectors import FAR, combine, largest, magnitude, normalize
+from raytracer.vectors import FAR, combine, magnitude, normalize
 
 _OVERLAP = 2e-5
 """Flat shapes reach this far past their edges, in local units, so that rounding leaves no cracks."""
@@ -147,7 +147,9 @@ def describe_hit(
         facing = -dot(smooth, direction)
         if facing > 0.0 and dot(direction + smooth * (2.0 * facing), flat) > 0.0:  # It mirrors outwards.
             normal = smooth
-    clearance = _CLEARANCE * (largest(magnitude(point) + magnitude(load(shape.origin))) + distance)
+    clearance = _CLEARANCE * (
+        dot(magnitude(flat), magnitude(point) + magnitude(load(shape.origin))) + distance
+    )
     return Hit(point, flat, normal, local, clearance, distance, from_outside, index)
 
 

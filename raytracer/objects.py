@@ -6,6 +6,8 @@ from layerkit.settings import Settings, about
 
 MAX_SHAPES = 5_000_000
 """Triangles, spheres, discs and planes together."""
+MAX_OBJECTS = 100_000
+"""With parts written out. The copies of a `repeat` count as one."""
 
 THREE = about("One number stands for all three.", min_length=3, max_length=3)
 """For a tuple in a union with a limited number, where a tuple of fixed length makes msgspec crash."""

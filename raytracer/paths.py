@@ -1,4 +1,4 @@
-"""Path tracing: all the light that arrives at one surface, by light sampling and multiple importance sampling.
+"""Path tracing: all the light that arrives at one surface, with multiple importance sampling.
 
 Every vertex samples one lamp of each light group, and no choice depends on how bright another group is. A
 group's light therefore scales exactly with its lamps.

@@ -221,7 +221,7 @@ def _check_hotspots(description: schema.Description) -> _Mistakes:
 def _warn_of_unused(scene: Scene) -> None:
     description = scene.description
     items = [item for _, item in _all_objects(description)]
-    used = {
+    used: dict[str, set[str | None]] = {
         "materials": {item.material for item in items},
         "parts": {item.name for item in items if isinstance(item, Part)},
         "textures": {name for _, name in _texture_uses(description)},

@@ -10,12 +10,15 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 Vector = Any
 """What these functions take and return. It exists only inside kernels."""
+
+intrinsic: Any = extending.intrinsic
+"""A function made with it is called without its first parameter, which type checkers cannot be told."""
 
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
 _FLAGS = ("nsz", "contract")

@@ -8,7 +8,7 @@ from raytracer.sampling import next_key
 from raytracer.simd import Vector, lane, load, vector
 from raytracer.vectors import combine, mix, saturate, smoothstep
 
-_SEAM = 0.09
+_SEAM = 0.16
 """Half the width of the gap between planks, in growth rings."""
 
 
@@ -64,7 +64,7 @@ def _wood(texture: Record, point: Vector) -> Vector:
         chance = _random_vector(row * 7919 + board)
         side, end = across - row - 0.5, along - board - 0.5
         to_seam = min((0.5 - abs(side)) * texture.plank_width, (0.5 - abs(end)) * texture.plank_length)
-        shade = (0.3 + 0.7 * smoothstep(0.5 * _SEAM, 1.5 * _SEAM, to_seam)) * (0.72 + 0.28 * lane(chance, 0))
+        shade = (0.3 + 0.7 * smoothstep(0.5 * _SEAM, 1.5 * _SEAM, to_seam)) * (0.64 + 0.36 * lane(chance, 0))
         depth = 1.0 + 5.0 * lane(chance, 1) + end * texture.plank_length * 0.1 * (lane(chance, 0) - 0.5)
         point = vector(lane(point, 0), depth, (side + lane(chance, 2) - 0.5) * texture.plank_width)
     grain = point + chance * 97.0

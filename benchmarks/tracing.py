@@ -1,0 +1,137 @@
+"""The ray tracer's speed: beside Mitsuba on its Cornell box, and on a large mesh beside a small one.
+
+Times are CPU seconds summed over threads, so other work on the machine changes them little.
+"""
+
+import math
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import raytracer
+from layerkit.colour import REC709
+from layerkit.tree import Image
+
+SIZE = 192
+SAMPLES = 64
+LAMP = (18.387, 13.9873, 6.75357)
+
+CORNELL = f"""
+version = 1
+render = {{ bounces = 7, caustics = true }}
+camera = {{ position = [0, 0, 3.9], look_at = [0, 0, 0], fov = 39.3077 }}
+
+[[lights]]
+type = "area"
+position = [0, 0.99, 0.01]
+look_at = [0, 0, 0.01]
+size = [0.46, 0.38]
+color = {list(LAMP)}
+luminance = {np.dot(LAMP, REC709.luminance_weights)}
+
+[materials]
+white = {{ type = "diffuse", color = [0.885809, 0.698859, 0.666422] }}
+green = {{ type = "diffuse", color = [0.105421, 0.37798, 0.076425] }}
+red = {{ type = "diffuse", color = [0.570068, 0.0430135, 0.0443706] }}
+""" + "".join(
+    f'[[objects]]\ntype = "{kind}"\nsize = {size}\nposition = {at}\nrotate = {turn}\nmaterial = "{paint}"\n'
+    for kind, size, at, turn, paint in (
+        ("plane", [2, 2], [0, -1, 0], [0, 0, 0], "white"),
+        ("plane", [2, 2], [0, 1, 0], [0, 0, 0], "white"),
+        ("plane", [2, 2], [0, 0, -1], [90, 0, 0], "white"),
+        ("plane", [2, 2], [1, 0, 0], [0, 0, 90], "green"),
+        ("plane", [2, 2], [-1, 0, 0], [0, 0, 90], "red"),
+        ("box", [0.6, 0.6, 0.6], [0.335, -0.7, 0.38], [0, -17, 0], "white"),
+        ("box", [0.6, 1.22, 0.6], [-0.33, -0.4, -0.28], [0, 18.25, 0], "white"),
+    )
+)
+"""The scene of `mitsuba.cornell_box()`."""
+
+
+def mitsuba_cornell(size: int, sampler: str) -> dict[str, Any]:
+    """Mitsuba's own Cornell box, with square pixels and a lamp that reflects nothing, as ours are."""
+    import mitsuba
+
+    mitsuba.set_variant("scalar_rgb")
+    scene = mitsuba.cornell_box()
+    scene["sensor"]["film"] |= {"width": size, "height": size, "rfilter": {"type": "box"}}
+    scene["sensor"]["sampler"] = {"type": sampler, "sample_count": SAMPLES}
+    scene["light"]["bsdf"] = {"type": "diffuse", "reflectance": {"type": "rgb", "value": 0.0}}
+    return scene
+
+
+def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.process_time()
+    result = work()
+    return time.process_time() - start, result
+
+
+def _time_for_unit_error(draw: Callable[[int], Image]) -> float:
+    """Time times relative squared error, which two seeds reveal. Only lit walls count, not the lamp."""
+    draw(0)
+    times, images = zip(*(_timed(partial(draw, seed)) for seed in (1, 2, 3, 4)), strict=True)
+    mean, variance = np.mean(images, axis=0), np.var(images, axis=0, ddof=1)
+    return min(times) * float(np.mean(variance / (mean**2 + 1e-4), where=np.max(images, axis=0) < 1))
+
+
+def _beside_mitsuba(folder: Path) -> float:
+    """Mitsuba gets the best of its samplers, and we get no denoising."""
+    import mitsuba
+
+    (path := folder / "cornell.toml").write_text(CORNELL)
+    scene = raytracer.load_scene(path)
+
+    def ours(seed: int) -> Image:
+        tree = raytracer.render(scene, size=(SIZE, SIZE), samples=SAMPLES, seed=seed, denoise=False)
+        return tree.collapse() * (tree.metadata.white_luminance or 1)
+
+    def theirs(sampler: str) -> float:
+        description = mitsuba_cornell(SIZE, sampler)
+        loaded: Any = mitsuba.load_dict(description)
+        draw: Any = partial(mitsuba.render, loaded, spp=SAMPLES)
+        return _time_for_unit_error(lambda seed: np.array(draw(seed=seed)))
+
+    return min(map(theirs, ("independent", "multijitter", "ldsampler"))) / _time_for_unit_error(ours)
+
+
+def _mesh_time(folder: Path, triangles: int) -> float:
+    """A rippled ball that fills the frame, under a sun and a sky, with one bounce: three rays a sample."""
+    rings = round(math.sqrt(triangles / 4))
+    angles = np.linspace(0, math.pi, rings + 1)
+    radii = 1 + 0.04 * np.cos(16 * angles)
+    profile = np.stack([radii * np.sin(angles), -radii * np.cos(angles)], axis=-1).round(9).tolist()
+    (path := folder / f"ball-{triangles}.toml").write_text(f"""
+        version = 1
+        render.bounces = 1
+        camera = {{ position = [0, 1.5, 3], look_at = [0, 0, 0], fov = 23 }}
+        sky.luminance = 100
+        lights = [{{ type = "sun", direction = [0.3, 0.8, 1], lux = 1000 }}]
+        materials.clay.type = "diffuse"
+        objects = [{{ type = "lathe", profile = {profile}, sides = {2 * rings}, material = "clay" }}]
+    """)
+    draw = partial(raytracer.render, raytracer.load_scene(path), size=(512, 512), denoise=False)
+    draw(samples=1)
+    more, fewer = (min(_timed(partial(draw, samples=n))[0] for _ in range(3)) for n in (9, 1))
+    return more - fewer  # What does not grow with the samples cancels.
+
+
+def run() -> list[tuple[str, str, float, str]]:
+    """Rows of the work, what it is measured beside, the ratio and its target."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        speed = _beside_mitsuba(folder)
+        slowdown = _mesh_time(folder, 1_000_000) / _mesh_time(folder, 10_000)
+    return [
+        ("Ray tracer, Cornell box: speed to equal error", "Mitsuba scalar_rgb", speed, "at least 2"),
+        ("Ray tracer, 1 million triangles: time for a ray", "10,000 triangles", slowdown, "at most 3"),
+    ]
+
+
+if __name__ == "__main__":
+    for row in run():
+        print("{}, beside {}: {:.2f} ({})".format(*row))

@@ -1,0 +1,58 @@
+"""`layerkit render`."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from layerkit.cli import console
+from layerkit.errors import LayerkitError
+
+
+def render(
+    scene: Annotated[
+        str, Argument(metavar="SCENE", help="A scene file, or one of lamp, street, window and cornell.")
+    ],
+    output: Annotated[Path, Option("-o", "--output", metavar="OUT.exr", help="The layer EXR to write.")],
+    size: Annotated[str | None, Option(metavar="WxH", help="In pixels. Default: the scene's.")] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="For each pixel. Default: the scene's.")] = None,
+    depth: Annotated[
+        int, Option(metavar="N", help="How often reflections and transparencies are split again, 0 to 4.")
+    ] = 2,
+    seed: Annotated[int, Option(metavar="N", help="Chooses the noise.")] = 0,
+    denoise: Annotated[bool, Option(help="Smooth the noise out of each layer's light.")] = True,
+    half: Annotated[bool, Option("--half", help="Store 16-bit floats wherever the values fit.")] = False,
+) -> None:
+    """Ray-trace a scene into a layer EXR."""
+    import raytracer
+    from layerkit.io.files import refuse_overwriting, replacing
+    from layerkit.io.layer_exr import write_tree
+
+    if output.suffix.casefold() != ".exr":
+        raise LayerkitError(
+            f"{output}: layers are written as EXR, so the name must end in .exr; "
+            "`layerkit compose` then makes a picture of them"
+        )
+    pixels = None if size is None else parse_size(size)
+    loaded = raytracer.load_scene(scene)
+    refuse_overwriting([output], loaded.files)
+    with suppress(_WritableError), replacing(output):  # Find out before the render, and leave nothing.
+        raise _WritableError
+    with console.progress(f"Tracing {loaded.path.name}") as update:
+        tree = raytracer.render(
+            loaded, size=pixels, samples=samples, depth=depth, seed=seed, denoise=denoise, progress=update
+        )
+    write_tree(output, tree, half=half)
+
+
+class _WritableError(Exception):
+    """Ends a trial write that has gone well."""
+
+
+def parse_size(text: str) -> tuple[int, int]:
+    """The width and height in a text such as 800x500."""
+    if not (match := re.fullmatch(r"\s*(\d{1,9})\s*[xX×]\s*(\d{1,9})\s*", text)):
+        raise LayerkitError(f"--size {text}: expected a width and a height, such as 800x500")
+    return int(match[1]), int(match[2])
