@@ -18,17 +18,22 @@ _WHITE = 0.9
 """Where the lightest texels aim, as a part of the display's peak. The rest is room for noise."""
 _KEY_BRIGHTEST, _KEY_DARKEST = math.log2(0.66), math.log2(0.46)
 """The display value of a white surface in the picture's middle light: in an even scene, and in a harsh one."""
-_NIGHT_STOPS = 0.3
-_LEAST_ROOM = 1.3
+_NIGHT_STOPS = 0.4
+_LEAST_ROOM = 1.6
 """Stops from the middle light to the brightest, below which light would stop looking like light."""
 _SHADOW_STOPS = 3.4
 _LAMP_STOPS = 0.4
 """How far a lamp passes the brightest light on a surface."""
-_CLIPPED_SURFACES, _CLIPPED_HIGHLIGHTS = 0.002, 0.005
+_CLIPPED_SURFACES, _CLIPPED_HIGHLIGHTS = 0.003, 0.006
 """The parts of the picture that may pass white."""
 _SLICES = np.lib.stride_tricks.sliding_window_view(np.linspace(0, 1, 65), 2).tolist()
 _BEND = 0.5
-_SHIFT = 0.6
+_GLOSS_BEND = 0.7
+_SHIFT = 0.8
+_VEIL = 0.06
+_CL2=.003
+_SKY=.55
+_PALING=.25
 
 
 class Curve(NamedTuple):
@@ -49,7 +54,7 @@ class Curve(NamedTuple):
         """
         low, middle, high = (min(max(stops, -110.0), 110.0) for stops in spread)
         gamma = upper**bend * lower**0.25 if bend < 1 else upper
-        centre = middle - _SHIFT * (middle - low) * max(0.0, lower - upper)
+        centre = middle + _SHIFT * (upper - lower) * (middle - low if lower > upper else high - middle)
         halves = ((high - centre, upper), (centre - low, lower))
         sigs = [
             LimitBox(1.0, 2**-span, 2**span, 4 ** (span * slope), gamma).solve() for span, slope in halves
@@ -84,7 +89,7 @@ class _Plan:
 
     def __init__(self, reading: Meter, strength: float, headroom: float, contrast: float) -> None:
         self.spread = spread = reading.spread
-        self.cells = len(reading.light)
+        self.cells, self.night = len(reading.light), reading.night
         self.effect, self.flatten = min(1.0, 2 * strength), 1 - 0.55 * max(0.0, 2 * strength - 1)
         self.white = _WHITE * headroom
         self.shadow_stops = max(1.0, _SHADOW_STOPS + 0.5 * math.log2(contrast / 100 / headroom))
@@ -96,16 +101,20 @@ class _Plan:
         )
         self.ceiling = ceiling + math.log2(headroom)
         self.upper = min(1.0, (self.ceiling - key + 1e-6) / (up + 1e-6))
-        curve = self.shaped(spread, self.upper, _BEND)
+        self.lower = self.shadow_slope(spread)
+        curve = self.shaped(spread, self.upper, self.lower, _BEND)
         level = float(np.average(curve(reading.light), weights=reading.weight))
         self.curve = curve._replace(top=key - level)
         self.gain = self.curve(reading.light) - reading.light
         self.plain_gain = key - spread.middle
+        self.sunlit = reading.strongest
 
-    def shaped(self, spread: Spread, upper: float, bend: float, effect: float = 1.0) -> Curve:
-        """An `effect` under 1 takes both slopes toward 1."""
+    def shadow_slope(self, spread: Spread) -> float:
         down = spread.middle - spread.low
-        lower = (_soft_limit(down, self.shadow_stops) + 1e-6) / (down + 1e-6)
+        return (_soft_limit(down, self.shadow_stops) + 1e-6) / (down + 1e-6)
+
+    def shaped(self, spread: Spread, upper: float, lower: float, bend: float, effect: float = 1.0) -> Curve:
+        """An `effect` under 1 takes both slopes toward 1."""
         return Curve.over(
             spread, *(1 + effect * (slope * self.flatten - 1) for slope in (upper, lower)), bend
         )
@@ -116,11 +125,12 @@ class _Plan:
         gain = self.curve(stops) - stops if leaf.kind == "sky" else self.gain[leaf.cells]
         level = float(np.average(stops + gain, weights=leaf.share))
         samples = np.array(band_means(stops, leaf.share, *_SLICES))
-        exponent = 1 - self.effect * (1 - self.upper) * (0.25 if leaf.matte else 0.1)
+        paling = _PALING if leaf.matte else _SKY * (1 - self.night) if leaf.kind == "sky" else 0.1
+        exponent = 1 - self.effect * (1 - self.upper) * paling
         room = np.maximum(self.white - used, 0.25 * self.white)
         limit = -np.log2((leaf.load(exponent) / room).max(1) + 1e-30)
-        few = min(_CLIPPED_SURFACES * self.cells, 0.1 * len(stops))
-        ceilings = [_Ceiling(stops, limit, few, self.upper)]
+        few = min((_CLIPPED_SURFACES if leaf.matte else _CL2) * self.cells, 0.1 * len(stops))
+        ceilings: list[_Ceiling | _Veil] = [_Ceiling(stops, limit, few, self.upper)]
         if leaf.glossy:  # What outshines every lit surface is a highlight, which is meant to reach white.
             highlight = 8 * smoothstep(stops - self.spread.high, -0.5, 1.0)
             many = _CLIPPED_HIGHLIGHTS * self.cells
@@ -128,13 +138,15 @@ class _Plan:
                 _Ceiling(stops, limit + highlight, few, self.upper),
                 _Ceiling(stops, limit + 1, many, self.upper),
             ]
-        bend = 0.85 if leaf.glossy else _BEND
+            ceilings.append(_Veil(leaf, self.sunlit, gain))
+        bend = _GLOSS_BEND if leaf.glossy else _BEND
+        lower = max(self.shadow_slope(spread), 1.0 if leaf.glossy else 0.0 if leaf.matte else self.lower)
 
         def placed(curve: Curve, level: float) -> Curve:
             return curve._replace(top=level - float(curve(samples).mean()))
 
         def excess(upper: float) -> float:
-            curve = placed(self.shaped(spread, upper / self.flatten, bend), level)
+            curve = placed(self.shaped(spread, upper / self.flatten, lower, bend), level)
             return max(ceiling.excess(curve) for ceiling in ceilings)
 
         upper, least = 1.0, 0.8 * self.upper
@@ -144,14 +156,14 @@ class _Plan:
                 least, upper = (least, middle) if excess(middle) > 0 else (middle, upper)
         plain = spread.middle + self.plain_gain
         level = plain + self.effect * (level - max(excess(upper), 0.0) - plain)
-        return placed(self.shaped(spread, upper, bend, self.effect), level), exponent
+        return placed(self.shaped(spread, upper, lower, bend, self.effect), level), exponent
 
     def fit_lamp(self, leaf: LeafLight) -> tuple[Curve, float]:
         """A lamp outshines what it lights, also in a faint reflection. A dim emitter is shown as a surface."""
         weight = leaf.share**2 + 1e-300
         spread = Spread.of(leaf.stops, weight)
         up = spread.high - spread.middle
-        curve = self.shaped(spread, (_soft_limit(up, 1.5) + 1e-6) / (up + 1e-6), _BEND, self.effect)
+        curve = self.shaped(spread, (_soft_limit(up, 1.5) + 1e-6) / (up + 1e-6), self.shadow_slope(spread), _BEND, self.effect)
         through = min(0.0, math.log2(band_means(leaf.top_reflectance, weight, (0.5, 0.9))[0] + 1e-30))
         seen = leaf.stops + through
         glow = smoothstep(seen - self.spread.middle, 0.0, 4.0)
@@ -174,6 +186,21 @@ class _Ceiling:
         spare = np.concatenate([self._limit - curve(self._stops), np.full(int(2 * self._allowed), 8.0)])
         band = (0.5 * self._allowed / len(spare), 1.5 * self._allowed / len(spare))
         return -band_means(spare, np.ones(len(spare)), band)[0]
+
+
+class _Veil:
+    """How much a reflection washes out the most brightly lit surfaces, whose own light is held down the most."""
+
+    def __init__(self, leaf: LeafLight, strongest: Cells, gain: Cells) -> None:
+        weight = strongest[leaf.cells] / strongest.sum() * (1 - leaf.share)
+        under = weight > 1e-7
+        self._weight, self._share, self._stops = weight[under], leaf.share[under], leaf.stops[under]
+        self._surface = self._stops + gain[under]
+
+    def excess(self, curve: Curve) -> float:
+        shown = self._share * np.exp2(np.minimum(curve(self._stops) - self._surface, 6))
+        now, before = (math.sqrt(self._weight @ share**2) for share in (shown, self._share))
+        return min(math.log2((now + 1e-9) / (before + _VEIL)), 0.7)
 
 
 def _settings(curve: Curve, exponent: float) -> LeafLook:

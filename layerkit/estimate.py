@@ -68,6 +68,7 @@ class EstimatedTree(LayerTree):
         if any(weight != 1 for weight in self.detail):
             boost = decomposition.detail([weight - 1 for weight in self.detail]).clip(-16, 16)
             reflectance = reflectance * np.exp2(boost)[..., None]
+        metadata = replace(metadata or Metadata(), estimated=True)
         super().__init__({"d": Pair(reflectance, illumination)}, metadata, alpha)
 
     def with_detail(self, weights: Sequence[float]) -> "EstimatedTree":

@@ -68,6 +68,8 @@ class Meter(NamedTuple):
     weight: Cells
     """How much each cell counts toward the exposure."""
     spread: Spread
+    strongest: Cells
+    """The weight, in the cells of the strongest light alone."""
     bright_reflectance: float
     """Of the lighter surfaces in the strongest light, which are the first to clip."""
     albedo_stops: float
@@ -95,11 +97,12 @@ def meter(survey: Survey) -> Meter | None:
     light = mixed([leaf.stops + leaf.offset for leaf in leaves]) / np.maximum(lit, 1e-9)
     matte = mixed([leaf.matte or leaf.kind == "image" for leaf in leaves])
     lamps = mixed([leaf.kind == "e" for leaf in leaves])
-    weight = _weight(light, matte, np.maximum(lit - matte - lamps, 0), lamps)
+    glossy = mixed([leaf.glossy for leaf in leaves])
+    weight = _weight(light, matte, glossy, np.maximum(lit - matte - glossy - lamps, 0), lamps)
     spread = Spread.of(light, weight)
 
     loads = mixed([brightest(leaf.load(0.8)) if leaf.matte else 1.3 * TYPICAL_ALBEDO for leaf in leaves])
-    strongest = weight * (smoothstep(light - band_means(light, weight, (0.85, 0.95))[0], -0.5, 0.0) + 1e-12)
+    strongest = weight * (smoothstep(light - band_means(light, weight, (0.92, 0.98))[0], -0.5, 0.0) + 1e-12)
     bright_reflectance = min(max(band_means(loads, strongest, (0.7, 0.95))[0], 0.35), 1.2)
     albedos = [
         np.log2(np.clip(leaf.reflectance @ survey.weights, 0.05, 1) / TYPICAL_ALBEDO) for leaf in leaves
@@ -111,19 +114,22 @@ def meter(survey: Survey) -> Meter | None:
     for sky in (leaf for leaf in leaves if leaf.name == "I_sky"):
         darker = smoothstep(spread.high - np.average(sky.stops, weights=sky.share), 5.0, 9.0)
         night = float(darker * min(1.0, sky.share.sum() / (0.005 * len(beauty))))
-    return Meter(leaves, light, weight, spread, bright_reflectance, float(darkness) / 3, night)
+    return Meter(leaves, light, weight, spread, strongest, bright_reflectance, float(darkness) / 3, night)
 
 
-def _weight(light: Cells, matte: Cells, seen: Cells, lamps: Cells) -> Cells:
-    """Matte surfaces count fully, lamps hardly, and a sky or a reflection only as far as it is not dark.
+def _weight(light: Cells, matte: Cells, glossy: Cells, seen: Cells, lamps: Cells) -> Cells:
+    """Matte surfaces count fully, lamps hardly, and a sky or a reflection only if it is about as bright as they.
 
-    So a black backdrop, a night sky or a mirror that shows nothing does not pull the exposure up.
+    So neither a black backdrop, a night sky, nor a highlight sets the exposure.
     """
-    bright = band_means(light, matte + seen + 1e-3 * lamps, (0.90, 0.99))[0]
+    others = glossy + seen
+    high = band_means(light, matte + others + 1e-3 * lamps, (0.90, 0.99))[0]
+    middle, high = high - 3, high + 3  # A guess, for a picture with no matte surface.
     if matte.any():
-        trust = min(1.0, matte.sum() / (0.05 * (matte + seen).sum()))
-        bright += trust * min(0.0, np.average(light, weights=matte) + 3 - bright)
-    return matte + seen * smoothstep(light - bright, -7.0, -3.0) + 1e-3 * lamps
+        trust, surfaces = min(1.0, matte.sum() / (0.03 * (matte + others).sum())), Spread.of(light, matte)
+        middle, high = middle + trust * (surfaces.middle - middle), high + trust * (surfaces.high - high)
+    others = seen + glossy * (1 - smoothstep(light - high, 0.0, 2.0))
+    return matte + 0.6 * others * smoothstep(light - middle, -3.5, -1.0) + 1e-6 * (lamps + glossy + seen)
 
 
 def band_means(values: Cells, weight: Cells, *bands: Sequence[float]) -> list[float]:

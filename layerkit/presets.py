@@ -9,6 +9,7 @@ import numpy as np
 from layerkit.auto import auto_boxes
 from layerkit.display import target_of
 from layerkit.look import LeafLook, Look
+from layerkit.photograph import photograph_boxes
 from layerkit.relighting import prepare
 from layerkit.survey import light_range, survey
 from layerkit.tree import LayerTree
@@ -33,7 +34,10 @@ def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
 
 def _measure(tree: LayerTree, look: Look, headroom: float, contrast: float) -> dict[str, LeafLook]:
     if look.preset == "auto":
-        return auto_boxes(survey(tree), look.strength, headroom, contrast)
+        arguments = (survey(tree), look.strength, headroom, contrast)
+        if not tree.metadata.estimated:
+            return auto_boxes(*arguments)
+        return (auto_boxes(*arguments) if len(tree.leaves) > 1 else {}) | photograph_boxes(*arguments)
     boxes = {}
     for leaf in tree.leaves:
         found = light_range(tree, leaf.name, luminance_weights(tree, look))

@@ -46,10 +46,11 @@ def compare(total: Image, beauty: Image) -> Fit:
     return Fit(error / size if size else float(error > 0), excess / max(lit, 1), int(holes))
 
 
-def reconcile(leaves: Sequence[Leaf], beauty: Image) -> tuple[Image | None, Fit]:
+def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> tuple[Image | None, Fit]:
     """Change the leaves' light, in place, so that with the returned residual they sum to `beauty`.
 
-    Also returns how well they did so before.
+    Also returns how well they did so before. If the leaves are known to be `complete`, what noisy ones lack
+    is put down to chance.
     """
     total = add_up(leaves, beauty.shape[:2])
     fit = compare(total, beauty)
@@ -58,7 +59,7 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image) -> tuple[Image | None, Fit]
     missing = None
     if fit.is_noisy:
         smooth = _Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
-        missing = _broadly_missing(total, beauty, smooth)
+        missing = None if complete else _broadly_missing(total, beauty, smooth)
         for leaf in leaves:
             if leaf.kind not in SHARP_KINDS:
                 _smooth_light(leaf, beauty, smooth)
@@ -69,7 +70,7 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image) -> tuple[Image | None, Fit]
     ):
         missing = np.maximum(beauty - total, 0)
     wanted = beauty if missing is None else beauty - missing
-    unlit = total <= np.abs(wanted) * np.float32(1 / 64)
+    unlit = total <= np.abs(wanted) * np.float32(1e-6 if complete and fit.is_noisy else 1 / 64)
     factor = np.divide(wanted, total, out=np.zeros_like(total), where=~unlit)
     for light in {id(leaf.illumination): leaf.illumination for leaf in leaves}.values():
         light *= factor
@@ -120,7 +121,8 @@ def _smooth_light(leaf: Leaf, beauty: Image, smooth: _Smoother) -> None:
     grey = np.full(3, 1 / 3, np.float32)
     most = (beauty @ grey) * np.float32(12) / np.maximum(k @ grey, np.float32(1e-6))  # Tames fireflies.
     weight = np.maximum(k @ grey, 0)
-    light[:] = smooth(np.clip(light, 0, np.maximum(most, 0)[..., None]), weight) * (weight > 0)[..., None]
+    smoothed = smooth(np.clip(light, 0, np.maximum(most, 0)[..., None]), weight)
+    light[:] = np.maximum(smoothed, beauty * np.float32(1e-3)) * (weight > 0)[..., None]
 
 
 def _broadly_missing(total: Image, beauty: Image, smooth: _Smoother) -> Image | None:

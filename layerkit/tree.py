@@ -51,6 +51,8 @@ class Metadata:
     display_window: Window | None = None
     """The frame of the picture, when that is not the data window."""
     pixel_aspect: float = 1.0
+    estimated: bool = False
+    """Whether a filter guessed the layers from a flat image. The auto look then trusts K less."""
     attributes: Mapping[str, Any] = field(default_factory=dict)
     """The source's other EXR attributes, which EXR output keeps."""
 

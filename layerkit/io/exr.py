@@ -222,6 +222,7 @@ def _metadata(header: Mapping[str, Any], data: Window) -> tuple[Metadata, list[s
         origin=(data.x, data.y),
         display_window=None if display == data else display,
         pixel_aspect=float(header.get("pixelAspectRatio", 1.0)),
+        estimated=header.get("layerkit/estimated") == 1,
         attributes={name: value for name, value in header.items() if not _NOT_KEPT.fullmatch(name)},
     )
     return metadata, notes

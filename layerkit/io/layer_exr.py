@@ -81,7 +81,8 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     channels = rgb_channels(images, half)
     if tree.alpha is not None:
         channels["A"] = tree.alpha.astype(np.float16) if half else tree.alpha
-    write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION})
+    estimated = {"layerkit/estimated": 1} if tree.metadata.estimated else {}
+    write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION, **estimated})
 
 
 def rgb_channels(images: Mapping[str, Image], half: bool) -> dict[str, Plane]:

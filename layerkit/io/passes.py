@@ -29,8 +29,6 @@ class Passes:
     views: tuple[str, ...] = ()
     version: object = None
     """The format version of a layer EXR."""
-    display_referred: bool = False
-    """Whether the file was made for a display, as a JPEG is."""
     repaired: int = 0
     """How many NaN or infinite values have been set to 0."""
     notes: list[str] = field(default_factory=list)

@@ -51,9 +51,7 @@ def read_raster(path: FilePath, form: str, decode: bool = True) -> Passes:
     if has_alpha and straight:
         linear[..., colours] *= linear[..., -1:]
     upright = _upright(linear, spec.getattribute("Orientation") or 1)
-    passes = Passes.of_image(str(path), upright, Metadata(space, white), form.upper())
-    passes.display_referred = curve is not None and white is None
-    return passes
+    return Passes.of_image(str(path), upright, Metadata(space, white), form.upper())
 
 
 def _load(path: FilePath, form: str) -> tuple[Any, Any]:

@@ -37,7 +37,7 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
     leaves = _leaves(passes, lobes, alpha)
     if "d" in lobes and not lobes["d"].light:
         leaves.insert(0, _remainder(passes.take(str(lobes["d"].reflectance)), beauty, leaves))
-    residual, fit = reconcile(leaves, beauty)
+    residual, fit = reconcile(leaves, beauty, complete=set(_USUAL_PAIRS) <= reading.lobes.keys())
     del beauty
     pairs = {
         leaf.kind: Pair(leaf.reflectance, leaf.illumination)

@@ -1,0 +1,33 @@
+"""Switch on the passes that layerkit uses, in every view layer, and save renders as multilayer EXR.
+
+In Blender 3 to 5, open this file in the Text Editor and press Run Script. Or, for one render:
+
+    blender -b scene.blend -P blender_enable_passes.py -o //render.#### -f 1
+"""
+
+import bpy
+
+CYCLES_PASSES = [
+    *(f"{lobe}_{part}" for lobe in ("diffuse", "glossy", "transmission") for part in ("color", "direct", "indirect")),
+    "emit",
+    "environment",
+]
+
+
+def enable_passes(scene: bpy.types.Scene) -> None:
+    for layer in scene.view_layers:
+        for name in CYCLES_PASSES:  # EEVEE writes those of them that it has.
+            setattr(layer, f"use_pass_{name}", True)
+        if scene.render.engine == "CYCLES":
+            layer.cycles.use_pass_volume_direct = layer.cycles.use_pass_volume_indirect = True
+        else:
+            layer.eevee.use_pass_volume_direct = True
+    output = scene.render.image_settings
+    if hasattr(output, "media_type"):  # Blender 5
+        output.media_type = "MULTI_LAYER_IMAGE"
+    output.file_format = "OPEN_EXR_MULTILAYER"
+
+
+if __name__ == "__main__":
+    enable_passes(bpy.context.scene)
+    print("layerkit: the passes are on, and the output is multilayer EXR.")
