@@ -1,0 +1,166 @@
+"""A sequence: its frames are read ahead and staged with the smoothed statistics that `compose` gives them."""
+
+import math
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from layerkit.errors import LayerkitError
+from layerkit.io.reading import ReadOptions, read_with_report
+from layerkit.look import Look
+from layerkit.pipeline.frames import Shot
+from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.smoothing import Measurement, neighbours, signature, smoothed
+from layerkit.tree import LayerTree
+from layerkit.viewer.sources import stamp
+from layerkit.viewer.stage import Request, content_of, make_stage
+from layerkit.viewer.supply import Supply, explained
+
+HELD_BYTES = 2 * 2**30
+"""Frames are kept in memory up to about this much."""
+
+
+class Reel(Supply):
+    """A frame that is scrubbed to is shown at once with its own statistics, and settles when its neighbours
+    have been measured. In playback only settled frames are shown, so nothing flickers.
+    """
+
+    def __init__(
+        self, shot: Shot, options: ReadOptions | None, request: Request, wake: Callable[[], None]
+    ) -> None:
+        if not shot.frames:
+            raise LayerkitError(f"{shot.name}: has none of these frames")
+        self.numbers = list(shot.frames)
+        super().__init__(Path(shot.name).name, request._replace(frame=self.numbers[0]), wake)
+        self.playing = False
+        self._shot, self._options, self._order = shot, options, list(shot.on_disk)
+        self._trees: dict[int, LayerTree] = {}
+        self._stamps: dict[int, object] = {}
+        self._failures: dict[int, str] = {}
+        self._measured: dict[int, Measurement | None] = {}
+        self._measured_with: Look | None = None
+        self._drafted: Request | None = None
+        self._settled: Request | None = None
+        self._room = 2
+        self._stale = False
+        self._start(self._step, self._nudged)
+
+    @property
+    def answered(self) -> bool:
+        return self._settled == self.request
+
+    @property
+    def held(self) -> set[int]:
+        """The frames that are in memory."""
+        return set(self._trees.copy())
+
+    @property
+    def failed(self) -> set[int]:
+        return set(self._failures.copy())
+
+    def files(self) -> Sequence[Path]:
+        return [path for paths in self._shot.on_disk.values() for path in paths]
+
+    def reload(self) -> None:
+        self._stale = True
+
+    def _step(self) -> bool:
+        request = self.request
+        assert request.frame is not None
+        if request.look != self._measured_with:
+            self._measured, self._measured_with = {}, request.look
+        near = neighbours(request.frame, self._order)
+        self._forget_changed(list(self._stamps) if self._stale else near)
+        if self._settled != request:
+            self._answer(request, request.frame, near)
+            return True
+        start = self.numbers.index(request.frame)
+        for step in range(1, min(self._room, len(self.numbers))):
+            number = self.numbers[(start + step) % len(self.numbers)]
+            if number not in self._measured or not (number in self._trees or number in self._failures):
+                self._measure(number, request)
+                return True
+        return False
+
+    def _answer(self, request: Request, frame: int, near: Sequence[int]) -> None:
+        """One step toward the settled stage, so that a newer request never waits long."""
+        missing = [number for number in near if number not in self._measured]
+        self.activity, self.progress = "Measuring", 1 - len(missing) / len(near)
+        if missing and (self.playing or self._drafted == request):
+            self._measure(missing[0], request)
+            return
+        with self._attempt("staging"):
+            tree, numbers = self._tree(frame), None
+            if not missing and self._measured[frame]:
+                numbers = smoothed(frame, {n: found for n in near if (found := self._measured[n])})
+            self.stage = make_stage(tree, request, numbers)
+        self._drafted = request
+        if not missing:
+            self._settled, self.activity, self.progress = request, None, None
+
+    def _measure(self, number: int, request: Request) -> None:
+        try:
+            tree = self._tree(number)
+            self._measured[number] = Measurement(Composing(request.look).measure(tree), signature(tree))
+            if self.playing:
+                content_of(tree, request.look)
+        except Exception:  # The cause is given when this frame is itself asked for.
+            self._measured[number] = None
+
+    def _tree(self, number: int) -> LayerTree:
+        if number in self._failures:
+            raise LayerkitError(self._failures[number])
+        if number not in self._trees:
+            self._stamps[number] = stamp(self._shot.on_disk[number])
+            try:
+                tree = read_with_report(self._shot.on_disk[number], self._options)[0]
+            except Exception as error:
+                self._failures[number] = explained(error, f"frame {number}")
+                raise LayerkitError(self._failures[number]) from None
+            self._room = max(2, HELD_BYTES // tree.bytes)
+            while len(self._trees) >= self._room:
+                del self._trees[max(self._trees, key=self._wait)]
+            self._trees[number] = tree
+        return self._trees[number]
+
+    def _wait(self, number: int) -> float:
+        """How many frames playback would pass before it came to this one."""
+        if number not in self._shot.frames:
+            return math.inf
+        return (self.numbers.index(number) - self.numbers.index(self.request.frame or 0)) % len(self.numbers)
+
+    def _forget_changed(self, numbers: Sequence[int]) -> None:
+        everything, self._stale = self._stale, False
+        for number in numbers:
+            if number in self._stamps and (
+                everything or self._stamps[number] != stamp(self._shot.on_disk[number])
+            ):
+                for held in (self._stamps, self._trees, self._failures, self._measured):
+                    held.pop(number, None)
+                self._drafted = self._settled = None
+
+
+class Transport:
+    """Which frame is wanted. Playback shows every frame, and slows down if they cannot be had in time."""
+
+    def __init__(self, reel: Reel) -> None:
+        self.reel, self.index, self.rate = reel, 0, 24.0
+        self._due = 0.0
+
+    @property
+    def frame(self) -> int:
+        return self.reel.numbers[self.index]
+
+    def go(self, index: int) -> None:
+        self.index, self.reel.playing = index % len(self.reel.numbers), False
+
+    def toggle(self) -> None:
+        self.reel.playing = not self.reel.playing
+
+    def advance(self, now: float, shown: bool) -> float | None:
+        """Move on if it is time. `shown` says that this frame has been drawn. Returns when to call again."""
+        if not self.reel.playing or not shown:
+            return None
+        if now >= self._due:
+            self.index = (self.index + 1) % len(self.reel.numbers)
+            self._due = max(self._due + 1 / self.rate, now + 0.5 / self.rate)
+        return self._due

@@ -1,0 +1,222 @@
+"""Everything that the user has opened, chosen and changed. There is no GL here."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from enum import Enum
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from layerkit.display import target_of
+from layerkit.errors import LayerkitError
+from layerkit.gaze import adapt_leaves
+from layerkit.io.reading import ReadOptions
+from layerkit.look import LeafLook, Look
+from layerkit.operators.foveal import Foveal
+from layerkit.pipeline.frames import Shot
+from layerkit.viewer.eye import Eye
+from layerkit.viewer.history import History
+from layerkit.viewer.outline import Row, ancestors
+from layerkit.viewer.reel import Reel, Transport
+from layerkit.viewer.sources import Source
+from layerkit.viewer.stage import Mode, Request, Stage
+from layerkit.viewer.supply import Stream, Supply
+
+_NOTICE_SECONDS = {False: 4.0, True: 9.0}
+
+
+class Showing(Enum):
+    """The whole picture, or one image of the chosen row."""
+
+    PICTURE = "Picture"
+    REFLECTANCE = "K"
+    LIGHT = "I"
+    COMPRESSED = "Compressed I"
+
+
+class Notice(NamedTuple):
+    text: str
+    warning: bool
+    until: float
+
+
+class Session:
+    def __init__(
+        self,
+        look: Look | None = None,
+        mode: Mode = Mode.LAYERS,
+        foveal: Foveal | None = None,
+        reading: ReadOptions | None = None,
+    ) -> None:
+        self.history, self.mode, self.eye = History(look or Look()), mode, Eye(foveal)
+        self.reading = reading
+        self.wake: Callable[[], None] = lambda: None
+        """Called from any thread when there is something new to draw."""
+        self.supply: Supply | None = None
+        self.incoming: Supply | None = None
+        """What is being opened. It replaces `supply` once it has a picture."""
+        self.transport: Transport | None = None
+        self.stage: Stage | None = None
+        self.selected = ""
+        self.solo: str | None = None
+        self.unfolded: set[str] = set()
+        self.showing = Showing.PICTURE
+        self.wipe: float | None = None
+        """How much of the picture's width shows the plain exposure."""
+        self.clipping = self.false_colour = False
+        self.notices: list[Notice] = []
+
+    @property
+    def look(self) -> Look:
+        return self.history.look
+
+    @property
+    def row(self) -> Row | None:
+        return self.stage.content.rows.get(self.selected) if self.stage else None
+
+    @property
+    def answered(self) -> bool:
+        """Whether the stage is the one for the present look, mode and frame."""
+        supply = self.supply
+        return bool(
+            supply and supply.request == self._request() and supply.answered and supply.stage is self.stage
+        )
+
+    def open(self, source: Source | Shot) -> None:
+        """Start to load a source. The look stays, and so does the picture until there is a new one."""
+        request = self._request()._replace(frame=None)
+
+        def wake() -> None:
+            self.wake()
+
+        new = (
+            Reel(source, self.reading, request, wake)
+            if isinstance(source, Shot)
+            else Stream(source, request, wake)
+        )
+        if self.incoming:
+            self.incoming.stop()
+        self.incoming = new
+
+    def update(self) -> None:
+        """Take what the threads have made, and tell them what is wanted now.
+
+        Raises the reason if a source that was being opened gave no picture.
+        """
+        now = time.monotonic()
+        for notice in [notice for notice in self.notices if notice.until <= now]:
+            self.notices.remove(notice)
+        if new := self.incoming:
+            if new.stage or (isinstance(new, Reel) and new.held):
+                self._promote(new)
+            elif new.finished and not new.stage:
+                self.incoming = None
+                new.stop()
+                raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
+        if self.supply:
+            self.supply.ask(self._request())
+            if (stage := self.supply.stage) and stage is not self.stage:
+                self.stage = stage
+                self.solo = self.solo if self.solo in stage.content.rows else None
+                if self.row is None:
+                    weight = stage.content.previews.weight
+                    self.select(max(weight, key=weight.__getitem__))
+
+    def close(self) -> None:
+        for supply in filter(None, (self.incoming, self.supply)):
+            supply.stop(wait=True)
+
+    def tell(self, text: str, warning: bool = False) -> None:
+        """Any thread may call this."""
+        if all(notice.text != text for notice in self.notices):
+            self.notices.append(Notice(text, warning, time.monotonic() + _NOTICE_SECONDS[warning]))
+            self.wake()
+
+    def edit(self, changes: Mapping[str, Any]) -> None:
+        """Change the look, with names as for `--set`. A value that it cannot take is refused with a notice."""
+        try:
+            look = self.look.updated(changes)
+            if look.display != self.look.display:
+                target_of(look.display)
+        except LayerkitError as error:
+            self.tell(str(error), warning=True)
+        else:
+            self.history.change(look)
+
+    def edit_leaf(self, name: str, **changes: Any) -> None:
+        """Change a leaf. An edge of its box stops at the other edge."""
+        box = self.own_settings(name).box
+        for edge, limit, other in (("min", min, box.max), ("max", max, box.min)):
+            if changes.get(edge) is not None:
+                changes[edge] = limit(changes[edge], other)
+        self.edit({f"leaves.{name}.{key}": value for key, value in changes.items()})
+
+    def reset(self, leaves: Sequence[str]) -> None:
+        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in leaves}
+        self.history.change(replace(self.look, leaves=kept))
+
+    def select(self, name: str) -> None:
+        self.selected = name
+        self.unfolded.update(ancestors(name))
+
+    def is_muted(self, row: Row) -> bool:
+        return all(self.look.for_leaf(name, _BLANK).mute for name in row.leaves)
+
+    def toggle_mute(self, row: Row) -> None:
+        mute = None if self.is_muted(row) else True
+        self.edit({f"leaves.{name}.mute": mute for name in row.leaves})
+
+    def toggle_solo(self, row: Row) -> None:
+        self.solo = None if self.solo == row.name else row.name
+
+    def own_settings(self, name: str) -> LeafLook:
+        """A leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
+        assert self.stage
+        leaf = self.look.for_leaf(name, self.stage.boxes[name])
+        return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
+
+    def conflict(self) -> str | None:
+        """Why `compose` would refuse this look: an edge that was set has passed one that was measured."""
+        for name, measured in self.stage.boxes.items() if self.stage and self.look.leaves else ():
+            if (box := self.look.for_leaf(name, measured).box).min > box.max:
+                return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g}). Move an edge, or reset it."
+        return None
+
+    def shown_settings(self) -> dict[str, LeafLook]:
+        """Every leaf's settings as they are drawn: with the solo, and under the gaze."""
+        assert self.stage
+        settings = {name: self.own_settings(name) for name in self.stage.boxes}
+        if self.solo:
+            heard = self.stage.content.rows[self.solo].leaves
+            settings = {
+                name: replace(leaf, mute=name not in heard or (leaf.mute and name != self.solo))
+                for name, leaf in settings.items()
+            }
+        return adapt_leaves(settings, self.eye.regards) if self.stage.pyramids else settings
+
+    def shares(self, x: int, y: int) -> dict[str, float]:
+        """Each leaf's share of the scene's light at a pixel of the arrays."""
+        assert self.stage
+        tree = self.stage.prepared
+        weights = tree.metadata.luminance_weights
+        parts = {name: max(k[y, x].astype(float) * i[y, x] @ weights, 0.0) for name, k, i in tree.leaves}
+        total = sum(parts.values())
+        return {name: float(part / total) for name, part in parts.items()} if total else {}
+
+    def _request(self) -> Request:
+        inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
+        return Request(
+            replace(self.look, leaves={}, exposure=0.0),
+            self.mode,
+            self.selected if inspecting else None,
+            self.transport.frame if self.transport else None,
+        )
+
+    def _promote(self, new: Supply) -> None:
+        if self.supply:
+            self.supply.stop()
+        self.supply, self.incoming = new, None
+        self.transport = Transport(new) if isinstance(new, Reel) else None
+
+
+_BLANK = LeafLook()

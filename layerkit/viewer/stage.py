@@ -1,0 +1,178 @@
+"""A tree made ready to be shown. All the slow work is here, so that another thread can do it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.gaze import LeafPyramids
+from layerkit.io.files import check_size
+from layerkit.look import LeafLook, Look
+from layerkit.operators.foveal import Foveal, Retina, picture_window
+from layerkit.operators.frame import Frame
+from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.smoothing import Numbers
+from layerkit.presets import measure
+from layerkit.relighting import prepare
+from layerkit.tree import Image, LayerTree, Window
+from layerkit.viewer.outline import Row, outline
+from layerkit.viewer.previews import Previews, plain_exposure
+
+
+class Mode(Enum):
+    LAYERS = "Layers"
+    FOVEAL = "Foveal"
+    GAZE = "Layers + gaze"
+
+
+class Request(NamedTuple):
+    """Everything that staging depends on."""
+
+    look: Look
+    """Without what only changes uniforms."""
+    mode: Mode = Mode.LAYERS
+    inspected: str | None = None
+    """The row whose own images are wanted."""
+    frame: int | None = None
+
+
+class Patch:
+    """An image, and the rectangle outside which it is zero. Its textures live as long as it does."""
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.area = Window(0, 0, image.shape[1], image.shape[0])
+        if not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
+            rows = np.flatnonzero(image.reshape(len(image), -1).any(1)).tolist() or [0, -1]
+            band = image[rows[0] : rows[-1] + 1].any(0)
+            columns = np.flatnonzero(band.reshape(len(band), -1).any(1)).tolist() or [0, -1]
+            self.area = Window(columns[0], rows[0], columns[-1] + 1 - columns[0], rows[-1] + 1 - rows[0])
+
+
+class Images(NamedTuple):
+    """A K and an I. A K that is 1 everywhere is left out."""
+
+    reflectance: Patch | None
+    light: Patch
+
+
+class Framing(NamedTuple):
+    window: Window
+    """The display window, counted from the top left of the arrays."""
+    size: tuple[int, int]
+    """The picture's width and height, in square pixels."""
+
+    @classmethod
+    def of(cls, tree: LayerTree) -> "Framing":
+        window, aspect = picture_window(tree.metadata, tree.shape), tree.metadata.pixel_aspect
+        size = round(window.width * max(aspect, 1)), round(window.height * max(1 / aspect, 1))
+        check_size("the picture", *size)
+        return cls(window, size)
+
+    @property
+    def to_frame(self) -> tuple[float, float]:
+        """The image's pixels in one square pixel."""
+        return self.window.width / self.size[0], self.window.height / self.size[1]
+
+
+class Content:
+    """What is found once for each tree that is compressed."""
+
+    def __init__(self, tree: LayerTree, original: LayerTree, same_reflectance: bool) -> None:
+        self.framing = Framing.of(tree)
+        self.rows = outline(tree)
+        self.previews = Previews(tree, self.rows)
+        # Relighting leaves K alone, so K stays on the graphics card.
+        kept = _reflectances(original) if same_reflectance else {}
+        self.leaves = {
+            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light))
+            for name, k, light in tree.leaves
+        }
+        self.scene = Patch(tree.collapse())
+        self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
+
+
+class Inspected(NamedTuple):
+    """One row's own images."""
+
+    reflectance: Patch
+    leaves: Mapping[str, Images]
+    """With each K counted from this row down."""
+    exposure: float
+
+
+class Sight(NamedTuple):
+    """What the foveal display needs."""
+
+    retina: Retina
+    images: Images
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    request: Request
+    tree: LayerTree
+    """As it was read."""
+    prepared: LayerTree
+    """Under the look's lights, detail and glare."""
+    content: Content
+    boxes: Mapping[str, LeafLook]
+    numbers: Numbers | None
+    """Of a frame of a shot, smoothed over time."""
+    inspected: Inspected | None
+    sight: Sight | None
+    pyramids: LeafPyramids | None
+
+
+def content_of(tree: LayerTree, look: Look) -> Content:
+    prepared = prepare(tree, look)
+    return prepared.remember("content", None, lambda: Content(prepared, tree, not look.detail))
+
+
+def make_stage(tree: LayerTree, request: Request, numbers: Numbers | None = None) -> Stage:
+    look, content = request.look, content_of(tree, request.look)
+    prepared = prepare(tree, look)
+    smoothed = Composing(look).boxes(numbers) or {}
+    boxes = {name: smoothed.get(name, box) for name, box in measure(tree, look).items()}
+    inspected = sight = pyramids = None
+    if row := content.rows.get(request.inspected or ""):
+        inspected = prepared.remember("inspected", row.name, lambda: _inspect(prepared, content, row))
+    if request.mode is Mode.FOVEAL:
+        sight = prepared.remember("sight", None, lambda: _sight(prepared, content))
+    elif request.mode is Mode.GAZE:
+        pyramids = prepared.remember("leaf pyramids", None, lambda: LeafPyramids(prepared))
+    return Stage(request, tree, prepared, content, boxes, numbers, inspected, sight, pyramids)
+
+
+def _reflectance(k: Image) -> Patch | None:
+    return None if k.flat[0] == 1 and k.min() == 1 == k.max() else Patch(k)
+
+
+def _reflectances(tree: LayerTree) -> dict[str, Patch | None]:
+    return tree.remember("reflectances", None, lambda: {name: _reflectance(k) for name, k, _ in tree.leaves})
+
+
+def _inspect(tree: LayerTree, content: Content, row: Row) -> Inspected:
+    if row.below is None:
+        light = content.leaves[row.name].light
+        return Inspected(
+            Patch(row.reflectance), {row.name: Images(None, light)}, plain_exposure(light.image, tree)
+        )
+    scene = LayerTree(row.below)
+    leaves = {
+        name: Images(_reflectance(leaf.reflectance), content.leaves[name].light)
+        for name, leaf in zip(row.leaves, scene.leaves, strict=True)
+    }
+    return Inspected(Patch(row.reflectance), leaves, plain_exposure(scene.collapse(), tree))
+
+
+def _sight(tree: LayerTree, content: Content) -> Sight:
+    frame = Frame(content.scene.image, tree.metadata, tree.alpha)
+    retina = Retina(frame)
+    for published in (False, True):  # Whatever is found lazily is found now.
+        retina.curve(retina.adaptation(0, 0, 1), Foveal(published=published))
+    coverage = frame.premultiplied(np.ones((*tree.shape, 1), np.float32))
+    light = content.scene if frame.image is content.scene.image else Patch(frame.image)
+    return Sight(retina, Images(_reflectance(coverage), light))

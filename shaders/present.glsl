@@ -1,0 +1,96 @@
+// Places one tile of the sum on the screen, and encodes it.
+//   TAPS          shrinks: the mean of TAPS x TAPS filtered samples. Otherwise pixels are shown as they are.
+//   STRETCHED     makes pixels square, as framed() in layerkit/io/writing.py does.
+//   ALPHA         the sum is premultiplied. With CHEQUER it is laid over a pattern; without, alpha is kept.
+//   FALSE_COLOUR  shows luminance on a scale of colours; CLIPPING marks what the display cannot show.
+
+#include "encode.glsl"
+
+uniform sampler2D sum;
+uniform vec4 to_picture;      // Scale and offset, from the screen to the picture's square pixels.
+uniform vec2 to_frame;        // From those to the pixels of the image.
+uniform ivec2 picture_size;
+uniform ivec2 tile_corner;
+uniform ivec2 last_texel;
+uniform float texel_scale;    // 1, but less for a draft.
+uniform float exposure;
+uniform float pattern_scale;  // Of the chequer and the stripes, which keep their size on any screen.
+
+uniform float white_signal;   // The signal at which the display clips.
+uniform vec3 weights;
+uniform vec2 scale_stops;     // log2 of the luminance at the ends of the false colour scale.
+uniform vec3 palette[9];
+
+out vec4 colour;
+
+vec4 texel(vec2 pixel) {
+    ivec2 place = ivec2((pixel - vec2(tile_corner) + 0.5) * texel_scale);
+    return texelFetch(sum, clamp(place, ivec2(0), last_texel), 0);
+}
+
+#ifdef TAPS
+vec4 sampled(vec2 place, vec2 pixel) {
+    vec4 total = vec4(0.0);
+    for (int tap = 0; tap < TAPS * TAPS; ++tap) {
+        vec2 offset = ((vec2(tap % TAPS, tap / TAPS) + 0.5) / float(TAPS) - 0.5) * to_picture.xy;
+        vec2 at = ((place + offset) * to_frame - vec2(tile_corner)) * texel_scale;
+        total += textureLod(sum, clamp(at, vec2(0.5), vec2(last_texel) + 0.5) / vec2(textureSize(sum, 0)), 0.0);
+    }
+    return total / float(TAPS * TAPS);
+}
+#elif defined(STRETCHED)
+vec4 sampled(vec2 place, vec2 pixel) {
+    vec2 at = max((pixel + 0.5) * to_frame - 0.5, 0.0);
+    vec2 part = fract(at);  // Only one axis is stretched, so the other part is 0.
+    vec4 before = texel(floor(at));
+    return before + (texel(ceil(at)) - before) * (part.x + part.y);
+}
+#else
+vec4 sampled(vec2 place, vec2 pixel) {
+    return texel(pixel);
+}
+#endif
+
+vec3 false_colour(vec3 linear) {
+    float stops = log2(max(dot(weights, linear), 1e-37));
+    float at = 8.0 * clamp((stops - scale_stops.x) / (scale_stops.y - scale_stops.x), 0.0, 1.0);
+    int below = min(int(at), 7);
+    return mix(palette[below], palette[below + 1], at - float(below));
+}
+
+vec3 warned(vec3 shown) {
+    bool stripe = fract((gl_FragCoord.x + gl_FragCoord.y) * pattern_scale / 8.0) < 0.5;
+    float top = max(shown.r, max(shown.g, shown.b));
+    if (top >= white_signal - 0.5 / 255.0) return stripe ? vec3(1.0, 0.22, 0.25) : vec3(0.72, 0.1, 0.16);
+    if (top < 0.5 / 255.0) return stripe ? vec3(0.2, 0.45, 1.0) : vec3(0.1, 0.26, 0.7);
+    return shown;
+}
+
+void main() {
+    vec2 place = gl_FragCoord.xy * to_picture.xy + to_picture.zw;
+    vec2 pixel = clamp(floor(place), vec2(0.0), vec2(picture_size - 1));
+    vec4 value = sampled(place, pixel);
+    vec3 linear = value.rgb * exposure;
+    float alpha = 1.0;
+#ifdef ALPHA
+    alpha = clamp(value.a, 0.0, 1.0);
+    linear /= alpha > 1e-6 ? alpha : 1.0;
+#endif
+#ifdef FALSE_COLOUR
+    vec3 shown = false_colour(linear);
+#else
+    vec3 shown = signal(linear);
+#endif
+#ifdef CLIPPING
+    shown = warned(shown);
+#endif
+#ifdef DITHER
+    shown = dithered(shown, uint(pixel.y) * uint(picture_size.x) + uint(pixel.x));
+#endif
+#ifdef CHEQUER
+    ivec2 square = ivec2(gl_FragCoord.xy * pattern_scale / 10.0);
+    colour = vec4(mix(vec3(((square.x + square.y) & 1) == 0 ? 0.11 : 0.15), shown, alpha), 1.0);
+#else
+    colour = vec4(shown, alpha);
+#endif
+}
