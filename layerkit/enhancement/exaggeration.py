@@ -1,6 +1,6 @@
 """Detail exaggeration from one picture or several lit differently (Farbman and others 2008, section 6.2).
 
-At each place and scale, the detail comes from the pictures that show it most strongly, unless that is only
+At each place, the detail comes from the pictures that show it most strongly, unless that is only
 the edge of a shadow. The base and the colours come from the mean of the light, where shadows are filled in.
 """
 
@@ -16,8 +16,8 @@ from layerkit.filters.planes import Plane, extent, stage
 from layerkit.settings import Settings, about
 
 _LEVELS = ((0.03, 1.2), (0.25, 1.2), (2.0, 1.2))
-_CHOICE_SIZES = (0.006, 0.012, 0.024)  # How gradually each level passes from one picture to another.
-_SHADOW_EDGE = np.float32(0.02)  # A step in a base beyond what the merged base has.
+_CHOICE_SIZE = 0.03  # How gradually the detail passes from one picture to another.
+_SHADOW_EDGE = np.float32(0.04)  # A step in one picture's base, beyond what the merged base has.
 _LEAST_ROOM = np.float32(1e-3)
 
 
@@ -45,18 +45,23 @@ def exaggerate(job: Job, settings: Exaggeration) -> Lab:
 
 
 def _strongest_detail(job: Job, base: Plane) -> Decomposition:
-    sums, totals = np.zeros((2, len(_LEVELS), *base.shape), np.float32)
+    sums, total = np.zeros((len(_LEVELS), *base.shape), np.float32), np.zeros_like(base)
+    sigma, merged_edges = _CHOICE_SIZE * extent(base.shape), _steepness(base)
     for index, picture in enumerate(job.pictures):
         layers = decompose(picture.lightness, _LEVELS, stage(job.progress, index + 1, len(job.pictures) + 1))
-        shadow_edge = (_steepness(layers.base) - _steepness(base)).clip(min=0) / _SHADOW_EDGE
-        for level, (detail, size) in enumerate(zip(layers.details, _CHOICE_SIZES, strict=True)):
-            sigma = size * extent(base.shape)
-            strength = gaussian(np.abs(detail), sigma) / (1 + 8 * gaussian(shadow_edge**2, sigma))
-            # Opposite lights give opposite detail, which would cancel in a gentler blend.
-            weight = (strength + np.float32(1e-5)) ** 6
-            sums[level] += weight * detail
-            totals[level] += weight
-    return Decomposition(base, tuple(sums / totals))
+        detail = layers.detail()
+        shadow_edge = ((_steepness(layers.base) - merged_edges) / _SHADOW_EDGE - 1).clip(min=0)
+        strength = gaussian(np.abs(detail), sigma) / (1 + 20 * gaussian(shadow_edge, sigma))
+        weight = (strength + np.float32(1e-5)) ** 3
+        # Relief that is lit from the other side has the opposite detail, which would cancel. Turn it round.
+        so_far = sums.sum(0) / (total + np.float32(1e-30))
+        agreement = gaussian(detail * so_far, sigma) / (
+            gaussian(np.abs(detail * so_far), sigma) + np.float32(1e-12)
+        )
+        sign = (1 + 8 * agreement).clip(-1, 1)
+        sums += sign * weight * np.stack(layers.details)
+        total += np.abs(sign) * weight + np.float32(1e-30)
+    return Decomposition(base, tuple(sums / total))
 
 
 def _steepness(plane: Plane) -> Plane:

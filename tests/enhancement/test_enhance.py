@@ -69,7 +69,7 @@ def test_several_lights_give_the_detail_that_each_shows_and_fill_each_others_sha
 
 def test_relief_that_cancels_in_the_mean_of_opposite_lights_survives():
     weave = charts.textured_step(ratio=1)
-    assert min(charts.texture_kept(enhance([0.2 * weave, 0.2 / weave**0.7]))) > 1.2
+    assert min(charts.texture_kept(enhance([0.2 * weave, 0.2 / weave**0.7]))) > 2
 
 
 def test_abstraction_grows_with_its_level_and_draws_the_edge():
