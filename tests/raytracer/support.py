@@ -1,0 +1,33 @@
+"""What the ray tracer's tests share."""
+
+import numpy as np
+
+import raytracer
+from layerkit.colour import REC709
+
+FLOOR = '{ type = "plane", size = [200, 200], material = "grey" }'
+GREY = 'materials.grey = { type = "diffuse", color = 0.5 }\n'
+
+
+def camera(position, look_at=(0, 0, 0), fov=0.05):
+    """By default it is so narrow that every pixel sees one point."""
+    return f"camera = {{ position = {list(position)}, look_at = {list(look_at)}, fov = {fov} }}\n"
+
+
+def nits(scene, size=(8, 8), samples=64, **options):
+    """A render without denoising, in cd/m²."""
+    tree = raytracer.render(scene, size=size, samples=samples, denoise=False, **options)
+    return tree.collapse().astype(float) * tree.metadata.white_luminance
+
+
+def luminance(image):
+    return image @ np.array(REC709.luminance_weights)
+
+
+def block_means(image, side):
+    height, width, channels = image.shape
+    return image.reshape(height // side, side, width // side, side, channels).mean(axis=(1, 3))
+
+
+def leaves(tree):
+    return {leaf.name: leaf for leaf in tree.leaves}
