@@ -1,7 +1,7 @@
 """`layerkit render`."""
 
 import re
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -24,11 +24,13 @@ def render(
     seed: Annotated[int, Option(metavar="N", help="Chooses the noise.")] = 0,
     denoise: Annotated[bool, Option(help="Smooth the noise out of each layer's light.")] = True,
     half: Annotated[bool, Option("--half", help="Store 16-bit floats wherever the values fit.")] = False,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Trace on this Dask cluster.")] = None,
 ) -> None:
     """Ray-trace a scene into a layer EXR."""
     import raytracer
     from layerkit.io.files import refuse_overwriting, replacing
     from layerkit.io.layer_exr import write_tree
+    from layerkit.pipeline.workers import workers
 
     if output.suffix.casefold() != ".exr":
         raise LayerkitError(
@@ -40,9 +42,17 @@ def render(
     refuse_overwriting([output], loaded.files)
     with suppress(_WritableError), replacing(output):  # Find out before the render, and leave nothing.
         raise _WritableError
-    with console.progress(f"Tracing {loaded.path.name}") as update:
+    cluster = nullcontext() if scheduler is None else workers(scheduler=scheduler)
+    with cluster as mapper, console.progress(f"Tracing {loaded.path.name}") as update:
         tree = raytracer.render(
-            loaded, size=pixels, samples=samples, depth=depth, seed=seed, denoise=denoise, progress=update
+            loaded,
+            size=pixels,
+            samples=samples,
+            depth=depth,
+            seed=seed,
+            denoise=denoise,
+            progress=update,
+            mapper=mapper,
         )
     write_tree(output, tree, half=half)
 
