@@ -96,7 +96,7 @@ def conversion(source: ColourSpace, target: ColourSpace) -> Matrix:
     if XYZ not in (source, target):
         cones = [_BRADFORD @ space.to_xyz.sum(1) for space in (source, target)]
         adapt = np.linalg.solve(_BRADFORD, np.diag(cones[1] / cones[0]) @ _BRADFORD)
-    return np.linalg.solve(target.to_xyz, adapt @ source.to_xyz)
+    return np.linalg.solve(target.to_xyz, adapt @ source.to_xyz).astype(float)
 
 
 def convert(image: NDArray[np.float32], source: ColourSpace, target: ColourSpace) -> NDArray[np.float32]:

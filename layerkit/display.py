@@ -1,4 +1,4 @@
-"""From linear display light to a display's code values. Nothing here tone-maps: it only encodes, and clips."""
+"""From linear display light to a display's code values. Nothing here tone-maps: it encodes and clips."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -73,7 +73,7 @@ def encode(
 
     With `alpha`, the image is taken as premultiplied, and the result is RGBA with straight alpha.
     """
-    image = np.require(image, np.float32, "CW")
+    image = np.require(image, np.float32, ["C", "W"])
     if image.ndim != 3 or image.shape[2] != 3:
         raise LayerkitError(f"expected an image of height x width x 3, got the shape {image.shape}")
     encoder = Encoder(display or Display(), colour_space, image.shape[:2], alpha, bits)

@@ -1,4 +1,4 @@
-"""The look: a preset, and whatever the user has set by hand. What it leaves out is measured from the image."""
+"""The look: a preset, and what the user has set by hand. What it leaves out is measured from the image."""
 
 from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal
@@ -123,7 +123,8 @@ class Look(Settings, frozen=True, kw_only=True):
     def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
         """A copy with settings changed, named as for `--set`. None takes a setting back to its default.
 
-        The names are `strength`, `display.peak`, `lights.sun.stops`, `I_s.I_d.gain`, and `*.gamma` for every leaf.
+        Names are like `strength`, `display.peak`, `lights.sun.stops`, `I_s.I_d.gain`, and `*.gamma` for
+        every leaf.
         """
         data = self.as_data()
         for name, value in changes.items():

@@ -12,7 +12,7 @@ from layerkit.survey import LeafSurvey, Survey
 Cells = NDArray[np.float64]
 
 MATTE_KINDS = frozenset({"d", "sss", "sheen"})
-"""Their I is the light that falls on a surface. Any other I is something seen: a reflection, a sky, a lamp."""
+"""Their I is the light that falls on a surface. Any other I is a thing seen: a reflection, a sky, a lamp."""
 _UNSORTED_KINDS = frozenset({"image", "residual", "volume", "glare"})
 
 TYPICAL_ALBEDO = 0.35
@@ -118,7 +118,7 @@ def meter(survey: Survey) -> Meter | None:
 
 
 def _weight(light: Cells, matte: Cells, glossy: Cells, seen: Cells, lamps: Cells) -> Cells:
-    """Matte surfaces count fully, lamps hardly, and a sky or a reflection only if it is about as bright as they.
+    """Matte surfaces count fully, lamps hardly, and a sky or a reflection only if it is about as bright.
 
     So neither a black backdrop, a night sky, nor a highlight sets the exposure.
     """

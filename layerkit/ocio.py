@@ -58,7 +58,7 @@ def encoder(display: Display, space: colour.ColourSpace) -> Callable[[Image], Im
 
 
 def input_space(name: str, source: str | None) -> tuple[colour.ColourSpace, Callable[[Image], Image] | None]:
-    """The linear space that pixels of the OCIO space `name` are read in, and their decoder if they need one."""
+    """The linear space in which pixels of the OCIO space `name` are read, and their decoder, if any."""
     config = _config(source)
     with _explained(source):
         if config.getColorSpace(name) is None:

@@ -25,7 +25,7 @@ def luminance_weights(tree: LayerTree, look: Look) -> tuple[float, float, float]
 
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
-    """What the look's preset finds for each leaf, before the look's own values for leaves are laid over it."""
+    """What the look's preset finds for each leaf, before the look's own values are laid over it."""
     look = look or Look()
     tree, target = prepare(tree, look), target_of(look.display)
     key = (look.preset, look.strength, target.headroom, target.contrast)

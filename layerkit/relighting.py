@@ -1,6 +1,7 @@
 """Changes to the light itself, made before compression: detail, light groups and glare."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,7 @@ from layerkit.tree import Image, LayerTree
 
 
 def prepare(tree: LayerTree, look: Look) -> LayerTree:
-    """The tree that `look` compresses. It is `tree` itself unless the look changes detail, lights or glare."""
+    """The tree that `look` compresses. That is `tree`, unless the look changes detail, lights or glare."""
     lights = {name: light for name, light in look.lights.items() if name in tree.light_groups}
     lights = {name: light for name, light in lights.items() if light != LightLook()}
     if not (lights or look.glare or look.detail):
@@ -36,7 +37,7 @@ def relight(tree: LayerTree, lights: Mapping[str, LightLook]) -> LayerTree:
     leaf of a pixel by the same factor: the beauty is then exact, and its split among the leaves is not.
     """
     images = {leaf.name: leaf.illumination for leaf in tree.leaves}
-    change: Image | None = None
+    change: Any = None
     for name, light in lights.items():
         group, excess = tree.light_groups[name], light_factor(tree, name, light) - np.float32(1)
         if isinstance(group, Mapping):
@@ -76,7 +77,7 @@ def _beauty_share(tree: LayerTree, name: str) -> Image:
 
 
 def _source_colour(tree: LayerTree, name: str) -> NDArray[np.float64]:
-    """The colour of a group's lights at unit luminance: that of its light on matte surfaces, where brightest."""
+    """The colour of a group's lights at unit luminance: that of its brightest light on matte surfaces."""
     group = tree.light_groups[name]
     matte = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), tree.leaves[0])
     if isinstance(group, Mapping):

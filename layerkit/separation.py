@@ -16,7 +16,7 @@ _SEARCH = 6
 
 
 def separate(k: Image, light: Image, *, multiplied: bool) -> None:
-    """Make `light` the I of `k`, in place. If it is `multiplied`, it is K * I, and is dropped where K is black.
+    """Make `light` the I of `k`, in place. `multiplied` light is K * I, and is dropped where K is black.
 
     A red surface says nothing of the green light on it. Such a channel gets the mean of the others, or the
     surface's colour would leak into the light's luminance.
@@ -25,7 +25,7 @@ def separate(k: Image, light: Image, *, multiplied: bool) -> None:
 
 
 def recover_coverage(light: Image, surface: Any | None) -> Image:
-    """Divide a pass of sky or lamps, in place, by how much of each pixel it covers. Returns that coverage, its K.
+    """Divide a pass of sky or lamps, in place, by the part of each pixel that it covers. Returns that K.
 
     Left in the light, coverage would be compressed away, and edges would get a bright rim. An edge pixel is
     one that a `surface` shares; without that mask, one beside a pixel that has none of this light.
@@ -88,7 +88,7 @@ def _mark_edges(edge: Any, level: Image, start: int, stop: int) -> None:
 
 @kernel
 def _divide_coverage(k: Image, light: Image, level: Image, edge: Any, start: int, stop: int) -> None:
-    """An edge pixel's full level is that of the nearest whole pixels, or else the highest that is close by."""
+    """An edge pixel's full level is that of the nearest whole pixels, or else the highest close by."""
     height, width = level.shape
     for y in range(start, stop):
         for x in range(width):

@@ -62,11 +62,12 @@ def fields(record_type: type) -> list[Field]:
 
 
 def _describe(field: inspect.Field) -> Field:
-    info, text, extra = field.type, "", {}
+    extra: dict[str, Any] = {}
+    info, text = field.type, ""
     while isinstance(info, inspect.Metadata | inspect.UnionType):
         if isinstance(info, inspect.Metadata):
             text = (info.extra_json_schema or {}).get("description", text)
-            info, extra = info.type, info.extra or extra
+            extra, info = info.extra or extra, info.type
         else:
             info = next(t for t in info.types if not isinstance(t, inspect.NoneType))
     low, high = (
@@ -218,12 +219,12 @@ def _check_value(value: Any, options: list[inspect.Type], place: Place) -> None:
     if isinstance(value, float) and not math.isfinite(value):
         raise _MistakeError(place, f"expected a finite number, got {value}")
     words = [str(word) for option in options for word in getattr(option, "values", ())]
+    wanted = [_wanted(value, option) for option in options if value is not None]
     if isinstance(value, str) and words and value not in words:
         if not any(isinstance(option, inspect.StrType) for option in options):
             raise _MistakeError(place, f"'{value}' is not known. {nearest(value, words)}")
-    elif wanted := [_wanted(value, option) for option in options if value is not None]:
-        if all(wanted):
-            raise _MistakeError(place, f"expected {' or '.join(filter(str.strip, wanted))}, got {value!r}")
+    elif wanted and all(wanted):
+        raise _MistakeError(place, f"expected {' or '.join(filter(str.strip, wanted))}, got {value!r}")
 
 
 def _wanted(value: Any, option: inspect.Type) -> str:

@@ -86,7 +86,7 @@ def group_shares(beauty: Image, groups: Mapping[str, Image]) -> dict[str, Image]
         name: np.divide(np.maximum(group, 0), beauty, out=np.zeros_like(beauty), where=lit)
         for name, group in groups.items()
     }
-    total = np.sum(list(groups.values()), 0, dtype=np.float32)
+    total = np.array(list(groups.values()), np.float32).sum(0)
     least = np.float32(1)
     if compare(total, beauty).is_noisy:
         smooth = _Smoother(beauty, np.ones_like(beauty))
@@ -113,7 +113,7 @@ class _Smoother:
         for _ in range(2):
             for_bands(work.shape[0], lambda a, b: _sweep_rows(work, self._across, a, b))
             for_bands(work.shape[1], lambda a, b: _sweep_columns(work, self._down, a, b))
-        return work[..., :3] / np.maximum(work[..., 3:], np.float32(1e-20))
+        return np.divide(work[..., :3], np.maximum(work[..., 3:], 1e-20), dtype=np.float32)
 
 
 def _smooth_light(leaf: Leaf, beauty: Image, smooth: _Smoother) -> None:
@@ -135,7 +135,7 @@ def _broadly_missing(total: Image, beauty: Image, smooth: _Smoother) -> Image | 
 
 
 @kernel
-def _differences(total: Image, beauty: Image, floor: Any) -> tuple[float, float, float, float, float]:
+def _differences(total: Image, beauty: Image, floor: Any) -> tuple[Any, ...]:
     zero, one = np.float32(0), np.float32(1)
     error = size = excess = lit = holes = zero
     for i in range(total.size):

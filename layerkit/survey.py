@@ -63,7 +63,7 @@ def _survey(tree: LayerTree) -> Survey:
 def light_range(
     tree: LayerTree, name: str, weights: tuple[float, float, float]
 ) -> tuple[float, float, float] | None:
-    """The least, the geometric mean (Eq. 7) and the greatest of a leaf's positive luminances, if it has any."""
+    """The least, the geometric mean (Eq. 7) and the greatest of a leaf's positive luminances, if any."""
 
     def find() -> tuple[float, float, float] | None:
         rows, columns = tree.visible

@@ -186,7 +186,7 @@ def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
 def repair(values: NDArray[Any]) -> tuple[Image, int]:
     """`values` as contiguous, finite float32, and how many were NaN or infinite. Copies only if it must."""
     with np.errstate(over="ignore"):
-        image = np.require(values, np.float32, "CW")
+        image = np.require(values, np.float32, ["C", "W"])
     if not _count_wild(image.reshape(-1)):
         return image, 0
     finite = np.isfinite(image)

@@ -7,11 +7,8 @@ In Blender 3 to 5, open this file in the Text Editor and press Run Script. Or, f
 
 import bpy
 
-CYCLES_PASSES = [
-    *(f"{lobe}_{part}" for lobe in ("diffuse", "glossy", "transmission") for part in ("color", "direct", "indirect")),
-    "emit",
-    "environment",
-]
+LOBES, PARTS = ("diffuse", "glossy", "transmission"), ("color", "direct", "indirect")
+CYCLES_PASSES = [*(f"{lobe}_{part}" for lobe in LOBES for part in PARTS), "emit", "environment"]
 
 
 def enable_passes(scene: bpy.types.Scene) -> None:

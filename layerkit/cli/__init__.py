@@ -1,4 +1,4 @@
-"""The command line: one module a command. Each imports what it needs when it runs, so that help is instant."""
+"""The command line: one module a command. Each imports what it needs as it runs, so help is instant."""
 
 import sys
 from importlib import import_module
@@ -9,7 +9,7 @@ import typer
 from layerkit import __version__
 from layerkit.cli import console
 
-COMMANDS = ("render", "compose", "tonemap", "enhance", "compare", "info", "convert")
+COMMANDS = ("demo", "render", "compose", "tonemap", "enhance", "compare", "info", "convert")
 """In the order of the help. `layerkit.cli.NAME` has the function `NAME`."""
 
 

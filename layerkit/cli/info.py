@@ -45,9 +45,10 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     rebuilt = "" if error is None else f"the passes are within {100 * error:.2f} % of the beauty"
     rebuilt += "; they are noisier, so the beauty was shared out among them" if facts["shared_out"] else ""
     rebuilt += "; the rest is in I_residual" if "I_residual" in facts["leaves"] and rebuilt else ""
+    size = f"{facts['width']}x{facts['height']}"
     rows = {
         "file": f"{facts['source']} ({facts['format']})",
-        "picture": f"{facts['width']}x{facts['height']}, {facts['colour_space']}{unit}{', alpha' * facts['alpha']}",
+        "picture": f"{size}, {facts['colour_space']}{unit}{', alpha' * facts['alpha']}",
         "contrast": f"{facts['contrast']:,.0f}:1" if facts["contrast"] else "",
         "recognised": facts["renderer"] + (" with estimated layers" if facts["estimated"] else ""),
         "layers": ", ".join(f"{n} (shown)" if n == facts["layer"] else n for n in facts["layers"]),

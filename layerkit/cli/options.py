@@ -94,7 +94,7 @@ def build_display(**display: Any) -> Display:
 
 
 def check_names(tree: LayerTree, look: Look, file: Path | None, assignments: list[str] | None) -> None:
-    """A name in `--set` that the tree lacks is a mistake. In a look file, which serves many shots, it may not be."""
+    """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
     from layerkit.relighting import prepare
 
     leaves = [leaf.name for leaf in prepare(tree, look).leaves]

@@ -63,7 +63,7 @@ def _identity(path: FilePath) -> object:
 
 @contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """Yield a temporary name beside `path`. It becomes `path` if the block ends well, and is removed if not."""
+    """Yield a temporary name beside `path`. It becomes `path` if the block ends well, or is removed."""
     final = Path(os.path.realpath(path))  # A link stays a link.
     if final.exists() and not final.is_file():
         raise LayerkitError(
@@ -82,6 +82,16 @@ def replacing(path: FilePath) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+class _TrialError(Exception):
+    """Ends a trial write that has gone well."""
+
+
+def check_writable(path: FilePath) -> None:
+    """Find out before long work that `path` cannot be written. No file is left."""
+    with suppress(_TrialError), replacing(path):
+        raise _TrialError
 
 
 def write_text(path: FilePath, text: str) -> None:

@@ -59,8 +59,8 @@ def parse_profile(profile: bytes) -> tuple[colour.ColourSpace, Curve] | None:
     for known in (colour.REC709, colour.P3, colour.ADOBE_RGB, colour.REC2020, colour.ACESCG):
         if np.allclose(_to_connection(known), colorants, atol=3e-3):
             return known, curve
-    xy = (colorants[:2] / np.maximum(colorants.sum(0), 1e-9)).T.ravel().tolist()
-    space = colour.space_with((*xy, *_D50))
+    xy: Any = (*(colorants[:2] / np.maximum(colorants.sum(0), 1e-9)).T.ravel().tolist(), *_D50)
+    space = colour.space_with(xy)
     return (space, curve) if space else None
 
 
@@ -77,7 +77,7 @@ def _parse_curve(data: bytes) -> Curve:
         return lambda x: np.interp(x, np.linspace(0, 1, count), points / 65535)
     kind = struct.unpack_from(">H", data, 8)[0]
     given = _numbers(data, 12, (1, 3, 4, 5, 7)[kind])
-    g, a, b, c, d, e, f = [*given, *(1, 1, 0, 0, 0, 0, 0)[len(given) :]]
+    g, a, b, c, d, e, f = given + [1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0][len(given) :]
     if kind == 2:
         c, e = 0, c
     return lambda x: np.where(x >= d, np.maximum(a * x + b, 0) ** g + e, c * x + f)

@@ -87,7 +87,7 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
 
 def rgb_channels(images: Mapping[str, Image], half: bool) -> dict[str, Plane]:
     """Named images as EXR channels; the name '' gives bare R, G and B."""
-    channels = {}
+    channels: dict[str, Plane] = {}
     for name, image in images.items():
         stored = image.astype(np.float16) if half and _fits_half(image) else image
         channels |= {f"{name}.{c}".removeprefix("."): stored[..., i] for i, c in enumerate("RGB")}

@@ -1,4 +1,4 @@
-"""Renders that come as one file a pass. The pass's name is the part of the file's name that tells it apart."""
+"""Renders that come as one file a pass. A pass is named by what tells its file's name apart."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -46,7 +46,8 @@ def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passe
         require_same_frame(files[0], passes)
     frame = files[0].metadata.display_window or files[0].window
     window = union(source, [passes.window for passes in files], 3 * len(files))
-    planes, owners = {}, {}
+    planes = {}
+    owners: dict[str, Path] = {}
     for own_name, passes in zip(names, files, strict=True):
         lone = len(colours := passes.colour_names()) == 1 and squeeze(colours[0]) in ("", "rgba", "rgb")
         for name, components in passes.placed(window).planes.items():

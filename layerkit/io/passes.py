@@ -130,7 +130,8 @@ def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
     def band(start: int, stop: int) -> None:
         with np.errstate(over="ignore"):
             rows = [
-                np.require(plane[start:stop], np.float16 if half else np.float32, "CW") for plane in planes
+                np.require(plane[start:stop], np.float16 if half else np.float32, ["C", "W"])
+                for plane in planes
             ]
         flat = [row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows]
         counts.append(add(out[start:stop].reshape(-1), *flat))

@@ -83,7 +83,8 @@ def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
         )  # Radiance's is height over width.
     primaries: Any = tuple(next(reversed(values("PRIMARIES", 8)), ()))
     space = (colour.space_with(primaries) if primaries else None) or colour.REC709
-    attributes = {"radiance/view": view.strip() for view in re.findall(r"^VIEW *=(.*)$", text, re.MULTILINE)}
+    views = re.findall(r"^VIEW *=(.*)$", text, re.MULTILINE)
+    attributes = {"radiance/view": views[-1].strip()} if views else {}
     xyz = form.endswith("xyze")
     metadata = Metadata(
         colour.XYZ if xyz else space, 1.0 if xyz else EFFICACY, pixel_aspect=aspect, attributes=attributes
@@ -140,7 +141,7 @@ def _pixel_runs(out: NDArray[np.uint8], y: int, data: NDArray[np.uint8], at: int
             for i in range(x, x + count):
                 for c in range(4):
                     out[y, i, c] = out[y if i else y - 1, i - 1, c]
-            x, shift = x + count, shift + 8
+            x, shift = x + int(count), shift + 8
         else:
             for c in range(4):
                 out[y, x, c] = data[at + c]

@@ -29,7 +29,7 @@ def raster_format(start: bytes) -> str | None:
 
 
 def read_raster(path: FilePath, form: str, decode: bool = True) -> Passes:
-    """Floats are linear as stored. Integers are decoded by their tags, or as sRGB; or not, without `decode`."""
+    """Floats are linear as stored. With `decode`, integers are decoded by their tags, or as sRGB."""
     pixels, spec = _load(path, form)
     pixels = pixels.reshape(spec.height, spec.width, -1)[..., :4]
     has_alpha = pixels.shape[2] in (2, 4) and spec.alpha_channel != -1

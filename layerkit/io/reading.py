@@ -196,8 +196,8 @@ def _pass_tree(passes: Passes, reading: Reading, options: ReadOptions, report: R
     report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > 0.02)
     pairs = made.pairs
     if "d" in made.unreflected and options.estimate != "none":  # Without an albedo, texture is in the light.
-        (k, light), report.estimated = pairs["d"], True
-        pairs["d"] = _flat_tree(passes, np.multiply(k, light), None, options).pairs["d"]
+        diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
+        pairs["d"] = _flat_tree(passes, diffuse, None, options).pairs["d"]
     return LayerTree(pairs, passes.metadata, made.alpha, made.groups)
 
 

@@ -155,6 +155,6 @@ def _write_tiff(path: Path, codes: Codes, profile: bytes | None, name: str) -> N
         spec.attribute(
             "ICCProfile", oiio.TypeDesc(f"uint8[{len(profile)}]"), np.frombuffer(profile, np.uint8)
         )
-    file = oiio.ImageOutput.create("tiff")
+    file: Any = oiio.ImageOutput.create("tiff")
     if not (file.open(str(path), spec) and file.write_image(codes) and file.close()):
         raise OSError(file.geterror())

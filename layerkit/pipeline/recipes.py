@@ -151,28 +151,36 @@ class Tonemapping(Recipe):
     display: Display = field(default_factory=Display)
     bits: int | None = None
 
+    def __post_init__(self) -> None:
+        """A mistake in the settings is one error, not one for each frame."""
+        self.measured_with()
+
     def measured_with(self) -> dict[str, Any]:
-        return {"operator": self.operator, "settings": dict(self.settings)} | super().measured_with()
+        from layerkit.operators.table import settings_for
+
+        settings = msgspec.structs.asdict(settings_for(self.operator, self.settings))
+        return {"operator": self.operator} | settings | super().measured_with()
 
     def measure(self, tree: LayerTree) -> Numbers:
-        return self.apply(tree)[1]
+        """Nothing for a black frame, which says nothing of the frames around it."""
+        from layerkit.operators.table import measure_statistics
 
-    def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None:
-        self._save(output, self.apply(tree, numbers)[0], tree)
+        found = measure_statistics(tree.collapse(), self.operator, tree.metadata, tree.alpha, self.settings)
+        return {name: np.ravel(value).tolist() for name, value in found.items()}
 
-    def apply(
+    def write(
         self,
         tree: LayerTree,
+        output: FilePath,
         numbers: Numbers | None = None,
         progress: Callable[[int, int], None] | None = None,
-    ) -> tuple[Image, Numbers]:
-        """The operator's picture, and the statistics that it went by."""
+    ) -> None:
         from layerkit.operators import Statistics, tonemap
 
         statistics = Statistics({n: v[0] if len(v) == 1 else np.array(v) for n, v in (numbers or {}).items()})
         context: dict[str, Any] = {"metadata": tree.metadata, "alpha": tree.alpha, "progress": progress}
         image = tonemap(tree.collapse(), self.operator, statistics=statistics, **context, **self.settings)
-        return image, {name: np.ravel(value).tolist() for name, value in statistics.values.items()}
+        self._save(output, image, tree)
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(self, reading=reading, display=display)

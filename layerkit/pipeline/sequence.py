@@ -105,7 +105,7 @@ class _Run:
         return [number for number in numbers if number not in self.measured]
 
     def in_one_pass(self) -> None:
-        """Measure a few frames ahead of writing, and keep their trees if they fit, so each file is read once."""
+        """Measure a few frames ahead of writing, and keep their trees if they fit: each is read once."""
         held: dict[tuple[Path, ...], LayerTree] = {}
         waiting = {self._source(number) for number in self.outputs}
 
@@ -148,10 +148,10 @@ class _Run:
         numbers, output = self._numbers(number), self.outputs[number]
         made_with = records.digest(self.recipe, numbers, self.recipe.support_stamp())
         note = records.Note(self._stamps[number], own, made_with, records.stamp([output]))
-        if self.batch.resume and note.output and (old := records.read_note(output)):
-            if (old.source, old.recipe, old.output) == (note.source, note.recipe, note.output):
-                self.report.skipped.append(number)
-                return None
+        old = records.read_note(output) if self.batch.resume and note.output else None
+        if old and (old.source, old.recipe, old.output) == (note.source, note.recipe, note.output):
+            self.report.skipped.append(number)
+            return None
         return Task(self.recipe, self._source(number), output, numbers, note)
 
     def _numbers(self, number: int) -> Numbers:

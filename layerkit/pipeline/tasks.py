@@ -1,4 +1,4 @@
-"""The two things that are done to a frame, as jobs that any worker can run. Neither ever raises for bad input."""
+"""The two things that are done to a frame, as jobs for any worker. Neither raises for bad input."""
 
 from collections.abc import Callable
 from contextlib import suppress

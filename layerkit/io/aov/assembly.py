@@ -95,7 +95,7 @@ def _leaves(passes: Passes, lobes: dict[str, Lobe], alpha: Image | None) -> list
 
 
 def _remainder(albedo: Image, beauty: Image, others: list[Leaf]) -> Leaf:
-    """The albedo under all light that no pass explains. That includes gloss, which even black surfaces have."""
+    """The albedo under all light that no pass explains. That includes gloss, which even black has."""
     light = np.maximum(beauty - add_up(others, beauty.shape[:2]), 0)
     top = albedo.max(2, keepdims=True)
     albedo += np.maximum(np.minimum(8 * top, np.float32(_LEAST_ALBEDO)) - top, 0)

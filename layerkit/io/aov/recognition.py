@@ -1,4 +1,4 @@
-"""Which passes of a file play which part. Names propose a reading, and the beauty decides between readings."""
+"""Which passes of a file play which part. Names propose a reading, and the beauty decides."""
 
 import itertools
 import re
@@ -137,7 +137,7 @@ def _score(reading: Reading, passes: Passes, names: dict[str, str]) -> float:
 
 
 def _misfit(reading: Reading, passes: Passes) -> float:
-    """How badly a reading rebuilds the beauty. Too much light counts most: too little may be a missing pass."""
+    """How badly a reading rebuilds the beauty. Excess counts most: a lack may be a missing pass."""
     if reading.beauty is None:
         return 0.0
     beauty = passes.sample(reading.beauty)
