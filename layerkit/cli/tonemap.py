@@ -1,10 +1,10 @@
 """`layerkit tonemap`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from layerkit.cli import console, options
+from layerkit.cli import batch, console, options
 from layerkit.cli.listing import print_methods
 
 
@@ -18,7 +18,7 @@ def _print_operators(asked: bool) -> None:
 
 def tonemap(
     inputs: options.Inputs,
-    output: options.Output,
+    output: batch.Output = None,
     operator: Annotated[str, Option(metavar="NAME", help="The operator; --list describes them.")] = "wls",
     assignments: Annotated[
         list[str] | None,
@@ -41,26 +41,38 @@ def tonemap(
     eye: options.Eye = None,
     input_space: options.InputSpace = None,
     white_luminance: options.WhiteLuminance = None,
+    frames: batch.Frames = None,
+    smooth: batch.Smooth = None,
+    lock: batch.Lock = None,
+    stats: batch.Stats = None,
+    save_stats: batch.SaveStats = None,
+    resume: batch.Resume = False,
+    jobs: batch.Jobs = None,
+    scheduler: batch.Scheduler = None,
+    report: batch.Report = None,
 ) -> None:
-    """Map an image, without its layers, by one published operator."""
-    from layerkit import operators
+    """Map an image or a sequence, without its layers, by one published operator."""
     from layerkit.io.files import refuse_overwriting
-    from layerkit.io.reading import ReadOptions, read_with_report, source_files
-    from layerkit.io.writing import check_output, write
-    from layerkit.operators.options import from_keywords
-    from layerkit.operators.table import operator_named
+    from layerkit.io.reading import ReadOptions, source_files
+    from layerkit.pipeline.frames import find_shot
+    from layerkit.pipeline.recipes import Tonemapping
     from layerkit.settings import parse_assignments
 
-    settings = parse_assignments(assignments or ())
-    from_keywords(settings, operator_named(operator).settings, operator)
-    target = options.build_display(name=display, view=view, ocio_config=ocio_config, dither=dither)
-    check_output(output, target, bits)
-    refuse_overwriting([output], source_files(inputs))
-    tree, _ = read_with_report(
-        inputs, ReadOptions(None, layer, eye, input_space, ocio_config, white_luminance, "none")
+    recipe = Tonemapping(
+        operator,
+        parse_assignments(assignments or ()),
+        ReadOptions(None, layer, eye, input_space, ocio_config, white_luminance, "none"),
+        options.build_display(name=display, view=view, ocio_config=ocio_config, dither=dither),
+        bits,
     )
+    how: dict[str, Any] = {"smooth": smooth, "lock": lock, "stats": stats, "save_stats": save_stats}
+    how |= {"resume": resume, "jobs": jobs, "scheduler": scheduler, "report": report}
+    if shot := find_shot(inputs, frames):
+        batch.run(shot, output, recipe, **how)
+        return
+    output = batch.single_output(inputs, output, **how)
+    recipe.check(output)
+    refuse_overwriting([output], source_files(inputs))
+    tree = recipe.read(inputs)
     with console.progress(operator) as progress:
-        shown = operators.tonemap(
-            tree.collapse(), operator, metadata=tree.metadata, alpha=tree.alpha, progress=progress, **settings
-        )
-    write(output, shown, metadata=tree.metadata, alpha=tree.alpha, display=target, bits=bits)
+        recipe.write(tree, output, progress=progress)

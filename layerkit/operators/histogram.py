@@ -21,7 +21,7 @@ from layerkit.tree import Image
 
 _BINS = 100
 _QUANTILES = np.linspace(0, 1, 401)
-_BISECTIONS = 40
+_BISECTIONS, _ROUNDS = 40, 20
 
 
 class Histogram(Settings, frozen=True):
@@ -33,7 +33,7 @@ class Histogram(Settings, frozen=True):
 
 
 def histogram(frame: Frame, settings: Histogram) -> Image:
-    quantiles = frame.statistics.array("foveal quantiles", lambda: _foveal_quantiles(frame, settings))
+    quantiles = frame.statistics.array("patches", lambda: _foveal_quantiles(frame, settings), len(_QUANTILES))
     low, high, room = quantiles[0], quantiles[-1], math.log2(settings.contrast)
     edges = np.linspace(low, max(high, low + 1e-3), _BINS + 1)
     shares = np.diff(np.interp(edges, quantiles, _QUANTILES, left=0)).clip(min=1e-6)
@@ -41,9 +41,7 @@ def histogram(frame: Frame, settings: Histogram) -> Image:
     curve = _curve(shares, widest, room)
     if settings.human:
         world = np.exp2(edges[1:]) * frame.white_luminance
-        for _ in range(
-            _BINS // 5
-        ):  # The ceiling depends on where each bin is shown, and that on the ceiling.
+        for _ in range(_ROUNDS):  # The ceiling depends on where each bin is shown, and that on the ceiling.
             shown = np.exp2(curve[1:]) * settings.display_luminance
             visible = (threshold(shown) / shown) / (threshold(world) / world)
             curve = (curve + _curve(shares, widest * visible, room)) / 2

@@ -6,11 +6,15 @@ from collections.abc import Callable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.errors import LayerkitError
+
 Statistic = float | NDArray[np.float64]
 
 SAMPLE_SIZE = 200_000
 TAIL = 0.1
 """The percentage of pixels at each end that counts as outliers."""
+
+_MOST_STOPS = 300  # More than the range of float32.
 
 
 class Statistics:
@@ -26,12 +30,21 @@ class Statistics:
     def number(self, name: str, measure: Callable[[], float]) -> float:
         if name not in self.values:
             self.values[name] = float(measure())
-        return float(self.values[name])
+        return float(self._checked(name, ()))
 
-    def array(self, name: str, measure: Callable[[], NDArray[np.floating]]) -> NDArray[np.float64]:
+    def array(
+        self, name: str, measure: Callable[[], NDArray[np.floating]], length: int = 2
+    ) -> NDArray[np.float64]:
+        """By default a pair: the ends of a range."""
         if name not in self.values:
             self.values[name] = np.asarray(measure(), np.float64)
-        return np.asarray(self.values[name], np.float64)
+        return self._checked(name, (length,))
+
+    def _checked(self, name: str, shape: tuple[int, ...]) -> NDArray[np.float64]:
+        value = np.asarray(self.values[name], np.float64)
+        if value.shape != shape or not (np.abs(value) <= _MOST_STOPS).all():
+            raise LayerkitError(f"the saved statistic '{name}' is damaged; measure it again")
+        return value
 
 
 def sample_places(lit: NDArray[np.bool_]) -> NDArray[np.intp]:

@@ -1,6 +1,6 @@
 """The table of tone-mapping operators, and the one way to run them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -21,7 +21,7 @@ from layerkit.operators import (
 )
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
-from layerkit.operators.statistics import Statistics
+from layerkit.operators.statistics import Statistic, Statistics
 from layerkit.settings import Settings
 from layerkit.tree import Image, Metadata
 
@@ -101,10 +101,21 @@ OPERATORS = {
 }
 
 
-def operator_named(name: str) -> Operator:
-    if name not in OPERATORS:
-        raise LayerkitError(f"'{name}' is not an operator. {nearest(name, OPERATORS)}")
-    return OPERATORS[name]
+def settings_for(operator: str, keywords: Mapping[str, Any]) -> Settings:
+    """The named operator's record, with these fields changed."""
+    if operator not in OPERATORS:
+        raise LayerkitError(f"'{operator}' is not an operator. {nearest(operator, OPERATORS)}")
+    return from_keywords(keywords, OPERATORS[operator].settings, operator)
+
+
+def measure_statistics(
+    image: Image, operator: str, metadata: Metadata, alpha: Image | None, keywords: Mapping[str, Any]
+) -> dict[str, Statistic]:
+    """What the operator measures on an image; nothing, if the image has no light."""
+    record, frame = settings_for(operator, keywords), Frame(image, metadata, alpha)
+    if frame.luminance.any():
+        OPERATORS[operator].function(frame, record)
+    return frame.statistics.values
 
 
 def tonemap(
@@ -123,7 +134,6 @@ def tonemap(
     and the result are premultiplied. `statistics` records what the operator measures, or replays it.
     Slow operators call `progress(done, total)`.
     """
-    row = operator_named(operator)
-    record = from_keywords(settings, row.settings, operator)
+    record = settings_for(operator, settings)
     frame = Frame(image, metadata, alpha, statistics, progress)
-    return frame.premultiplied(row.function(frame, record))
+    return frame.premultiplied(OPERATORS[operator].function(frame, record))
