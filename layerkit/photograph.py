@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit.look import LeafLook
+from layerkit.metering import Cells, band_means
 from layerkit.survey import LeafSurvey, Survey
-
-Cells = NDArray[np.float64]
 
 _BRIGHTNESS = 0.475  # The picture's mean, after encoding with _GAMMA.
 _GAMMA = 2.2
@@ -61,8 +60,8 @@ class _Light(NamedTuple):
         luminance = np.maximum(light @ weights, light.max(1) / 64)
         middle = float(np.log2(luminance).mean())
         stops = np.log2(luminance) - middle
-        low, high = min(_band_mean(stops, 0.005, 0.04), 0), max(_band_mean(stops, 0.97, 0.998), 0)
-        return cls(reflectance, light / luminance[:, None], stops, middle, low, high)
+        low, high = band_means(stops, np.ones_like(stops), (0.005, 0.04), (0.97, 0.998))
+        return cls(reflectance, light / luminance[:, None], stops, middle, min(low, 0), max(high, 0))
 
 
 def photograph_boxes(
@@ -80,12 +79,12 @@ def photograph_boxes(
     slope = (fit * (1 - 0.5 * max(2 * strength - 1, 0))) ** effect
     exponent = 1 - _PALING * effect * float(np.interp(span, (2, 7), (0, 1)))
     colours = light.reflectance * light.tint**exponent
-    peaks = colours.max(1)
+    peaks, evenly = colours.max(1), np.ones(len(colours))
 
     # The shoulder recedes as the strength falls to 0, and for light that is nearly even.
     white = headroom / max(effect * min(span / 3, 1), 1e-6)
-    brightest = light.stops >= _band_mean(light.stops, 0.80, 0.90) - 1e-6
-    ceiling = _WHITE * white / _band_mean(peaks[brightest], 0.5, 0.9)
+    brightest = light.stops >= band_means(light.stops, evenly, (0.80, 0.90))[0] - 1e-6
+    ceiling = _WHITE * white / band_means(peaks[brightest], evenly[brightest], (0.5, 0.9))[0]
     shadow_stops = max(_SHADOW_STOPS + extra_stops / 2, 1) + math.log2(white)
     for _ in range(3):
         top = math.log2(ceiling)
@@ -93,7 +92,8 @@ def photograph_boxes(
         if effect:
             gain = max(gain, top - shadow_stops / effect - slope * light.low)
         curve = _Curve(gain, slope, ceiling)
-        ceiling *= min(_LARGE_AREA_WHITE * white / _band_mean(peaks * curve(light.stops), 0.82, 0.92), 1)
+        [large_area] = band_means(peaks * curve(light.stops), evenly, (0.82, 0.92))
+        ceiling *= min(_LARGE_AREA_WHITE * white / large_area, 1)
     return {leaf.name: _as_box(curve, light.middle, light.low, light.high, exponent)}
 
 
@@ -127,8 +127,3 @@ def _as_box(curve: _Curve, middle: float, low: float, high: float, exponent: flo
         chroma=exponent / gamma,
         keep_black=True,
     )
-
-
-def _band_mean(values: Cells, start: float, stop: float) -> float:
-    """The mean of the values between two quantiles."""
-    return float(np.quantile(values, np.linspace(start, stop, 16)).mean())

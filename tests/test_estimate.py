@@ -69,7 +69,7 @@ def test_detail_is_reweighted_without_changing_the_light():
 def test_other_metadata_keeps_the_decomposition():
     tree = estimate_layers(charts.room(), metadata=Metadata(ACESCG), detail=[2])
     changed = tree.with_metadata(white_luminance=50)
-    assert changed.metadata == Metadata(ACESCG, 50) and changed.detail == (2, 1, 1)
+    assert changed.metadata == Metadata(ACESCG, 50, estimated=True) and changed.detail == (2, 1, 1)
     np.testing.assert_allclose(changed.with_detail([1]).collapse(), charts.room(), rtol=1e-5)
 
 
