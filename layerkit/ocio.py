@@ -40,6 +40,16 @@ def describe(display: Display) -> tuple[str, colour.ColourSpace | None, str]:
     return (name, *tags[0]) if tags else (name, None, "unknown")
 
 
+def displays(display: Display) -> list[str]:
+    """The displays of the config that `display` is from."""
+    return list(_config(display.ocio_config).getDisplays())
+
+
+def views(display: Display) -> list[str]:
+    config, name = _choose_display(display)
+    return list(config.getViews(name))
+
+
 def display_processor(display: Display, space: colour.ColourSpace) -> Any:
     """The OCIO processor from linear light in `space`, white at 1, to the display's signal."""
     config, name, view = _choose(display)
@@ -128,8 +138,7 @@ def _anchor(config: Any, source: str | None) -> tuple[str, colour.ColourSpace]:
     raise LayerkitError(f"{_source(source)}: has neither the role scene_linear nor aces_interchange")
 
 
-def _choose(display: Display) -> tuple[Any, str, str]:
-    """The config, and the full names of the display and the view."""
+def _choose_display(display: Display) -> tuple[Any, str]:
     config = _config(display.ocio_config)
     displays = list(config.getDisplays())
     name = _match(display.name, displays) or _match(
@@ -140,6 +149,12 @@ def _choose(display: Display) -> tuple[Any, str, str]:
     if not name:
         known = [*_DISPLAY_WORDS, "scene-linear", *displays]
         raise LayerkitError(f"there is no display '{display.name}'. {nearest(display.name, known)}")
+    return config, name
+
+
+def _choose(display: Display) -> tuple[Any, str, str]:
+    """The config, and the full names of the display and the view."""
+    config, name = _choose_display(display)
     views = list(config.getViews(name))
     if display.view is not None:
         if view := _match(display.view, views):
