@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from layerkit.quality import tmqi
     from layerkit.sigmoid import LimitBox
     from layerkit.tree import LayerTree, Metadata, Pair
+    from layerkit.viewer.opening import screenshot, view
+    from layerkit.viewer.sources import Feed
 
 __version__ = "0.1.0"
 
@@ -48,10 +50,13 @@ _HOMES = {
     "quality": "tmqi",
     "sigmoid": "LimitBox",
     "tree": "LayerTree Metadata Pair",
+    "viewer.opening": "screenshot view",
+    "viewer.sources": "Feed",
 }
 
 __all__ = [
     "Display",
+    "Feed",
     "LayerTree",
     "LayerkitError",
     "LayerkitWarning",
@@ -73,8 +78,10 @@ __all__ = [
     "picture",
     "read",
     "save_look",
+    "screenshot",
     "tmqi",
     "tonemap",
+    "view",
     "write",
     "write_tree",
 ]

@@ -9,7 +9,7 @@ import typer
 from layerkit import __version__
 from layerkit.cli import console
 
-COMMANDS = ("demo", "render", "compose", "tonemap", "enhance", "compare", "info", "convert")
+COMMANDS = ("demo", "render", "compose", "view", "tonemap", "enhance", "compare", "info", "convert")
 """In the order of the help. `layerkit.cli.NAME` has the function `NAME`."""
 
 

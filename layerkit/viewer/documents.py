@@ -22,7 +22,7 @@ from layerkit.viewer.session import Session
 from layerkit.viewer.sources import Files, Source
 from layerkit.viewer.supply import explained
 
-Opener = Callable[[Sequence[Path]], Source | Shot]
+Opener = Callable[[list[Path]], Source | Shot]
 
 
 def find_source(
@@ -42,6 +42,7 @@ class Documents:
     def __init__(self, session: Session, look_path: Path | None = None, opener: Opener | None = None) -> None:
         self.session, self.look_path = session, look_path
         self._opener = opener or (lambda paths: find_source(paths, session.reading))
+        self.opened_by_hand = False
         self._exported: Path | None = None
         self._waiting: list[Path] = []
         self._writers: list[threading.Thread] = []
@@ -50,11 +51,11 @@ class Documents:
     def exporting(self) -> bool:
         return bool(self._waiting or self._writers)
 
-    def open(self, paths: Sequence[Path]) -> None:
+    def open(self, paths: list[Path]) -> None:
         """Open a picture, a sequence or a scene, keeping the look; or take a look, which can be undone."""
         if len(paths) > 1 or not _is_look(paths[0]):
             self.session.open(self._opener(paths))
-            self._exported = None
+            self._exported, self.opened_by_hand = None, True
             return
         look, history = load_look(paths[0]), self.session.history
         target_of(look.display)

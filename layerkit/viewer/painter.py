@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import moderngl
 import numpy as np
-from numpy.typing import NDArray
+from msgspec.structs import replace
 
+from layerkit.display import Codes
 from layerkit.tree import Window
 from layerkit.viewer.camera import Placement
 from layerkit.viewer.canvas import Canvas
@@ -78,15 +79,18 @@ class Painter:
             canvas.compose(picture, stride)
             self._present(picture, canvas, tile, surface, placement, seen)
 
-    def codes(self, picture: Picture) -> NDArray[np.uint8]:
+    def codes(self, picture: Picture, bits: int = 8) -> Codes:
         """The whole picture at its own size: RGB, or RGBA with straight alpha."""
         width, height = picture.framing.size
-        codes = np.empty((height, width, 4), np.uint8)
+        codes: Any = np.empty((height, width, 4), f"uint{bits}")
+        depth = "f1" if bits == 8 else "nu2"
+        if bits > 8:  # The shader's dither is one 8-bit step.
+            picture = picture._replace(display=replace(picture.display, dither=False))
         for tile in tiles_of(Window(0, 0, width, height), self.textures.largest):
             x, y, across, down = tile.own
-            target = self._context.framebuffer([self._context.texture((across, down), 4)])
+            target = self._context.framebuffer([self._context.texture((across, down), 4, dtype=depth)])
             self.draw(picture, Surface(target), Placement(-x, -y, 1), Window(0, 0, across, down))
-            block = np.frombuffer(target.read(components=4, viewport=(0, 0, across, down)), np.uint8)
+            block = np.frombuffer(target.read((0, 0, across, down), 4, dtype=depth), codes.dtype)
             codes[y : y + down, x : x + across] = block.reshape(down, across, 4)
             self._context.gc()
         return codes if _has_alpha(picture) else np.ascontiguousarray(codes[..., :3])

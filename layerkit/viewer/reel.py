@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
@@ -12,7 +13,7 @@ from layerkit.pipeline.recipes import Composing
 from layerkit.pipeline.smoothing import Measurement, neighbours, signature, smoothed
 from layerkit.tree import LayerTree
 from layerkit.viewer.sources import stamp
-from layerkit.viewer.stage import Request, content_of, make_stage
+from layerkit.viewer.stage import Request, Stage, content_of, make_stage
 from layerkit.viewer.supply import Supply, explained
 
 HELD_BYTES = 2 * 2**30
@@ -27,10 +28,9 @@ class Reel(Supply):
     def __init__(
         self, shot: Shot, options: ReadOptions | None, request: Request, wake: Callable[[], None]
     ) -> None:
-        if not shot.frames:
-            raise LayerkitError(f"{shot.name}: has none of these frames")
         self.numbers = list(shot.frames)
-        super().__init__(Path(shot.name).name, request._replace(frame=self.numbers[0]), wake)
+        self.places = {number: index for index, number in enumerate(self.numbers)}
+        super().__init__(Path(shot.name).name, request._replace(frame=_first_frame(shot)), wake)
         self.playing = False
         self._shot, self._options, self._order = shot, options, list(shot.on_disk)
         self._trees: dict[int, LayerTree] = {}
@@ -73,7 +73,7 @@ class Reel(Supply):
         if self._settled != request:
             self._answer(request, request.frame, near)
             return True
-        start = self.numbers.index(request.frame)
+        start = self.places[request.frame]
         for step in range(1, min(self._room, len(self.numbers))):
             number = self.numbers[(start + step) % len(self.numbers)]
             if number not in self._measured or not (number in self._trees or number in self._failures):
@@ -126,7 +126,7 @@ class Reel(Supply):
         """How many frames playback would pass before it came to this one."""
         if number not in self._shot.frames:
             return math.inf
-        return (self.numbers.index(number) - self.numbers.index(self.request.frame or 0)) % len(self.numbers)
+        return (self.places[number] - self.places[self.request.frame or 0]) % len(self.numbers)
 
     def _forget_changed(self, numbers: Sequence[int]) -> None:
         everything, self._stale = self._stale, False
@@ -137,6 +137,23 @@ class Reel(Supply):
                 for held in (self._stamps, self._trees, self._failures, self._measured):
                     held.pop(number, None)
                 self._drafted = self._settled = None
+
+
+def settled_stage(shot: Shot, options: ReadOptions | None, request: Request) -> Stage:
+    """The first frame of a shot, as a reel comes to show it."""
+    frame, recipe = _first_frame(shot), Composing(request.look, options or ReadOptions())
+    tree, measured = recipe.read(shot.on_disk[frame]), {}
+    for number in neighbours(frame, list(shot.on_disk)):
+        with suppress(LayerkitError):
+            other = tree if number == frame else recipe.read(shot.on_disk[number])
+            measured[number] = Measurement(recipe.measure(other), signature(other))
+    return make_stage(tree, request, smoothed(frame, measured) if frame in measured else None)
+
+
+def _first_frame(shot: Shot) -> int:
+    if not shot.frames:
+        raise LayerkitError(f"{shot.name}: has none of these frames")
+    return next(iter(shot.frames))
 
 
 class Transport:

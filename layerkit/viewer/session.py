@@ -1,7 +1,7 @@
 """Everything that the user has opened, chosen and changed. There is no GL here."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from enum import Enum
 from typing import Any, NamedTuple
 
@@ -11,9 +11,10 @@ from layerkit.display import target_of
 from layerkit.errors import LayerkitError
 from layerkit.gaze import adapt_leaves
 from layerkit.io.reading import ReadOptions
-from layerkit.look import LeafLook, Look
+from layerkit.look import EVERY_LEAF, LeafLook, Look
 from layerkit.operators.foveal import Foveal
 from layerkit.pipeline.frames import Shot
+from layerkit.tree import LayerTree
 from layerkit.viewer.eye import Eye
 from layerkit.viewer.history import History
 from layerkit.viewer.outline import Row, ancestors
@@ -52,6 +53,8 @@ class Session:
         self.reading = reading
         self.wake: Callable[[], None] = lambda: None
         """Called from any thread when there is something new to draw."""
+        self.check_first: Callable[[LayerTree], None] = lambda tree: None
+        """Given the first tree that is shown. It may refuse it with a LayerkitError."""
         self.supply: Supply | None = None
         self.incoming: Supply | None = None
         """What is being opened. It replaces `supply` once it has a picture."""
@@ -79,12 +82,12 @@ class Session:
         """Whether the stage is the one for the present look, mode and frame."""
         supply = self.supply
         return bool(
-            supply and supply.request == self._request() and supply.answered and supply.stage is self.stage
+            supply and supply.request == self.request() and supply.answered and supply.stage is self.stage
         )
 
     def open(self, source: Source | Shot) -> None:
         """Start to load a source. The look stays, and so does the picture until there is a new one."""
-        request = self._request()._replace(frame=None)
+        request = self.request()._replace(frame=None)
 
         def wake() -> None:
             self.wake()
@@ -114,13 +117,21 @@ class Session:
                 new.stop()
                 raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
         if self.supply:
-            self.supply.ask(self._request())
+            self.supply.ask(self.request())
             if (stage := self.supply.stage) and stage is not self.stage:
-                self.stage = stage
-                self.solo = self.solo if self.solo in stage.content.rows else None
-                if self.row is None:
-                    weight = stage.content.previews.weight
-                    self.select(max(weight, key=weight.__getitem__))
+                self.take(stage)
+            while self.supply.remarks:
+                self.tell(self.supply.remarks.popleft())
+
+    def take(self, stage: Stage) -> None:
+        if self.stage is None:
+            check, self.check_first = self.check_first, lambda tree: None
+            check(stage.tree)
+        self.stage = stage
+        self.solo = self.solo if self.solo in stage.content.rows else None
+        if self.row is None:
+            weight = stage.content.previews.weight
+            self.select(max(weight, key=weight.__getitem__))
 
     def close(self) -> None:
         for supply in filter(None, (self.incoming, self.supply)):
@@ -133,7 +144,7 @@ class Session:
             self.wake()
 
     def edit(self, changes: Mapping[str, Any]) -> None:
-        """Change the look, with names as for `--set`. A value that it cannot take is refused with a notice."""
+        """Change the look, with names as for `--set`. A bad value is refused with a notice."""
         try:
             look = self.look.updated(changes)
             if look.display != self.look.display:
@@ -151,19 +162,37 @@ class Session:
                 changes[edge] = limit(changes[edge], other)
         self.edit({f"leaves.{name}.{key}": value for key, value in changes.items()})
 
-    def reset(self, leaves: Sequence[str]) -> None:
-        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in leaves}
+    def reset(self, row: Row) -> None:
+        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in row.leaves}
         self.history.change(replace(self.look, leaves=kept))
 
     def select(self, name: str) -> None:
         self.selected = name
         self.unfolded.update(ancestors(name))
 
+    def pick(self, x: int, y: int) -> None:
+        """Choose the leaf that gives most light to a pixel of the arrays, of those that are shown."""
+        settings = self.shown_settings()
+        shares = {name: share for name, share in self.shares(x, y).items() if share}
+        if shares:
+            self.select(max(shares, key=lambda name: (not settings[name].mute, shares[name])))
+
+    def listed_rows(self) -> list[Row]:
+        """The rows that are not folded away."""
+        rows = self.stage.content.rows.values() if self.stage else ()
+        return [row for row in rows if self.unfolded.issuperset(ancestors(row.name))]
+
+    def toggle_fold(self, row: Row) -> None:
+        self.unfolded ^= {row.name}
+
     def is_muted(self, row: Row) -> bool:
         return all(self.look.for_leaf(name, _BLANK).mute for name in row.leaves)
 
     def toggle_mute(self, row: Row) -> None:
         mute = None if self.is_muted(row) else True
+        if not mute and self.look.leaves.get(EVERY_LEAF, _BLANK).mute:  # One leaf cannot override that.
+            assert self.stage
+            self.edit({f"leaves.{name}.mute": True for name in self.stage.boxes} | {"*.mute": None})
         self.edit({f"leaves.{name}.mute": mute for name in row.leaves})
 
     def toggle_solo(self, row: Row) -> None:
@@ -179,7 +208,7 @@ class Session:
         """Why `compose` would refuse this look: an edge that was set has passed one that was measured."""
         for name, measured in self.stage.boxes.items() if self.stage and self.look.leaves else ():
             if (box := self.look.for_leaf(name, measured).box).min > box.max:
-                return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g}). Move an edge, or reset it."
+                return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g})"
         return None
 
     def shown_settings(self) -> dict[str, LeafLook]:
@@ -203,7 +232,7 @@ class Session:
         total = sum(parts.values())
         return {name: float(part / total) for name, part in parts.items()} if total else {}
 
-    def _request(self) -> Request:
+    def request(self) -> Request:
         inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
         return Request(
             replace(self.look, leaves={}, exposure=0.0),

@@ -60,7 +60,7 @@ class Trees(Source):
 
 
 class Feed(Source):
-    """A line from a renderer to the window. Any thread may push; a tree that was not shown in time is skipped.
+    """A line from a renderer to the window. Any thread may push; a tree not shown in time is skipped.
 
     feed = layerkit.Feed("my renderer")
     threading.Thread(target=render, args=[feed]).start()  # It calls feed.push(tree) until feed.closed.

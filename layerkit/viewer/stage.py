@@ -46,7 +46,7 @@ class Patch:
         self.area = Window(0, 0, image.shape[1], image.shape[0])
         if not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
             rows = np.flatnonzero(image.reshape(len(image), -1).any(1)).tolist() or [0, -1]
-            band = image[rows[0] : rows[-1] + 1].any(0)
+            band = np.asarray(image[rows[0] : rows[-1] + 1].any(0))
             columns = np.flatnonzero(band.reshape(len(band), -1).any(1)).tolist() or [0, -1]
             self.area = Window(columns[0], rows[0], columns[-1] + 1 - columns[0], rows[-1] + 1 - rows[0])
 

@@ -1,13 +1,15 @@
 """The threads that read, watch and stage, so that the window never waits for them."""
 
 import threading
+import time
 import traceback
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.tree import LayerTree
 from layerkit.viewer.sources import Source, require_tree, stamp
 from layerkit.viewer.stage import Request, Stage, make_stage
@@ -25,6 +27,9 @@ class Supply(ABC):
         """The last good one."""
         self.activity: str | None = None
         self.progress: float | None = None
+        self.remarks: deque[str] = deque()
+        """Warnings that the window has yet to show."""
+        self._remarked: set[str] = set()
         self._problems: dict[str, str] = {}
         self._wake = wake
         self._nudged, self._stopped = threading.Event(), threading.Event()
@@ -78,14 +83,21 @@ class Supply(ABC):
     @contextmanager
     def _attempt(self, step: str) -> Iterator[None]:
         """Keep what goes wrong as the problem of this step, until the step next goes well."""
+        texts: list[str] = []
         try:
-            yield
+            with collected_warnings() as texts:
+                yield
         except _UnwantedError:
             pass
         except Exception as error:  # A thread has no caller to tell, and the look must not be lost.
             self._problems[step] = explained(error, self.title)
         else:
             self._problems.pop(step, None)
+        for text in texts:
+            if text not in self._remarked:
+                self._remarked.add(text)
+                self.remarks.append(text)
+                warn(text)
 
 
 def explained(error: Exception, title: str) -> str:
@@ -111,6 +123,7 @@ class Stream(Supply):
         self._tree: LayerTree | None = None
         self._staged: tuple[LayerTree | None, Request] = (None, request)
         self._read: object = None
+        self._watched = 0.0
         self._seen: object = stamp(source.files())
         self._start(self._load, self._stopped)
         self._start(self._restage, self._nudged)
@@ -159,6 +172,8 @@ class Stream(Supply):
         if self.progress is None or abs(share - self.progress) >= 0.01:
             self.progress = share
             self._wake()
+        if time.monotonic() > self._watched + WATCH_SECONDS:
+            self._watched = time.monotonic()
             if stamp(self.files()) != self._read:
                 raise _UnwantedError
 

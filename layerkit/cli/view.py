@@ -1,0 +1,106 @@
+"""`layerkit view`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from layerkit.cli import batch, console, options
+from layerkit.errors import LayerkitError
+
+
+def view(
+    inputs: Annotated[
+        list[Path] | None,
+        Argument(metavar="[IN]...", help="Anything that compose opens; a scene file; or lamp, street..."),
+    ] = None,
+    look_file: options.LookFile = None,
+    foveal: Annotated[bool, Option("--foveal", help="Adapt the whole picture to the cursor.")] = False,
+    gaze: Annotated[bool, Option("--gaze", help="Adapt each layer to the cursor.")] = False,
+    screenshot: Annotated[
+        Path | None, options.option("--screenshot", "OUT.png", "Draw the picture with no window, and exit.")
+    ] = None,
+    preset: options.Preset = None,
+    strength: options.Strength = None,
+    assignments: Annotated[
+        list[str] | None,
+        options.option("--set", "KEY=VALUE", "Sets part of the look, or of the gaze: I_s.gain=2, x=40."),
+    ] = None,
+    display: options.DisplayName = None,
+    view: options.View = None,
+    ocio_config: options.OcioConfig = None,
+    peak: options.Peak = None,
+    dither: options.Dither = False,
+    mapping: options.Mapping = None,
+    layer: options.Layer = None,
+    eye: options.Eye = None,
+    input_space: options.InputSpace = None,
+    white_luminance: options.WhiteLuminance = None,
+    estimate: options.Estimate = "auto",
+    frames: batch.Frames = None,
+    size: Annotated[str | None, options.option("--size", "WxH", "Of a scene's render, in pixels.")] = None,
+    samples: Annotated[int | None, options.option("--samples", "N", "Of a scene, for each pixel.")] = None,
+) -> None:
+    """Adjust every layer live in a window, or look around with the foveal display."""
+    from layerkit.cli.render import parse_size
+    from layerkit.cli.scene_source import SceneSource, names_scene
+    from layerkit.display import target_of
+    from layerkit.io.files import refuse_overwriting
+    from layerkit.io.reading import ReadOptions
+    from layerkit.io.writing import check_output, write_codes
+    from layerkit.operators.foveal import Foveal
+    from layerkit.operators.options import from_keywords
+    from layerkit.pipeline.frames import Shot
+    from layerkit.settings import fields, parse_assignments
+    from layerkit.viewer.documents import Documents, find_source
+    from layerkit.viewer.opening import draw_alone, run_window
+    from layerkit.viewer.session import Session
+    from layerkit.viewer.sources import Source
+    from layerkit.viewer.stage import Mode
+
+    if foveal and gaze:
+        raise LayerkitError("--foveal and --gaze are two modes: choose one")
+    eye_keys = {field.name for field in fields(Foveal)} if foveal or gaze else set()
+    of_eye = [text for text in assignments or () if text.partition("=")[0].strip() in eye_keys]
+    of_look = [text for text in assignments or () if text not in of_eye]
+    shown_on = {"name": display, "view": view, "ocio_config": ocio_config, "peak": peak, "dither": dither}
+    look = options.build_look(look_file, of_look, preset, strength, **shown_on)
+    target_of(look.display)
+    reading = ReadOptions(
+        mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
+    )
+    mode = Mode.FOVEAL if foveal else Mode.GAZE if gaze else Mode.LAYERS
+    session = Session(look, mode, from_keywords(parse_assignments(of_eye), Foveal, "--set"), reading)
+    session.check_first = lambda tree: options.check_names(tree, look, look_file, of_look)
+    pixels = None if size is None else parse_size(size)
+
+    def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:
+        if names_scene(paths) and frames is None:
+            return SceneSource(paths[0], pixels, samples)
+        return find_source(paths, reading, frames)
+
+    source = opener(inputs, frames) if inputs else None
+    if isinstance(source, SceneSource):
+        source.load()
+    elif inputs and (size or samples is not None):
+        raise LayerkitError(f"{inputs[0]}: is not a scene, and --size and --samples are for scenes")
+    if screenshot is None:
+        run_window(Documents(session, look_file, opener), source)
+        return
+
+    if source is None:
+        raise LayerkitError("say what to draw, as in `layerkit view render.exr --screenshot picture.png`")
+    form, bits = check_output(screenshot, look.display)
+    if form == "EXR":
+        raise LayerkitError(
+            f"{screenshot}: a screenshot is a .png, .jpg or .tif; `layerkit compose` writes EXR"
+        )
+    files = (
+        [p for paths in source.on_disk.values() for p in paths]
+        if isinstance(source, Shot)
+        else source.files()
+    )
+    refuse_overwriting([screenshot], [*files, look_file])
+    with console.progress("Tracing") as progress:
+        codes = draw_alone(session, source, progress, bits, alpha=form != "JPEG")
+    write_codes(screenshot, codes, look.display)

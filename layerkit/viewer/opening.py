@@ -1,0 +1,151 @@
+"""The ways in: open a window, or draw its picture with no window at all."""
+
+import sys
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from layerkit.display import Codes, target_of
+from layerkit.errors import LayerkitError, nearest
+from layerkit.io.files import FilePath
+from layerkit.io.reading import ReadOptions
+from layerkit.look import Look
+from layerkit.operators.foveal import Foveal, gaze_of
+from layerkit.operators.options import from_keywords
+from layerkit.pipeline.frames import Shot
+from layerkit.settings import validated
+from layerkit.tree import LayerTree
+from layerkit.viewer.desk import Desk
+from layerkit.viewer.documents import Documents, find_source
+from layerkit.viewer.plan import plan
+from layerkit.viewer.reel import settled_stage
+from layerkit.viewer.session import Session
+from layerkit.viewer.sources import Progress, Source, Trees, require_tree
+from layerkit.viewer.stage import Mode, make_stage
+
+if TYPE_CHECKING:
+    import moderngl
+
+Viewable = LayerTree | Iterable[LayerTree] | Source | FilePath | Sequence[FilePath]
+"""A tree, ever better trees, a `Feed`, or the name of anything that `compose` opens."""
+
+_SWITCH_SECONDS = 0.0005
+
+
+def view(
+    source: Viewable | None = None, look: Look | None = None, *, mode: str = "layers", **gaze: Any
+) -> Look:
+    """Open the viewer, and return the look that the user leaves it with. Call it on the main thread.
+
+    `mode` is `layers`, `foveal` or `gaze`; further keywords are the settings of the `foveal` operator.
+    An iterable of trees is read on another thread, and each tree replaces the one before.
+    """
+    session = _session(look, mode, gaze)
+    return run_window(Documents(session), None if source is None else _source(source))
+
+
+def screenshot(source: Viewable, look: Look | None = None, *, mode: str = "layers", **gaze: Any) -> Codes:
+    """The viewer's picture at its own size, as 8-bit RGB or RGBA, drawn by its shaders with no window."""
+    return draw_alone(_session(look, mode, gaze), _source(source))
+
+
+def run_window(documents: Documents, source: Source | Shot | None) -> Look:
+    session = documents.session
+    with closing(session), _quick_switching():
+        if source is not None:
+            session.open(source)  # Reading goes on while the window opens.
+        try:
+            from layerkit.viewer.application import Application
+            from layerkit.viewer.window import Window
+        except (ImportError, OSError) as error:
+            raise LayerkitError(
+                f"the window's libraries cannot be loaded ({error}). On Debian, install libgl1 and libx11-6; "
+                "`layerkit compose` needs neither"
+            ) from None
+        with closing(Window()) as window:
+            Application(Desk(session, documents), window).run()
+    return session.look
+
+
+def draw_alone(
+    session: Session,
+    source: Source | Shot,
+    progress: Progress | None = None,
+    bits: int = 8,
+    alpha: bool = True,
+) -> Codes:
+    """The last picture of a source, or the first of a shot. Without `alpha`, it lies over black."""
+    from layerkit.viewer.painter import Painter
+
+    with headless_context() as context:
+        if isinstance(source, Shot):
+            stage = settled_stage(source, session.reading, session.request())
+        elif last := deque(source.trees(progress or (lambda done, total: None)), 1):
+            stage = make_stage(require_tree(last[0]), session.request())
+        else:
+            raise LayerkitError(f"{source.title}: gave no tree to show")
+        session.take(stage)
+        if conflict := session.conflict():
+            raise LayerkitError(conflict)
+        gaze_of(session.eye.settings, stage.content.framing.window)  # A window would move it inside.
+        session.eye.instant = True
+        session.eye.adapt(stage, 0.0)
+        picture = plan(session, stage).picture
+        if not alpha:
+            picture = picture._replace(layers=tuple(layer for layer in picture.layers if layer.curve))
+        return Painter(context).codes(picture, bits)
+
+
+@contextmanager
+def headless_context() -> Iterator["moderngl.Context"]:
+    """OpenGL with no window: EGL on Linux, and the system's own elsewhere."""
+    import moderngl
+
+    options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
+    try:
+        context = moderngl.create_standalone_context(330, **options)
+    except Exception as error:  # moderngl raises the bare class.
+        raise LayerkitError(
+            f"there is no OpenGL 3.3 to draw with ({error}). Install Mesa's EGL (Debian: libegl1, libgl1 and "
+            "libgl1-mesa-dri), or use `layerkit compose`, which gives the same picture without OpenGL"
+        ) from None
+    try:
+        yield context
+    finally:
+        context.gc_mode = None  # What is left goes with the context.
+        context.release()
+
+
+@contextmanager
+def _quick_switching() -> Iterator[None]:
+    """A frame gives up the GIL dozens of times, and would wait 5 ms each time for a thread that compiles."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
+
+
+def _session(look: Look | None, mode: str, gaze: dict[str, Any]) -> Session:
+    modes = {member.name.lower(): member for member in Mode}
+    if mode not in modes:
+        raise LayerkitError(f"'{mode}' is not a mode of the viewer. {nearest(mode, modes)}")
+    look = validated(look or Look(), "look")
+    target_of(look.display)
+    reading = ReadOptions(ocio_config=look.display.ocio_config)
+    return Session(look, modes[mode], from_keywords(gaze, Foveal, "gaze"), reading)
+
+
+def _source(given: Any) -> Source | Shot:
+    if isinstance(given, Source):
+        return given
+    names = given if isinstance(given, list | tuple) else [given]
+    if names and all(isinstance(name, str | PathLike) for name in names):
+        return find_source([Path(name) for name in names])
+    if isinstance(given, Iterable) and not hasattr(given, "shape"):
+        return Trees(given)
+    return Trees([require_tree(given)])
