@@ -31,3 +31,9 @@ def block_means(image, side):
 
 def leaves(tree):
     return {leaf.name: leaf for leaf in tree.leaves}
+
+
+def pixels(tree):
+    """Every image of a tree."""
+    groups = [part for group in tree.light_groups.values() for part in group.values()]
+    return np.stack([*(image for leaf in tree.leaves for image in leaf[1:]), *groups])

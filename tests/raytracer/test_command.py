@@ -2,19 +2,19 @@
 
 import numpy as np
 import pytest
-import typer
 from typer.testing import CliRunner
 
 import layerkit
 import raytracer
-from layerkit.cli.render import render
+from layerkit.cli import application
 from layerkit.errors import LayerkitError
+from tests.cluster import cluster  # noqa: F401
+from tests.raytracer.support import pixels
 
 
 def run(*arguments):
-    app = typer.Typer()
-    app.command()(render)
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    result = CliRunner().invoke(application(), ["render", *map(str, arguments)], catch_exceptions=False)
+    assert result.exit_code == 0, result.output
 
 
 def test_the_file_holds_the_tree_of_the_python_call(tmp_path):
@@ -26,6 +26,15 @@ def test_the_file_holds_the_tree_of_the_python_call(tmp_path):
     assert found.metadata.white_luminance == expected.metadata.white_luminance
     np.testing.assert_allclose(found.collapse(), expected.collapse(), rtol=1e-5)
     assert [file.name for file in tmp_path.iterdir()] == ["a.exr"]
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_pixels_of_a_local_run(tmp_path, cluster):  # noqa: F811
+    options = ("lamp", "--size", "256x160", "--samples", 4, "--depth", 1)
+    run(*options, "-o", tmp_path / "local.exr")
+    with cluster.losing_a_worker():
+        run(*options, "-o", tmp_path / "cluster.exr", "--scheduler", cluster.address)
+    local, distant = (pixels(layerkit.read(tmp_path / name)) for name in ("local.exr", "cluster.exr"))
+    np.testing.assert_array_equal(distant, local)
 
 
 @pytest.mark.parametrize(

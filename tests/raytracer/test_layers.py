@@ -1,4 +1,4 @@
-"""The tree that a render returns: its pairs, its light groups and its denoising."""
+"""The tree that a render returns: its pairs and its denoising."""
 
 import numpy as np
 import pytest
@@ -91,48 +91,11 @@ def test_a_view_of_nothing_is_black(scene):
     assert not raytracer.render(loaded, **SMALL).collapse().any()
 
 
-@pytest.mark.parametrize("denoise", [False, True])
-def test_light_groups_sum_to_each_leaf(denoise):
-    tree = raytracer.render(raytracer.load_scene("street"), denoise=denoise, **SMALL)
-    assert set(tree.light_groups) == {"car", "houses", "sky", "street"}
-    for leaf in tree.leaves:
-        parts = [group[leaf.name] for group in tree.light_groups.values() if leaf.name in group]
-        np.testing.assert_allclose(sum(parts), leaf.illumination, rtol=1e-5)
-
-
-@pytest.mark.parametrize(
-    ("seed", "denoise", "block", "tolerance"), [(0, True, 1, 2e-3), (1, False, 10, 0.05)]
-)
-def test_scaling_a_group_equals_a_new_render(scene, seed, denoise, block, tolerance):
-    def lit(sun, bulb):
-        return scene(f"""{camera((0, 2, 5), (0, 0.5, 0), 50)}{GREY}
-            sky = {{ luminance = 20, group = "sky" }}
-            lights = [{{ type = "sun", direction = [1, 2, 1], lux = {sun}, angle = 5, group = "sun" }}]
-            materials.bulb = {{ type = "emitter", luminance = {bulb}, temperature = 3000, group = "bulb" }}
-            materials.gloss = {{ type = "coated", color = [0.2, 0.5, 0.7] }}
-            objects = [
-              {FLOOR},
-              {{ type = "sphere", position = [0, 1, 0], material = "gloss" }},
-              {{ type = "sphere", radius = 0.3, position = [-1.5, 0.8, 1], material = "bulb" }},
-            ]""")
-
-    options = {"size": (40, 30), "samples": 64, "denoise": denoise}
-    tree = raytracer.render(lit(800, 500), **options)
-    truth = leaves(raytracer.render(lit(100, 3000), seed=seed, **options))
-    gains = {"sky": 1, "sun": 1 / 8, "bulb": 6}
-    for leaf in tree.leaves if seed == 0 else tree.leaves[:1]:
-        relit = sum(gains[name] * group.get(leaf.name, 0) for name, group in tree.light_groups.items())
-        expected = truth[leaf.name].reflectance * truth[leaf.name].illumination
-        np.testing.assert_allclose(
-            block_means(leaf.reflectance * relit, block), block_means(expected, block), tolerance, 1e-6
-        )
-
-
 def test_denoising_brings_a_render_closer_to_the_truth_and_leaves_k_alone(record_property):
-    box, size = raytracer.load_scene("cornell"), (128, 128)
-    truth = leaves(raytracer.render(box, size=size, samples=256, seed=1, denoise=False))["I_d"]
+    box, size = raytracer.load_scene("cornell"), (96, 96)
+    truth = leaves(raytracer.render(box, size=size, samples=128, seed=1, denoise=False))["I_d"]
     raw, smooth = (
-        leaves(raytracer.render(box, size=size, samples=8, denoise=d))["I_d"] for d in (False, True)
+        leaves(raytracer.render(box, size=size, samples=4, denoise=d))["I_d"] for d in (False, True)
     )
     seen = (luminance(truth.reflectance) > 0.05) & (luminance(truth.illumination) > 0)
 

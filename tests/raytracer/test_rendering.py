@@ -1,9 +1,7 @@
-"""Running a render: threads, other processes, progress and limits."""
+"""Running a render: threads, mappers, progress and limits."""
 
-import multiprocessing
 import pickle
 import threading
-from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,6 +9,7 @@ import pytest
 import raytracer
 from layerkit.errors import LayerkitError
 from raytracer import rendering
+from tests.raytracer.support import pixels
 
 OPTIONS = {"size": (70, 45), "samples": 4}
 
@@ -18,11 +17,6 @@ OPTIONS = {"size": (70, 45), "samples": 4}
 @pytest.fixture(scope="module")
 def lamp():
     return raytracer.load_scene("lamp")
-
-
-def pixels(tree):
-    groups = [part for group in tree.light_groups.values() for part in group.values()]
-    return np.stack([*(image for leaf in tree.leaves for image in leaf[1:]), *groups])
 
 
 def test_the_seed_decides_the_pixels_and_the_threads_do_not(lamp, monkeypatch):
@@ -34,14 +28,6 @@ def test_the_seed_decides_the_pixels_and_the_threads_do_not(lamp, monkeypatch):
     for other in renders[1:]:
         np.testing.assert_array_equal(pixels(other), pixels(renders[0]))
     assert (raytracer.render(lamp, seed=1, **OPTIONS).collapse() != renders[0].collapse()).mean() > 0.9
-
-
-def test_other_processes_give_the_pixels_of_a_local_run(lamp):
-    local = raytracer.render(lamp, **OPTIONS)
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        np.testing.assert_array_equal(
-            pixels(raytracer.render(lamp, mapper=pool.map, **OPTIONS)), pixels(local)
-        )
 
 
 def test_jobs_are_small_and_may_run_in_any_order():

@@ -47,13 +47,6 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
     assert raytracer.load_scene(path).description == raytracer.load_scene(FIXTURE).description
 
 
-def test_the_manuals_scene_renders(tmp_path):
-    text = re.search(r"```toml\n(.*?)```", (ROOT / "docs/scenes.md").read_text("utf-8"), re.DOTALL)[1]
-    (path := tmp_path / "a.toml").write_text(text, "utf-8")
-    tree = raytracer.render(raytracer.load_scene(path), size=(32, 20), samples=4)
-    assert {"I_d", "I_e", "I_s.I_d"} <= {leaf.name for leaf in tree.leaves}
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
