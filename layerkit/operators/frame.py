@@ -79,6 +79,13 @@ class Frame:
         """The values of `plane` at an even spread of the lit pixels."""
         return plane.reshape(-1)[self._places]
 
+    def colour_stops(self) -> NDArray[np.float32]:
+        """How far the strongest channel lies above luminance, at the pixels of `sample`."""
+        strongest = self.image.reshape(-1, 3)[self._places].max(1)
+        return np.log2(
+            (strongest / np.maximum(self.sample(self.luminance), np.float32(_DARKEST))).clip(1, 64)
+        )
+
     def mean_stops(self) -> float:
         """log2 of the geometric mean of luminance."""
         return self.statistics.number("mean", lambda: trimmed_mean(self._lit_stops))

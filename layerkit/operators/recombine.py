@@ -20,7 +20,7 @@ from layerkit.tree import Image
 Weight = Annotated[float, about("", ge=0, le=8)]
 
 _BASE_TAIL = 1.0  # The percentage of the base at each end that may lie outside its contrast.
-_WHITE_TAIL = 2.0  # The percentage of the picture that may pass white.
+_WHITE_TAIL = 3.0  # The percentage of the picture in which a channel may pass white.
 
 
 class Recombination(Settings, frozen=True):
@@ -58,8 +58,13 @@ def recombine(frame: Frame, layers: Decomposition, detail: Sequence[float], sett
     weight = base_weight(frame, layers.base, settings)
     centre = frame.mean_stops()
     shown = np.float32(weight) * (layers.base - np.float32(centre)) + layers.detail(detail)
-    mean = frame.statistics.number("shown mean", lambda: trimmed_mean(frame.sample(shown)))
-    top = frame.statistics.number("shown top", lambda: percentile(frame.sample(shown), 100 - _WHITE_TAIL))
-    shown += np.float32(min(math.log2(MIDDLE_GREY) - mean, -top) + settings.exposure)
     saturation = (1 + weight) / 2 if settings.saturation is None else settings.saturation
+
+    def measure_top() -> float:
+        """Of the strongest channel, or a blue sky would clip and turn cyan."""
+        return percentile(frame.sample(shown) + saturation * frame.colour_stops(), 100 - _WHITE_TAIL)
+
+    mean = frame.statistics.number("shown mean", lambda: trimmed_mean(frame.sample(shown)))
+    top = frame.statistics.number("shown top", measure_top)
+    shown += np.float32(min(math.log2(MIDDLE_GREY) - mean, -top) + settings.exposure)
     return frame.with_stops(shown, saturation)

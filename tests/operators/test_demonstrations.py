@@ -85,6 +85,12 @@ def test_lcis_weights_scale_the_texture_the_step_and_the_colour():
     np.testing.assert_allclose(shown[..., 0] / shown[..., 1], 1.5**0.6, rtol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["wls", "lcis", "bilateral"])
+def test_a_blue_sky_is_exposed_by_its_strongest_channel(name):
+    shown = tonemap(charts.textured_step()[..., None] * np.float32([0.5, 1, 3]), name)
+    assert np.percentile(shown[..., 2], 97) == pytest.approx(1, abs=0.01)
+
+
 def test_lcis_shows_its_parts():
     boundaries, base, detail = (
         tonemap(charts.textured_step(), "lcis", show=part) for part in ("boundaries", "base", "detail")
