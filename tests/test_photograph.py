@@ -1,17 +1,14 @@
 import numpy as np
 import pytest
 
-from layerkit import compose, encode, estimate_layers, read, tmqi
-from layerkit.photograph import photograph_boxes
-from layerkit.survey import survey
+from layerkit import Display, Look, compose, encode, estimate_layers, read, tmqi
 from tests import charts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def composed(image, strength=0.5, headroom=1, contrast=100):
-    tree = estimate_layers(image)
-    return compose(tree, boxes=photograph_boxes(survey(tree), strength, headroom, contrast))
+def composed(image, strength=0.5, **look):
+    return compose(estimate_layers(image), Look(strength=strength, **look))
 
 
 def seen(shown):
@@ -55,7 +52,8 @@ def test_strength_runs_from_a_plain_exposure_to_a_flat_picture():
 
 
 def test_an_hdr_display_gets_brighter_highlights():
-    assert 2 < np.percentile(composed(charts.room(), headroom=5, contrast=2500), 97) < 5.5
+    shown = composed(charts.room(), display=Display(name="pq", peak=1000))
+    assert 2 < np.percentile(shown, 97) < 5.5
 
 
 def test_scale_size_and_a_firefly_do_not_move_the_picture():

@@ -9,9 +9,7 @@ from scipy import ndimage
 import raytracer
 from layerkit import compare, compose, encode, enhance, estimate_layers, tonemap
 from layerkit.operators import OPERATORS
-from layerkit.photograph import photograph_boxes
 from layerkit.sheet import BACKGROUND, Tile, contact_sheet
-from layerkit.survey import survey
 from tests import charts
 
 IMAGES = Path(__file__).parent.parent / "images"
@@ -20,10 +18,6 @@ PLOT_STOPS = (-8, 3)
 
 def save(name, sheet):
     Image.fromarray(sheet).save(IMAGES / f"operators-{name}", quality=85, optimize=True)
-
-
-def composed(tree):
-    return compose(tree, boxes=photograph_boxes(survey(tree), 0.5, 1, 100))
 
 
 def scanline(shown, height=130, zoom=4):
@@ -40,7 +34,7 @@ def scanline(shown, height=130, zoom=4):
 def step():
     scene = charts.textured_step(96, 320)
     pictures = {name: tonemap(scene, name) for name in ("reinhard", "gaussian", "lcis", "wls", "levelset")}
-    pictures["estimated layers"] = composed(estimate_layers(scene))
+    pictures["estimated layers"] = compose(estimate_layers(scene))
     tiles = []
     for name, shown in pictures.items():
         dim, bright = charts.texture_kept(shown)
@@ -76,8 +70,8 @@ def estimated(image):
     tiles = [
         Tile(encode(reflectance), "K"),
         Tile(encode(tonemap(light, "log")), "I, on a logarithmic scale"),
-        Tile(encode(composed(tree)), "composed"),
-        Tile(encode(composed(tree.with_detail([2, 1.5]))), "detail=2,1.5"),
+        Tile(encode(compose(tree)), "composed"),
+        Tile(encode(compose(tree.with_detail([2, 1.5]))), "detail=2,1.5"),
     ]
     save("estimate.jpg", contact_sheet(tiles, columns=2, width=480))
 
