@@ -1,18 +1,25 @@
-"""LCIS beside vectorised NumPy, and WLS beside SciPy's direct solver and beside itself at 24 megapixels.
+"""LCIS beside NumPy, WLS beside SciPy and at 24 megapixels, and `compose` of a photograph beside pfstmo.
 
 Times are processor time, so threads give no advantage and a busy machine disturbs them little.
 Run from the root of the repository: python -m benchmarks.filters
 """
 
+import resource
+import shutil
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import spsolve
 
+import layerkit
 from layerkit.filters.lcis import lcis
 from layerkit.filters.wls import wls
 from tests import charts
@@ -24,10 +31,14 @@ LCIS_THRESHOLD, LCIS_STEPS = 0.1, 500
 
 
 def photograph(height: int, width: int) -> NDArray[np.float32]:
-    """Natural log luminance with edges, texture, and sensor noise that reaches black in deep shadow."""
-    light = charts.room(height, width)[..., 1]
-    noise = np.random.default_rng(0).normal(size=light.shape) * np.sqrt(4e-4 * light + 1e-5)
-    return np.log((light + noise).clip(min=1e-4)).astype(np.float32)
+    """Edges, texture, and sensor noise that reaches black in deep shadow."""
+    light = charts.room(height, width)
+    noise = np.random.default_rng(0).normal(size=(height, width, 1)) * np.sqrt(4e-4 * light + 1e-5)
+    return (light + noise).clip(min=1e-4).astype(np.float32)
+
+
+def log_photograph(height: int, width: int) -> NDArray[np.float32]:
+    return np.log(photograph(height, width)[..., 1])
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -49,7 +60,7 @@ def peak_memory(work: Callable[[], Any]) -> int:
 
 
 def lcis_rows() -> list[Row]:
-    plane = photograph(512, 768) / np.float32(np.log(10))
+    plane = log_photograph(512, 768) / np.float32(np.log(10))
     ours, _ = timed(lambda: lcis(plane, LCIS_THRESHOLD, LCIS_STEPS), 4)
     theirs, _ = timed(lambda: references.lcis(plane, LCIS_THRESHOLD, LCIS_STEPS))
     return [
@@ -58,7 +69,7 @@ def lcis_rows() -> list[Row]:
 
 
 def wls_rows() -> list[Row]:
-    plane = photograph(1000, 1000)
+    plane = log_photograph(1000, 1000)
     ours, smooth = timed(lambda: wls(plane), 4)
     matrix = references.wls_matrix(plane, 1.0, 1.2)
     theirs, exact = timed(lambda: spsolve(matrix, plane.ravel().astype(float)))
@@ -75,9 +86,32 @@ def wls_rows() -> list[Row]:
     ]
 
 
+def process_time(command: str | list[str], folder: str) -> float:
+    """The processor time of a whole program, or of a shell's pipeline."""
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(command, shell=isinstance(command, str), cwd=folder, check=True, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def photograph_rows() -> list[Row]:
+    """From an EXR to a picture. pfstmo writes a PPM, which costs it less than our PNG costs us."""
+    if not shutil.which("pfstmo_durand02"):
+        print("pfstmo is not installed, so compose of a photograph is not measured.", file=sys.stderr)
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        layerkit.write(Path(folder, "in.exr"), photograph(1080, 1920), bits=16)
+        command = [sys.executable, "-m", "layerkit", "compose", "in.exr", "-o", "out.png"]
+        ours = min(process_time(command, folder) for _ in range(3))  # The first may compile.
+        pipeline = "pfsinexr in.exr | pfstmo_durand02 --quiet | pfsgamma --gamma 2.2 | pfsoutppm out.ppm"
+        theirs = min(process_time(pipeline, folder) for _ in range(2))
+    work = "compose, flat 1080p, whole process: times faster"
+    return [(work, "pfstmo durand02", theirs / ours, "at least 2")]
+
+
 def run() -> list[Row]:
     """Rows of work, what it is measured beside, the ratio, and the target."""
-    return lcis_rows() + wls_rows()
+    return lcis_rows() + wls_rows() + photograph_rows()
 
 
 if __name__ == "__main__":
