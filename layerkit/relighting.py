@@ -10,6 +10,8 @@ from layerkit.colour import black_body
 from layerkit.look import LightLook, Look
 from layerkit.tree import Image, LayerTree
 
+_HALF_ROUNDING = np.float32(2.0**-9)
+
 
 def prepare(tree: LayerTree, look: Look) -> LayerTree:
     """The tree that `look` compresses. That is `tree`, unless the look changes detail, lights or glare."""
@@ -36,19 +38,28 @@ def relight(tree: LayerTree, lights: Mapping[str, LightLook]) -> LayerTree:
     A group that is known leaf by leaf changes exactly. One that is known only in the beauty changes every
     leaf of a pixel by the same factor: the beauty is then exact, and its split among the leaves is not.
     """
-    images = {leaf.name: leaf.illumination for leaf in tree.leaves}
+    factors = {name: light_factor(tree, name, light) for name, light in lights.items()}
+    images = {leaf.name: _relit_leaf(tree, leaf.name, leaf.illumination, factors) for leaf in tree.leaves}
     change: Any = None
-    for name, light in lights.items():
-        group, excess = tree.light_groups[name], light_factor(tree, name, light) - np.float32(1)
-        if isinstance(group, Mapping):
-            for leaf in images.keys() & group.keys():
-                images[leaf] = np.maximum(images[leaf] + group[leaf] * excess, 0)
-        else:
-            change = _beauty_share(tree, name) * excess + (0 if change is None else change)
+    for name, factor in factors.items():
+        if not isinstance(tree.light_groups[name], Mapping):
+            change = _beauty_share(tree, name) * (factor - np.float32(1)) + (0 if change is None else change)
     if change is not None:
         factor = np.maximum(1 + change, 0)
         images = {name: image * factor for name, image in images.items()}
     return tree.with_illumination(images)
+
+
+def _relit_leaf(tree: LayerTree, leaf: str, image: Image, factors: Mapping[str, Image]) -> Image:
+    """A leaf summed again from its groups. Subtracting a bright one would leave its rounding errors."""
+    parts = {n: g[leaf] for n, g in tree.light_groups.items() if isinstance(g, Mapping) and leaf in g}
+    if not parts.keys() & factors.keys():
+        return image
+    total = image - sum(parts.values())  # The light that belongs to no group.
+    total *= np.abs(total) > _HALF_ROUNDING * image
+    for name, part in parts.items():
+        total += part * factors[name] if name in factors else part
+    return np.maximum(total, 0, out=total)
 
 
 def light_factor(tree: LayerTree, name: str, light: LightLook) -> NDArray[np.float32]:
