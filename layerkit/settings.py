@@ -258,8 +258,11 @@ def find_line(text: str, place: Place) -> int | None:
     table: list[str | int] = []
     counts: dict[tuple[str | int, ...], int] = {}
     best, best_line = 0, None
+    array, item = table, 0  # The last key, and the inline tables that have followed it, one a line.
     for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*(\[\[?)([^\[\],=]+)\]\]?\s*(#.*)?$", line):
+        if line.lstrip().startswith("{"):
+            here, item = [*array, item], item + 1 + len(re.findall(r"\}\s*,\s*\{", line))
+        elif header := re.match(r"\s*(\[\[?)([^\[\],=]+)\]\]?\s*(#.*)?$", line):
             table = []
             for step in (steps := _split_key(header[2])):
                 table.append(step)
@@ -269,7 +272,8 @@ def find_line(text: str, place: Place) -> int | None:
                     table.append(counts[tuple(table)])
             here = table
         elif key := re.match(r"([^=#{]+)=", line):
-            here = [*table, *_split_key(key[1])]
+            here = array = [*table, *_split_key(key[1])]
+            item = len(re.findall(r"[\[,]\s*\{", line))
         else:
             continue
         shared = min(len(here), len(target))

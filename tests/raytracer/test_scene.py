@@ -72,6 +72,10 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
         ),
         ("objects = [{ type = 'sphere' }]", "objects[0]: 'material' is missing"),
         (
+            "objects = [\n  { type = 'box' }, { type = 'box' },\n  # A ball.\n  { type = 'ball' },\n]",
+            "line 8: objects[2].type: 'ball' is not known",
+        ),
+        (
             "parts.a = [{ type = 'part', name = 'a' }]\n" + thing("type = 'part'; name = 'a'"),
             "contains itself",
         ),
