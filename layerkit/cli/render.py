@@ -1,7 +1,7 @@
 """`layerkit render`."""
 
 import re
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -28,7 +28,7 @@ def render(
 ) -> None:
     """Ray-trace a scene into a layer EXR."""
     import raytracer
-    from layerkit.io.files import refuse_overwriting, replacing
+    from layerkit.io.files import check_writable, refuse_overwriting
     from layerkit.io.layer_exr import write_tree
     from layerkit.pipeline.workers import workers
 
@@ -40,8 +40,7 @@ def render(
     pixels = None if size is None else parse_size(size)
     loaded = raytracer.load_scene(scene)
     refuse_overwriting([output], loaded.files)
-    with suppress(_WritableError), replacing(output):  # Find out before the render, and leave nothing.
-        raise _WritableError
+    check_writable(output)
     cluster = nullcontext() if scheduler is None else workers(scheduler=scheduler)
     with cluster as mapper, console.progress(f"Tracing {loaded.path.name}") as update:
         tree = raytracer.render(
@@ -55,10 +54,6 @@ def render(
             mapper=mapper,
         )
     write_tree(output, tree, half=half)
-
-
-class _WritableError(Exception):
-    """Ends a trial write that has gone well."""
 
 
 def parse_size(text: str) -> tuple[int, int]:
