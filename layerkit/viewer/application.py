@@ -30,7 +30,7 @@ class Application:
         self.drawn: Plan | None = None
         self.frames = 0
         self._due = math.inf
-        self._typing = False
+        self._typing = self._dragging = False
         self._thumbnails: dict[str, tuple[object, moderngl.Texture]] = {}
         desk.session.wake = window.wake
 
@@ -59,13 +59,13 @@ class Application:
         self._update()
         self._take_input()
         self.panels.show()
-        dragging = imgui.is_any_item_active()
+        self._dragging = imgui.is_any_item_active()
         self._typing = imgui.get_io().want_text_input or self.panels.has_keyboard
-        if not dragging:
+        if not self._dragging:
             session.history.settle()
         self._update()
         adapting = bool(session.stage and session.eye.adapt(session.stage, now))
-        current = self._draw(hurried=dragging or adapting)
+        current = self._draw(hurried=self._dragging or adapting)
         window.set_title(style.printable(desk.title))
         window.set_full_screen(desk.full_screen)
         window.end_frame()
@@ -86,9 +86,9 @@ class Application:
     def _update(self) -> None:
         session = self.desk.session
         try:
-            session.update()
+            session.update(self._dragging)
         except LayerkitError as error:
-            if session.supply is None and not self.desk.documents.opened_by_hand:
+            if session.stage is None and not self.desk.documents.opened_by_hand:
                 raise  # What the window was opened for cannot be shown.
             session.tell(str(error), warning=True)
         self.desk.documents.update()
@@ -114,7 +114,7 @@ class Application:
         screen.clear(*style.BACKDROP, viewport=surface.viewport(area))
         try:
             if session.stage:
-                wanted = plan(session, session.stage)
+                wanted = plan(session, session.sketch or session.stage)
                 current = self.painter.upload(wanted, _UPLOAD_SECONDS)
                 stale_readout = wanted != self.drawn and self.desk.pixel  # It is a frame behind.
                 if stale_readout or not current:
@@ -153,7 +153,8 @@ class Application:
         picture, slot, pointer = self.drawn.picture, "picture", self.window.pointer
         if self.drawn.plain and pointer and pointer[0] < self._cut(self.panels.picture_area):
             picture, slot = self.drawn.plain, "plain"
-        across, down = picture.framing.to_frame
+        assert self.desk.session.stage
+        across, down = self.desk.session.stage.content.framing.to_frame
         return self.painter.probe(picture, int((x + 0.5) / across), int((y + 0.5) / down), slot)
 
     def _thumbnail(self, name: str, codes: NDArray[np.uint8]) -> imgui.ImTextureRef:

@@ -188,9 +188,9 @@ BY_KEY = {key: command for command in COMMANDS.values() for key in command.keys}
 GESTURES = {
     "On the picture": {
         "Drag": "Pan",
-        "Wheel": "Zoom; with a gaze, size the fovea",
-        "Ctrl+Wheel": "Zoom",
-        "Click": "Choose the leaf with most light; hold the gaze",
+        "Wheel": "Zoom, or size the fovea",
+        "Ctrl+Wheel": "Zoom in any mode",
+        "Click": "Choose a leaf; hold the gaze",
         "Drop a file": "Open it",
     },
     "On a slider or the limit box": {

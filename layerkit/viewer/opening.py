@@ -106,7 +106,7 @@ def headless_context() -> Iterator["moderngl.Context"]:
 
     options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
     try:
-        context = moderngl.create_standalone_context(330, **options)
+        context = moderngl.create_standalone_context(require=330, **options)
     except Exception as error:  # moderngl raises the bare class.
         raise LayerkitError(
             f"there is no OpenGL 3.3 to draw with ({error}). Install Mesa's EGL (Debian: libegl1, libgl1 and "
@@ -115,7 +115,6 @@ def headless_context() -> Iterator["moderngl.Context"]:
     try:
         yield context
     finally:
-        context.gc_mode = None  # What is left goes with the context.
         context.release()
 
 

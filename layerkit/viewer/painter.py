@@ -151,6 +151,7 @@ class Painter:
             self._encodings[key] = Encoding(self._context, *key)
         encoding, step = self._encodings[key], 1 / placement.zoom
         filtered = step > 1 or (step != 1 and placement.zoom < 2) or canvas.stride > placement.zoom
+        filtered |= max(framing.to_frame) < 1  # A sketch.
         options = {
             "TAPS": filtered and min(math.ceil(step / canvas.stride / 2), _MOST_TAPS),
             "STRETCHED": framing.to_frame != (1, 1),

@@ -93,7 +93,7 @@ def false_colour_decades(stage: Stage) -> tuple[int, int]:
 
 
 def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
-    settings, own = session.shown_settings(), stage.inspected
+    settings, own = session.shown_settings(stage), stage.inspected
     if own is None or session.showing is Showing.PICTURE:
         lit = [name for name, leaf in settings.items() if not leaf.mute]
         layers = tuple(Layer(stage.content.leaves[name], _transfer(settings[name])) for name in lit)

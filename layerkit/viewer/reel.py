@@ -66,11 +66,13 @@ class Reel(Supply):
     def _step(self) -> bool:
         request = self.request
         assert request.frame is not None
+        if (sketched := self._sketch(request)) is not None:
+            return sketched
         if request.look != self._measured_with:
             self._measured, self._measured_with = {}, request.look
         near = neighbours(request.frame, self._order)
         self._forget_changed(list(self._stamps) if self._stale else near)
-        if self._settled != request:
+        if self._settled != request or self.sketch:
             self._answer(request, request.frame, near)
             return True
         start = self.places[request.frame]
@@ -93,7 +95,7 @@ class Reel(Supply):
             if not missing and self._measured[frame]:
                 numbers = smoothed(frame, {n: found for n in near if (found := self._measured[n])})
             self.stage = make_stage(tree, request, numbers)
-        self._drafted = request
+        self._drafted, self.sketch = request, None
         if not missing:
             self._settled, self.activity, self.progress = request, None, None
 

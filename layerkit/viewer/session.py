@@ -60,6 +60,7 @@ class Session:
         """What is being opened. It replaces `supply` once it has a picture."""
         self.transport: Transport | None = None
         self.stage: Stage | None = None
+        self.sketch: Stage | None = None
         self.selected = ""
         self.solo: str | None = None
         self.unfolded: set[str] = set()
@@ -101,9 +102,10 @@ class Session:
             self.incoming.stop()
         self.incoming = new
 
-    def update(self) -> None:
+    def update(self, hurried: bool = False) -> None:
         """Take what the threads have made, and tell them what is wanted now.
 
+        `hurried` says that a control is held.
         Raises the reason if a source that was being opened gave no picture.
         """
         now = time.monotonic()
@@ -117,7 +119,8 @@ class Session:
                 new.stop()
                 raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
         if self.supply:
-            self.supply.ask(self.request())
+            self.supply.ask(self.request(), hurried)
+            self.sketch = self.supply.sketch  # Before the stage, which is replaced first.
             if (stage := self.supply.stage) and stage is not self.stage:
                 self.take(stage)
             while self.supply.remarks:
@@ -198,10 +201,11 @@ class Session:
     def toggle_solo(self, row: Row) -> None:
         self.solo = None if self.solo == row.name else row.name
 
-    def own_settings(self, name: str) -> LeafLook:
+    def own_settings(self, name: str, stage: Stage | None = None) -> LeafLook:
         """A leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
-        assert self.stage
-        leaf = self.look.for_leaf(name, self.stage.boxes[name])
+        stage = stage or self.stage
+        assert stage
+        leaf = self.look.for_leaf(name, stage.boxes[name])
         return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
 
     def conflict(self) -> str | None:
@@ -211,17 +215,18 @@ class Session:
                 return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g})"
         return None
 
-    def shown_settings(self) -> dict[str, LeafLook]:
+    def shown_settings(self, stage: Stage | None = None) -> dict[str, LeafLook]:
         """Every leaf's settings as they are drawn: with the solo, and under the gaze."""
-        assert self.stage
-        settings = {name: self.own_settings(name) for name in self.stage.boxes}
-        if self.solo:
-            heard = self.stage.content.rows[self.solo].leaves
+        stage = stage or self.stage
+        assert stage
+        settings = {name: self.own_settings(name, stage) for name in stage.boxes}
+        if self.solo in stage.content.rows:
+            heard = stage.content.rows[self.solo].leaves
             settings = {
                 name: replace(leaf, mute=name not in heard or (leaf.mute and name != self.solo))
                 for name, leaf in settings.items()
             }
-        return adapt_leaves(settings, self.eye.regards) if self.stage.pyramids else settings
+        return adapt_leaves(settings, self.eye.regards) if stage.pyramids else settings
 
     def shares(self, x: int, y: int) -> dict[str, float]:
         """Each leaf's share of the scene's light at a pixel of the arrays."""

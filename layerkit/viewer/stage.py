@@ -80,10 +80,15 @@ class Framing(NamedTuple):
 class Content:
     """What is found once for each tree that is compressed."""
 
-    def __init__(self, tree: LayerTree, original: LayerTree, same_reflectance: bool) -> None:
-        self.framing = Framing.of(tree)
+    def __init__(
+        self, tree: LayerTree, original: LayerTree, same_reflectance: bool, like: "Content | None"
+    ) -> None:
+        """A sketch is stretched to the size of the content that it is `like`, and borrows its previews."""
+        self.framing: Framing = (
+            Framing.of(tree)._replace(size=like.framing.size) if like else Framing.of(tree)
+        )
         self.rows = outline(tree)
-        self.previews = Previews(tree, self.rows)
+        self.previews: Previews = like.previews if like else Previews(tree, self.rows)
         # Relighting leaves K alone, so K stays on the graphics card.
         kept = _reflectances(original) if same_reflectance else {}
         self.leaves = {
@@ -126,13 +131,15 @@ class Stage:
     pyramids: LeafPyramids | None
 
 
-def content_of(tree: LayerTree, look: Look) -> Content:
+def content_of(tree: LayerTree, look: Look, like: Content | None = None) -> Content:
     prepared = prepare(tree, look)
-    return prepared.remember("content", None, lambda: Content(prepared, tree, not look.detail))
+    return prepared.remember("content", None, lambda: Content(prepared, tree, not look.detail, like))
 
 
-def make_stage(tree: LayerTree, request: Request, numbers: Numbers | None = None) -> Stage:
-    look, content = request.look, content_of(tree, request.look)
+def make_stage(
+    tree: LayerTree, request: Request, numbers: Numbers | None = None, like: Content | None = None
+) -> Stage:
+    look, content = request.look, content_of(tree, request.look, like)
     prepared = prepare(tree, look)
     smoothed = Composing(look).boxes(numbers) or {}
     boxes = {name: smoothed.get(name, box) for name, box in measure(tree, look).items()}

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.tree import LayerTree
+from layerkit.viewer.sketch import make_sketch, needs_sketch
 from layerkit.viewer.sources import Source, require_tree, stamp
 from layerkit.viewer.stage import Request, Stage, make_stage
 
@@ -25,6 +26,9 @@ class Supply(ABC):
         self.title, self.request = title, request
         self.stage: Stage | None = None
         """The last good one."""
+        self.sketch: Stage | None = None
+        """Drawn in its place, from the time that a slow control is dragged until the stage has caught up."""
+        self._hurried = False
         self.activity: str | None = None
         self.progress: float | None = None
         self.remarks: deque[str] = deque()
@@ -56,9 +60,10 @@ class Supply(ABC):
     @abstractmethod
     def reload(self) -> None: ...
 
-    def ask(self, request: Request) -> None:
-        if request != self.request:
-            self.request = request
+    def ask(self, request: Request, hurried: bool = False) -> None:
+        """`hurried` says that a control is held, so that more requests will follow."""
+        if (request, hurried) != (self.request, self._hurried):
+            self._hurried, self.request = hurried, request
             self._nudged.set()
 
     def stop(self, wait: bool = False) -> None:
@@ -79,6 +84,17 @@ class Supply(ABC):
 
         self._threads.append(threading.Thread(target=run, name="layerkit viewer", daemon=True))
         self._threads[-1].start()
+
+    def _sketch(self, request: Request) -> bool | None:
+        """Whether a new sketch was made; None if the request should be staged in full."""
+        if not (self._hurried and self.stage and needs_sketch(self.stage, request)):
+            return None
+        if self.sketch and self.sketch.request == request:
+            return False
+        with self._attempt("staging"):
+            self.sketch = make_sketch(self.stage, request)
+            return True
+        return None
 
     @contextmanager
     def _attempt(self, step: str) -> Iterator[None]:
@@ -179,10 +195,12 @@ class Stream(Supply):
 
     def _restage(self) -> bool:
         tree, request = wanted = self._tree, self.request
-        if wanted == self._staged:
+        if wanted == self._staged and not self.sketch:
             return False
+        if (sketched := self._sketch(request)) is not None:
+            return sketched
         if tree is not None:
             with self._attempt("staging"):
                 self.stage = make_stage(tree, request)
-        self._staged = wanted
+        self._staged, self.sketch = wanted, None
         return True

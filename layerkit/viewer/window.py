@@ -34,6 +34,7 @@ _CURSORS = {
     imgui.MouseCursor_.resize_ew: glfw.HRESIZE_CURSOR,
     imgui.MouseCursor_.resize_ns: glfw.VRESIZE_CURSOR,
 }
+_NULL: Any = None
 _WITHOUT_WINDOW = "`layerkit view IN --screenshot OUT.png` and `layerkit compose` need no window"
 
 
@@ -50,7 +51,7 @@ class Window:
         self._forced_scale = _scale_from_environment()
         self._open, self._lock = True, threading.Lock()
         self._title, self._cursor, self._repeating, self._shifted = "", 0, False, False
-        self._windowed: tuple[int, ...] | None = None
+        self._windowed: tuple[int, int, int, int] | None = None
         self._handle = _create(size, self._forced_scale)
         self._address = ctypes.cast(self._handle, ctypes.c_void_p).value or 0
         try:
@@ -58,7 +59,9 @@ class Window:
         except Exception as error:  # moderngl raises the bare class.
             glfw.terminate()
             raise _no_opengl(str(error)) from None
-        self._cursors = {int(name): glfw.create_standard_cursor(shape) for name, shape in _CURSORS.items()}
+        self._cursors: dict[int, Any] = {
+            int(name): glfw.create_standard_cursor(shape) for name, shape in _CURSORS.items()
+        }
         imgui.create_context()
         imgui.get_io().set_ini_filename("")
         imgui.get_io().config_input_text_cursor_blink = False  # Blinking would need frames while idle.
@@ -113,7 +116,7 @@ class Window:
         glfw.swap_buffers(self._handle)
         if (cursor := imgui.get_mouse_cursor()) != self._cursor:
             self._cursor = cursor
-            glfw.set_cursor(self._handle, self._cursors.get(cursor))
+            glfw.set_cursor(self._handle, self._cursors.get(cursor, _NULL))
 
     def set_title(self, title: str) -> None:
         if title != self._title:
@@ -126,7 +129,7 @@ class Window:
             mode = glfw.get_video_mode(monitor)
             glfw.set_window_monitor(self._handle, monitor, 0, 0, *mode.size, mode.refresh_rate)
         elif not wanted and self._windowed:
-            glfw.set_window_monitor(self._handle, None, *self._windowed, glfw.DONT_CARE)
+            glfw.set_window_monitor(self._handle, _NULL, *self._windowed, glfw.DONT_CARE)
             self._windowed = None
 
     def close(self) -> None:
@@ -135,7 +138,6 @@ class Window:
         imgui.backends.opengl3_shutdown()
         imgui.backends.glfw_shutdown()
         imgui.destroy_context()
-        self.context.gc_mode = None  # What is left goes with the context.
         glfw.terminate()
 
     def _monitor(self) -> Any:
@@ -242,13 +244,13 @@ def _create(size: tuple[int, int], forced_scale: float | None) -> Any:
     pixels = glfw.get_framebuffer_size(handle)[0] / glfw.get_window_size(handle)[0]
     units = (forced_scale or glfw.get_window_content_scale(handle)[0]) / pixels  # The system's, in a point.
     monitor = glfw.get_primary_monitor()
-    room = glfw.get_monitor_workarea(monitor)[2:] if monitor else (math.inf, math.inf)
-    wanted, least = (
+    room = glfw.get_monitor_workarea(monitor)[2:] if monitor else (2**15, 2**15)
+    (width, height), (narrowest, lowest) = (
         [min(round(side * units), most) for side, most in zip(sides, room, strict=True)]
         for sides in (size, _LEAST_SIZE)
     )
-    glfw.set_window_size(handle, *wanted)
-    glfw.set_window_size_limits(handle, *least, glfw.DONT_CARE, glfw.DONT_CARE)
+    glfw.set_window_size(handle, width, height)
+    glfw.set_window_size_limits(handle, narrowest, lowest, glfw.DONT_CARE, glfw.DONT_CARE)
     glfw.show_window(handle)
     glfw.make_context_current(handle)
     glfw.swap_interval(1)

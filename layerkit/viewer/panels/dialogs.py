@@ -30,7 +30,7 @@ class Dialogs:
         fresh, self._shown = desk.dialog is not self._shown, desk.dialog
         if desk.dialog and not imgui.is_popup_open("dialog"):
             imgui.open_popup("dialog")
-        width = 1120 if desk.dialog is Sheet.HELP else 420 if desk.dialog is Sheet.UNSAVED else 620
+        width = 1120.0 if desk.dialog is Sheet.HELP else 420 if desk.dialog is Sheet.UNSAVED else 620
         width = min(width, size.x - 24)
         imgui.set_next_window_pos((size.x / 2, size.y / 2), 0, (0.5, 0.5))
         imgui.set_next_window_size_constraints((width, 0), (width, size.y - 24))
@@ -101,7 +101,7 @@ class Dialogs:
     def _select(self, data: imgui.InputTextCallbackData) -> int:
         """Offer the name for typing over, and keep its folder and its ending."""
         if self._to_end:
-            self._to_end, (folder, name) = False, os.path.split(data.buf)
+            self._to_end, (folder, name) = False, os.path.split(str(data.buf))
             start = len(os.path.join(folder, "").encode())
             data.set_selection(start, start + len(name.partition(".")[0].encode()))
         return 0
@@ -166,7 +166,7 @@ def _show_help() -> None:
         for title in titles:
             heading(title, first=title == titles[0])
             for chord, text in (keys | GESTURES)[title].items():
-                imgui.dummy((room() - 16, 17))
+                imgui.dummy((room() - 24 * (titles is not _HELP_COLUMNS[-1]), 17))
                 box = Box.of_item()
                 write((box.left, box.centre[1]), text)
                 write((box.right, box.centre[1]), chord, style.ACCENT, 1)

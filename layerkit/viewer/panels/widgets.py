@@ -185,6 +185,7 @@ class Controls:
         if field.type is float:
             return self._slider(field, label, value, own, text)
         imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*(style.ACCENT if own else style.TEXT)))
+        new: object
         if field.type is bool:
             changed, new = imgui.checkbox(label, bool(value))
         else:
