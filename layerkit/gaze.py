@@ -1,8 +1,8 @@
 """Layering and the foveal display together: the gaze adapts each leaf that it falls on.
 
 Tumblin, Hodgins and Guenter (1999) propose this in section 7, and give no method. Here a leaf gets attention
-by its share of the light in the fovea. With attention, its curve is centred on its own light there, steepens
-toward a gamma of 1, and shows that light nearer to the leaf's usual level.
+by its share of the light in the fovea. With attention, its curve is centred on its own light there, and steepens
+toward a gamma of 1. The bottom of its box rises for a gaze into shadow, and falls for a gaze at bright light.
 """
 
 import math
@@ -19,13 +19,11 @@ from layerkit.operators.foveal import Foveal, gaze_of, picture_window
 from layerkit.presets import measure
 from layerkit.relighting import prepare
 from layerkit.settings import validated
-from layerkit.sigmoid import LimitBox
 from layerkit.tree import Image, LayerTree
 
 _FULL_SHARE = 0.5  # A leaf that gives this much of the fovea's light has all the attention that it can get.
 _LEAST_SHARE = 0.02
-_LEVELLING = 0.5  # How much of the way the gazed light goes to the leaf's usual level, in stops.
-_DEEPENING = 0.6  # Looking at bright light widens the box's contrast, so shadows darken and do not flatten.
+_DEEPENING = 0.5  # Bright light lowers the bottom of the box half as readily as a shadow raises it.
 _LEAST_CONTRAST = 2.0
 
 
@@ -68,23 +66,20 @@ class LeafPyramids:
 
 
 def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
-    """A leaf's complete settings under the gaze. The top of its box never rises."""
+    """A leaf's complete settings under the gaze. The top of its box stays where it is."""
     box = leaf.box
     usual = math.log2(box.adaptation)
     gazed = min(max(regard.stops, math.log2(box.min)), math.log2(box.max))
     centre = 2 ** (usual + regard.attention * (gazed - usual))
     gamma = box.gamma + regard.attention * max(1 - box.gamma, 0)
-    contrast = box.contrast * max(centre / box.adaptation, 1) ** _DEEPENING
-    before, after = box.solve(), LimitBox(centre, box.min, box.max, contrast, gamma).solve()
-    was = float(before.in_logs(math.log(centre)))
-    lift = math.exp(min(max(was + _LEVELLING * (before.log_centre - was) - after.log_centre, -20), 20))
-    # A shadow is lifted by raising the bottom of the box, and a highlight is lowered with the whole of it.
+    # How far above the middle of the box the gazed light was shown, in natural logarithms.
+    height = float(box.solve().in_logs(math.log(centre))) + math.log(box.contrast) / 2
+    contrast = box.contrast * math.exp(regard.attention * height * (_DEEPENING if height > 0 else 1))
     return replace(
         leaf,
         adaptation=centre,
         gamma=gamma,
-        contrast=min(max(contrast / max(lift, 1), min(contrast, _LEAST_CONTRAST)), 1e72),
-        level=(1.0 if leaf.level is None else leaf.level) * min(lift, 1),
+        contrast=min(max(contrast, min(box.contrast, _LEAST_CONTRAST)), 1e72),
         chroma=(1.0 if leaf.chroma is None else leaf.chroma) * (box.gamma / gamma if gamma else 1),
     )
 
