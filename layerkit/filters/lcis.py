@@ -1,11 +1,12 @@
 """The low curvature image simplifier.
 
 Tumblin and Turk, "LCIS: A Boundary Hierarchy for Detail-Preserving Contrast Reduction" (1999). This follows
-the discrete rules, Eq. 13-22, where positive flux lowers P; Eq. 12 has the opposite, unstable sign. A
-leak-fix multiplier stops changing once it marks a boundary: its link is shut by then, and it would grow
-without bound. Beyond the border, the border's pixels repeat and nothing flows.
+the discrete rules, Eq. 13-22, where positive flux lowers P; Eq. 12 has the opposite, unstable sign. The
+leak-fix multiplier is capped, long after it has shut its link, or it would grow without bound. Beyond the
+border, the border's pixels repeat and nothing flows.
 """
 
+import math
 import threading
 from collections.abc import Sequence
 from functools import partial
@@ -20,8 +21,12 @@ from layerkit.kernels import for_bands, inline, kernel
 
 TIMESTEP = np.float32(1 / 32)
 BOUNDARY_MULTIPLIER = np.float32(10)
+_LARGEST_MULTIPLIER = np.float32(1000)
 _STEPS_AT_ONCE = 10
 _VECTOR_RUN = 64  # Rows are padded with shut pixels to a multiple of this, so that no loop has a scalar tail.
+_MARGINS = 16  # Further columns, of which one is on the left. They fill a cache line, so rows stay aligned.
+_LAPLACIAN, _BEND, _TWIST = range(3)
+_TWO = np.float32(2)
 
 
 class Simplified(NamedTuple):
@@ -36,13 +41,12 @@ def lcis(values: ArrayLike, threshold: float, steps: int = 500, progress: Progre
     if not (threshold >= 0 and steps >= 0):
         raise LayerkitError(f"LCIS needs a threshold and steps of at least 0, not {threshold} and {steps}")
     height, width = plane.shape
-    margins = (1, 1), (1, 2 + -width % _VECTOR_RUN)
-    image = np.pad(plane, margins, "edge")
-    east_leak, south_leak = np.ones_like(image), np.ones_like(image)
-    free = np.pad(np.ones_like(plane), margins)
+    margins = (1, 1), (1, _MARGINS - 1 + -width % _VECTOR_RUN)
+    image, east_leak, south_leak, free = _aligned_ones((4, *np.add(plane.shape, np.sum(margins, 1))))
+    image[:], free[:] = np.pad(plane, margins, "edge"), np.pad(np.ones_like(plane), margins)
     for done in range(0, steps if threshold > 0 else 0, _STEPS_AT_ONCE):
         count = min(_STEPS_AT_ONCE, steps - done)
-        _advance(image, east_leak, south_leak, free, width, np.float32(max(threshold, 1e-12)), count)
+        _advance(image, east_leak, south_leak, free, width, np.float32(max(threshold**2, 1e-24)), count)
         progress(done + count, steps)
     inside = np.s_[1 : height + 1, 1 : width + 1]
     return Simplified(image[inside].copy(), free[inside] == 0)
@@ -68,102 +72,101 @@ def lcis_levels(
     return [results[level] for level in range(len(thresholds))]
 
 
-@inline
-def _link(p: Any, q: Any, ends: Any, sides: Any, leak: Any, threshold: Any) -> tuple[Any, Any, Any]:
-    """The flux from pixel p to its neighbour q, the link's next multiplier, and if a shock just formed.
+def _aligned_ones(shape: tuple[int, ...]) -> Plane:
+    """An array whose second column, the first inside the margin, starts a cache line."""
+    size = math.prod(shape)
+    room = np.ones(size + _MARGINS, np.float32)
+    first = (-room.ctypes.data // room.itemsize - 1) % _MARGINS
+    return room[first : first + size].reshape(shape)
 
-    `ends` are the pixels behind p and beyond q. `sides` are those beside p and q on one side, then the other.
+
+@inline
+def _curvatures(image: Plane, y: int, terms: Plane) -> None:
+    """What the links around row `y` share: the Laplacian, and the two parts of Eq. 17 and 18.
+
+    A pixel's twist is that of the corner to its south-east.
     """
-    p_left, q_left, p_right, q_right = sides
-    one, two = np.float32(1), np.float32(2)
-    p_along, p_across = ends[0] + q - two * p, p_left + p_right - two * p
-    q_along, q_across = ends[1] + p - two * q, q_left + q_right - two * q
-    left_twist, right_twist = q_left - p_left - (q - p), q_right - p_right - (q - p)
-    force = q_along + q_across - p_along - p_across  # Eq. 13-16.
-    bends = p_along * p_along + p_across * p_across + q_along * q_along + q_across * q_across
-    twists = left_twist * left_twist + right_twist * right_twist
-    squared = np.float32(0.25) * bends + np.float32(0.5) * twists  # Eq. 17 and 18.
-    limit = threshold * threshold
-    flux = TIMESTEP * limit * force / (limit + squared * leak * leak)  # Eq. 19 and 20.
-    grown, eased = leak * (one + np.sqrt(squared)), np.float32(0.9) * leak + np.float32(0.1)  # Eq. 21 and 22.
-    changed = grown if squared > limit else eased
-    shut = leak > BOUNDARY_MULTIPLIER
-    return flux, leak if shut else changed, (changed > BOUNDARY_MULTIPLIER) > shut
+    above, row, below = image[y - 1], image[y], image[y + 1]
+    laplacian, bend, twist = terms[_LAPLACIAN], terms[_BEND], terms[_TWIST]
+    for i in range(row.size - _MARGINS):
+        x = i + 1
+        xx, yy = row[i] + row[x + 1] - _TWO * row[x], above[x] + below[x] - _TWO * row[x]
+        xy = below[x + 1] - below[x] - (row[x + 1] - row[x])
+        laplacian[x] = xx + yy
+        bend[x], twist[x] = np.float32(0.25) * (xx * xx + yy * yy), np.float32(0.5) * xy * xy
 
 
 @inline
-def _east_links(image: Plane, leaks: Plane, free: Plane, threshold: Any, y: int, fluxes: Plane) -> bool:
-    above, row, below, leak, is_free = image[y - 1], image[y], image[y + 1], leaks[y], free[y]
-    any_shock = False
-    for i in range(row.size - 3):
-        x = i + 1
-        sides = above[x], above[x + 1], below[x], below[x + 1]
-        flux, leak[x], shock = _link(row[x], row[x + 1], (row[i], row[x + 2]), sides, leak[x], threshold)
-        fluxes[x] = flux * is_free[x] * is_free[x + 1]
-        any_shock |= shock
-    return any_shock
+def _links(p: Any, q: Any, twists: Any, leaks: Plane, fluxes: Plane, limit: Any) -> bool:
+    """The flux from a row of pixels p to their neighbours q, and the next multipliers. True on a new shock.
+
+    Each of p and q is the Laplacian, the bend, and 1 where the pixel is free. `twists` lie on either side of
+    the links, and `limit` is K squared.
+    """
+    largest = np.int32(0)  # As bits, which sort as positive floats do: only an integer maximum vectorises.
+    for x in range(leaks.size):
+        force, leak = q[0][x] - p[0][x], leaks[x]  # Eq. 13-16.
+        squared = p[1][x] + q[1][x] + twists[0][x] + twists[1][x]  # Eq. 17 and 18.
+        flux = TIMESTEP * limit * force / (limit + squared * leak * leak)  # Eq. 19 and 20.
+        fluxes[x] = flux * p[2][x] * q[2][x]
+        grown, eased = leak + leak * np.sqrt(squared), np.float32(0.9) * leak + np.float32(0.1)
+        changed = grown if squared > limit else eased  # Eq. 21 and 22.
+        leaks[x] = min(changed, _LARGEST_MULTIPLIER)
+        fresh = np.float32(0) if leak > BOUNDARY_MULTIPLIER else changed
+        largest = max(largest, np.float32(fresh).view(np.int32))
+    return largest > np.float32(BOUNDARY_MULTIPLIER).view(np.int32)
 
 
 @inline
-def _south_links(image: Plane, leaks: Plane, free: Plane, threshold: Any, y: int, fluxes: Plane) -> bool:
-    above, row, below, beyond = image[y - 1], image[y], image[y + 1], image[y + 2]
-    leak, is_free, below_is_free = leaks[y], free[y], free[y + 1]
-    any_shock = False
-    for i in range(row.size - 3):
-        x = i + 1
-        sides = row[i], below[i], row[x + 1], below[x + 1]
-        flux, leak[x], shock = _link(row[x], below[x], (above[x], beyond[x]), sides, leak[x], threshold)
-        fluxes[x] = flux * is_free[x] * below_is_free[x]
-        any_shock |= shock
-    return any_shock
+def _pixels(terms: Plane, is_free: Plane, first: int) -> tuple[Plane, Plane, Plane]:
+    return terms[_LAPLACIAN, first:], terms[_BEND, first:], is_free[first:]
 
 
 @inline
 def _move(row: Plane, width: int, east: Plane, north: Plane, south: Plane) -> None:
-    for i in range(row.size - 3):
+    for i in range(row.size - _MARGINS):
         row[i + 1] += east[i] - east[i + 1] + north[i + 1] - south[i + 1]
     row[0], row[width + 1] = row[1], row[width]
 
 
 @inline
 def _mark_boundaries(is_free: Plane, east: Plane, north: Plane, south: Plane) -> None:
-    limit = BOUNDARY_MULTIPLIER
-    for i in range(is_free.size - 3):
-        shut = (east[i] > limit) | (east[i + 1] > limit) | (north[i + 1] > limit) | (south[i + 1] > limit)
-        is_free[i + 1] = np.float32(0) if shut else is_free[i + 1]
+    for i in range(is_free.size - _MARGINS):
+        largest = max(max(east[i], east[i + 1]), max(north[i + 1], south[i + 1]))
+        # A product, since a choice would become a masked store, which is slow on AMD processors.
+        is_free[i + 1] *= np.float32(largest <= BOUNDARY_MULTIPLIER)
 
 
 @kernel
 def _advance(
-    image: Plane,
-    east_leak: Plane,
-    south_leak: Plane,
-    free: Plane,
-    width: int,
-    threshold: np.float32,
-    steps: int,
+    image: Plane, east_leak: Plane, south_leak: Plane, free: Plane, width: int, limit: np.float32, steps: int
 ) -> None:
-    """Take timesteps in place. Each row moves just after the last link that reads it has been found."""
+    """Take timesteps in place. A row moves as soon as the curvatures of the next have been found."""
     last, stride = image.shape[0] - 2, image.shape[1]
-    # The flux of the latest rows.
-    east, south = np.zeros((2, stride), np.float32), np.zeros((4, stride), np.float32)
+    end = stride - _MARGINS + 1
+    # Of the latest rows only.
+    terms = np.zeros((4, 3, stride), np.float32)
+    east, south = np.zeros(stride, np.float32), np.zeros((2, stride), np.float32)
     for _ in range(steps):
-        latest_shock = -1
         for x in range(stride):
-            south[0, x] = 0
-        for y in range(1, last + 2):
-            if y <= last:
-                if _east_links(image, east_leak, free, threshold, y, east[y & 1]):
-                    latest_shock = y
-                east_leak[y, width] = 1  # The link into the padding is no boundary.
-            if y >= last:
+            south[0, x] = terms[0, _TWIST, x] = 0
+        _curvatures(image, 1, terms[1])
+        shock_below = False
+        for y in range(1, last + 1):
+            above, here, below = terms[(y - 1) & 3], terms[y & 3], terms[(y + 1) & 3]
+            p, q = _pixels(here, free[y], 1), _pixels(here, free[y], 2)
+            shock = _links(p, q, (above[_TWIST, 1:], here[_TWIST, 1:]), east_leak[y, 1:end], east[1:], limit)
+            shock, shock_below = shock | shock_below, False
+            east_leak[y, width] = 1  # The link into the padding is no boundary.
+            if y < last:
+                _curvatures(image, y + 1, below)
+                q, twists = _pixels(below, free[y + 1], 1), (here[_TWIST, 0:], here[_TWIST, 1:])
+                shock_below = _links(p, q, twists, south_leak[y, 1:end], south[y & 1, 1:], limit)
+            else:
                 for x in range(stride):
-                    south[y & 3, x] = 0
-            elif _south_links(image, south_leak, free, threshold, y, south[y & 3]):
-                latest_shock = y
-            if y > 1:
-                _move(image[y - 1], width, east[(y - 1) & 1], south[(y - 2) & 3], south[(y - 1) & 3])
-                if y <= latest_shock + 2:
-                    _mark_boundaries(free[y - 1], east_leak[y - 1], south_leak[y - 2], south_leak[y - 1])
+                    south[y & 1, x] = 0
+            _move(image[y], width, east, south[(y - 1) & 1], south[y & 1])
+            if shock | shock_below:
+                _mark_boundaries(free[y], east_leak[y], south_leak[y - 1], south_leak[y])
         for x in range(stride):
             image[0, x], image[last + 1, x] = image[1, x], image[last, x]
