@@ -23,3 +23,10 @@ def pytest_sessionfinish(session):
     if os.environ.get("LAYERKIT_NO_SKIPS") and reporter.stats.get("skipped"):
         reporter.write_line("\nLAYERKIT_NO_SKIPS is set, and tests were skipped.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """Work in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

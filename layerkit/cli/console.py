@@ -1,12 +1,13 @@
 """What the command line says on stderr: errors, warnings, notices and progress."""
 
+import faulthandler
 import io
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from layerkit import errors
@@ -31,6 +32,7 @@ def reporting() -> Iterator[None]:
             said.add(str(message))
             say(f"warning: {message}")
 
+    _silence_libraries()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -51,6 +53,32 @@ def reporting() -> Iterator[None]:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+
+
+class _Results(io.TextIOWrapper):
+    """Standard output, without the line that the EXR library prints through Python."""
+
+    _dropped = False
+
+    def write(self, text: str) -> int:
+        ends_dropped_line = self._dropped and text == "\n"
+        self._dropped = text.startswith("Warning: Exception raised reading pixel data")
+        return len(text) if self._dropped or ends_dropped_line else super().write(text)
+
+
+def _silence_libraries() -> None:
+    """Keep the two streams for Python alone, unless LAYERKIT_DEBUG is set.
+
+    For a damaged file, the EXR library prints lines of its own on both, which would spoil a JSON report.
+    """
+    if os.environ.get("LAYERKIT_DEBUG") or (sys.stdout, sys.stderr) != (sys.__stdout__, sys.__stderr__):
+        return
+    with suppress(OSError, AttributeError), open(os.devnull, "w") as nowhere:
+        sys.stdout = _Results(os.fdopen(os.dup(1), "wb"), sys.stdout.encoding, line_buffering=True)
+        sys.stderr = os.fdopen(os.dup(2), "w", 1, sys.stderr.encoding)
+        for number in (1, 2):
+            os.dup2(nowhere.fileno(), number)
+        faulthandler.enable(sys.stderr)  # A crash still says so.
 
 
 @contextmanager

@@ -5,14 +5,16 @@ import os
 import re
 import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 import OpenEXR
 
 from layerkit import colour
 from layerkit.errors import LayerkitError, nearest
+from layerkit.io.exr_layout import is_whole, with_valid_text
 from layerkit.io.files import FilePath, check_size, replacing
 from layerkit.io.passes import Passes, Plane, pad, union
 from layerkit.kernels import thread_count
@@ -37,7 +39,8 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
     views = _views(headers)
     if view is not None and view not in views:
         raise LayerkitError(f"{path}: has no view '{view}'. {nearest(view, views)}")
-    _require_whole(path, headers)
+    if not is_whole(path, [None if _is_deep(h) else 16 if "tiles" in h else 4 for h in headers]):
+        raise LayerkitError(f"{path}: is cut short, or still being written")
     parts = _open(path).parts
     if len(parts) != len(headers) or not all(part.channels for part in parts):
         raise LayerkitError(f"{path}: is damaged: its pixels cannot be decoded")
@@ -82,9 +85,8 @@ def write_exr(
     }
     if metadata.white_luminance is not None:
         header["whiteLuminance"] = float(metadata.white_luminance)
-    planes = {
-        name: np.ascontiguousarray(plane) for name, plane in channels.items()
-    }  # Or wrong pixels are stored.
+    # From an array that is not contiguous, the library silently stores wrong pixels.
+    planes = {name: np.ascontiguousarray(plane) for name, plane in channels.items()}
     stream = io.BytesIO()  # The library can lose an error, such as a full disk, when it closes a file itself.
     _use_threads()
     try:
@@ -103,11 +105,15 @@ def _open(path: FilePath, header_only: bool = False) -> Any:
     _use_threads()
     name = os.fspath(path)
     try:
-        if name.isascii():
-            return OpenEXR.File(name, separate_channels=True, header_only=header_only)
-        with Path(name).open("rb") as stream:  # The library takes only names that are valid UTF-8.
-            return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
-    except (RuntimeError, ValueError) as error:
+        with suppress(UnicodeDecodeError):
+            if name.isascii():
+                return OpenEXR.File(name, separate_channels=True, header_only=header_only)
+            with Path(name).open("rb") as stream:  # The library takes only names that are valid UTF-8.
+                return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
+        return OpenEXR.File(with_valid_text(name), separate_channels=True, header_only=header_only)
+    except UnicodeDecodeError:
+        raise LayerkitError(f"{path}: has a channel or attribute whose name is not UTF-8") from None
+    except (RuntimeError, ValueError, struct.error) as error:
         cause = str(error).replace(name, "it")
         raise LayerkitError(f"{path}: is damaged or still being written ({cause})") from None
 
@@ -129,44 +135,6 @@ def _is_deep(header: Mapping[str, Any]) -> bool:
     return header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile)
 
 
-def _require_whole(path: FilePath, headers: list[dict[str, Any]]) -> None:
-    """Check the table of chunks against the file's size. The library reads a cut file without an error."""
-    with Path(path).open("rb") as file:
-        try:
-            whole = _last_chunk_end(file, headers) <= os.fstat(file.fileno()).st_size
-        except (struct.error, OSError, OverflowError, ValueError, IndexError):
-            whole = False
-    if not whole:
-        raise LayerkitError(f"{path}: is cut short, or still being written")
-
-
-def _last_chunk_end(file: BinaryIO, headers: list[dict[str, Any]]) -> float:
-    def number(code: str) -> int:
-        return struct.unpack(code, file.read(struct.calcsize(code)))[0]
-
-    def skip_word() -> bool:
-        return bool(b"".join(iter(lambda: file.read(1).strip(b"\0"), b"")))
-
-    file.seek(4)
-    multipart = bool(number("<I") & 0x1000)
-    for _ in headers:
-        while skip_word() and skip_word():  # An attribute's name and type, then its size and value.
-            file.seek(number("<I"), os.SEEK_CUR)
-    file.seek(multipart, os.SEEK_CUR)
-    first = last = number("<Q")
-    while file.tell() + 8 <= first:  # The table ends where the first chunk begins.
-        offset = number("<Q")
-        first, last = min(first, offset), max(last, offset)
-    if first < file.tell():  # A writer fills in the table last.
-        return float("inf")
-    file.seek(last)
-    header = headers[number("<I") if multipart else 0]
-    if _is_deep(header):
-        return last
-    file.seek(16 if "tiles" in header else 4, os.SEEK_CUR)
-    return number("<I") + file.tell()
-
-
 def _views(headers: list[dict[str, Any]]) -> tuple[str, ...]:
     named = [view for header in headers for view in header.get("multiView") or [header.get("view")]]
     return tuple(dict.fromkeys(view for view in named if isinstance(view, str) and view))
@@ -186,7 +154,7 @@ def _name(
         return view, ".".join([*steps, component]), "Y"
     component = _COMPONENTS.get(component.casefold(), component.upper() if len(component) == 1 else component)
     if not steps and multipart:
-        part = header.get("name", "")
+        part = header.get("name", "").removesuffix(".main")  # Nuke's name for the only view.
         return view, re.sub(rf"(^|[._]){re.escape(view)}$", "", part) if view else part, component
     return view, ".".join(steps), component
 

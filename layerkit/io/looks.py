@@ -60,7 +60,7 @@ def _joined(tables: Mapping[str, Any], path: str) -> dict[str, Any]:
             if isinstance(table, dict)
             else {}
         )
-        if not inner or len(inner) < len(table):
+        if not isinstance(table, dict) or len(inner) < len(table):  # An empty table sets nothing.
             joined[path + name] = {k: v for k, v in table.items() if k not in inner} if inner else table
         joined |= _joined(inner, f"{path}{name}.")
     return joined

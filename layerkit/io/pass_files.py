@@ -28,12 +28,19 @@ FRAME_NUMBER = re.compile(r"(?:(?<=[._ -])|(?<=^)|(?=\d{3}))(\d+)$")
 
 
 def image_files(folder: FilePath) -> list[Path]:
-    """The images in a folder. Where there are EXRs, other files are taken for previews and left out."""
-    try:
-        paths = [p for p in sorted(Path(folder).iterdir()) if p.is_file() and not p.name.startswith(".")]
-    except OSError as error:
-        raise LayerkitError(f"{folder}: cannot be read: {error.strerror}") from None
-    images = [path for path in paths if path.suffix.casefold() in IMAGE_SUFFIXES]
+    """The images in a folder, or else in the folders in it. Beside EXRs, other files count as previews."""
+
+    def listed(parent: Path) -> list[Path]:
+        try:
+            return [path for path in sorted(parent.iterdir()) if not path.name.startswith(".")]
+        except OSError as error:
+            raise LayerkitError(f"{parent}: cannot be read: {error.strerror}") from None
+
+    def among(paths: list[Path]) -> list[Path]:
+        return [path for path in paths if path.suffix.casefold() in IMAGE_SUFFIXES and path.is_file()]
+
+    paths = listed(Path(folder))
+    images = among(paths) or among([path for inner in paths if inner.is_dir() for path in listed(inner)])
     if not images:
         raise LayerkitError(f"{folder}: is a folder with no image in it")
     return [path for path in images if path.suffix.casefold() == ".exr"] or images

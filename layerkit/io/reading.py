@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from layerkit import colour
-from layerkit.errors import LayerkitError, warn
+from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.io import exr, layer_exr, pass_files, radiance, raster
 from layerkit.io.aov.assembly import advice, assemble
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping, squeeze
@@ -75,6 +75,12 @@ def read_with_report(source: Source, options: ReadOptions | None = None) -> tupl
     options = options or ReadOptions()
     if options.white_luminance is not None and not 0 < options.white_luminance < 1e30:
         raise LayerkitError(f"the white luminance must be a positive number, not {options.white_luminance}")
+    if options.estimate not in ("auto", "none"):
+        from layerkit.estimate import ESTIMATORS
+
+        if options.estimate not in ESTIMATORS:
+            hint = nearest(options.estimate, [*ESTIMATORS, "none"])
+            raise LayerkitError(f"'{options.estimate}' is not a way to estimate layers. {hint}")
     mappings = built_in_mappings() if options.mapping is None else (load_mapping(options.mapping),)
     passes = _open(source, options, mappings)
     report = Report(passes.source, passes.format, views=passes.views)
@@ -89,7 +95,8 @@ def read_with_report(source: Source, options: ReadOptions | None = None) -> tupl
                 have = ", ".join(everything[:12]) or "only a beauty"
                 raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
             tree, used = _pass_tree(passes, reading, options, report), reading.used()
-    report.ignored = [name for name in everything if name not in used and name != "Y"]
+    elsewhere = tuple(f"{layer}." for layer in report.layers if layer != report.layer)
+    report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     report.repaired = passes.repaired
     if passes.repaired:
         passes.notes.append(f"{passes.repaired} NaN or infinite values were set to 0")
@@ -197,7 +204,7 @@ def _pass_tree(passes: Passes, reading: Reading, options: ReadOptions, report: R
     pairs = made.pairs
     if "d" in made.unreflected and options.estimate != "none":  # Without an albedo, texture is in the light.
         diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
-        pairs["d"] = _flat_tree(passes, diffuse, None, options).pairs["d"]
+        pairs["d"] = _flat_tree(passes, diffuse, made.alpha, options).pairs["d"]
     return LayerTree(pairs, passes.metadata, made.alpha, made.groups)
 
 
