@@ -13,16 +13,14 @@ from layerkit.cli import application
 from layerkit.operators import OPERATORS
 from tests import charts
 
-pytestmark = pytest.mark.filterwarnings("ignore:the image has no absolute scale")
+pytestmark = [
+    pytest.mark.usefixtures("folder"),
+    pytest.mark.filterwarnings("ignore:the image has no absolute scale"),
+]
 
 FIREFLY = (60, 40)
-REACH = {"wls": 1, "lcis": 4, "levelset": 4, "gaussian": 12}
+REACH = {"wls": 1, "lcis": 4, "levelset": 4, "gaussian": 12, "compose": 12}
 """Pixels around a firefly that a filter may move. The other operators move none."""
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
 
 
 def shoot(name, images):
@@ -34,8 +32,8 @@ def pan(count=5):
     return [charts.room(72, 112)[:, 2 * n : 2 * n + 96].copy() for n in range(count)]
 
 
-def run(line, status=0):
-    result = CliRunner().invoke(application(), ["tonemap", *line.split()], catch_exceptions=False)
+def run(line, status=0, command="tonemap"):
+    result = CliRunner().invoke(application(), [command, *line.split()], catch_exceptions=False)
     assert result.exit_code == status, result.output
     return result
 
@@ -44,14 +42,18 @@ def pictures(name):
     return np.array([Image.open(path) for path in sorted(Path().glob(f"{name}.*.png"))], int)
 
 
-@pytest.mark.parametrize("operator", OPERATORS)
+@pytest.mark.parametrize("operator", [*OPERATORS, "compose"])
 def test_a_firefly_moves_no_other_frame_and_no_pixel_beyond_the_filters_reach(operator):
     frames = pan()
     shoot("clean", frames)
     frames[2][FIREFLY] = 1e6
     shoot("spoilt", frames)
     for name in ("clean", "spoilt"):
-        run(f"{name}.####.exr -o {name}.####.png --operator {operator}")
+        line = f"{name}.####.exr -o {name}.####.png"
+        if operator == "compose":
+            run(line, command="compose")
+        else:
+            run(f"{line} --operator {operator}")
     change = np.abs(pictures("spoilt") - pictures("clean"))
     assert change[2][FIREFLY].min() > 50
     (y, x), reach = FIREFLY, REACH.get(operator, 0)
