@@ -44,10 +44,11 @@ def denoise(surface: Array, light: Array, textured: bool) -> Array:
     The first half of the planes is direct light. A `textured` leaf is a picture of other surfaces, so its
     indirect light has detail too.
     """
+    planes = light.shape[2]
     light, spare = np.zeros(light.shape, np.float32), light
     for_bands(len(light), partial(_dim_fireflies, surface, spare, light))
     for step, direct, indirect in _PASSES:
-        tolerances = np.repeat([direct, direct if textured else indirect], light.shape[2] // 2)
+        tolerances = np.repeat([direct, direct if textured else indirect], planes // 2)
         for_bands(len(light), partial(_filter_rows, surface, light, spare, step, tolerances))
         light, spare = spare, light
     return light

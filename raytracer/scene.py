@@ -65,7 +65,7 @@ def load_scene(path_or_name: str | PathLike[str]) -> Scene:
     data = parse_toml(text, str(path))
     if "version" not in data:
         raise LayerkitError(f"{path}: a scene file begins with 'version = {schema.VERSION}'")
-    if data["version"] != schema.VERSION:
+    if isinstance(data["version"], int) and data["version"] != schema.VERSION:
         raise LayerkitError(
             f"{path}: is in version {data['version']!r} of the scene format; "
             f"this layerkit reads version {schema.VERSION}"
@@ -187,9 +187,10 @@ def _check_materials(description: schema.Description) -> _Mistakes:
 
 
 def _check_lights(description: schema.Description) -> _Mistakes:
-    groups = set()
+    groups: dict[str, str] = {}
     for place, source in _sources(description):
-        groups.add(source.group)
+        if (spelling := groups.setdefault(source.group.casefold(), source.group)) != source.group:
+            yield (*place, "group"), f"'{source.group}' differs from the group '{spelling}' only in case"
         if not PAIR_NAME.fullmatch(source.group):
             yield (*place, "group"), f"'{source.group}' cannot name a group: use letters, digits, '_' and '-'"
         if len(groups) > MAX_GROUPS:

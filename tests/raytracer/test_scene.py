@@ -92,6 +92,7 @@ def test_files_saved_on_windows_load(tmp_path, encoding):
         (light("type = 'point'; position = [0, 1, 0]; candela = 1; lumens = 1"), "give either"),
         (light("type = 'sun'; direction = [0, 0, 0]; lux = 1"), "line 8: lights[0].direction: cannot be"),
         (light("type = 'sun'; direction = [0, 1, 0]; lux = 1; group = 'a.b'"), "cannot name a group"),
+        (light("type = 'sun'; direction = [0, 1, 0]; lux = 1; group = 'Default'"), "only in case"),
         (light("type = 'sun'; direction = [0, 1, 0]; lux = 1; color = [0, 0, 0]"), "is black"),
         (BALL + 3 * "[[hotspots]]\nposition = [0, 0, 0]\nradius = 1\n", "shares add up to 0.9"),
         ("[[objects", "is not valid TOML"),
@@ -141,6 +142,7 @@ def test_many_lamps_must_be_left_unsampled(scene):
     [
         ("", "begins with 'version = 1'"),
         ("version = 2\nnews = 1", "is in version 2 of the scene format; this layerkit reads version 1"),
+        ("version = '1'", "line 1: version: expected a whole number, got '1'"),
         ("version = 1", "'camera' is missing"),
         ("version = 1\n" + camera((0, 0, 1)), "the scene has no light"),
         ("version = 1\n" + camera((0, 1, 0)), "line 2: camera.up: lies along the line of sight"),
