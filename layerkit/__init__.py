@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from layerkit.colour import ColourSpace
     from layerkit.comparison import compare
     from layerkit.compositor import compose, compose_leaves, picture
     from layerkit.display import encode
@@ -23,16 +24,18 @@ if TYPE_CHECKING:
     from layerkit.io.writing import write
     from layerkit.look import Display, LeafLook, LightLook, Look
     from layerkit.operators import tonemap
+    from layerkit.pipeline.shots import compose_sequence, tonemap_sequence
     from layerkit.presets import measure
     from layerkit.quality import tmqi
     from layerkit.sigmoid import LimitBox
-    from layerkit.tree import LayerTree, Metadata, Pair
+    from layerkit.tree import LayerTree, Metadata, Pair, Window
     from layerkit.viewer.opening import screenshot, view
     from layerkit.viewer.sources import Feed
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "colour": "ColourSpace",
     "comparison": "compare",
     "compositor": "compose compose_leaves picture",
     "display": "encode",
@@ -46,15 +49,17 @@ _HOMES = {
     "io.writing": "write",
     "look": "Display LeafLook LightLook Look",
     "operators": "tonemap",
+    "pipeline.shots": "compose_sequence tonemap_sequence",
     "presets": "measure",
     "quality": "tmqi",
     "sigmoid": "LimitBox",
-    "tree": "LayerTree Metadata Pair",
+    "tree": "LayerTree Metadata Pair Window",
     "viewer.opening": "screenshot view",
     "viewer.sources": "Feed",
 }
 
 __all__ = [
+    "ColourSpace",
     "Display",
     "Feed",
     "LayerTree",
@@ -66,9 +71,11 @@ __all__ = [
     "Look",
     "Metadata",
     "Pair",
+    "Window",
     "compare",
     "compose",
     "compose_leaves",
+    "compose_sequence",
     "describe",
     "encode",
     "enhance",
@@ -81,6 +88,7 @@ __all__ = [
     "screenshot",
     "tmqi",
     "tonemap",
+    "tonemap_sequence",
     "view",
     "write",
     "write_tree",

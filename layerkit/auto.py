@@ -14,26 +14,29 @@ from layerkit.metering import Cells, LeafLight, Meter, Spread, band_means, meter
 from layerkit.sigmoid import LimitBox
 from layerkit.survey import Survey
 
-_WHITE = 0.9
+_WHITE = 0.846
 """Where the lightest texels aim, as a part of the display's peak. The rest is room for noise."""
-_KEY_BRIGHTEST, _KEY_DARKEST = math.log2(0.66), math.log2(0.46)
+_KEY_BRIGHTEST, _KEY_DARKEST = math.log2(0.66), -1.4
 """The display value of a white surface in the picture's middle light: in an even scene, and in a harsh one."""
 _NIGHT_STOPS = 0.4
-_LEAST_ROOM = 1.6
+_LEAST_ROOM = 1.69
 """Stops from the middle light to the brightest, below which light would stop looking like light."""
 _SHADOW_STOPS = 3.4
 _LAMP_STOPS = 0.4
 """How far a lamp passes the brightest light on a surface."""
-_CLIPPED_SURFACES, _CLIPPED_HIGHLIGHTS = 0.003, 0.006
+_CLIPPED_SURFACES, _CLIPPED_HIGHLIGHTS = 0.012, 0.003
 """The parts of the picture that may pass white."""
 _SLICES = np.lib.stride_tricks.sliding_window_view(np.linspace(0, 1, 65), 2).tolist()
-_BEND = 0.5
-_GLOSS_BEND = 0.7
-_SHIFT = 0.8
-_VEIL = 0.06
-_CL2=.003
-_SKY=.55
-_PALING=.25
+_BEND = 0.7
+_GLOSS_BEND = 0.89
+_SHIFT = 1.0
+_VEIL = 0.068
+_CL2 = 0.002
+_LEAST = 0.8
+_LOWB = 0.25
+_OVER = 0.5
+_SKY = 0.63
+_PALING = 0.45
 
 
 class Curve(NamedTuple):
@@ -53,7 +56,7 @@ class Curve(NamedTuple):
         With `bend` at 1 it is a power law. With less, it is steeper in the middle and flatter at the top.
         """
         low, middle, high = (min(max(stops, -110.0), 110.0) for stops in spread)
-        gamma = upper**bend * lower**0.25 if bend < 1 else upper
+        gamma = upper**bend * lower**_LOWB if bend < 1 else upper
         centre = middle + _SHIFT * (upper - lower) * (middle - low if lower > upper else high - middle)
         halves = ((high - centre, upper), (centre - low, lower))
         sigs = [
@@ -129,8 +132,11 @@ class _Plan:
         exponent = 1 - self.effect * (1 - self.upper) * paling
         room = np.maximum(self.white - used, 0.25 * self.white)
         limit = -np.log2((leaf.load(exponent) / room).max(1) + 1e-30)
-        few = min((_CLIPPED_SURFACES if leaf.matte else _CL2) * self.cells, 0.1 * len(stops))
+        few = min(_CL2 * self.cells, 0.1 * len(stops))
         ceilings: list[_Ceiling | _Veil] = [_Ceiling(stops, limit, few, self.upper)]
+        if leaf.matte and "." not in leaf.name:
+            some = min(_CLIPPED_SURFACES * self.cells, 0.1 * len(stops))
+            ceilings = [_Ceiling(stops, limit, some, self.upper), _Ceiling(stops, limit + _OVER, few, self.upper)]
         if leaf.glossy:  # What outshines every lit surface is a highlight, which is meant to reach white.
             highlight = 8 * smoothstep(stops - self.spread.high, -0.5, 1.0)
             many = _CLIPPED_HIGHLIGHTS * self.cells
@@ -149,7 +155,7 @@ class _Plan:
             curve = placed(self.shaped(spread, upper / self.flatten, lower, bend), level)
             return max(ceiling.excess(curve) for ceiling in ceilings)
 
-        upper, least = 1.0, 0.8 * self.upper
+        upper, least = 1.0, _LEAST * self.upper
         if excess(upper) > 0:
             for _ in range(9):
                 middle = (least + upper) / 2

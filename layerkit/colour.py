@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.errors import LayerkitError, nearest
+
 Chromaticities = tuple[float, float, float, float, float, float, float, float]
 Matrix = NDArray[np.float64]
 
@@ -24,6 +26,13 @@ class ColourSpace:
 
     name: str
     chromaticities: Chromaticities
+
+    @staticmethod
+    def named(name: str) -> "ColourSpace":
+        """`rec709`, `p3`, `rec2020`, `acescg`, `aces2065-1` or `xyz`, in any of their usual spellings."""
+        if (space := space_named(name)) is None:
+            raise LayerkitError(f"there is no colour space '{name}'. {nearest(name, COMMON_NAMES)}")
+        return space
 
     @property
     def to_xyz(self) -> Matrix:

@@ -104,7 +104,7 @@ colorspaces:
     )
     monkeypatch.setenv("OCIO", str(config))
     assert np.abs(encode(COLOURS, Display(name="Monitor", view="Film")) - 255 * COLOURS**3).max() < 0.6
-    with pytest.raises(LayerkitError, match="no view 'Flim'. Did you mean 'Film'"):
+    with pytest.raises(LayerkitError, match=r"no view 'Flim'\. Did you mean 'Film'"):
         encode(COLOURS, Display(name="Monitor", view="Flim"))
     config.write_text("not a config")
     with pytest.raises(LayerkitError, match=r"studio\.ocio"):

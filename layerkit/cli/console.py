@@ -58,12 +58,13 @@ def reporting() -> Iterator[None]:
 class _Results(io.TextIOWrapper):
     """Standard output, without the line that the EXR library prints through Python."""
 
-    _dropped = False
+    _dropping = False
 
     def write(self, text: str) -> int:
-        ends_dropped_line = self._dropped and text == "\n"
-        self._dropped = text.startswith("Warning: Exception raised reading pixel data")
-        return len(text) if self._dropped or ends_dropped_line else super().write(text)
+        if self._dropping or text.startswith("Warning: Exception raised reading pixel data"):
+            self._dropping = not text.endswith("\n")
+            return len(text)
+        return super().write(text)
 
 
 def _silence_libraries() -> None:

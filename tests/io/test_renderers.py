@@ -12,30 +12,54 @@ ROOM = room()
 
 # A pass is a key of ROOM; `A + B` splits it between two passes.
 RENDERERS = {
-    "Blender 3 and 4": "Combined=beauty, DiffCol=K_d, DiffDir+DiffInd=I_d, GlossCol=K_s, GlossDir+GlossInd=I_s, "
-    "TransCol=K_t, TransDir+TransInd=I_t, Emit=e, Env=sky",
-    "Blender 5": "Combined=beauty, Diffuse Color=K_d, Diffuse Direct+Diffuse Indirect=I_d, Glossy Color=K_s, "
-    "Glossy Direct+Glossy Indirect=I_s, Transmission Color=K_t, Transmission Direct+Transmission Indirect=I_t, "
-    "Emission=e, Environment=sky",
-    "Arnold": "=beauty, diffuse_albedo=K_d, diffuse=d, diffuse_direct+diffuse_indirect=d, specular_albedo=K_s, "
-    "specular_direct+specular_indirect=s, transmission_albedo=K_t, transmission=t, emission=e, background=sky",
-    "V-Ray for 3ds Max/raw": "=beauty, VRayDiffuseFilter=K_d, VRayRawLighting+VRayRawGlobalIllumination=I_d, "
-    "VRayReflectionFilter=K_s, VRayReflection=s, VRayRefraction=t, VRaySelfIllumination=e, VRayBackground=sky",
-    "V-Ray for 3ds Max/both": "=beauty, VRayDiffuseFilter=K_d, VRayRawTotalLighting=I_d, VRayReflection=s, "
-    "VRayLighting+VRayGlobalIllumination=d, VRayRefraction=t, VRaySelfIllumination=e, VRayBackground=sky",
-    "V-Ray for Maya/raw": "=beauty, diffuse=K_d, rawTotalLight=I_d, reflectionFilter=K_s, rawReflection=I_s, "
-    "refractionFilter=K_t, rawRefraction=I_t, selfIllum=e, background=sky",
-    "V-Ray for Maya/multiplied": "=beauty, diffuse=K_d, lighting+GI=d, reflect=s, refract=t, selfIllum=e, "
-    "background=sky",
-    "Redshift/raw": "Beauty=beauty, DiffuseFilter=K_d, DiffuseLightingRaw+GIRaw=I_d, ReflectionsFilter=K_s, "
-    "ReflectionsRaw=I_s, RefractionsFilter=K_t, RefractionsRaw=I_t, Emission=e, Background=sky",
-    "Redshift/multiplied": "=beauty, DiffuseFilter=K_d, DiffuseLighting+GI=d, Reflections=s, Refractions=t, "
-    "Emission=e, Background=sky",
-    "Karma": "C=beauty, albedodiffuse=K_d, combineddiffuse=d, albedoglossyreflection=K_s, "
-    "combinedglossyreflection=s, glossytransmission=t, combinedemission=e, visiblelights=sky",
-    "RenderMan": "Ci=beauty, albedo=K_d, directDiffuse+indirectDiffuse=d, directSpecular+indirectSpecular=s, "
-    "transmissiveGlassLobe=t, emissive=e",
-    "beauty and albedo": "=beauty, Albedo=K_d, Variance=I_d",
+    "Blender 3 and 4": (
+        "Combined=beauty, DiffCol=K_d, DiffDir+DiffInd=I_d, GlossCol=K_s, GlossDir+GlossInd=I_s, "
+        "TransCol=K_t, TransDir+TransInd=I_t, Emit=e, Env=sky"
+    ),
+    "Blender 5": (
+        "Combined=beauty, Diffuse Color=K_d, Diffuse Direct+Diffuse Indirect=I_d, Glossy Color=K_s, "
+        "Glossy Direct+Glossy Indirect=I_s, Transmission Color=K_t, "
+        "Transmission Direct+Transmission Indirect=I_t, Emission=e, Environment=sky"
+    ),
+    "Arnold": (
+        "=beauty, diffuse_albedo=K_d, diffuse=d, diffuse_direct+diffuse_indirect=d, specular_albedo=K_s, "
+        "specular_direct+specular_indirect=s, transmission_albedo=K_t, transmission=t, emission=e, "
+        "background=sky"
+    ),
+    "V-Ray for 3ds Max/raw": (
+        "=beauty, VRayDiffuseFilter=K_d, VRayRawLighting+VRayRawGlobalIllumination=I_d, "
+        "VRayReflectionFilter=K_s, VRayReflection=s, VRayRefraction=t, VRaySelfIllumination=e, "
+        "VRayBackground=sky"
+    ),
+    "V-Ray for 3ds Max/both": (
+        "=beauty, VRayDiffuseFilter=K_d, VRayRawTotalLighting=I_d, VRayReflection=s, "
+        "VRayLighting+VRayGlobalIllumination=d, VRayRefraction=t, VRaySelfIllumination=e, "
+        "VRayBackground=sky"
+    ),
+    "V-Ray for Maya/raw": (
+        "=beauty, diffuse=K_d, rawTotalLight=I_d, reflectionFilter=K_s, rawReflection=I_s, "
+        "refractionFilter=K_t, rawRefraction=I_t, selfIllum=e, background=sky"
+    ),
+    "V-Ray for Maya/multiplied": (
+        "=beauty, diffuse=K_d, lighting+GI=d, reflect=s, refract=t, selfIllum=e, background=sky"
+    ),
+    "Redshift/raw": (
+        "Beauty=beauty, DiffuseFilter=K_d, DiffuseLightingRaw+GIRaw=I_d, ReflectionsFilter=K_s, "
+        "ReflectionsRaw=I_s, RefractionsFilter=K_t, RefractionsRaw=I_t, Emission=e, Background=sky"
+    ),
+    "Redshift/multiplied": (
+        "=beauty, DiffuseFilter=K_d, DiffuseLighting+GI=d, Reflections=s, Refractions=t, Emission=e, "
+        "Background=sky"
+    ),
+    "Karma": (
+        "C=beauty, albedodiffuse=K_d, combineddiffuse=d, albedoglossyreflection=K_s, "
+        "combinedglossyreflection=s, glossytransmission=t, combinedemission=e, visiblelights=sky"
+    ),
+    "RenderMan": (
+        "Ci=beauty, albedo=K_d, directDiffuse+indirectDiffuse=d, directSpecular+indirectSpecular=s, "
+        "transmissiveGlassLobe=t, emissive=e"
+    ),
+    "beauty and albedo": ("=beauty, Albedo=K_d, Variance=I_d"),
 }
 MAPPING = """name = "Our tracer"
 beauty = "final"

@@ -1,0 +1,29 @@
+"""Run the benchmarks, and print the table of docs/performance.md."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+PARTS = ("compositing", "filters", "tracing", "window")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}. Default: all.")
+    parser.add_argument("--render", type=Path, help="A 1080p Cycles EXR. Default: a synthetic room.")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"there is no part '{unknown.pop()}'")
+    print("| work | beside | measured | target | |\n|---|---|---|---|---|")
+    for part in options.parts or PARTS:
+        arguments = [options.render] if part == "compositing" else []
+        for work, beside, figure, target in import_module(f"benchmarks.{part}").run(*arguments):
+            limit = float(target.split()[-1])
+            met = figure >= limit if target.startswith("at least") else figure <= limit
+            print(
+                f"| {work} | {beside} | {figure:.3g} | {target} | {'met' if met else 'missed'} |", flush=True
+            )
+
+
+if __name__ == "__main__":
+    main()

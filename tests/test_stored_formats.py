@@ -1,0 +1,70 @@
+"""A file of each format version opens whole. The files in tests/fixtures never change."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import layerkit
+from layerkit import ColourSpace, Display, LeafLook, LightLook, LimitBox, Look, Window
+from tests.support import load_exr, mean_error, rgb, room, save_exr
+
+FIXTURES = Path(__file__).parent / "fixtures"
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+def test_layers_version_1():
+    tree, ramp = layerkit.read(FIXTURES / "layers-v1.exr"), np.arange(24).reshape(2, 4, 3)
+    wanted = [("I_d", ramp / 32, ramp + 1), ("I_s.I_d", 1 / 8, 2 * ramp), ("I_s.I_e", 1 / 32, 1000)]
+    np.testing.assert_equal([tuple(leaf) for leaf in tree.leaves], wanted)
+    np.testing.assert_equal(tree.light_groups, {"fill": ramp / 64, "key": {"I_d": ramp}})
+    np.testing.assert_equal(tree.alpha, ramp[..., 0] / 32)
+    about = tree.metadata
+    assert (about.colour_space, about.white_luminance) == (ColourSpace.named("acescg"), 179)
+    assert (about.origin, about.display_window, about.pixel_aspect) == ((1, 2), Window(0, 0, 8, 6), 2)
+    assert about.estimated and about.attributes["owner"] == "layerkit"
+
+
+def test_look_version_1():
+    box = {"adaptation": 2, "min": 0.1, "max": 50000, "contrast": 100, "gamma": 0.75, "level": 0.9}
+    leaf = LeafLook(
+        **box, chroma=0.5, keep_black=True, gain=2, saturation=0.5, tint=(1, 0.75, 0.5), mute=True
+    )
+    config = {"view": "Un-tone-mapped", "ocio_config": "ocio://studio-config-latest"}
+    assert layerkit.load_look(FIXTURES / "look-v1.toml") == Look(
+        preset="paper",
+        strength=0.25,
+        exposure=-0.5,
+        glare=0.1,
+        detail=(1.5, 1, 0.5),
+        display=Display(name="pq", **config, peak=600, contrast=2000, dither=True),
+        leaves={"*": LeafLook(saturation=1.25), "I_s.I_d": leaf},
+        lights={"key.1": LightLook(stops=1.5, colour=(1, 0.5, 0.25), temperature=3200, on=False)},
+    )
+
+
+def test_mapping_version_1():
+    passes = room()
+    names = {
+        "final": "beauty",
+        "final_sun": "d",
+        "paint": "K_d",
+        "key": "I_d",
+        "lacquer": "K_s",
+        "gloss": "s",
+    }
+    path = save_exr("a.exr", {name: passes[key] for name, key in names.items()})
+    tree = layerkit.read(path, mapping=FIXTURES / "mapping-v1.toml")
+    assert (list(tree.pairs), list(tree.light_groups)) == (["d", "s", "residual"], ["sun"])
+    assert mean_error(tree.pairs["s"].illumination, passes["I_s"]) < 0.01
+
+
+def test_statistics_version_1():
+    saved = FIXTURES / "statistics-v1.json"
+    *stops, gamma, _ = json.loads(saved.read_text())["frames"]["2"][0]["I_d"]
+    adaptation, low, high, contrast, level = np.exp2(stops)
+    save_exr("a.2.exr", {"K_d": np.ones((1, 2), "f"), "I_d": np.array([[adaptation, high]], "f")})
+    assert layerkit.compose_sequence("a.#.exr", "out.#.exr", stats=saved, smooth=0).written == [2]
+    wanted = level * LimitBox(adaptation, low, high, contrast, gamma).solve()([adaptation, high])
+    assert rgb(load_exr("out.2.exr")[1])[0, :, 1] == pytest.approx(wanted, rel=1e-3)
