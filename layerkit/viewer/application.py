@@ -21,6 +21,7 @@ _UPLOAD_SECONDS = 0.012  # Of each frame, while a large tree goes to the graphic
 _ANIMATION_SECONDS = 1 / 60
 _LONGEST_SLEEP = 0.25  # Python sees Ctrl+C only between two waits.
 _TOOLTIP_SECONDS = 0.7
+_GLANCE_SECONDS = 0.2  # After the gaze has rested this long, a draft gives way to the whole picture.
 
 
 class Application:
@@ -31,6 +32,7 @@ class Application:
         self.frames = 0
         self._due = math.inf
         self._typing = self._dragging = False
+        self._gaze, self._glance_ends = desk.session.eye.settings, 0.0
         self._thumbnails: dict[str, tuple[object, moderngl.Texture]] = {}
         desk.session.wake = window.wake
 
@@ -65,17 +67,19 @@ class Application:
             session.history.settle()
         self._update()
         adapting = bool(session.stage and session.eye.adapt(session.stage, now))
-        current = self._draw(hurried=self._dragging or adapting)
+        if session.eye.settings != self._gaze:
+            self._gaze, self._glance_ends = session.eye.settings, now + _GLANCE_SECONDS
+        current = self._draw(hurried=self._dragging or now < self._glance_ends)
         window.set_title(style.printable(desk.title))
         window.set_full_screen(desk.full_screen)
         window.end_frame()
         self.frames += 1
+        self.painter.pace.record(time.monotonic() - now)
 
         times = [notice.until for notice in session.notices]
         if adapting:
             times.append(now + _ANIMATION_SECONDS)
-        if (tooltip := window.last_input + _TOOLTIP_SECONDS) > now:
-            times.append(tooltip)
+        times += [end for end in (window.last_input + _TOOLTIP_SECONDS, self._glance_ends) if end > now]
         if transport := session.transport:
             before = transport.index
             times.append(transport.advance(now, current and session.answered) or math.inf)

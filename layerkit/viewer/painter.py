@@ -13,6 +13,7 @@ from layerkit.tree import Window
 from layerkit.viewer.camera import Placement
 from layerkit.viewer.canvas import Canvas
 from layerkit.viewer.encoding import Encoding
+from layerkit.viewer.pace import Pace
 from layerkit.viewer.plan import PALETTE, Picture, Plan
 from layerkit.viewer.programs import Programs
 from layerkit.viewer.textures import Textures, Tile, overlap, tiles_of
@@ -42,11 +43,10 @@ class Painter:
         context.gc_mode = "context_gc"
         self._context, self._programs = context, Programs(context)
         self.textures = Textures(context, largest_texture)
-        self._software = any(word in context.info["GL_RENDERER"].casefold() for word in _SOFTWARE)
         self._canvases: dict[tuple[str, Tile], Canvas] = {}
         self._encodings: dict[object, Encoding] = {}
         self._probe = context.framebuffer([context.texture((1, 1), 4)])
-        self._draft_stride = 1
+        self.pace = Pace(context.info["GL_RENDERER"])
 
     def upload(self, plan: Plan, seconds: float = math.inf) -> bool:
         """Work on what a plan needs for about this long. Returns whether it can now be drawn at once."""
@@ -72,9 +72,7 @@ class Painter:
             for tile, part in self._parts(picture, placement)
             if (seen := overlap(part, area))
         ]
-        stride = self._stride(picture, placement, [canvas for canvas, _, _ in shown]) if hurried else 1
-        if not hurried:
-            self._draft_stride = 1
+        stride = self.pace.stride(sum(canvas.work(picture) for canvas, _, _ in shown), hurried)
         for canvas, tile, seen in shown:
             canvas.compose(picture, stride)
             self._present(picture, canvas, tile, surface, placement, seen)
@@ -126,16 +124,6 @@ class Painter:
             self._canvases = {key: canvas for key, canvas in self._canvases.items() if key[1] in tiles}
             self._canvases[slot, tile] = Canvas(self._context, self._programs, self.textures, tile)
         return self._canvases[slot, tile]
-
-    def _stride(self, picture: Picture, placement: Placement, canvases: list[Canvas]) -> int:
-        """It only grows during a drag, so the picture does not shimmer between two kinds of draft."""
-        if self._software:
-            pixels = sum(canvas.work(picture) for canvas in canvases)
-            needed = math.ceil(math.sqrt(pixels / _SOFTWARE_PIXELS))
-        else:
-            needed = math.floor(0.5 / placement.zoom)
-        self._draft_stride = max(self._draft_stride, needed)
-        return self._draft_stride
 
     def _present(
         self,

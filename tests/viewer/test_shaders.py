@@ -145,6 +145,19 @@ def test_a_picture_wider_than_the_drivers_own_limit():
     assert steps_apart(layerkit.screenshot(tree), layerkit.picture(tree)) <= 1
 
 
+def test_a_draft_takes_every_nth_pixel_and_gives_way_to_the_whole_picture():
+    tree = scenes.deep(1, shape=(25, 31))
+    picture, expected = picture_of(staged(tree)), layerkit.picture(tree)
+    with headless_context() as context:
+        painter, target = Painter(context), context.framebuffer([context.texture((93, 75), 4)])
+        painter.pace.pixels = 3 * 25 * 31 / 8
+        for hurried, step in ((True, 3), (False, 1)):
+            painter.draw(picture, Surface(target), Placement(0, 0, 3), Window(0, 0, 93, 75), hurried=hurried)
+            drawn = np.frombuffer(target.read(), np.uint8).reshape(75, 93, 3)[::3, ::3]
+            kept = np.ix_(np.arange(25) // step * step, np.arange(31) // step * step)
+            assert steps_apart(drawn, expected[kept]) <= 1
+
+
 @pytest.mark.parametrize("largest", [None, 21])
 @pytest.mark.parametrize("shrink", [2, 4])
 def test_zooming_out_averages_light(largest, shrink):

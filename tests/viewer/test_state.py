@@ -9,6 +9,7 @@ from layerkit import LayerkitError, Look
 from layerkit.viewer import reel
 from layerkit.viewer.documents import Documents, find_source
 from layerkit.viewer.eye import TOWARD_DARK, TOWARD_LIGHT
+from layerkit.viewer.pace import Pace
 from layerkit.viewer.session import Session
 from layerkit.viewer.stage import Mode, make_stage
 from tests.viewer import scenes
@@ -45,6 +46,23 @@ def test_adaptation_eases_at_any_frame_rate_and_faster_toward_light(frames_a_sec
     assert darkening == pytest.approx(math.exp(-0.3 / TOWARD_DARK))
     assert brightening < darkening / 4
     assert left_after(8, scenes.LAMP, scenes.SHADOW) == 0
+
+
+def test_drafts_coarsen_while_frames_are_slow_and_recover_for_the_next_drag():
+    pace = Pace("llvmpipe")
+
+    def drag(seconds):
+        strides = []
+        for _ in range(60):
+            strides.append(pace.stride(1280 * 720, hurried=True))
+            pace.record(seconds)
+        assert pace.stride(1280 * 720, hurried=False) == 1
+        return sorted(set(strides)), strides[-1]
+
+    assert drag(0.02) == ([1], 1)
+    assert drag(0.1) == ([1, 2, 3], 3)
+    assert drag(0.005) == ([3], 3)
+    assert drag(0.005) == ([1], 1)
 
 
 def test_an_edge_stops_at_the_other_and_a_bad_value_is_refused():
