@@ -8,6 +8,7 @@ Light is handled in stops from its mean. Every rule is continuous, so similar fr
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ _BRIGHTNESS = 0.475  # The picture's mean, after encoding with _GAMMA.
 _GAMMA = 2.2
 _WHITE = 1.2  # What the brightest areas would come to, if the shoulder were complete.
 _LARGE_AREA_WHITE = 0.9  # What the brightest tenth of the picture must stay under.
+_BURNT_OUT = 1.15  # The same, as the shoulder recedes and only the exposure is left to hold it.
 _KNEE_STOPS = 1.4  # How far the mean light may rise into the shoulder. This keeps a night scene dark.
 _SHADOW_STOPS = 3.7  # How far under the ceiling the weakest light may fall, on a display of contrast 100.
 _GENTLE_SPAN = 8.0  # Stops of light beyond which the slope falls, on that display.
@@ -86,25 +88,38 @@ def photograph_boxes(
     brightest = light.stops >= band_means(light.stops, evenly, (0.80, 0.90))[0] - 1e-6
     ceiling = _WHITE * white / band_means(peaks[brightest], evenly[brightest], (0.5, 0.9))[0]
     shadow_stops = max(_SHADOW_STOPS + extra_stops / 2, 1) + math.log2(white)
+
+    def large_area(curve: _Curve) -> float:
+        return band_means(peaks * curve(light.stops), evenly, (0.82, 0.92))[0]
+
     for _ in range(3):
         top = math.log2(ceiling)
         gain = min(_exposure(colours, light.stops, slope, ceiling, survey.weights), top + _KNEE_STOPS)
         if effect:
             gain = max(gain, top - shadow_stops / effect - slope * light.low)
         curve = _Curve(gain, slope, ceiling)
-        [large_area] = band_means(peaks * curve(light.stops), evenly, (0.82, 0.92))
-        ceiling *= min(_LARGE_AREA_WHITE * white / large_area, 1)
+        ceiling *= min(_LARGE_AREA_WHITE * white / large_area(curve), 1)
+    if large_area(curve) > (most := _BURNT_OUT * headroom):
+        curve = curve._replace(gain=_gain_for(most, lambda gain: large_area(curve._replace(gain=gain))))
     return {leaf.name: _as_box(curve, light.middle, light.low, light.high, exponent)}
 
 
 def _exposure(colours: Cells, stops: Cells, slope: float, ceiling: float, weights: Cells) -> float:
     """The gain that gives the picture its brightness."""
     encoded = colours ** (1 / _GAMMA)
+
+    def brightness(gain: float) -> float:
+        shown = np.minimum(encoded * (_Curve(gain, slope, ceiling)(stops) ** (1 / _GAMMA))[:, None], 1)
+        return float((shown @ weights).mean())
+
+    return _gain_for(_BRIGHTNESS, brightness)
+
+
+def _gain_for(wanted: float, rising: Callable[[float], float]) -> float:
     darker, lighter = -24.0, 24.0
     for _ in range(18):
         gain = (darker + lighter) / 2
-        shown = np.minimum(encoded * (_Curve(gain, slope, ceiling)(stops) ** (1 / _GAMMA))[:, None], 1)
-        darker, lighter = (gain, lighter) if (shown @ weights).mean() < _BRIGHTNESS else (darker, gain)
+        darker, lighter = (gain, lighter) if rising(gain) < wanted else (darker, gain)
     return gain
 
 

@@ -51,6 +51,12 @@ def test_strength_runs_from_a_plain_exposure_to_a_flat_picture():
     assert spreads == sorted(spreads, reverse=True)
 
 
+@pytest.mark.parametrize("strength", [0, 0.1, 0.25])
+def test_a_weak_look_does_not_burn_out_a_lit_subject_to_lift_the_dark_around_it(strength):
+    scene = charts.textured_step()[:, :170]  # A quarter of it is lit.
+    assert 0.5 < np.median(composed(scene, strength)[:, 135:]) < 1.25
+
+
 def test_an_hdr_display_gets_brighter_highlights():
     shown = composed(charts.room(), display=Display(name="pq", peak=1000))
     assert 2 < np.percentile(shown, 97) < 5.5
