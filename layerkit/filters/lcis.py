@@ -97,7 +97,7 @@ def _curvatures(image: Plane, y: int, terms: Plane) -> None:
 
 
 @inline
-def _links(p: Any, q: Any, twists: Any, leaks: Plane, fluxes: Plane, limit: Any) -> bool:
+def _links(p: Any, q: Any, twists: Any, leaks: Plane, fluxes: Plane, limit: Any) -> Any:
     """The flux from a row of pixels p to their neighbours q, and the next multipliers. True on a new shock.
 
     Each of p and q is the Laplacian, the bend, and 1 where the pixel is free. `twists` lie on either side of

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from layerkit.colour import REC709, conversion
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
 from layerkit.kernels import kernel
@@ -80,8 +81,9 @@ class Frame:
         return plane.reshape(-1)[self._places]
 
     def colour_stops(self) -> NDArray[np.float32]:
-        """How far the strongest channel lies above luminance, at the pixels of `sample`."""
-        strongest = self.image.reshape(-1, 3)[self._places].max(1)
+        """How far an sRGB display's strongest channel lies above luminance, at the pixels of `sample`."""
+        to_display = conversion(self.metadata.colour_space, REC709).astype(np.float32)
+        strongest = np.einsum("ij,nj->in", to_display, self.image.reshape(-1, 3)[self._places]).max(0)
         return np.log2(
             (strongest / np.maximum(self.sample(self.luminance), np.float32(_DARKEST))).clip(1, 64)
         )
