@@ -112,12 +112,15 @@ def enhancements(picture):
     save("enhance.jpg", contact_sheet(tiles, columns=3, width=400))
 
 
-def main():
-    step()
-    chart()
+def every_operator():
     night = raytracer.render(raytracer.load_scene("lamp"), size=(480, 300), samples=48)
     names = [name for name in OPERATORS if name not in ("foveal", "tumblin-rushmeier")]
-    save("sheet.jpg", compare(night, ["layering", *names]).sheet(columns=4, width=320))
+    entries = compare(night, ["layering", *names]).entries
+    tiles = [Tile(e.picture, e.operator, f"TMQI {e.tmqi:.3f}    {e.clipped:.1%} clipped") for e in entries]
+    save("sheet.jpg", contact_sheet(tiles, columns=4, width=320))
+
+
+def window():
     tree = raytracer.render(raytracer.load_scene("window"), size=(640, 400), samples=48)
     lcis_parts(tree.collapse())
     estimated(tree.collapse())
@@ -125,4 +128,7 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    step()
+    chart()
+    every_operator()
+    window()
