@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.tracing import CORNELL, mitsuba_cornell
 from tests.raytracer.support import block_means
 
-SIZE, BLOCK = 48, 12
+SIZE = 48
 KEPT = Path(__file__).parents[1] / "fixtures/mitsuba-glass-and-mirror.txt"
 _KEPT_SAMPLES = 32768
 
@@ -48,12 +48,13 @@ def our_text(balls):
     return text
 
 
-def their_blocks(balls, samples):
-    """The block means of Mitsuba's picture."""
+def their_blocks(balls, samples, across):
+    """Mitsuba's picture as `across` x `across` block means."""
     import mitsuba
 
     scene = mitsuba_cornell(SIZE, "multijitter")
     scene["integrator"]["max_depth"] = -1  # We do not count the surfaces at which a camera ray splits.
+    scene["integrator"]["block_size"] = 16  # Otherwise its noise depends on the number of cores.
     for n, ball in enumerate(balls):
         scene[f"ball{n}"] = {
             "type": "sphere",
@@ -61,7 +62,7 @@ def their_blocks(balls, samples):
             "radius": ball.radius,
             "bsdf": ball.bsdf,
         }
-    return block_means(np.array(mitsuba.render(mitsuba.load_dict(scene), spp=samples), float), BLOCK)
+    return block_means(np.array(mitsuba.render(mitsuba.load_dict(scene), spp=samples), float), SIZE // across)
 
 
 if __name__ == "__main__":
@@ -71,4 +72,4 @@ if __name__ == "__main__":
         f"Mitsuba {version('mitsuba')}, scalar_rgb, {_KEPT_SAMPLES} samples.\n"
         "The mean red, green and blue of each block, row by row, from tests/raytracer/mitsuba_boxes.py."
     )
-    np.savetxt(KEPT, their_blocks((GLASS, MIRROR), _KEPT_SAMPLES).reshape(-1, 3), "%.6f", header=header)
+    np.savetxt(KEPT, their_blocks((GLASS, MIRROR), _KEPT_SAMPLES, 4).reshape(-1, 3), "%.6f", header=header)

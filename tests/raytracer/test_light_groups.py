@@ -69,8 +69,8 @@ def test_with_the_same_seed_stops_change_every_leaf_as_a_new_render_does(lit):
     ids=["stops", "off", "colour", "temperature"],
 )
 def test_a_look_equals_a_new_render_within_noise(lit, lights, changed, record_property):
-    before = lit(samples=256, denoise=False)
-    truth = block_means(relit(lit(**changed, samples=256, denoise=False, seed=1)), 10)
+    before = lit(samples=128, denoise=False)
+    truth = block_means(relit(lit(**changed, samples=128, denoise=False, seed=1)), 10)
     error = np.abs(block_means(relit(before, **lights), 10) / truth - 1).max()
     record_property("worst block", error)
     assert error < 0.02
