@@ -25,7 +25,7 @@ from layerkit.viewer.window import Window
 from tests import charts
 from tests.viewer.desktop import virtual_display, xdotool
 
-Row = tuple[str, str, str, str]
+Row = tuple[str, str, float, str]
 
 SECONDS = 3.0
 TARGET = "at least 30"
@@ -86,7 +86,7 @@ def sweep(app: Application, work: str, start: Point, reach: int, held: bool, tar
     xdotool("mouseup", 1)
     settle(app)
     beside = f"{cost:.0f} ms of processor time a frame"
-    return f"{work}: pictures a second", beside, f"{pictures / elapsed:.0f}", target
+    return f"{work}: pictures a second", beside, pictures / elapsed, target
 
 
 def drag_edge(app: Application, work: str) -> Row:
@@ -107,14 +107,14 @@ def run() -> list[Row]:
                     rows.append(sweep(app, f"{mode.value}, 1280x720 at 1:1", (300, 400), 200, held=False))
             with opened(tree, _ROOMY) as app:
                 rows.append(drag_edge(app, "Dragging a box edge, 1280x720 at 1:1 between the panels"))
-                rows.append(sweep(app, "Dragging a light's intensity", (100, 442), 60, True, "none"))
+                rows.append(sweep(app, "Dragging a light's intensity", (100, 442), 60, True, "at least 5"))
                 turn_for(app, 1.5)
                 frames = app.frames
                 turn_for(app, SECONDS)
-                rows.append(("Idle: frames drawn", f"in {SECONDS:g} s", str(app.frames - frames), "0"))
+                rows.append(("Idle: frames drawn", f"in {SECONDS:g} s", app.frames - frames, "at most 0"))
     return rows
 
 
 if __name__ == "__main__":
     for work, beside, figure, target in run():
-        print(f"{work:76} {beside:34} {figure:>4}   {target}")
+        print(f"{work:76} {beside:34} {figure:5.3g}   {target}")

@@ -34,7 +34,7 @@ class Application:
         self._typing = self._dragging = False
         self._gaze, self._glance_ends = desk.session.eye.settings, 0.0
         self._thumbnails: dict[str, tuple[object, moderngl.Texture]] = {}
-        desk.session.wake = window.wake
+        desk.session.wake, desk.documents.draw = window.wake, self.painter.codes
 
     def run(self) -> None:
         """Until the window is closed, and every export has been written."""
@@ -95,7 +95,8 @@ class Application:
             if session.stage is None and not self.desk.documents.opened_by_hand:
                 raise  # What the window was opened for cannot be shown.
             session.tell(str(error), warning=True)
-        self.desk.documents.update()
+        with self.desk.telling():
+            self.desk.documents.update()
 
     def _take_input(self) -> None:
         desk, window = self.desk, self.window

@@ -8,16 +8,17 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from layerkit.display import target_of
+from layerkit.display import Codes, target_of
 from layerkit.errors import LayerkitError
 from layerkit.io.files import first_bytes, refuse_overwriting
 from layerkit.io.looks import load_look, save_look
 from layerkit.io.reading import ReadOptions, source_files
-from layerkit.io.writing import check_output, write
+from layerkit.io.writing import check_output, write, write_codes
 from layerkit.operators.foveal import shown
 from layerkit.pipeline.frames import Shot, find_shot
 from layerkit.pipeline.recipes import Composing
 from layerkit.settings import parse_toml, read_text
+from layerkit.viewer.plan import Picture, plan
 from layerkit.viewer.session import Session
 from layerkit.viewer.sources import Files, Source
 from layerkit.viewer.supply import explained
@@ -43,6 +44,8 @@ class Documents:
         self.session, self.look_path = session, look_path
         self._opener = opener or (lambda paths: find_source(paths, session.reading))
         self.opened_by_hand = False
+        self.draw: Callable[[Picture, int], Codes] | None = None
+        """The window's painter, for the views that only its shaders make."""
         self._exported: Path | None = None
         self._waiting: list[Path] = []
         self._writers: list[threading.Thread] = []
@@ -75,7 +78,9 @@ class Documents:
 
     def export(self, path: Path) -> None:
         """Write the picture on another thread, as soon as the stage has caught up with the look."""
-        check_output(path, self.session.look.display)
+        form, _ = check_output(path, self.session.look.display)
+        if form == "EXR" and self.session.is_checking:
+            raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
         refuse_overwriting([path], [*self._inputs(), self.look_path])
         if conflict := self.session.conflict():
             raise LayerkitError(conflict)
@@ -115,10 +120,15 @@ class Documents:
         return (re.sub(r"[._-]?\d+$", "", name) if self.session.transport else name) or "picture"
 
     def _export_job(self, path: Path) -> Callable[[], None]:
-        """What the window shows now, drawn by the code of `compose` or `tonemap`."""
+        """What the window shows now. The picture itself is drawn by the code of `compose` or `tonemap`."""
         session, look = self.session, self.session.look
         stage = session.stage
         assert stage
+        if session.is_checking and self.draw:
+            picture = plan(session, stage).picture._replace(clipping=False)
+            form, bits = check_output(path, picture.display)
+            codes = self.draw(picture.over_black() if form == "JPEG" else picture, min(bits, 16))
+            return lambda: write_codes(path, codes, picture.display)
         if stage.sight and session.eye.stops is not None:
             retina, tree = stage.sight.retina, stage.tree
             curve = retina.curve(session.eye.stops, session.eye.settings)

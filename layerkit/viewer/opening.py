@@ -94,9 +94,7 @@ def draw_alone(
         session.eye.instant = True
         session.eye.adapt(stage, 0.0)
         picture = plan(session, stage).picture
-        if not alpha:
-            picture = picture._replace(layers=tuple(layer for layer in picture.layers if layer.curve))
-        return Painter(context).codes(picture, bits)
+        return Painter(context).codes(picture if alpha else picture.over_black(), bits)
 
 
 @contextmanager

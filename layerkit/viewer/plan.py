@@ -50,6 +50,9 @@ class Picture(NamedTuple):
     false_colour: tuple[float, float] | None = None
     """log2 of the luminance at the ends of the scale."""
 
+    def over_black(self) -> "Picture":
+        return self._replace(layers=tuple(layer for layer in self.layers if layer.curve))
+
 
 class Plan(NamedTuple):
     picture: Picture

@@ -79,6 +79,11 @@ class Session:
         return self.stage.content.rows.get(self.selected) if self.stage else None
 
     @property
+    def is_checking(self) -> bool:
+        """Whether false colour, or one of a row's own images, is shown in place of the picture."""
+        return self.false_colour or (self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL)
+
+    @property
     def answered(self) -> bool:
         """Whether the stage is the one for the present look, mode and frame."""
         supply = self.supply

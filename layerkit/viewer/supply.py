@@ -106,7 +106,8 @@ class Supply(ABC):
         except _UnwantedError:
             pass
         except Exception as error:  # A thread has no caller to tell, and the look must not be lost.
-            self._problems[step] = explained(error, self.title)
+            if not self._stopped.is_set():  # Thread pools refuse work while Python exits.
+                self._problems[step] = explained(error, self.title)
         else:
             self._problems.pop(step, None)
         for text in texts:

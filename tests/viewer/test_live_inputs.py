@@ -8,6 +8,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitError, Look
+from tests import charts
 from tests.support import cli, load_codes
 from tests.viewer import scenes
 from tests.viewer.desktop import xdotool
@@ -113,6 +114,23 @@ def test_a_renderer_pushes_trees_and_gets_the_look_back(launch):
     xdotool("click", 1)
     assert user.until_closed() == Look(strength=0.3, exposure=0.5)
     assert feed.closed
+
+
+@pytest.mark.filterwarnings("ignore:the image has no absolute scale")
+def test_every_panel_copes_with_degenerate_pictures(launch):
+    feed = layerkit.Feed()
+    user = launch(lambda: layerkit.view(feed), shown=False)
+    user.until(lambda: user.controls)
+    user.move(590, 380)
+    user.press("a", "w")
+    for image in charts.degenerate_images().values():
+        feed.push(tree := layerkit.LayerTree.flat(image))
+        for keys in ("p", "gv", "fv", "li", "i"):
+            user.do("type", "--delay", 0, keys)
+            user.until(lambda: user.session.answered and user.session.stage.tree is tree)
+            user.settle()
+            assert user.session.supply.problem is None
+            assert not any(notice.warning for notice in user.session.notices)
 
 
 def test_the_window_answers_while_its_source_is_busy(launch):

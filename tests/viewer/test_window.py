@@ -161,7 +161,12 @@ def test_the_wipe_the_clipping_warning_and_false_colour(launch):
     user.press("v")
     places = np.linspace(*false_colour_decades(user.session.stage), len(PALETTE))
     colours = [np.interp(np.log10(100 * luminance), places, channel) for channel in np.transpose(PALETTE)]
-    user.until_sees(np.round(255 * np.stack(colours, -1)), CLEAR)
+    user.until_sees(expected := np.round(255 * np.stack(colours, -1)), CLEAR)
+    user.press("ctrl+e")
+    user.until(lambda: user.typing)
+    user.press("Return")
+    user.until(Path("studio.png").exists)
+    assert abs(load_codes("studio.png") - expected).max() <= 1
 
 
 def test_zoom_keeps_its_place_and_a_drag_pans(launch):
@@ -178,6 +183,11 @@ def test_zoom_keeps_its_place_and_a_drag_pans(launch):
     user.press("0", "Tab")
     assert user.app.panels.picture_area == (0, 0, 1200, 760) and user.desk.camera.zoom > zoom
     user.until_sees(picture())
+    xdotool("search", "--name", " - layerkit", "windowsize", 900, 500)
+    user.until(lambda: user.app.panels.picture_area == (0, 0, 900, 500))
+    user.until_sees(picture())
+    user.press("F11")
+    user.until(lambda: user.app.panels.picture_area == (0, 0, 1200, 760))
 
 
 def test_a_high_dpi_screen_draws_and_picks_single_pixels(launch, monkeypatch):

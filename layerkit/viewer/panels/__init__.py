@@ -72,11 +72,11 @@ class Panels:
                 imgui.get_background_draw_list().add_rect_filled(
                     (0, y), (size.x, y + 1), style.ink(style.RULE)
                 )
+        self._dialogs.show()
         popup = imgui.is_popup_open("", imgui.PopupFlags_.any_popup)
         self.has_keyboard = popup and desk.dialog is None
         if self.has_keyboard and imgui.is_key_pressed(imgui.Key.escape):
             imgui.internal.close_popup_to_level(0, True)
-        self._dialogs.show()
 
     def _place(self, box: Box) -> None:
         scale, stage = self._window.scale, self._desk.session.stage
