@@ -21,20 +21,22 @@ _KEY_BRIGHTEST, _KEY_DARKEST = math.log2(0.66), -1.4
 _NIGHT_STOPS = 0.4
 _LEAST_ROOM = 1.69
 """Stops from the middle light to the brightest, below which light would stop looking like light."""
-_SHADOW_STOPS = 3.4
+_SHADOW_STOPS = 3.7
 _LAMP_STOPS = 0.4
 """How far a lamp passes the brightest light on a surface."""
 _CLIPPED_SURFACES, _CLIPPED_HIGHLIGHTS = 0.012, 0.003
 """The parts of the picture that may pass white."""
 _SLICES = np.lib.stride_tricks.sliding_window_view(np.linspace(0, 1, 65), 2).tolist()
-_BEND = 0.7
+_BEND = 0.45
 _GLOSS_BEND = 0.89
-_SHIFT = 1.0
-_VEIL = 0.068
+_SHIFT = 0.8
+_VEIL = 0.005
 _CL2 = 0.002
 _LEAST = 0.8
-_LOWB = 0.25
-_OVER = 0.5
+_LOWB = 0.3
+_OVER = 0.7
+_VA = 1.4
+_ROOM = 0.25
 _SKY = 0.63
 _PALING = 0.45
 
@@ -46,8 +48,8 @@ class Curve(NamedTuple):
     top: float = 0.0
 
     def __call__(self, stops: Cells) -> Cells:
-        curved = self.box.solve().in_logs(stops * math.log(2)) / math.log(2)
-        return self.top + curved + np.minimum(stops - math.log2(self.box.min), 0)
+        held = np.maximum(stops, math.log2(self.box.min))
+        return self.top + self.box.solve().in_logs(held * math.log(2)) / math.log(2) + stops - held
 
     @classmethod
     def over(cls, spread: Spread, upper: float, lower: float, bend: float) -> "Curve":
@@ -130,7 +132,7 @@ class _Plan:
         samples = np.array(band_means(stops, leaf.share, *_SLICES))
         paling = _PALING if leaf.matte else _SKY * (1 - self.night) if leaf.kind == "sky" else 0.1
         exponent = 1 - self.effect * (1 - self.upper) * paling
-        room = np.maximum(self.white - used, 0.25 * self.white)
+        room = np.maximum(self.white - used, _ROOM * self.white)
         limit = -np.log2((leaf.load(exponent) / room).max(1) + 1e-30)
         few = min(_CL2 * self.cells, 0.1 * len(stops))
         ceilings: list[_Ceiling | _Veil] = [_Ceiling(stops, limit, few, self.upper)]
@@ -206,7 +208,7 @@ class _Veil:
     def excess(self, curve: Curve) -> float:
         shown = self._share * np.exp2(np.minimum(curve(self._stops) - self._surface, 6))
         now, before = (math.sqrt(self._weight @ share**2) for share in (shown, self._share))
-        return min(math.log2((now + 1e-9) / (before + _VEIL)), 0.7)
+        return min(math.log2((now + 1e-9) / (before * _VA + _VEIL)), 0.7)
 
 
 def _settings(curve: Curve, exponent: float) -> LeafLook:

@@ -26,7 +26,7 @@ _F = np.float32
 class Transfer(NamedTuple):
     """One leaf's settings as the numbers that the kernel and the shader take. Logarithms are to base 2.
 
-    With t = 2^(g (log L - log_adaptation)), the leaf shows, in each channel,
+    With t = 2^(g (log max(L, black) - log_adaptation)), the leaf shows, in each channel,
     `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
     """
 
@@ -175,7 +175,7 @@ def _add_compressed(out: Image, k: Image, light: Image, numbers: Image, weights:
         r, gr, b = light[i], light[i + 1], light[i + 2]
         luminance = weight_r * r + weight_g * gr + weight_b * b
         log_l = log2(max(luminance, max(r, gr, b) * _F(1 / 64)))  # Bounds the ratios of impossible colours.
-        u = g * (log_l - log_adaptation)
+        u = g * (max(log_l, log_black) - log_adaptation)
         t = exp2(min(max(u, _F(-60)), _F(60)))
         bend = (t + inverse_k) / (t * inverse_k + _F(1)) if inverse_k > 0 else _F(1)  # Eq. 9
         bend = bend if luminance > _F(1e-37) else _F(0)

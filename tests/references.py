@@ -29,9 +29,8 @@ def compose(tree, settings, weights, exposure=0.0):
     for name, k, light in tree.leaves:
         own = settings[name]
         luminance = np.maximum(light @ weights, 1e-30)[..., None]
-        shown = sig(luminance, own.adaptation, own.min, own.max, own.contrast, own.gamma)
-        if own.keep_black:
-            shown = shown * np.minimum(luminance / own.min, 1)
+        held = np.maximum(luminance, own.min) if own.keep_black else luminance
+        shown = sig(held, own.adaptation, own.min, own.max, own.contrast, own.gamma) * (luminance / held)
         colour = (light / luminance) ** (own.gamma * own.chroma * own.saturation)
         scale = np.array(own.tint, weights.dtype) * (own.level * own.gain * 2**exposure * (not own.mute))
         total = total + k * (colour * shown * scale)

@@ -45,6 +45,12 @@ def test_the_kernel_matches_plain_numpy(scene, leaves, exposure):
     np.testing.assert_allclose(compose(scene, look), wanted, rtol=1e-4, atol=1e-9)
 
 
+def test_below_the_box_keep_black_is_linear():
+    box = LeafLook(adaptation=2, min=1, max=1000, contrast=10, gamma=0.7, level=1, keep_black=True)
+    shown = compose(LayerTree.flat([[0.001, 0.5, 1]]), Look(leaves={"I_image": box}))
+    assert shown[0, :, 1] == pytest.approx([1e-4, 0.05, 0.1], rel=1e-4)
+
+
 def test_paper_is_section_4_as_published(scene):
     wanted = 0
     for _, k, light in scene.leaves:

@@ -205,8 +205,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram) -> None:
 
 def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
     decades, box = np.linspace(*axes.lights, 64), leaf.box
-    shown = box.solve().in_logs(decades * math.log(10)) / math.log(10) + _heights(leaf)[1]
-    if leaf.keep_black:
-        shown += np.minimum(decades - math.log10(box.min), 0)
+    held = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
+    shown = box.solve().in_logs(held * math.log(10)) / math.log(10) + _heights(leaf)[1] + decades - held
     points = [(axes.x(x), axes.y(y)) for x, y in zip(decades.tolist(), shown.tolist(), strict=True)]
     imgui.get_window_draw_list().add_polyline(points, ink(colour), 1.6, 0)  # type: ignore[arg-type]
