@@ -112,10 +112,22 @@ def read_toml(path: str | PathLike[str], record_type: type[Record]) -> Record:
 
 
 def parse_toml(text: str, source: str) -> dict[str, Any]:
+    if not text.strip():
+        raise LayerkitError(f"{source}: is empty")
     try:
         return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if "\xa0" in text:  # Text that is pasted from a web page has no-break spaces.
+            return parse_toml(text.replace("\xa0", " "), source)
         raise LayerkitError(f"{source}: is not valid TOML: {error}") from None
+
+
+def check_version(found: Any, latest: int, source: object, kind: str) -> None:
+    """Refuse a file of a later format before its keys are checked, since those may be new too."""
+    if isinstance(found, bool) or not isinstance(found, int):
+        raise LayerkitError(f"{source}: version: expected a whole number, got {found!r}")
+    if not 1 <= found <= latest:
+        raise LayerkitError(f"{source}: is {kind} of version {found}; this layerkit reads up to {latest}")
 
 
 def convert(data: Any, record_type: type[Record], source: str, text: str = "") -> Record:

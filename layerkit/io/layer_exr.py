@@ -10,6 +10,7 @@ from layerkit.errors import LayerkitError
 from layerkit.io.exr import write_exr
 from layerkit.io.files import FilePath
 from layerkit.io.passes import Passes, Plane
+from layerkit.settings import check_version
 from layerkit.tree import MAX_DEPTH, PAIR_NAME, Image, LayerTree, LightGroup, Pair
 
 VERSION = 1
@@ -28,10 +29,9 @@ def layer_names(passes: Passes) -> list[str]:
 
 def read_pairs(passes: Passes) -> tuple[dict[str, Pair], dict[str, LightGroup], list[str]]:
     """The pairs, the light groups, and the names of the passes that they came from."""
-    if passes.version is not None and passes.version not in range(1, VERSION + 1):
-        raise LayerkitError(
-            f"is a layer EXR of version {passes.version}; this layerkit reads up to {VERSION}"
-        )
+    check_version(
+        VERSION if passes.version is None else passes.version, VERSION, passes.source, "a layer EXR"
+    )
     names = layer_names(passes)
     if max(name.count(".") for name in names) > MAX_DEPTH:
         raise LayerkitError(f"its tree is deeper than the limit of {MAX_DEPTH} levels")

@@ -5,18 +5,16 @@ from typing import Any
 
 import tomli_w
 
-from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, write_text
 from layerkit.look import VERSION, LeafLook, Look
-from layerkit.settings import convert, parse_toml, read_text, validated
+from layerkit.settings import check_version, convert, parse_toml, read_text, validated
 
 
 def load_look(path: FilePath) -> Look:
     """Read a look. A mistake is reported with its line and the nearest valid name."""
     text = read_text(path)
     data = parse_toml(text, str(path))
-    if (version := data.pop("version", VERSION)) != VERSION:
-        raise LayerkitError(f"{path}: is a look of version {version}; this layerkit reads version {VERSION}")
+    check_version(data.pop("version", VERSION), VERSION, path, "a look")
     for section in ("leaves", "lights"):
         if isinstance(data.get(section), dict):
             data[section] = _joined(data[section], "")

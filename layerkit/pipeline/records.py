@@ -12,6 +12,7 @@ import msgspec
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, write_text
 from layerkit.pipeline.smoothing import Measurement
+from layerkit.settings import check_version
 
 VERSION = 1
 NOTES_FOLDER = ".layerkit"
@@ -58,10 +59,8 @@ def save_statistics(path: FilePath, measured_with: Any, frames: Mapping[int, Mea
 def load_statistics(path: FilePath, measured_with: Any) -> dict[int, Measurement | None]:
     try:
         data = json.loads(Path(path).read_bytes())
-        if isinstance(data, dict) and data.get("version", VERSION) != VERSION:
-            raise LayerkitError(
-                f"{path}: holds statistics of version {data['version']}; this layerkit reads {VERSION}"
-            )
+        if isinstance(data, dict):
+            check_version(data.get("version", VERSION), VERSION, path, "a file of statistics")
         content = msgspec.convert(data, _StatisticsFile, str_keys=True)
     except OSError as error:
         raise LayerkitError(f"{path}: cannot be read: {error.strerror}") from None

@@ -21,6 +21,7 @@ AS_SAVED = {
     "CRLF": TEXT.replace("\n", "\r\n").encode(),
     "UTF-16": TEXT.replace("\n", "\r\n").encode("utf-16"),
     "UTF-16 without a mark": TEXT.encode("utf-16-be"),
+    "pasted from a web page": TEXT.replace(" = ", "\xa0=\xa0").encode(),
     "no last line end": TEXT.strip().encode(),
 }
 
@@ -43,6 +44,8 @@ def test_a_look_reads_the_same_however_it_was_saved(tmp_path, saved):
         ("0.9, 0.8", "0.9", "line 6: .*expected 3 values"),
         ("= 2", "2", "not valid TOML.*line 5"),
         ("strength = 0.7", "version = 99", "version 99"),
+        ("strength = 0.7", 'version = "1"', "version: expected a whole number"),
+        (TEXT, "", "is empty"),
     ],
 )
 def test_a_mistake_is_placed(tmp_path, old, new, message):

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
-from layerkit.settings import Settings, about, convert, find_line, parse_toml, read_text
+from layerkit.settings import Settings, about, check_version, convert, find_line, parse_toml, read_text
 from layerkit.tree import PAIR_NAME
 
 VERSION = 1
@@ -80,10 +80,7 @@ def built_in_mappings() -> tuple[PassMapping, ...]:
 
 def _parse(text: str, source: str) -> PassMapping:
     data = parse_toml(text, source)
-    if data.get("version", VERSION) != VERSION:
-        raise LayerkitError(
-            f"{source}: is a mapping of version {data['version']}; this layerkit reads {VERSION}"
-        )
+    check_version(data.get("version", VERSION), VERSION, source, "a mapping")
     mapping = convert(data, PassMapping, source, text)
     for name in mapping.pairs:
         if not PAIR_NAME.fullmatch(name) or name == "residual":
