@@ -1,8 +1,8 @@
 """Layering and the foveal display together: the gaze adapts each leaf that it falls on.
 
 Tumblin, Hodgins and Guenter (1999) propose this in section 7, and give no method. Here a leaf gets attention
-by its share of the light in the fovea. With attention, its curve is centred on its own light there, and steepens
-toward a gamma of 1. The bottom of its box rises for a gaze into shadow, and falls for a gaze at bright light.
+by its share of the light in the fovea. With attention, its curve is centred on its own light there, and
+steepens toward a gamma of 1. The bottom of its box rises for a gaze into shadow, and falls for one at light.
 """
 
 import math

@@ -59,6 +59,7 @@ class User:
         from layerkit.viewer.application import Application
 
         self.app = self.result = self.error = None
+        self._double_click_seconds = 0.0
         self.controls, self.turns, seen, turn = {}, 0, {}, Application.turn
 
         def recording(widget):
@@ -71,6 +72,7 @@ class User:
 
         def watched_turn(app):
             self.app, frames = app, app.frames
+            imgui.get_io().mouse_double_click_time = self._double_click_seconds
             turn(app)
             if app.frames != frames:
                 self.controls = dict(seen)
@@ -168,6 +170,13 @@ class User:
     def click(self, label, button=1, index=0):
         self.move(*self.find(label, index))
         self.do("click", button)
+
+    def double_click(self, label):
+        """It counts as one however slowly the frames come."""
+        self._double_click_seconds = PATIENCE
+        self.click(label)
+        self.do("click", 1)
+        self._double_click_seconds = 0.0
 
     def drag(self, start, across, down=0, release=True):
         self.move(*start)

@@ -67,8 +67,7 @@ def test_every_setting_of_a_leaf_has_a_control(launch):
     for label in ("Adaptation, L_wa", "Min", "Contrast, C", "Gamma", "Level", "Chroma", "Gain", "Saturation"):
         user.slide(label, 12)
     user.click("Keep black")
-    user.move(*user.find("Max"))
-    user.do("click", "--repeat", 2, "--delay", 1, 1)
+    user.double_click("Max")
     user.type("7.25")
     user.click("Tint")
     x, y = user.find("Tint")
