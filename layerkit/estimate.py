@@ -105,7 +105,7 @@ def estimate_layers(
     detail = _checked_weights(detail)
     frame = Frame(image, metadata, alpha, progress=progress)
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
-    reflectance, illumination = split(frame, decomposition.base)
+    reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
     return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
 
 

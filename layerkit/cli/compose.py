@@ -89,7 +89,7 @@ def compose(
     output = batch.single_output(inputs, output, **how)
     recipe.check(output)
     refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
-    tree = recipe.read(inputs)
+    tree, _ = options.read(inputs, reading)
     options.check_names(tree, look, look_file, assignments)
     recipe.write(tree, output)
     if save_look:

@@ -23,8 +23,8 @@ def convert(
     """Write any input as a layer EXR."""
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.layer_exr import write_tree
-    from layerkit.io.reading import ReadOptions, read_with_report, source_files
+    from layerkit.io.reading import ReadOptions, source_files
 
     refuse_overwriting([output], [*source_files(inputs), mapping])
     reading = ReadOptions(mapping, layer, eye, input_space, ocio_config, white_luminance, estimate)
-    write_tree(output, read_with_report(inputs, reading)[0], half=half)
+    write_tree(output, options.read(inputs, reading)[0], half=half)

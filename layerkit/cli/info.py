@@ -27,13 +27,13 @@ def info(
 ) -> None:
     """Say what was recognised, and list each leaf's range and limit box."""
     from layerkit.io.description import summarise
-    from layerkit.io.reading import ReadOptions, read_with_report
+    from layerkit.io.reading import ReadOptions
 
     look = options.build_look(look_file, assignments, preset, strength, ocio_config=ocio_config)
     reading = ReadOptions(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
     )
-    tree, report = read_with_report(inputs, reading)
+    tree, report = options.read(inputs, reading)
     options.check_names(tree, look, look_file, assignments)
     facts = summarise(tree, report, look)
     print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts))))

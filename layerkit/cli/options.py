@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from layerkit.cli import console
 from layerkit.errors import LayerkitError, warn
 
 if TYPE_CHECKING:
+    from layerkit.io.reading import ReadOptions, Report
     from layerkit.look import Display, Look
     from layerkit.tree import LayerTree
 
@@ -87,6 +89,13 @@ def build_look(
     if strength is not None and look.preset != "auto":
         warn(f"--strength does nothing with the preset '{look.preset}'")
     return look.updated(parse_assignments(assignments or ()), "--set")
+
+
+def read(inputs: list[Path], reading: ReadOptions) -> tuple[LayerTree, Report]:
+    from layerkit.io.reading import read_with_report
+
+    with console.progress("Estimating layers") as progress:
+        return read_with_report(inputs, reading, progress)
 
 
 def build_display(**display: Any) -> Display:

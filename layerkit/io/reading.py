@@ -9,6 +9,7 @@ import numpy as np
 
 from layerkit import colour
 from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.filters.planes import Progress
 from layerkit.io import exr, layer_exr, pass_files, radiance, raster
 from layerkit.io.aov.assembly import advice, assemble
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping, squeeze
@@ -70,8 +71,10 @@ def read(source: Source, **options: object) -> LayerTree:
     return read_with_report(source, ReadOptions(**options))[0]  # type: ignore[arg-type]
 
 
-def read_with_report(source: Source, options: ReadOptions | None = None) -> tuple[LayerTree, Report]:
-    """The tree, and what was recognised on the way."""
+def read_with_report(
+    source: Source, options: ReadOptions | None = None, progress: Progress | None = None
+) -> tuple[LayerTree, Report]:
+    """The tree, and what was recognised on the way. Estimating layers calls `progress(done, total)`."""
     options = options or ReadOptions()
     if options.white_luminance is not None and not 0 < options.white_luminance < 1e30:
         raise LayerkitError(f"the white luminance must be a positive number, not {options.white_luminance}")
@@ -94,7 +97,7 @@ def read_with_report(source: Source, options: ReadOptions | None = None) -> tupl
             if options.mapping is not None and not reading.lobes:
                 have = ", ".join(everything[:12]) or "only a beauty"
                 raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
-            tree, used = _pass_tree(passes, reading, options, report), reading.used()
+            tree, used = _pass_tree(passes, reading, options, report, progress), reading.used()
     elsewhere = tuple(f"{layer}." for layer in report.layers if layer != report.layer)
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     report.repaired = passes.repaired
@@ -177,7 +180,9 @@ def _layer_tree(passes: Passes, report: Report) -> tuple[LayerTree, list[str]]:
     return tree, [*used, beauty_name or ""]
 
 
-def _pass_tree(passes: Passes, reading: Reading, options: ReadOptions, report: Report) -> LayerTree:
+def _pass_tree(
+    passes: Passes, reading: Reading, options: ReadOptions, report: Report, progress: Progress | None
+) -> LayerTree:
     report.beauty, report.layer, report.layers = (
         reading.beauty,
         reading.layer,
@@ -189,7 +194,9 @@ def _pass_tree(passes: Passes, reading: Reading, options: ReadOptions, report: R
     if not reading.lobes or not reading.mapping:
         assert reading.beauty is not None
         groups = {group: passes.take(*names) for group, names in reading.groups.items()}
-        tree = _flat_tree(passes, passes.take(reading.beauty), passes.alpha(reading.beauty), options)
+        tree = _flat_tree(
+            passes, passes.take(reading.beauty), passes.alpha(reading.beauty), options, progress
+        )
         tree.light_groups, report.estimated = dict(groups), options.estimate != "none"
         return tree
     made = assemble(passes, reading)
@@ -204,15 +211,19 @@ def _pass_tree(passes: Passes, reading: Reading, options: ReadOptions, report: R
     pairs = made.pairs
     if "d" in made.unreflected and options.estimate != "none":  # Without an albedo, texture is in the light.
         diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
-        pairs["d"] = _flat_tree(passes, diffuse, made.alpha, options).pairs["d"]
+        pairs["d"] = _flat_tree(passes, diffuse, made.alpha, options, progress).pairs["d"]
     return LayerTree(pairs, passes.metadata, made.alpha, made.groups)
 
 
-def _flat_tree(passes: Passes, image: Image, alpha: Image | None, options: ReadOptions) -> LayerTree:
+def _flat_tree(
+    passes: Passes, image: Image, alpha: Image | None, options: ReadOptions, progress: Progress | None
+) -> LayerTree:
     if options.estimate != "none":
         from layerkit.estimate import estimate_layers
 
-        return estimate_layers(image, options.estimate, metadata=passes.metadata, alpha=alpha)
+        return estimate_layers(
+            image, options.estimate, metadata=passes.metadata, alpha=alpha, progress=progress
+        )
     if alpha is None or alpha.min() == 1:
         return LayerTree.flat(image, passes.metadata, alpha)
     coverage = np.where(alpha > 1e-3, alpha, np.float32(1))

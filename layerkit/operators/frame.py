@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, conversion
 from layerkit.errors import LayerkitError, warn
+from layerkit.filters.mending import filled, without_spikes
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
 from layerkit.kernels import kernel
 from layerkit.operators.statistics import TAIL, Statistics, percentile, sample_places, trimmed_mean
@@ -72,9 +73,19 @@ class Frame:
 
     @cached_property
     def stops(self) -> Plane:
-        """log2 of luminance, with a floor a little below the darkest lit pixels."""
-        stops = np.maximum(self.luminance, np.float32(2**self._floor))
-        return np.log2(stops, out=stops)
+        """log2 of luminance as a filter should see it.
+
+        It has a floor a little below the darkest lit pixels. Fireflies are levelled, so that they stir no
+        neighbour, and what is transparent continues what is not, so that an outline is no edge.
+        """
+        stops = without_spikes(self._floored_stops)
+        if self._coverage is None:
+            return stops
+        return filled(stops, (self.alpha > _LEAST_ALPHA) | (self.luminance > _DARKEST))  # type: ignore[operator]
+
+    def with_spikes(self, stops: Plane) -> Plane:
+        """A version of `stops`, with the fireflies and stars put back."""
+        return stops + np.maximum(self._floored_stops - self.stops, 0)
 
     def sample(self, plane: Plane) -> NDArray[np.float32]:
         """The values of `plane` at an even spread of the lit pixels."""
@@ -110,8 +121,9 @@ class Frame:
 
     def with_stops(self, shown: Plane, saturation: float = 1.0) -> Image:
         """The same for a new version of `stops`. Pixels below the floor stay darker in proportion."""
+        shown = self.with_spikes(shown).clip(max=np.log2(LARGEST))
         below_floor = np.minimum(self.luminance, np.float32(2**self._floor)) / np.float32(2**self._floor)
-        return self.with_luminance(np.exp2(shown.clip(max=np.log2(LARGEST))) * below_floor, saturation)
+        return self.with_luminance(np.exp2(shown) * below_floor, saturation)
 
     def premultiplied(self, shown: Image) -> Image:
         return shown if self._coverage is None else shown * self._coverage[..., None]
@@ -124,6 +136,11 @@ class Frame:
     def _lit_stops(self) -> NDArray[np.float32]:
         sample = self.sample(self.luminance)
         return np.log2(np.where(sample > _DARKEST, sample, np.float32(MIDDLE_GREY)))
+
+    @cached_property
+    def _floored_stops(self) -> Plane:
+        stops = np.maximum(self.luminance, np.float32(2**self._floor))
+        return np.log2(stops, out=stops)
 
     @cached_property
     def _floor(self) -> float:

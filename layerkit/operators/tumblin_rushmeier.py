@@ -52,7 +52,7 @@ def sensitivity(adaptation: float) -> float:
 
 def adapting_stops(frame: Frame) -> Plane:
     """log2 of what each pixel adds to adaptation: its cd/m², and the threshold."""
-    stops = frame.stops + np.float32(math.log2(frame.white_luminance))
+    stops = frame.with_spikes(frame.stops) + np.float32(math.log2(frame.white_luminance))
     return np.logaddexp2(stops, np.float32(math.log2(THRESHOLD)), out=stops)
 
 

@@ -19,8 +19,6 @@ pytestmark = [
 ]
 
 FIREFLY = (60, 40)
-REACH = {"wls": 1, "lcis": 4, "levelset": 4, "gaussian": 12, "compose": 12}
-"""Pixels around a firefly that a filter may move. The other operators move none."""
 
 
 def shoot(name, images):
@@ -43,7 +41,7 @@ def pictures(name):
 
 
 @pytest.mark.parametrize("operator", [*OPERATORS, "compose"])
-def test_a_firefly_moves_no_other_frame_and_no_pixel_beyond_the_filters_reach(operator):
+def test_a_firefly_moves_no_other_pixel(operator):
     frames = pan()
     shoot("clean", frames)
     frames[2][FIREFLY] = 1e6
@@ -56,8 +54,7 @@ def test_a_firefly_moves_no_other_frame_and_no_pixel_beyond_the_filters_reach(op
             run(f"{line} --operator {operator}")
     change = np.abs(pictures("spoilt") - pictures("clean"))
     assert change[2][FIREFLY].min() > 50
-    (y, x), reach = FIREFLY, REACH.get(operator, 0)
-    change[2, y - reach : y + reach + 1, x - reach : x + reach + 1] = 0
+    change[2][FIREFLY] = 0
     assert change.max() <= 1
 
 

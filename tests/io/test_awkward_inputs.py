@@ -267,7 +267,8 @@ def test_premultiplied_alpha_leaves_no_fringe(layers):
     cli("compose in.exr -o out.png" + " --estimate none" * (layers == "none"))
     picture = load_codes("out.png")[:, 26:]
     assert np.abs(picture[..., 3] - 255 * alpha[:, 26:, 0]).max() <= 0.51
-    assert np.ptp(picture[picture[..., 3] > 3][:, :3]) <= 3
+    grey = np.where(picture[..., 3] > 3, picture[..., 1], np.nan)
+    assert max(np.nanmax(np.abs(np.diff(grey, axis=axis))) for axis in (0, 1)) <= 3
 
 
 @pytest.mark.parametrize("multipart", [False, True])

@@ -1,0 +1,39 @@
+"""Taking out of a plane of stops what a filter should not see: lone spikes, and holes."""
+
+from typing import Any
+
+import numpy as np
+
+from layerkit.filters.gaussian import double, halve
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.kernels import kernel
+
+SPIKE_STOPS = np.float32(3)
+"""A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""
+
+
+def without_spikes(stops: Plane) -> Plane:
+    """A copy in which each spike has the mean of its four nearest neighbours."""
+    mended = stops.copy()
+    over_rows(stops.shape, _level_spikes, stops, mended)
+    return mended
+
+
+def filled(plane: Plane, known: Any) -> Plane:
+    """The plane, continued smoothly from the pixels that are `known` into the others."""
+    if known.all() or not known.any():
+        return plane
+    weight = halve(known.astype(np.float32))
+    coarse = filled(halve(plane * known) / np.maximum(weight, np.float32(1e-9)), weight > 0)
+    return np.where(known, plane, double(coarse, plane.shape))
+
+
+@kernel
+def _level_spikes(stops: Plane, out: Plane, start: int, stop: int) -> None:
+    for y in range(max(start, 1), min(stop, len(stops) - 1)):
+        above, row, below, mended = stops[y - 1], stops[y], stops[y + 1], out[y]
+        for x in range(row.size - 2):
+            sides = max(row[x], row[x + 2], above[x + 1], below[x + 1])
+            highest = max(sides, above[x], above[x + 2], below[x], below[x + 2])
+            mean = (row[x] + row[x + 2] + above[x + 1] + below[x + 1]) * np.float32(0.25)
+            mended[x + 1] = mean if row[x + 1] > highest + SPIKE_STOPS else row[x + 1]
