@@ -140,7 +140,8 @@ def test_many_lamps_must_be_left_unsampled(scene):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("", "begins with 'version = 1'"),
+        ("", "is empty"),
+        ("sky.luminance = 1", "begins with 'version = 1'"),
         ("version = 2\nnews = 1", "is in version 2 of the scene format; this layerkit reads version 1"),
         ("version = '1'", "line 1: version: expected a whole number, got '1'"),
         ("version = 1", "'camera' is missing"),
