@@ -72,7 +72,8 @@ class User:
 
         def watched_turn(app):
             self.app, frames = app, app.frames
-            imgui.get_io().mouse_double_click_time = self._double_click_seconds
+            io, seconds = imgui.get_io(), self._double_click_seconds
+            io.mouse_double_click_time, io.mouse_single_click_delay = seconds, seconds + 1
             turn(app)
             if app.frames != frames:
                 self.controls = dict(seen)
