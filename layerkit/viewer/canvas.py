@@ -35,6 +35,15 @@ class Canvas:
         self.sum = Sum(context, (tile.held.width, tile.held.height))
         self.stride = 1
         self._steady: Sum | None = None
+        self._draft: Any = None
+
+    def draft(self, size: tuple[int, int]) -> Any:
+        """An 8-bit target of this size."""
+        if self._draft is None or self._draft.size != size:
+            texture = self._context.texture(size, 4)
+            texture.repeat_x = texture.repeat_y = False
+            self._draft = self._context.framebuffer([texture])
+        return self._draft
 
     def work(self, picture: Picture) -> int:
         """How many pixels the layers cover that have changed since the last sum."""

@@ -75,7 +75,10 @@ class Painter:
         stride = self.pace.stride(sum(canvas.work(picture) for canvas, _, _ in shown), hurried)
         for canvas, tile, seen in shown:
             canvas.compose(picture, stride)
-            self._present(picture, canvas, tile, surface, placement, seen)
+            coarse = surface.screen_height is not None and min(stride, stride * placement.zoom) >= 2
+            (self._present_draft if coarse else self._present)(
+                picture, canvas, tile, surface, placement, seen
+            )
 
     def codes(self, picture: Picture, bits: int = 8) -> Codes:
         """The whole picture at its own size: RGB, or RGBA with straight alpha."""
@@ -124,6 +127,29 @@ class Painter:
             self._canvases = {key: canvas for key, canvas in self._canvases.items() if key[1] in tiles}
             self._canvases[slot, tile] = Canvas(self._context, self._programs, self.textures, tile)
         return self._canvases[slot, tile]
+
+    def _present_draft(
+        self,
+        picture: Picture,
+        canvas: Canvas,
+        tile: Tile,
+        surface: Surface,
+        placement: Placement,
+        area: Window,
+    ) -> None:
+        """Encoding costs more than enlarging, so a draft is encoded small."""
+        shrink = canvas.stride * min(placement.zoom, 1)
+        width, height = math.ceil(area.width / shrink), math.ceil(area.height / shrink)
+        small = canvas.draft((width, height))
+        left, top = (placement.left - area.x) / shrink, (placement.top - area.y) / shrink
+        inside = Surface(small, height, surface.scale / shrink), Placement(left, top, placement.zoom / shrink)
+        self._present(picture, canvas, tile, *inside, Window(0, 0, width, height))
+        surface.target.use()
+        surface.target.viewport = x, y, _, down = surface.viewport(area)
+        small.color_attachments[0].use(0)
+        across, up = 1 / (shrink * width), 1 / (shrink * height)
+        uniforms = {"draft": 0, "to_draft": (across, up, -x * across, 1 - (y + down) * up)}
+        self._programs.get("enlarge.glsl", {}).draw(uniforms)
 
     def _present(
         self,

@@ -158,6 +158,21 @@ def test_a_draft_takes_every_nth_pixel_and_gives_way_to_the_whole_picture():
             assert steps_apart(drawn, expected[kept]) <= 1
 
 
+@pytest.mark.parametrize("largest", [None, 50])
+def test_a_draft_on_the_screen_lies_where_the_picture_does(largest):
+    y, x = np.mgrid[:70, :91]
+    tree = LayerTree({"d": Pair(1.0, (np.stack([x, y, x + y], -1) / 255 + 0.3) ** 2.2)})
+    with headless_context() as context:
+        painter, target = Painter(context, largest), context.framebuffer([context.texture((120, 100), 4)])
+        painter.pace.pixels, surface, drawn = 70 * 91 / 7, Surface(target, screen_height=100), []
+        for hurried in (True, False):
+            picture, area = picture_of(staged(tree, Look(preset="linear"))), Window(20, 0, 100, 100)
+            target.clear()
+            painter.draw(picture, surface, Placement(7, 11, 1), area, hurried=hurried)
+            drawn.append(np.frombuffer(target.read(), np.uint8))
+    assert 0 < steps_apart(*drawn) <= 4  # The ramps rise by up to two steps a pixel.
+
+
 @pytest.mark.parametrize("largest", [None, 21])
 @pytest.mark.parametrize("shrink", [2, 4])
 def test_zooming_out_averages_light(largest, shrink):
