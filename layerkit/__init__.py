@@ -3,7 +3,7 @@
     tree = layerkit.read("render.exr")
     layerkit.write("picture.png", layerkit.compose(tree), metadata=tree.metadata, alpha=tree.alpha)
 
-The names in `__all__` are the public API. Each is imported on first use, so that `import layerkit` is instant.
+The names in `__all__` are the public API. Each is imported on first use, so `import layerkit` is instant.
 """
 
 from importlib import import_module

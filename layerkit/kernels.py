@@ -50,7 +50,7 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
-    options = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 

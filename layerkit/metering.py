@@ -68,6 +68,8 @@ class Meter(NamedTuple):
     weight: Cells
     """How much each cell counts toward the exposure."""
     spread: Spread
+    broad_stops: float
+    """How far the brighter quarter of the picture, but for its very brightest, lies above the middle."""
     strongest: Cells
     """The weight, in the cells of the strongest light alone."""
     bright_reflectance: float
@@ -98,7 +100,10 @@ def meter(survey: Survey) -> Meter | None:
     matte = mixed([leaf.matte or leaf.kind == "image" for leaf in leaves])
     lamps = mixed([leaf.kind == "e" for leaf in leaves])
     glossy = mixed([leaf.glossy for leaf in leaves])
-    weight = _weight(light, matte, glossy, np.maximum(lit - matte - glossy - lamps, 0), lamps)
+    seen = np.maximum(lit - matte - glossy - lamps, 0)
+    # A black surface looks black in any light, so its light says little of the exposure.
+    black = mixed([leaf.matte * (1 - smoothstep(brightest(leaf.reflectance), 0.01, 0.05)) for leaf in leaves])
+    weight = _weight(light, matte - 0.98 * black, glossy, seen, lamps)
     spread = Spread.of(light, weight)
 
     loads = mixed([brightest(leaf.load(0.8)) if leaf.matte else 1.3 * TYPICAL_ALBEDO for leaf in leaves])
@@ -114,7 +119,10 @@ def meter(survey: Survey) -> Meter | None:
     for sky in (leaf for leaf in leaves if leaf.name == "I_sky"):
         darker = smoothstep(spread.high - np.average(sky.stops, weights=sky.share), 5.0, 9.0)
         night = float(darker * min(1.0, sky.share.sum() / (0.005 * len(beauty))))
-    return Meter(leaves, light, weight, spread, strongest, bright_reflectance, float(darkness) / 3, night)
+    broad = band_means(light, weight, (0.7, 0.9))[0] - spread.middle
+    return Meter(
+        leaves, light, weight, spread, broad, strongest, bright_reflectance, float(darkness) / 3, night
+    )
 
 
 def _weight(light: Cells, matte: Cells, glossy: Cells, seen: Cells, lamps: Cells) -> Cells:

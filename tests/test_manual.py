@@ -1,6 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its references are complete.
 
-A block marked `toml` that opens with a file's name is saved. Blocks marked `python` and `sh` are run in order.
+A block marked `toml` that opens with a file's name is saved. Those marked `python` and `sh` are run.
 """
 
 import re

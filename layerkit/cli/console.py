@@ -7,7 +7,8 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from typing import Any
 
 from layerkit import errors
@@ -88,6 +89,13 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
     if not sys.stderr.isatty():
         yield _quarters(label)
         return
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(_bar(label)))  # Work that never reports loads no bar.
+        yield lambda done, total: bar()(done, total)
+
+
+@contextmanager
+def _bar(label: str) -> Iterator[Callable[[int, int], None]]:
     from rich import progress as bars
     from rich.console import Console
 
@@ -98,8 +106,8 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
         bars.TimeRemainingColumn(),
     )
     with bars.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(label, total=None, visible=False)
-        yield lambda done, total: bar.update(task, completed=done, total=total, visible=True)
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
 def _quarters(label: str) -> Callable[[int, int], None]:

@@ -24,7 +24,7 @@ def filled(plane: Plane, known: Any) -> Plane:
     if known.all() or not known.any():
         return plane
     weight = halve(known.astype(np.float32))
-    coarse = filled(halve(plane * known) / np.maximum(weight, np.float32(1e-9)), weight > 0)
+    coarse = filled(np.divide(halve(plane * known), np.maximum(weight, 1e-9), dtype=np.float32), weight > 0)
     return np.where(known, plane, double(coarse, plane.shape))
 
 
