@@ -74,17 +74,17 @@ class _Plan:
         # A shoulder suits a patch of sun. Light that falls off over much of the picture would go flat on it.
         crowded = float(smoothstep(reading.broad_stops / max(self.ceiling - key, 0.1), 0.7, 1.5))
         self.evenness = _SHOULDERED + (_EVEN - _SHOULDERED) * crowded
-        curve = self.shaped(spread, self.upper, self.lower, self.evenness)
+        curve = Curve.over(spread, self.upper, self.lower, self.evenness)
         self.curve = curve._replace(top=key - float(np.average(curve(reading.light), weights=reading.weight)))
         self.gain = self.curve(reading.light) - reading.light
-        self.plain_gain = key - spread.middle
+        self.key, self.plain_gain = key, key - spread.middle
 
     def shadow_slope(self, spread: Spread) -> float:
         return slope_within(spread.middle - spread.low, self.shadow_stops)
 
-    def shaped(self, spread: Spread, upper: float, lower: float, evenness: float, effect: float = 1) -> Curve:
-        """An `effect` under 1 takes both slopes toward 1."""
-        upper, lower = (1 + effect * (slope * self.flatten - 1) for slope in (upper, lower))
+    def shaped(self, spread: Spread, upper: float, lower: float, evenness: float) -> Curve:
+        """The curve at the look's strength, from its slopes at the default strength."""
+        upper, lower = (1 + self.effect * (slope * self.flatten - 1) for slope in (upper, lower))
         return Curve.over(spread, upper, lower, evenness)
 
     def fit(self, leaf: LeafLight, used: Cells) -> tuple[Curve, float]:
@@ -105,7 +105,7 @@ class _Plan:
             return curve._replace(top=level - float(curve(samples).mean()))
 
         def excess(upper: float) -> float:
-            curve = placed(self.shaped(spread, upper / self.flatten, lower, evenness), level)
+            curve = placed(Curve.over(spread, upper, lower, evenness), level)
             return max(ceiling.excess(curve) for ceiling in ceilings)
 
         upper, least = 1.0, 0.9 * self.upper
@@ -113,9 +113,11 @@ class _Plan:
             for _ in range(9):
                 middle = (least + upper) / 2
                 least, upper = (least, middle) if excess(middle) > 0 else (middle, upper)
-        plain = self.plain_gain + spread.middle
-        level = plain + self.effect * (level - max(excess(upper), 0.0) - plain)
-        return placed(self.shaped(spread, upper, lower, evenness, self.effect), level), exponent
+        light = stops if leaf.kind == "sky" else self.reading.light[leaf.cells]
+        rise = float(np.average(light + gain, weights=leaf.share)) - self.key
+        level -= max(excess(upper), 0.0) + (1 - self.flatten) * rise
+        level += (1 - self.effect) * (self.plain_gain + spread.middle - level)
+        return placed(self.shaped(spread, upper, lower, evenness), level), exponent
 
     def _ceilings(
         self, leaf: LeafLight, exponent: float, used: Cells, gain: Cells
@@ -141,7 +143,7 @@ class _Plan:
         weight = leaf.share**2 + 1e-300
         spread = Spread.of(leaf.stops, weight)
         upper = slope_within(spread.high - spread.middle, 1.5)
-        curve = self.shaped(spread, upper, self.shadow_slope(spread), _SHOULDERED, self.effect)
+        curve = self.shaped(spread, upper, self.shadow_slope(spread), _SHOULDERED)
         through = min(0.0, math.log2(band_means(leaf.top_reflectance, weight, (0.5, 0.9))[0] + 1e-30))
         seen = leaf.stops + through
         glow = smoothstep(seen - self.reading.spread.middle, 0.0, 4.0)

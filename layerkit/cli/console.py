@@ -39,9 +39,7 @@ def reporting() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = show  # type: ignore[assignment]
     warnings.simplefilter("always", errors.LayerkitWarning)
-    errors.on_compile = lambda: say(
-        "Compiling for this processor. This takes a few seconds, the first time only."
-    )
+    errors.on_compile = lambda: say("Compiling for this processor. This happens only the first time.")
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that temporary files are removed.
     try:
         yield
