@@ -1,8 +1,11 @@
 """Run the benchmarks, and print the table of docs/performance.md."""
 
 import argparse
+import compileall
 from importlib import import_module
 from pathlib import Path
+
+import layerkit
 
 PARTS = ("compositing", "filters", "tracing", "window")
 
@@ -14,6 +17,7 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part '{unknown.pop()}'")
+    compileall.compile_dir(Path(layerkit.__file__).parent, quiet=1)  # As pip does when it installs.
     print("| work | beside | measured | target | |\n|---|---|---|---|---|")
     for part in options.parts or PARTS:
         arguments = [options.render] if part == "compositing" else []

@@ -96,7 +96,7 @@ def _whole_process(render: Path, folder: Path) -> list[Row]:
     beauty = next(name.removesuffix(".R") for name in planes if name.endswith("Combined.R"))
     save_exr(folder / "beauty.exr", {"": rgb(planes, beauty).astype("f2")})
     for name in ("durand02", "fattal02"):
-        line = f"pfsinexr beauty.exr | pfstmo_{name} --quiet | pfsgamma --gamma 2.2 | pfsoutppm out.ppm"
+        line = f"pfsinexr beauty.exr | pfstmo_{name} | pfsgamma --gamma 2.2 | pfsoutppm out.ppm"
         peer = process(["bash", "-o", "pipefail", "-c", line], folder, 2)
         rows.append(
             ("The same: times faster", f"pfstmo {name} ({peer})", peer.seconds / ours.seconds, "at least 1")

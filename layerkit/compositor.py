@@ -12,15 +12,17 @@ import numpy as np
 
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
-from layerkit.kernels import exp2, for_bands, inline, kernel, log2
+from layerkit.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.look import LeafLook, Look
 from layerkit.presets import Boxes, luminance_weights, measure
 from layerkit.relighting import prepare
 from layerkit.settings import validated
 from layerkit.tree import Image, LayerTree
 
-_CHUNK_PIXELS = 24_000  # The sum of this many stays in a core's cache while every leaf is added.
+_CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
+_RUN = 3 * 512
 _F = np.float32
+_LEAST, _DARK = _F(1e-37), _F(-1e6)  # The least light that counts, and the stops of any less.
 
 
 class Transfer(NamedTuple):
@@ -160,26 +162,65 @@ def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: 
         out[i + 2] += k[i + 2] * light[i + 2] * blue
 
 
-@inline
-def _coloured(value: Any, exponent: Any, log_rest: Any) -> Any:
-    shown = exp2(min(exponent * log2(value) + log_rest, _F(64)))
-    return shown if value > _F(1e-37) or exponent == _F(0) else _F(0)
-
-
 @kernel
 def _add_compressed(out: Image, k: Image, light: Image, numbers: Image, weights: Image) -> None:
-    log_adaptation, g, inverse_k, log_centre, log_black, exponent, red, green, blue = numbers
-    weight_r, weight_g, weight_b = weights
-    for pixel in range(out.size // 3):
-        i = 3 * pixel
-        r, gr, b = light[i], light[i + 1], light[i + 2]
-        luminance = weight_r * r + weight_g * gr + weight_b * b
-        log_l = log2(max(luminance, max(r, gr, b) * _F(1 / 64)))  # Bounds the ratios of impossible colours.
-        u = g * (max(log_l, log_black) - log_adaptation)
-        t = exp2(min(max(u, _F(-60)), _F(60)))
-        bend = (t + inverse_k) / (t * inverse_k + _F(1)) if inverse_k > 0 else _F(1)  # Eq. 9
-        bend = bend if luminance > _F(1e-37) else _F(0)
-        rest = log_centre + (_F(0) if inverse_k > 0 else u) + min(log_l - log_black, _F(0)) - exponent * log_l
-        out[i] += k[i] * red * (bend * _coloured(r, exponent, rest))
-        out[i + 1] += k[i + 1] * green * (bend * _coloured(gr, exponent, rest))
-        out[i + 2] += k[i + 2] * blue * (bend * _coloured(b, exponent, rest))
+    """In stops, a run of pixels at a time. Several short loops keep a processor busier than one long one."""
+    grey, stops = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    red, green, blue = _stops(numbers[6]), _stops(numbers[7]), _stops(numbers[8])
+    exponent = numbers[5]
+    absent = _DARK if exponent > 0 else _F(0)
+    for start in range(0, out.size, _RUN):
+        total, reflectance, colour = (
+            out[start : start + _RUN],
+            k[start : start + _RUN],
+            light[start : start + _RUN],
+        )
+        if _is_black(reflectance):  # Most leaves, such as lamps and glass, are in most places.
+            continue
+        pixels = total.size // 3
+        _luminance(grey[:pixels], colour, weights)
+        _curve(grey[:pixels], numbers)
+        for p in range(pixels):
+            stops[3 * p], stops[3 * p + 1], stops[3 * p + 2] = grey[p] + red, grey[p] + green, grey[p] + blue
+        for i in range(total.size):
+            stops[i] += exponent * log2(colour[i]) if colour[i] > _LEAST else absent
+        for i in range(total.size):
+            total[i] += reflectance[i] * (exp2(least(stops[i], _F(64))) if stops[i] > _F(-120) else _F(0))
+
+
+@inline
+def _stops(value: Any) -> Any:
+    return log2(value) if value > _LEAST else _DARK
+
+
+@inline
+def _is_black(values: Image) -> Any:
+    bits = np.int32(0)
+    for i in range(values.size):
+        bits = np.int32(bits | _F(values[i]).view(np.int32))
+    return bits == 0
+
+
+@inline
+def _luminance(out: Image, colour: Image, weights: Image) -> None:
+    weight_r, weight_g, weight_b = weights[0], weights[1], weights[2]
+    for p in range(out.size):
+        r, g, b = colour[3 * p], colour[3 * p + 1], colour[3 * p + 2]
+        luminance = weight_r * r + weight_g * g + weight_b * b
+        bounded = most(luminance, most(most(r, g), b) * _F(1 / 64))  # For the ratios of impossible colours.
+        out[p] = bounded if luminance > _LEAST else _F(0)
+
+
+@inline
+def _curve(values: Image, numbers: Image) -> None:
+    """From L to the stops of sig(L) / L^exponent, in place."""
+    log_adaptation, g, inverse_k, log_centre, log_black, exponent = numbers[:6]
+    for p in range(values.size):
+        values[p] = _stops(values[p])
+    for p in range(values.size):
+        log_l = values[p]
+        held = most(log_l, log_black)
+        u = g * (held - log_adaptation)
+        t = exp2(least(most(u, _F(-60)), _F(60)))
+        bend = log2((t + inverse_k) / (t * inverse_k + _F(1))) if inverse_k > 0 else u  # Eq. 9
+        values[p] = log_centre + bend + log_l - held - exponent * log_l if log_l > _DARK else _DARK

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
 from layerkit.errors import LayerkitError
-from layerkit.kernels import exp2, for_bands, inline, kernel, log2
+from layerkit.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.look import Display
 from layerkit.tree import Image
 
@@ -18,6 +18,7 @@ REFERENCE_WHITE = 203.0
 """cd/m² of the value 1 on an HDR display (ITU-R BT.2408)."""
 SCENE_LINEAR = "scene-linear"
 _SCENE_HEADROOM = 8.0  # About where a filmic view's shoulder ends.
+_RUN = 2048
 _SPACES = {"srgb": REC709, "p3": P3, "pq": REC2020, SCENE_LINEAR: REC709}
 _ALIASES = {"display-p3": "p3", "displayp3": "p3", "rec2100-pq": "pq", "hdr": "pq"}
 PQ_CONSTANTS = (2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128)
@@ -158,12 +159,17 @@ def _triangular_noise(index: int) -> Any:
 def _quantise(out: Codes, values: Image, to_srgb: bool, top: np.float32, first: int) -> None:
     """`first` is the place of the first value in the picture, for dither; -1 for none."""
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    for i in range(out.size):
-        v = min(values[i], one) if values[i] > zero else zero  # NaN becomes 0.
-        if to_srgb:
-            curved = np.float32(1.055) * exp2(log2(v) * np.float32(1 / 2.4)) - np.float32(0.055)
-            v = curved if v > np.float32(0.0031308) else v * np.float32(12.92)
-        code = v * top
-        if first >= 0:  # The noise fades out at black and white, which stay clean.
-            code += _triangular_noise(first + i) * min(one, code, top - code)
-        out[i] = np.int32(code + half)
+    signal = np.empty(_RUN, np.float32)
+    for start in range(0, out.size, _RUN):  # Several short loops keep a processor busier than one long one.
+        codes, run = out[start : start + _RUN], values[start : start + _RUN]
+        for i in range(run.size):
+            v = least(most(run[i], zero), one)  # NaN becomes 0.
+            signal[i] = log2(v) * np.float32(1 / 2.4) if to_srgb else v
+        for i in range(run.size if to_srgb else 0):
+            curved, straight = np.float32(1.055) * exp2(signal[i]) - np.float32(0.055), most(run[i], zero)
+            signal[i] = curved if straight > np.float32(0.0031308) else straight * np.float32(12.92)
+        for i in range(run.size):
+            code = signal[i] * top
+            if first >= 0:  # The noise fades out at black and white, which stay clean.
+                code += _triangular_noise(first + start + i) * min(one, code, top - code)
+            codes[i] = np.int32(code + half)

@@ -13,9 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
 
-from layerkit import errors
+from layerkit.compiling import compile_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -27,25 +26,9 @@ _worker = threading.local()
 _limit = 0
 
 
-class _CompileNotice(event.Listener):
-    def on_start(self, _: object) -> None:
-        notice, errors.on_compile = errors.on_compile, None
-        if notice:
-            notice()
-
-    def on_end(self, _: object) -> None:
-        """Nothing is said when a kernel is ready."""
-
-
-event.register("numba:compile", _CompileNotice())
-
-
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk."""
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, compile_cached(function, _OPTIONS))
 
 
 def inline(function: Function) -> Function:
@@ -83,25 +66,38 @@ def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
     list(_pool(threads, os.getpid()).map(function, edges[:-1], edges[1:]))
 
 
+# Minimax polynomials, lowest power first: log2(1 + m) / m from √½ - 1 to √2 - 1, and (2^f - 1) / f within ±½.
+_LOG = tuple(np.array([1.4426997, -0.7213759, 0.480465, -0.3589618, 0.2972626, -0.272698, 0.1706345], "f"))
+_EXP = tuple(np.array([0.69314698, 0.24022242, 0.05550734, 0.00967151, 0.00132647], "f"))
+
+
+@inline
+def least(a: Any, b: Any) -> Any:
+    """`min` as one instruction. It gives `b` if `a` is NaN."""
+    return a if a < b else b
+
+
+@inline
+def most(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
 @inline
 def log2(x: Any) -> Any:
-    """log2 of a positive, normal float32, to rounding. Unlike libm's, it lets a loop be vectorised."""
+    """log2 of a positive, normal float32, to 4e-7. Unlike libm's, it lets a loop be vectorised."""
     bits = np.float32(x).view(np.int32)
     exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
-    mantissa = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32)  # In [√½, √2).
-    s = (mantissa - np.float32(1)) / (mantissa + np.float32(1))
-    z = s * s  # The series of 2 artanh(s) / ln 2.
-    series = np.float32(0.96179669) + z * (np.float32(0.57707802) + z * np.float32(0.41219858))
-    return np.float32(exponent) + s * (np.float32(2.88539008) + z * series)
+    m = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32) - np.float32(1)
+    high = _LOG[3] + m * (_LOG[4] + m * (_LOG[5] + m * _LOG[6]))
+    return np.float32(exponent) + m * (_LOG[0] + m * (_LOG[1] + m * (_LOG[2] + m * high)))
 
 
 @inline
 def exp2(x: Any) -> Any:
-    """2**x in float32, to 3e-7, with x held within ±126. It lets a loop be vectorised."""
-    held = min(max(np.float32(x), np.float32(-126)), np.float32(126))
-    whole = np.floor(held + np.float32(0.5))
-    f = held - whole  # Taylor's series on [-½, ½].
-    high = np.float32(9.6181291e-3) + f * (np.float32(1.3333558e-3) + f * np.float32(1.5403530e-4))
-    low = np.float32(0.69314718) + f * (np.float32(0.24022651) + f * (np.float32(0.05550411) + f * high))
-    power = np.int32(np.int32(np.int32(whole) + np.int32(127)) << np.int32(23)).view(np.float32)
-    return power * (np.float32(1) + f * low)
+    """2**x in float32, to 3e-7, with x held within ±125. It lets a loop be vectorised."""
+    held = most(least(np.float32(x), np.float32(125)), np.float32(-125))
+    whole = np.rint(held)
+    f = held - whole
+    near_one = np.float32(1) + f * (_EXP[0] + f * (_EXP[1] + f * (_EXP[2] + f * (_EXP[3] + f * _EXP[4]))))
+    exponent = np.int32(np.int32(whole) << np.int32(23))
+    return np.int32(np.float32(near_one).view(np.int32) + exponent).view(np.float32)

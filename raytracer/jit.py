@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from layerkit.compiling import compile_cached
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
@@ -27,10 +29,7 @@ def entry(function: Function) -> Function:
     """A kernel that Python calls. It releases the GIL, and its machine code is kept on disk."""
     # Numba watches only the kernel's own file, so the cache's name must cover the helpers in the others.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No cache folder is writable.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    return cast(Function, compile_cached(function, _OPTIONS | {"nogil": True}))
 
 
 def inline(function: Function) -> Function:

@@ -1,5 +1,7 @@
 """The command line: one module a command. Each imports what it needs as it runs, so help is instant."""
 
+import atexit
+import gc
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -45,5 +47,8 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
+    # Collecting among the libraries' many objects, as they load and at the exit, costs more than it frees.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with console.reporting():
         application()(sys.argv[1:], prog_name="layerkit")

@@ -70,7 +70,8 @@ class Passes:
         """The alpha of a pass, or else the file's own."""
         for owner in (name, "", "alpha", "Alpha"):
             if (plane := self.planes.get(owner, {}).get("A")) is not None:
-                return np.nan_to_num(plane.astype(np.float32), copy=False).clip(0, 1)
+                alpha = plane.astype(np.float32)
+                return np.fmin(np.fmax(alpha, 0, out=alpha), 1, out=alpha)  # NaN becomes 0.
         return None
 
     def placed(self, window: Window) -> "Passes":
