@@ -5,6 +5,7 @@ Every rule is continuous in the pixels, so that similar frames get similar boxes
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -108,14 +109,10 @@ class _Plan:
             curve = placed(Curve.over(spread, upper, lower, evenness), level)
             return max(ceiling.excess(curve) for ceiling in ceilings)
 
-        upper, least = 1.0, 0.9 * self.upper
-        if excess(upper) > 0:
-            for _ in range(9):
-                middle = (least + upper) / 2
-                least, upper = (least, middle) if excess(middle) > 0 else (middle, upper)
+        upper, over = _steepest(excess, 0.9 * self.upper)
         light = stops if leaf.kind == "sky" else self.reading.light[leaf.cells]
         rise = float(np.average(light + gain, weights=leaf.share)) - self.key
-        level -= max(excess(upper), 0.0) + (1 - self.flatten) * rise
+        level -= max(over, 0.0) + (1 - self.flatten) * rise
         level += (1 - self.effect) * (self.plain_gain + spread.middle - level)
         return placed(self.shaped(spread, upper, lower, evenness), level), exponent
 
@@ -181,6 +178,22 @@ class _Veil:
         shown = self._share * np.exp2(np.minimum(curve(self._stops) - self._surface, 6))
         now, before = (math.sqrt(self._weight @ share**2) for share in (shown, self._share))
         return min(math.log2((now + 1e-9) / (before * _VEIL + 0.005)), 0.7)
+
+
+def _steepest(excess: Callable[[float], float], least: float) -> tuple[float, float]:
+    """The slope from `least` to 1 at which the excess is 0, by false position; and what excess is left."""
+    slope = most = 1.0
+    left = over = excess(most)
+    if over <= 0:
+        return slope, left
+    if (under := excess(least)) >= 0:
+        return least, under
+    for _ in range(6):
+        slope = least + (most - least) * under / (under - over)
+        if abs(left := excess(slope)) < 0.003:
+            break
+        least, under, most, over = (least, under, slope, left) if left > 0 else (slope, left, most, over)
+    return slope, left
 
 
 def _settings(curve: Curve, exponent: float) -> LeafLook:

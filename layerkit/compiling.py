@@ -35,7 +35,7 @@ def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
-    """Before it looks in its cache, Numba imports its whole compiler, which takes longer than a 1080p compose.
+    """Before it looks in its cache, Numba imports its whole compiler, which takes half a second.
 
     Cached code needs only the runtime. This leans on Numba's internals, so any surprise takes the usual way.
     """
