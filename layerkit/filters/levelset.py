@@ -19,7 +19,7 @@ SPAN = 10.0
 
 TIMESTEP = np.float32(0.12)
 SENSITIVITY = np.float32(8)
-_LOG2_E = np.float32(np.log2(np.e))
+_LOG2_E = np.float32(1 / np.log(2))
 
 
 def level_set(values: ArrayLike, steps: int = 15, progress: Progress = silent) -> Plane:
