@@ -1,6 +1,5 @@
 """The command line: one module a command. Each imports what it needs as it runs, so help is instant."""
 
-import atexit
 import gc
 import sys
 from importlib import import_module
@@ -47,8 +46,6 @@ def application() -> typer.Typer:
 
 
 def main() -> None:
-    # Collecting among the libraries' many objects, as they load and at the exit, costs more than it frees.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    gc.set_threshold(100_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
         application()(sys.argv[1:], prog_name="layerkit")

@@ -1,6 +1,8 @@
 """What the command line says on stderr: errors, warnings, notices and progress."""
 
+import atexit
 import faulthandler
+import gc
 import io
 import os
 import signal
@@ -79,6 +81,7 @@ def _silence_libraries() -> None:
         for number in (1, 2):
             os.dup2(nowhere.fileno(), number)
         faulthandler.enable(sys.stderr)  # A crash still says so.
+        atexit.register(gc.freeze)  # A quick exit, which some libraries would report as a leak.
 
 
 @contextmanager
