@@ -57,7 +57,8 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
     planes: dict[str, dict[str, Plane]] = {}
     for layer, component, plane, window in found:
         planes.setdefault(layer, {}).setdefault(component, pad(plane, window, frame))
-    metadata, notes = _metadata(headers[0], frame)
+    colour_part = next((header for header in headers if header.get("colorInteropID") != "data"), headers[0])
+    metadata, notes = _metadata(headers[0] | colour_part, frame)
     for components in planes.values():
         _undo_chroma(components, metadata)
     passes = Passes(str(path), (frame.height, frame.width), metadata, planes, "OpenEXR", views, notes=notes)

@@ -17,6 +17,7 @@ from layerkit.tree import Metadata
 EFFICACY = 179.0
 """Lumens a watt: Radiance's factor from radiance to luminance."""
 
+_OWN = colour.ColourSpace("unknown", (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, 1 / 3, 1 / 3))
 _RESOLUTION = re.compile(rb"(?:^|\n)\r?\n *([-+])([XY]) *(\d{1,12}) +([-+])([XY]) *(\d{1,12}) *\r?\n")
 _LONGEST_HEADER = 2**20
 
@@ -82,7 +83,9 @@ def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
             np.prod(values("PIXASPECT", 1)).clip(1e-3, 1e3)
         )  # Radiance's is height over width.
     primaries: Any = tuple(next(reversed(values("PRIMARIES", 8)), ()))
-    space = (colour.space_with(primaries) if primaries else None) or colour.REC709
+    # The format's default holds for Radiance's own pictures. Other programs write Rec. 709 without saying so.
+    simulated = re.search(r"^\s*(VIEW *=|SOFTWARE *= *RADIANCE)", text, re.MULTILINE)
+    space = (colour.space_with(primaries) if primaries else None) or (_OWN if simulated else colour.REC709)
     views = re.findall(r"^VIEW *=(.*)$", text, re.MULTILINE)
     attributes = {"radiance/view": views[-1].strip()} if views else {}
     xyz = form.endswith("xyze")

@@ -135,6 +135,11 @@ def test_xyze_primaries_and_pixel_aspect():
     )
 
 
+def test_a_simulation_has_radiances_own_luminance():
+    metadata = read(encoded(pixels(), header=f"{HEADER}VIEW= -vtv -vp 0 0 1\n")).metadata
+    assert metadata.luminance_weights == pytest.approx((0.265, 0.670, 0.065), abs=5e-4)
+
+
 def test_a_peer_reads_the_same():
     ours = read(encoded(pixels())).collapse()
     np.testing.assert_allclose(ours, oiio.ImageBuf(os.path.abspath("a.hdr")).get_pixels(), rtol=1 / 250)
