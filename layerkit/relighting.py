@@ -72,19 +72,9 @@ def light_factor(tree: LayerTree, name: str, light: LightLook) -> NDArray[np.flo
 
 
 def _beauty_share(tree: LayerTree, name: str) -> Image:
-    """The part of each pixel that a group gives.
+    from layerkit.group_shares import group_shares
 
-    Groups are often noisy beside a denoised beauty, so they are compared with each other. What they leave
-    unexplained is light that belongs to no group.
-    """
-
-    def find() -> dict[str, Image]:
-        from layerkit.sharing import group_shares
-
-        groups = {n: group for n, group in tree.light_groups.items() if not isinstance(group, Mapping)}
-        return group_shares(tree.collapse(), groups)
-
-    return tree.remember("shares", None, find)[name]
+    return tree.remember("shares", None, lambda: group_shares(tree))[name]
 
 
 def _source_colour(tree: LayerTree, name: str) -> NDArray[np.float64]:

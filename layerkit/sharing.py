@@ -1,6 +1,6 @@
 """Making layers add up to a beauty: what they miss becomes a residual, and a clean beauty is shared out."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,7 +58,7 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
         return None, fit
     missing = None
     if fit.is_noisy:
-        smooth = _Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
+        smooth = Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
         missing = None if complete else _broadly_missing(total, beauty, smooth)
         for leaf in leaves:
             if leaf.kind not in SHARP_KINDS:
@@ -79,24 +79,7 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
     return residual if significant and residual.any() else None, fit
 
 
-def group_shares(beauty: Image, groups: Mapping[str, Image]) -> dict[str, Image]:
-    """The part of each pixel of `beauty` that each group of lights gives."""
-    lit = beauty > 0
-    shares = {
-        name: np.divide(np.maximum(group, 0), beauty, out=np.zeros_like(beauty), where=lit)
-        for name, group in groups.items()
-    }
-    total = np.array(list(groups.values()), np.float32).sum(0)
-    least = np.float32(1)
-    if compare(total, beauty).is_noisy:
-        smooth = _Smoother(beauty, np.ones_like(beauty))
-        shares = {name: smooth(np.minimum(share, 8), lit.any(2)) for name, share in shares.items()}
-        least = np.float32(1e-6 if np.sum(list(shares.values()), 0)[lit].mean() > 0.85 else 1)
-    whole = np.maximum(np.sum(list(shares.values()), 0), least)
-    return {name: share / whole for name, share in shares.items()}
-
-
-class _Smoother:
+class Smoother:
     """An edge-aware weighted mean, guided by the clean beauty over the total reflectance.
 
     It is the recursive domain transform of Gastal and Oliveira (2011), run twice.
@@ -116,7 +99,7 @@ class _Smoother:
         return np.divide(work[..., :3], np.maximum(work[..., 3:], 1e-20), dtype=np.float32)
 
 
-def _smooth_light(leaf: Leaf, beauty: Image, smooth: _Smoother) -> None:
+def _smooth_light(leaf: Leaf, beauty: Image, smooth: Smoother) -> None:
     _, k, light = leaf
     grey = np.full(3, 1 / 3, np.float32)
     most = (beauty @ grey) * np.float32(12) / np.maximum(k @ grey, np.float32(1e-6))  # Tames fireflies.
@@ -125,7 +108,7 @@ def _smooth_light(leaf: Leaf, beauty: Image, smooth: _Smoother) -> None:
     light[:] = np.maximum(smoothed, beauty * np.float32(1e-3)) * (weight > 0)[..., None]
 
 
-def _broadly_missing(total: Image, beauty: Image, smooth: _Smoother) -> Image | None:
+def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:
     """Light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
     lit = beauty > 0
     ratio = np.minimum(np.divide(total, beauty, out=np.ones_like(total), where=lit), 12)

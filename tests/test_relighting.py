@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import layerkit
 from layerkit import LayerTree, Look, Pair, colour, compose
@@ -51,6 +52,19 @@ def test_blenders_light_groups(corpus):
 
     assert np.median(np.abs(blocks(got) / blocks(wanted) - 1)) < 0.06
     assert mean_error(blocks(got), blocks(wanted)) < 0.05
+
+
+def test_a_light_that_is_switched_off_leaves_no_trace_in_a_denoised_render(corpus):
+    scene = layerkit.read(corpus / "cycles/blender5-denoised-light-groups.exr")
+    k, light = scene.pairs["d"]
+    sun = (light @ LUMA > 15) & (np.arange(len(k)) > 0.65 * len(k))[:, None]
+    outline = ndimage.binary_dilation(sun, iterations=2) & ~ndimage.binary_erosion(sun) & (k @ LUMA > 0.05)
+    shown = compose(scene, LINEAR.updated({"lights.sun.on": False})) @ LUMA
+    stops = np.log2(shown / (k @ LUMA + 0.06))
+    assert outline.sum() > 500
+    assert np.percentile(np.abs(stops - ndimage.median_filter(stops, 5))[outline], 90) < 0.3
+    sky = scene.pairs["sky"].reflectance[..., 0] == 1
+    assert np.median(compose(scene, LINEAR.updated({"lights.sky.on": False}))[sky]) < 1e-3
 
 
 def test_glare_moves_light_and_adds_none():
