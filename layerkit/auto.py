@@ -68,7 +68,7 @@ class _Plan:
         self.shadow_stops = max(1.0, _SHADOW_STOPS + 0.5 * math.log2(contrast / 100 / headroom))
         up, ceiling = spread.high - spread.middle, math.log2(_WHITE / reading.bright_reflectance)
         darkest = min(_KEY_HARSH + reading.albedo_stops - _NIGHT_STOPS * reading.night, ceiling - _LEAST_ROOM)
-        key = min(max(ceiling - up, darkest), _KEY_EVEN + reading.albedo_stops)
+        key = min(max(ceiling - up, darkest), _KEY_EVEN + max(reading.albedo_stops, 0.0))
         self.ceiling = ceiling + math.log2(headroom)
         self.upper = min(1.0, (self.ceiling - key + 1e-6) / (up + 1e-6))
         self.lower = self.shadow_slope(spread)

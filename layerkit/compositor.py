@@ -13,10 +13,9 @@ import numpy as np
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
 from layerkit.kernels import exp2, for_bands, inline, kernel, least, log2, most
-from layerkit.look import LeafLook, Look
+from layerkit.look import LeafLook, Look, checked_look
 from layerkit.presets import Boxes, luminance_weights, measure
 from layerkit.relighting import prepare
-from layerkit.settings import validated
 from layerkit.tree import Image, LayerTree
 
 _CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
@@ -117,9 +116,7 @@ class _Job:
     """A tree and a look, ready for the kernel."""
 
     def __init__(self, tree: LayerTree, look: Look | None, boxes: Boxes | None) -> None:
-        if not isinstance(tree, LayerTree):
-            raise LayerkitError("expected a LayerTree: layerkit.estimate_layers makes one from a plain image")
-        self.look = validated(look, "look") if look else Look()
+        self.look = checked_look(look)
         self.tree = prepare(tree, self.look)
         names = [leaf.name for leaf in self.tree.leaves]
         if boxes is None or not all(name in boxes for name in names):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from layerkit.errors import LayerkitError, nearest
-from layerkit.settings import Settings, about, convert, fields
+from layerkit.settings import Settings, about, convert, fields, validated
 from layerkit.sigmoid import LimitBox
 
 VERSION = 1
@@ -164,6 +164,13 @@ class Look(Settings, frozen=True, kw_only=True):
             for name in named
             if name not in known and (kind, name) != ("leaf", EVERY_LEAF)
         ]
+
+
+def checked_look(look: Look | None) -> Look:
+    """The look that a caller gave, validated; or the default."""
+    if look is not None and not isinstance(look, Look):
+        raise LayerkitError(f"expected a Look, got {look!r:.80}. layerkit.load_look reads one from a file")
+    return Look() if look is None else validated(look, "look")
 
 
 def _place(name: str, source: str) -> tuple[str, ...]:

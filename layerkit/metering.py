@@ -108,7 +108,11 @@ def meter(survey: Survey) -> Meter | None:
 
     loads = mixed([brightest(leaf.load(0.8)) if leaf.matte else 1.3 * TYPICAL_ALBEDO for leaf in leaves])
     strongest = weight * (smoothstep(light - band_means(light, weight, (0.92, 0.98))[0], -0.5, 0.0) + 1e-12)
-    bright_reflectance = min(max(band_means(loads, strongest, (0.7, 0.95))[0], 0.35), 1.2)
+    lightest = band_means(loads, strongest, (0.7, 0.95))[0]
+    # In even light, as on snow, the lightest surfaces need not be in the strongest of it.
+    met = 2 ** (band_means(light + np.log2(loads + 1e-9), weight, _HIGH_BAND)[0] - spread.high)
+    even = 1 - float(smoothstep(spread.high - spread.middle, 1.2, 2.2))
+    bright_reflectance = min(max(lightest + even * min(met - lightest, 0), 0.35), 1.2)
     albedos = [
         np.log2(np.clip(leaf.reflectance @ survey.weights, 0.05, 1) / TYPICAL_ALBEDO) for leaf in leaves
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from layerkit.auto import auto_boxes
 from layerkit.display import target_of
-from layerkit.look import LeafLook, Look
+from layerkit.look import LeafLook, Look, checked_look
 from layerkit.photograph import photograph_boxes
 from layerkit.relighting import prepare
 from layerkit.survey import light_range, survey
@@ -26,7 +26,7 @@ def luminance_weights(tree: LayerTree, look: Look) -> tuple[float, float, float]
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
     """What the look's preset finds for each leaf, before the look's own values are laid over it."""
-    look = look or Look()
+    look = checked_look(look)
     tree, target = prepare(tree, look), target_of(look.display)
     key = (look.preset, look.strength, target.headroom, target.contrast)
     return dict(tree.remember("boxes", key, lambda: _measure(tree, look, target.headroom, target.contrast)))

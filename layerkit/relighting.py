@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit.colour import black_body
+from layerkit.errors import LayerkitError
 from layerkit.look import LightLook, Look
 from layerkit.tree import Image, LayerTree
 
@@ -15,6 +16,11 @@ _HALF_ROUNDING = np.float32(2.0**-9)
 
 def prepare(tree: LayerTree, look: Look) -> LayerTree:
     """The tree that `look` compresses. That is `tree`, unless the look changes detail, lights or glare."""
+    if not isinstance(tree, LayerTree):
+        raise LayerkitError(
+            f"expected a LayerTree, got a {type(tree).__name__}. "
+            "layerkit.read makes one from a file, and layerkit.estimate_layers from an array"
+        )
     lights = {name: light for name, light in look.lights.items() if name in tree.light_groups}
     lights = {name: light for name, light in lights.items() if light != LightLook()}
     if not (lights or look.glare or look.detail):

@@ -40,6 +40,17 @@ def recover_coverage(light: Image, surface: Any | None) -> Image:
     return k
 
 
+def without_background(k: Image, light: Image) -> Image:
+    """Multiplied `light`, less what the background adds to the pixels on a surface's outline.
+
+    The background is where K is black. Left under an outline's faint K, its light would show as a dark line.
+    """
+    top, own = np.empty(k.shape[:2], np.float32), light.copy()
+    for_bands(len(k), lambda a, b: _brightest(top[a:b].reshape(-1), k[a:b].reshape(-1)))
+    for_bands(len(k), lambda a, b: _subtract_background(own, light, top, a, b))
+    return own
+
+
 def mark_surface(mask: Any, k: Image) -> None:
     """Set `mask` where `k` reflects anything."""
     level = np.empty(mask.shape, np.float32)
@@ -67,6 +78,24 @@ def _separate(k: Image, light: Image, multiplied: bool) -> None:
             light[i, c] = (product + (trusted - k[i, c]) * total / reflected) / trusted
             if trusted != k[i, c] and light[i, c] != 0:
                 k[i, c] = product / light[i, c]
+
+
+@kernel
+def _subtract_background(own: Image, light: Image, top: Image, start: int, stop: int) -> None:
+    """A pixel's coverage is its K over the highest K beside it."""
+    height, width = top.shape
+    for y in range(start, stop):
+        for x in range(width):
+            whole, count, red, green, blue = top[y, x], 0, 0.0, 0.0, 0.0
+            for v in range(max(y - 1, 0), min(y + 2, height)):
+                for u in range(max(x - 1, 0), min(x + 2, width)):
+                    whole = max(whole, top[v, u])
+                    if top[v, u] < BLACK:
+                        count += 1
+                        red, green, blue = red + light[v, u, 0], green + light[v, u, 1], blue + light[v, u, 2]
+            if count and top[y, x] >= BLACK:
+                for c, behind in enumerate((red, green, blue)):
+                    own[y, x, c] = max(light[y, x, c] - (1 - top[y, x] / whole) * behind / count, 0)
 
 
 @kernel

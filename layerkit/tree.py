@@ -28,6 +28,12 @@ LARGEST = np.float32(1e30)
 """Values are held within this, so that sums and products with K stay finite in float32."""
 
 PAIR_NAME = re.compile(r"[^\W_][\w-]*")
+_LABELS = {"d": "Diffuse", "s": "Reflection", "t": "Transmission", "e": "Lamps", "sss": "Subsurface"}
+
+
+def pair_label(name: str) -> str:
+    """A pair's name in the words of lighting."""
+    return _LABELS.get(name) or name[0].upper() + name[1:].replace("_", " ")
 
 
 class Window(NamedTuple):

@@ -51,18 +51,26 @@ def test_a_faint_layer_is_no_veil():
     assert np.percentile(np.abs(veiled.astype(int) - clean)[WALL], 99) <= 3
 
 
-def test_the_skys_edge_has_no_rim(tmp_path):
-    shown = luminance(layerkit.read(save_exr(tmp_path / "a.exr", blender(ROOM))))
+@pytest.mark.parametrize("passes", [blender(ROOM), {"": ROOM["beauty"], "albedo": ROOM["K_d"]}])
+def test_the_skys_edge_has_no_bright_or_dark_rim(tmp_path, passes):
+    shown = luminance(layerkit.read(save_exr(tmp_path / "a.exr", passes)))
     cover = ROOM["K_sky"][..., 0]
     edge = (cover > 0) & (cover < 1)
     whole = ndimage.maximum_filter(np.where(edge, 0, shown), 5)
     assert edge.sum() > 50 and (shown[edge] < 1.05 * whole[edge]).all()
+    assert (shown[edge] > 0.9 * ndimage.minimum_filter(np.where(edge, 1, shown), 5)[edge]).mean() > 0.97
 
 
 def test_light_that_fits_the_display_keeps_its_contrast():
     scene = LayerTree({"d": Pair(ROOM["K_d"], np.geomspace(1, 4, 192) * np.ones((120, 1)))})
     gain = (compose(scene) / np.maximum(scene.collapse(), 1e-9))[WALL]
     assert gain.max() / gain.min() < 1.05
+
+
+def test_snow_is_white():
+    k, light = np.full((60, 100), 0.85), np.ones((60, 100))
+    k[:, :3], light[:, :3] = 0.2, 2  # A dark wall that faces the sun.
+    assert np.median(luminance(LayerTree({"d": Pair(k, light)}))) > 0.5
 
 
 def test_a_black_backdrop_stays_black_and_sets_no_exposure():

@@ -41,6 +41,17 @@ Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this
 Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
 
 
+def find(inputs: list[Path], frames: str | None, output: Path | None) -> Shot | None:
+    """The sequence to run, if any. With a pattern to write to, one numbered frame is a sequence too."""
+    from layerkit.io.pass_files import FRAME_NUMBER
+    from layerkit.pipeline.frames import find_shot, is_pattern
+
+    shot = find_shot(inputs, frames)
+    if not shot and output and is_pattern(output) and (number := FRAME_NUMBER.search(inputs[0].stem)):
+        return find_shot(inputs, number[1]) if len(inputs) == 1 and inputs[0].is_file() else None
+    return shot
+
+
 def single_output(inputs: list[Path], output: Path | None, **batch: Any) -> Path:
     """The output of one picture, to which no option of a sequence applies."""
     for name, value in batch.items():
@@ -55,11 +66,12 @@ def single_output(inputs: list[Path], output: Path | None, **batch: Any) -> Path
 
 def run(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
     """Run the shot with one progress bar. If a frame fails, give the report and the exit status 1."""
-    from layerkit.io.files import refuse_overwriting, write_text
+    from layerkit.io.files import refuse_image_names, refuse_overwriting, write_text
     from layerkit.pipeline.sequence import Batch, run_shot
 
     sources = [path for files in shot.on_disk.values() for path in files]
     refuse_overwriting([report, batch["save_stats"]], [*sources, batch["stats"], recipe.reading.mapping])
+    refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
     with console.progress(f"{len(shot.frames)} frames") as progress:
         result = run_shot(shot, output, recipe, how, progress)

@@ -14,6 +14,7 @@ def compose(
     output: batch.Output = None,
     preset: options.Preset = None,
     strength: options.Strength = None,
+    exposure: options.Exposure = None,
     look_file: options.LookFile = None,
     assignments: options.Assignments = None,
     save_look: Annotated[Path | None, Option(metavar="FILE", help="Write the look that was used.")] = None,
@@ -47,9 +48,8 @@ def compose(
 ) -> None:
     """Compress each layer's light, and write the picture."""
     from layerkit.io import looks
-    from layerkit.io.files import refuse_overwriting
+    from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.reading import ReadOptions, source_files
-    from layerkit.pipeline.frames import find_shot
     from layerkit.pipeline.recipes import Composing
     from layerkit.presets import measure
 
@@ -58,6 +58,7 @@ def compose(
         assignments,
         preset,
         strength,
+        exposure,
         name=display,
         view=view,
         ocio_config=ocio_config,
@@ -76,7 +77,10 @@ def compose(
         "resume": resume,
     }
     how |= {"jobs": jobs, "scheduler": scheduler, "report": report}
-    if shot := find_shot(inputs, frames):
+    if freeze and not save_look:
+        raise LayerkitError("--freeze puts the measured boxes in a saved look: add --save-look FILE")
+    refuse_image_names(save_look)
+    if shot := batch.find(inputs, frames, output):
         if freeze:
             raise LayerkitError(f"{shot.name}: --freeze takes the boxes of one picture; name one frame")
         sources = [path for files in shot.on_disk.values() for path in files]

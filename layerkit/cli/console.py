@@ -41,7 +41,9 @@ def reporting() -> Iterator[None]:
             stream.reconfigure(errors="backslashreplace")
     warnings.showwarning = show  # type: ignore[assignment]
     warnings.simplefilter("always", errors.LayerkitWarning)
-    errors.on_compile = lambda: say("Compiling for this processor. This happens only the first time.")
+    errors.on_compile = lambda: say(
+        "Compiling for this processor. Each feature does so on its first use only."
+    )
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # So that temporary files are removed.
     try:
         yield

@@ -21,7 +21,7 @@ def _print_modes(asked: bool) -> None:
 def enhance(
     inputs: Annotated[
         list[Path],
-        Argument(metavar="IN...", help="A picture; or several of one scene, aligned and lit differently."),
+        Argument(metavar="IN", help="A picture; or several of one scene, aligned and lit differently."),
     ],
     output: options.Output,
     mode: Annotated[
@@ -45,7 +45,7 @@ def enhance(
     dither: options.Dither = False,
     input_space: options.InputSpace = None,
 ) -> None:
-    """Change a picture's tone and detail at several scales, or abstract it."""
+    """Change a picture's tone and detail, or abstract it."""
     from layerkit import colour, enhancement
     from layerkit.enhancement.modes import mode_for
     from layerkit.io.files import naming, refuse_overwriting

@@ -25,18 +25,26 @@ def info(
     white_luminance: options.WhiteLuminance = None,
     estimate: options.Estimate = "auto",
 ) -> None:
-    """Say what was recognised, and list each leaf's range and limit box."""
+    """Say what was recognised, and list each layer's light."""
     from layerkit.io.description import summarise
     from layerkit.io.reading import ReadOptions
+    from layerkit.pipeline.frames import find_shot
 
     look = options.build_look(look_file, assignments, preset, strength, ocio_config=ocio_config)
     reading = ReadOptions(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
     )
-    tree, report = options.read(inputs, reading)
+    shot = find_shot(inputs)
+    tree, report = options.read(list(next(iter(shot.frames.values()))) if shot else inputs, reading)
     options.check_names(tree, look, look_file, assignments)
     facts = summarise(tree, report, look)
+    facts |= {"frames": list(shot.frames), "missing": list(shot.missing)} if shot else {}
     print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts))))
+
+
+def _sequence(frames: list[int], missing: list[int]) -> str:
+    gaps = f", of which {len(missing)} are missing" if missing else ""
+    return f"frames {frames[0]}-{frames[-1]}{gaps}; this is the first"
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
@@ -48,6 +56,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     size = f"{facts['width']}x{facts['height']}"
     rows = {
         "file": f"{facts['source']} ({facts['format']})",
+        "sequence": _sequence(facts["frames"], facts["missing"]) if "frames" in facts else "",
         "picture": f"{size}, {facts['colour_space']}{unit}{', alpha' * facts['alpha']}",
         "contrast": f"{facts['contrast']:,.0f}:1" if facts["contrast"] else "",
         "recognised": facts["renderer"] + (" with estimated layers" if facts["estimated"] else ""),
@@ -71,6 +80,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     yield f"{'leaf':{width}}{'share':>8}{'from':>10}{'to':>10}" + "".join(f"{key:>11}" for key in keys)
     for name, leaf in facts["leaves"].items():
         light = "".join(f"{value:10.3g}" for value in leaf["range"] or (0, 0))
-        yield f"{name:{width}}{100 * leaf['share']:6.1f} %{light}" + "".join(
-            f"{leaf['box'][k]:11.3g}" for k in keys
+        yield (
+            f"{name:{width}}{100 * leaf['share']:6.1f} %{light}"
+            + "".join(f"{leaf['box'][k]:11.3g}" for k in keys)
+            + f"   {leaf['label']}"
         )

@@ -22,7 +22,10 @@ def option(name: str, metavar: str, text: str) -> Any:
 
 Inputs = Annotated[
     list[Path],
-    Argument(metavar="IN...", help="A render or an image; or a folder or list of files, one a pass."),
+    Argument(
+        metavar="IN",
+        help="A render or an image; one file a pass, or their folder; or a sequence, as shot.####.exr.",
+    ),
 ]
 Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
 Bits = Annotated[int | None, option("--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")]
@@ -39,13 +42,18 @@ WhiteLuminance = Annotated[
 ]
 Estimate = Annotated[
     str,
-    option("--estimate", "FILTER", "Finds a flat image's layers: auto, wls, lcis, levelset, robust or none."),
+    option(
+        "--estimate",
+        "FILTER",
+        "Finds a flat image's layers: auto, wls, lcis, levelset, robust, bilateral, gaussian or none.",
+    ),
 ]
 
 Preset = Annotated[str | None, option("--preset", "NAME", "auto (the default), paper or linear.")]
 Strength = Annotated[
     float | None, option("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
 ]
+Exposure = Annotated[float | None, option("--exposure", "STOPS", "Brightens the result. Default: 0.")]
 LookFile = Annotated[Path | None, option("--look", "FILE", "A saved look.")]
 Assignments = Annotated[
     list[str] | None,
@@ -72,6 +80,7 @@ def build_look(
     assignments: list[str] | None = None,
     preset: str | None = None,
     strength: float | None = None,
+    exposure: float | None = None,
     **display: Any,
 ) -> Look:
     """The look file, then the options, then `--set`. `display` holds fields of `Display`."""
@@ -80,12 +89,11 @@ def build_look(
     from layerkit.settings import parse_assignments
 
     look = load_look(file) if file else Look()
-    options = {"preset": preset, "strength": strength} | {
-        f"display.{k}": v or None for k, v in display.items()
-    }
-    if display.get("peak") == 0:
-        options["display.peak"] = 0
-    look = look.updated({name: value for name, value in options.items() if value is not None}, "option")
+    given = {"preset": preset, "strength": strength, "exposure": exposure}
+    for name, value in (given | {f"display.{key}": value for key, value in display.items()}).items():
+        if value is not None and value is not False:
+            flag = name.replace("display.name", "display").removeprefix("display.").replace("_", "-")
+            look = look.updated({name: value}, f"--{flag}")
     if strength is not None and look.preset != "auto":
         warn(f"--strength does nothing with the preset '{look.preset}'")
     return look.updated(parse_assignments(assignments or ()), "--set")
@@ -109,5 +117,7 @@ def check_names(tree: LayerTree, look: Look, file: Path | None, assignments: lis
     leaves = [leaf.name for leaf in prepare(tree, look).leaves]
     if typed := build_look(None, assignments).strangers(leaves, tree.light_groups):
         raise LayerkitError(f"--set: {typed[0]}")
+    if look.detail and not tree.metadata.estimated:
+        warn("detail does nothing here: it is for flat images, whose layers are estimated")
     for sentence in look.strangers(leaves, tree.light_groups):
         warn(f"{file}: {sentence}")

@@ -51,10 +51,9 @@ def tonemap(
     scheduler: batch.Scheduler = None,
     report: batch.Report = None,
 ) -> None:
-    """Map an image or a sequence, without its layers, by one published operator."""
+    """Map an image or a sequence by one published operator."""
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import ReadOptions, source_files
-    from layerkit.pipeline.frames import find_shot
     from layerkit.pipeline.recipes import Tonemapping
     from layerkit.settings import parse_assignments
 
@@ -67,7 +66,7 @@ def tonemap(
     )
     how: dict[str, Any] = {"smooth": smooth, "lock": lock, "stats": stats, "save_stats": save_stats}
     how |= {"resume": resume, "jobs": jobs, "scheduler": scheduler, "report": report}
-    if shot := find_shot(inputs, frames):
+    if shot := batch.find(inputs, frames, output):
         batch.run(shot, output, recipe, **how)
         return
     output = batch.single_output(inputs, output, **how)

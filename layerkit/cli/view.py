@@ -12,7 +12,7 @@ from layerkit.errors import LayerkitError
 def view(
     inputs: Annotated[
         list[Path] | None,
-        Argument(metavar="[IN]...", help="Anything that compose opens; a scene file; or lamp, street..."),
+        Argument(metavar="IN", help="Anything that compose opens; a scene file; or lamp, street..."),
     ] = None,
     look_file: options.LookFile = None,
     foveal: Annotated[bool, Option("--foveal", help="Adapt the whole picture to the cursor.")] = False,
@@ -22,6 +22,7 @@ def view(
     ] = None,
     preset: options.Preset = None,
     strength: options.Strength = None,
+    exposure: options.Exposure = None,
     assignments: Annotated[
         list[str] | None,
         options.option("--set", "KEY=VALUE", "Sets part of the look, or of the gaze: I_s.gain=2, x=40."),
@@ -41,7 +42,7 @@ def view(
     size: Annotated[str | None, options.option("--size", "WxH", "Of a scene's render, in pixels.")] = None,
     samples: Annotated[int | None, options.option("--samples", "N", "Of a scene, for each pixel.")] = None,
 ) -> None:
-    """Adjust every layer live in a window, or look around with the foveal display."""
+    """Adjust every layer live, in a window with a foveal mode."""
     from layerkit.cli.render import parse_size
     from layerkit.cli.scene_source import SceneSource, names_scene
     from layerkit.display import target_of
@@ -64,7 +65,7 @@ def view(
     of_eye = [text for text in assignments or () if text.partition("=")[0].strip() in eye_keys]
     of_look = [text for text in assignments or () if text not in of_eye]
     shown_on = {"name": display, "view": view, "ocio_config": ocio_config, "peak": peak, "dither": dither}
-    look = options.build_look(look_file, of_look, preset, strength, **shown_on)
+    look = options.build_look(look_file, of_look, preset, strength, exposure, **shown_on)
     target_of(look.display)
     reading = ReadOptions(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate

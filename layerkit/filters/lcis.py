@@ -57,9 +57,11 @@ def lcis_levels(
 ) -> list[Simplified]:
     """One simplified image for each threshold (Figure 8). They are computed side by side."""
     results: dict[int, Simplified] = {}
-    done, lock = [0] * len(thresholds), threading.Lock()
+    done, lock, ended = [0] * len(thresholds), threading.Lock(), threading.Event()
 
     def report(level: int, count: int, _: int) -> None:
+        if ended.is_set():  # As by Ctrl-C, which only the calling thread sees.
+            raise InterruptedError
         with lock:
             done[level] = count
             progress(sum(done), steps * sum(threshold > 0 for threshold in thresholds))
@@ -68,7 +70,10 @@ def lcis_levels(
         for level in range(start, stop):
             results[level] = lcis(values, thresholds[level], steps, partial(report, level))
 
-    for_bands(len(thresholds), run)
+    try:
+        for_bands(len(thresholds), run)
+    finally:
+        ended.set()
     return [results[level] for level in range(len(thresholds))]
 
 

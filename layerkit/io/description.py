@@ -8,16 +8,16 @@ import numpy as np
 
 from layerkit.compositor import leaf_settings
 from layerkit.io.reading import ReadOptions, Report, Source, read_with_report
-from layerkit.look import Look
+from layerkit.look import Look, checked_look
 from layerkit.presets import luminance_weights, measure
 from layerkit.relighting import prepare
 from layerkit.survey import light_range, survey
-from layerkit.tree import LayerTree
+from layerkit.tree import LayerTree, pair_label
 
 
 def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
     """What is recognised in a file, and each leaf's range and box. The keywords are those of `read`."""
-    return summarise(*read_with_report(source, ReadOptions(**options)), look or Look())
+    return summarise(*read_with_report(source, ReadOptions(**options)), checked_look(look))
 
 
 def summarise(tree: LayerTree, report: Report, look: Look) -> dict[str, Any]:
@@ -30,7 +30,13 @@ def summarise(tree: LayerTree, report: Report, look: Look) -> dict[str, Any]:
     for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
         found = light_range(lit, leaf.name, luminance_weights(tree, look))
         box = msgspec.structs.asdict(settings[leaf.name])
-        leaves[leaf.name] = {"share": float(share), "range": found and [found[0], found[2]], "box": box}
+        words = " > ".join(pair_label(step.removeprefix("I_")) for step in leaf.name.split("."))
+        leaves[leaf.name] = {
+            "label": words,
+            "share": float(share),
+            "range": found and [found[0], found[2]],
+            "box": box,
+        }
     metadata = tree.metadata
     return {
         **asdict(report),

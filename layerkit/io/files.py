@@ -1,6 +1,7 @@
 """What every reader and writer shares: limits, whole-or-nothing writing, and errors that name the file."""
 
 import os
+import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -10,6 +11,21 @@ from pathlib import Path
 from layerkit.errors import LayerkitError
 
 FilePath = str | PathLike[str]
+
+IMAGE_SUFFIXES = (
+    ".exr",
+    ".sxr",
+    ".hdr",
+    ".pic",
+    ".rgbe",
+    ".xyze",
+    ".pfm",
+    ".tif",
+    ".tiff",
+    ".png",
+    ".jpg",
+    ".jpeg",
+)
 
 MAX_PIXELS = 2**28
 """Eight times an 8K frame."""
@@ -37,6 +53,8 @@ def first_bytes(path: FilePath, count: int = 4096) -> bytes:
         with Path(path).open("rb") as file:
             start = file.read(count)
     except OSError as error:
+        if isinstance(error, FileNotFoundError) and re.search(r"##|%0?\d?d", Path(path).name):
+            raise LayerkitError(f"{path}: names a sequence, and this takes one frame") from None
         raise LayerkitError(f"{path}: cannot be read: {error.strerror}") from None
     if not start:
         raise LayerkitError(f"{path}: is empty")
@@ -94,7 +112,17 @@ def check_writable(path: FilePath) -> None:
         raise _TrialError
 
 
+def refuse_image_names(*paths: FilePath | None) -> None:
+    """A look or a report under an image's name is a slip, and would destroy that image."""
+    for path in paths:
+        if path is not None and Path(path).suffix.casefold() in IMAGE_SUFFIXES:
+            raise LayerkitError(
+                f"{path}: is an image's name, and this file is text; end it in .toml or .json"
+            )
+
+
 def write_text(path: FilePath, text: str) -> None:
+    refuse_image_names(path)
     with replacing(path) as temporary:
         temporary.write_text(text, "utf-8", "backslashreplace")
 

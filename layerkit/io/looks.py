@@ -6,8 +6,8 @@ from typing import Any
 import tomli_w
 
 from layerkit.io.files import FilePath, write_text
-from layerkit.look import VERSION, LeafLook, Look
-from layerkit.settings import check_version, convert, parse_toml, read_text, validated
+from layerkit.look import VERSION, LeafLook, Look, checked_look
+from layerkit.settings import check_version, convert, parse_toml, read_text
 
 
 def load_look(path: FilePath) -> Look:
@@ -23,7 +23,7 @@ def load_look(path: FilePath) -> Look:
 
 def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | None = None) -> None:
     """Write a look. Values that were `measured` are added as comments, ready to be switched on and edited."""
-    data = validated(look, str(path)).as_data()
+    data = checked_look(look).as_data()
     leaves, lights, display = (data.pop(section, {}) for section in ("leaves", "lights", "display"))
     blocks = [_lines({"version": VERSION, "preset": look.preset, **data})]
     blocks += [f"[display]\n{_lines(display)}"] if display else []

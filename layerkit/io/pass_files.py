@@ -7,23 +7,9 @@ from pathlib import Path
 
 from layerkit.errors import LayerkitError
 from layerkit.io.aov.mapping import squeeze
-from layerkit.io.files import FilePath
+from layerkit.io.files import IMAGE_SUFFIXES, FilePath
 from layerkit.io.passes import Passes, require_same_frame, union
 
-IMAGE_SUFFIXES = (
-    ".exr",
-    ".sxr",
-    ".hdr",
-    ".pic",
-    ".rgbe",
-    ".xyze",
-    ".pfm",
-    ".tif",
-    ".tiff",
-    ".png",
-    ".jpg",
-    ".jpeg",
-)
 FRAME_NUMBER = re.compile(r"(?:(?<=[._ -])|(?<=^)|(?=\d{3}))(\d+)$")
 
 
@@ -62,7 +48,8 @@ def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passe
             if name in planes and components.keys() & set("RGB"):
                 raise LayerkitError(
                     f"{source}: {owners[name].name} and {Path(passes.source).name} both hold "
-                    f"{f'the pass {name!r}' if name else 'a beauty'}, so they are not the passes of one frame"
+                    f"{f'the pass {name!r}' if name else 'a beauty'}, so they are not the passes of one "
+                    "frame. Name one frame; `compose`, `tonemap` and `view` also take shot.####.exr"
                 )
             planes[name], owners[name] = components, Path(passes.source)
     if not any(squeeze(name.rpartition(".")[2]) in known or name[:2] == "K_" for name in planes if name):

@@ -20,7 +20,7 @@ from layerkit.io.passes import pad
 from layerkit.io.png import write_png
 from layerkit.io.raster import CICP_PRIMARIES, CICP_TRANSFERS
 from layerkit.look import Display
-from layerkit.tree import Image, Metadata, Window
+from layerkit.tree import Image, LayerTree, Metadata, Window
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}
 _DEPTHS = {"PNG": (8, 16), "JPEG": (8,), "TIFF": (8, 16), "EXR": (32, 16)}
@@ -63,7 +63,17 @@ def write(
 
     PNG, JPEG and TIFF are encoded for `display` and show the display window with square pixels. EXR is linear
     and unclipped, keeps the windows and attributes, and can hold `passes`, as from `compose_leaves`.
+    An image of uint8 or uint16, as from `picture` or `encode`, holds code values, and is written as it is.
     """
+    if isinstance(image, LayerTree):
+        raise LayerkitError(f"{path}: a tree is no picture: compose it first, or use layerkit.write_tree")
+    if (
+        isinstance(image, np.ndarray)
+        and image.dtype in (np.uint8, np.uint16)
+        and image.shape[2:] in ((3,), (4,))
+    ):
+        write_codes(path, image, display)
+        return
     form, bits = check_output(path, display, bits, bool(passes))
     metadata = metadata or Metadata()
     picture = np.asarray(image, np.float32)

@@ -67,7 +67,7 @@ class Frame:
             return self.metadata.white_luminance
         warn(
             f"the image has no absolute scale, so RGB 1,1,1 is taken as {ASSUMED_WHITE_LUMINANCE:g} cd/m²; "
-            "give a white luminance to change that"
+            "--white-luminance changes that"
         )
         return ASSUMED_WHITE_LUMINANCE
 

@@ -81,8 +81,9 @@ class _Run:
         if not 0 <= batch.smooth <= MAX_RADIUS:
             raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
         self.shot, self.recipe, self.batch, self._progress = shot, recipe.portable(), batch, progress
+        span = f"the files run from {min(shot.on_disk)} to {max(shot.on_disk)}"
         self.report = ShotReport(
-            failed={number: f"{shot.name}: frame {number} is missing" for number in shot.missing}
+            failed={n: f"{shot.name}: frame {n} is missing; {span}" for n in shot.missing}
         )
         self.outputs = self._outputs(output)
         self.measured: dict[int, Measurement | None] = {}

@@ -7,11 +7,10 @@ from typing import Any
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source
-from layerkit.look import Display, Look
+from layerkit.look import Display, Look, checked_look
 from layerkit.pipeline.frames import Shot, find_shot
 from layerkit.pipeline.recipes import Composing, Tonemapping
 from layerkit.pipeline.sequence import Batch, ShotReport, run_shot
-from layerkit.settings import validated
 
 
 def compose_sequence(
@@ -31,7 +30,7 @@ def compose_sequence(
     of `read`. A bad frame raises nothing: it is in the report's `failed`.
     """
     batch, reading = _split(options)
-    recipe = Composing(validated(look or Look(), "look"), reading, bits, passes)
+    recipe = Composing(checked_look(look), reading, bits, passes)
     return run_shot(_shot(source, frames), output, recipe, batch, progress)
 
 

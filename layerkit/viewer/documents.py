@@ -70,7 +70,7 @@ class Documents:
                 self.session.tell(f"{paths[0].name}: {sentence}", warning=True)
 
     def save_look(self, path: Path) -> None:
-        session = self.session
+        session, path = self.session, path if path.suffix else path.with_suffix(".toml")
         refuse_overwriting([path], self._inputs())
         save_look(path, session.look, session.stage.boxes if session.stage else None)
         session.history.saved, self.look_path = session.look, path

@@ -12,11 +12,10 @@ from layerkit.display import Codes, target_of
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions
-from layerkit.look import Look
+from layerkit.look import Look, checked_look
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.operators.options import from_keywords
 from layerkit.pipeline.frames import Shot
-from layerkit.settings import validated
 from layerkit.tree import LayerTree
 from layerkit.viewer.desk import Desk
 from layerkit.viewer.documents import Documents, find_source
@@ -131,7 +130,7 @@ def _session(look: Look | None, mode: str, gaze: dict[str, Any]) -> Session:
     modes = {member.name.lower(): member for member in Mode}
     if mode not in modes:
         raise LayerkitError(f"'{mode}' is not a mode of the viewer. {nearest(mode, modes)}")
-    look = validated(look or Look(), "look")
+    look = checked_look(look)
     target_of(look.display)
     reading = ReadOptions(ocio_config=look.display.ocio_config)
     return Session(look, modes[mode], from_keywords(gaze, Foveal, "gaze"), reading)

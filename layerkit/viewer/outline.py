@@ -3,15 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from layerkit.tree import Image, LayerTree, Pair
-
-_LABELS = {
-    "d": "Diffuse",
-    "s": "Reflection",
-    "t": "Transmission",
-    "e": "Lamps",
-    "sss": "Subsurface",
-}
+from layerkit.tree import Image, LayerTree, Pair, pair_label
 
 
 class Row(NamedTuple):
@@ -44,7 +36,7 @@ def ancestors(name: str) -> list[str]:
 def _rows(pairs: Mapping[str, Any], path: str, depth: int) -> Iterator[Row]:
     for kind, (k, light) in pairs.items():
         name = f"{path}I_{kind}"
-        label = _LABELS.get(kind) or kind[0].upper() + kind[1:].replace("_", " ")
+        label = pair_label(kind)
         if isinstance(light, Mapping):
             inside = list(_rows(light, f"{name}.", depth + 1))
             yield Row(name, label, depth, tuple(row.name for row in inside if row.below is None), k, light)

@@ -51,6 +51,9 @@ def test_options_override_the_look_file(folder):
     [
         ("-o in.exr", "in.exr: is also an input"),
         ("-o a.png --save-look ./in.exr", "is also an input"),
+        ("-o a.png --save-look other.exr", "other.exr: is an image's name"),
+        ("-o a.png --freeze", "add --save-look"),
+        ("-o a.png --strength 70", "--strength: strength: expected at most 1"),
         ("-o in.exr/a.png", "cannot be written"),
         ("", "say where the picture goes"),
         ("-o a.png --preset papre", "Did you mean 'paper'"),
@@ -102,6 +105,22 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_command_has_help(command):
     assert cli(f"{command} --help").out.startswith(f"Usage: layerkit {command}")
+
+
+def test_python_takes_code_values_and_names_mistakes():
+    scene = layerkit.read("in.exr")
+    layerkit.write("a.png", layerkit.picture(scene, layerkit.Look(exposure=-1)))
+    cli("compose in.exr -o b.png --exposure -1")
+    assert np.array_equal(load_codes("a.png"), load_codes("b.png"))
+    for call, hint in (
+        (lambda: layerkit.compose(scene, "look.toml"), "load_look"),
+        (lambda: layerkit.compose("in.exr"), r"layerkit\.read"),
+        (lambda: layerkit.save_look(layerkit.Look(), "look.toml"), "expected a Look"),
+        (lambda: layerkit.write("a.png", scene), "compose it first"),
+        (lambda: layerkit.read("in.####.exr"), "names a sequence"),
+    ):
+        with pytest.raises(layerkit.LayerkitError, match=hint):
+            call()
 
 
 def test_every_public_name_exists():

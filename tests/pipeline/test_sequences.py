@@ -45,6 +45,13 @@ def test_a_still_shot_gives_the_single_picture():
     assert steps_apart(run("out"), alone(1)) <= 1
 
 
+def test_info_describes_a_sequence_and_one_frame_keeps_its_number():
+    shoot(moving(3))
+    assert "frames 1-3" in cli("info in.##.exr").out
+    cli("compose in.02.exr -o out.####.png")
+    assert steps_apart(load_codes("out.0002.png"), alone(2)) <= 1
+
+
 def test_smoothing_takes_out_flicker():
     shoot([room(sun=30 if n % 2 else 1000) for n in range(12)])
     wall = np.s_[3:-3, :20, :15]  # The sun does not reach it, so it should not change.
@@ -119,7 +126,10 @@ def test_bad_frames_are_reported_and_the_rest_go_on(folder):
     )
     report = json.loads(result.stdout)
     assert result.returncode == 1 and report["written"] == [1, 3, 5] and len(pictures("out")) == 3
-    assert "missing" in report["failed"]["2"] and "in.04.exr: is damaged" in report["failed"]["4"]
+    assert (
+        "missing; the files run from 1 to 5" in report["failed"]["2"]
+        and "in.04.exr: is damaged" in report["failed"]["4"]
+    )
     cli("compose in.##.exr -o out/##.png --report report.json", status=1)
     assert json.loads((folder / "report.json").read_text()) == report
 

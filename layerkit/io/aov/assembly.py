@@ -7,7 +7,7 @@ import numpy as np
 from layerkit.io.aov.mapping import listed, terms
 from layerkit.io.aov.recognition import Lobe, Reading
 from layerkit.io.passes import Passes
-from layerkit.separation import mark_surface, recover_coverage, separate
+from layerkit.separation import mark_surface, recover_coverage, separate, without_background
 from layerkit.sharing import SHARP_KINDS, Fit, reconcile
 from layerkit.tree import Image, Leaf, LightGroup, Pair, add_up
 
@@ -96,7 +96,7 @@ def _leaves(passes: Passes, lobes: dict[str, Lobe], alpha: Image | None) -> list
 
 def _remainder(albedo: Image, beauty: Image, others: list[Leaf]) -> Leaf:
     """The albedo under all light that no pass explains. That includes gloss, which even black has."""
-    light = np.maximum(beauty - add_up(others, beauty.shape[:2]), 0)
+    light = without_background(albedo, np.maximum(beauty - add_up(others, beauty.shape[:2]), 0))
     top = albedo.max(2, keepdims=True)
     albedo += np.maximum(np.minimum(8 * top, np.float32(_LEAST_ALBEDO)) - top, 0)
     separate(albedo, light, multiplied=True)
