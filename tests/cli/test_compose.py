@@ -50,7 +50,7 @@ def test_options_override_the_look_file(folder):
     ("options", "cause"),
     [
         ("-o in.exr", "in.exr: is also an input"),
-        ("-o a.png --save-look ./in.exr", "is also an input"),
+        ("-o a.png --mapping m.toml --save-look ./m.toml", "is also an input"),
         ("-o a.png --save-look other.exr", "other.exr: is an image's name"),
         ("-o a.png --freeze", "add --save-look"),
         ("-o a.png --strength 70", "--strength: strength: expected at most 1"),

@@ -89,10 +89,10 @@ def show_status(desk: Desk, box: Box, shares: Mapping[str, float], codes: tuple[
     supply, stage = session.incoming or session.supply, session.stage
     activity = "Exporting" if desk.documents.exporting else supply and supply.activity
     if activity:
-        if supply and supply.progress is not None:
+        if supply and (done := supply.progress) is not None:  # Read once: another thread sets it.
             bar = Box(right - 90, middle - 2, right, middle + 2)
             bar.fill(style.RAISED, 2)
-            bar._replace(right=bar.left + bar.width * supply.progress).fill(style.ACCENT, 2)
+            bar._replace(right=bar.left + bar.width * done).fill(style.ACCENT, 2)
             right = bar.left - 8
         right -= write((right, middle), activity, style.ACCENT, 1) + _GAP
     if not (stage and session.supply):
