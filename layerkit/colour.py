@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from layerkit.errors import LayerkitError, nearest
+from layerkit.errors import LayerkitError, nearest, squeeze
 
 Chromaticities = tuple[float, float, float, float, float, float, float, float]
 Matrix = NDArray[np.float64]
@@ -55,7 +55,7 @@ ACESCG = ColourSpace("lin_ap1_scene", (0.713, 0.293, 0.165, 0.830, 0.128, 0.044,
 ACES2065 = ColourSpace("lin_ap0_scene", (0.7347, 0.2653, 0.0, 1.0, 0.0001, -0.0770, *_ACES_WHITE))
 XYZ = ColourSpace("lin_ciexyzd65_scene", (1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 1 / 3, 1 / 3))
 
-# The names that users, renderers and OCIO configs have for each, as `_squeeze` leaves them.
+# The names that users, renderers and OCIO configs have for each, as `squeeze` leaves them.
 _ALIASES = {
     REC709: "rec709 linear linrec709 linsrgb linearsrgb linearrec709 linearrec709srgb scenelinearrec709srgb",
     P3: "p3 linp3d65 linearp3 linearp3d65 lindisplayp3 scenelineardcip3d65",
@@ -68,15 +68,11 @@ _ALIASES = {
 COMMON_NAMES = ("rec709", "p3", "rec2020", "acescg", "aces2065-1", "xyz")
 
 
-def _squeeze(name: str) -> str:
-    return "".join(filter(str.isalnum, name.casefold()))
-
-
 def space_named(name: str) -> ColourSpace | None:
     """The known linear space with this name, however it is punctuated."""
-    key = _squeeze(name)
+    key = squeeze(name)
     for space, aliases in _ALIASES.items():
-        ids = (_squeeze(space.name), _squeeze(space.name.replace("_scene", "_display")))
+        ids = (squeeze(space.name), squeeze(space.name.replace("_scene", "_display")))
         if key in (*ids, *aliases.split()):
             return space
     return None

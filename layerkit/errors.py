@@ -1,4 +1,4 @@
-"""What layerkit tells its user: one error type, one warning type."""
+"""What layerkit tells its user: one error type, one warning type; and how it matches their names."""
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -37,6 +37,11 @@ def collected_warnings() -> Iterator[list[str]]:
         yield texts
     finally:
         _collected.reset(token)
+
+
+def squeeze(name: str) -> str:
+    """Names are compared without case, spaces or punctuation, which compositors and file names change."""
+    return "".join(filter(str.isalnum, name.casefold()))
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -105,12 +105,6 @@ def read_text(path: str | PathLike[str]) -> str:
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 
-def read_toml(path: str | PathLike[str], record_type: type[Record]) -> Record:
-    """Read a TOML file into a record. An error gives the line, the key and the nearest valid name."""
-    text = read_text(path)
-    return convert(parse_toml(text, str(path)), record_type, str(path), text)
-
-
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     if not text.strip():
         raise LayerkitError(f"{source}: is empty")
@@ -140,9 +134,16 @@ def convert(data: Any, record_type: type[Record], source: str, text: str = "") -
     except msgspec.ValidationError as error:
         problem, _, where = str(error).partition(" - at ")
         place = tuple(int(n) if n else key for key, n in re.findall(r"\.(\w+)|\[(\d+)\]", where))
+    raise located_error(source, text, place, problem)
+
+
+def located_error(source: object, text: str, place: Place, problem: str) -> LayerkitError:
+    """An error that gives the file, the line of its TOML `text`, and the key."""
     line = find_line(text, place)
     path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
-    raise LayerkitError(f"{source}{f', line {line}' if line else ''}: {f'{path}: ' if path else ''}{problem}")
+    return LayerkitError(
+        f"{source}{f', line {line}' if line else ''}: {f'{path}: ' if path else ''}{problem}"
+    )
 
 
 def validated(record: Record, source: str) -> Record:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.errors import LayerkitError, nearest, warn
-from layerkit.settings import Place, convert, find_line, parse_toml, read_text
+from layerkit.settings import Place, convert, located_error, parse_toml, read_text
 from layerkit.tree import PAIR_NAME
 from raytracer import schema
 from raytracer.assets import companions
@@ -53,9 +53,7 @@ class Scene:
 
     def mistake(self, place: Place, problem: str) -> LayerkitError:
         """An error that gives the file, the line and the key."""
-        line = find_line(self.text, place)
-        key = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
-        return LayerkitError(f"{self.path}{f', line {line}' if line else ''}: {key}: {problem}")
+        return located_error(self.path, self.text, place, problem)
 
 
 def load_scene(path_or_name: str | PathLike[str]) -> Scene:

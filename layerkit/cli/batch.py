@@ -69,8 +69,7 @@ def run(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **
     from layerkit.io.files import refuse_image_names, refuse_overwriting, write_text
     from layerkit.pipeline.sequence import Batch, run_shot
 
-    sources = [path for files in shot.on_disk.values() for path in files]
-    refuse_overwriting([report, batch["save_stats"]], [*sources, batch["stats"], recipe.reading.mapping])
+    refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], recipe.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
     with console.progress(f"{len(shot.frames)} frames") as progress:

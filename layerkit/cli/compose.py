@@ -83,8 +83,7 @@ def compose(
     if shot := batch.find(inputs, frames, output):
         if freeze:
             raise LayerkitError(f"{shot.name}: --freeze takes the boxes of one picture; name one frame")
-        sources = [path for files in shot.on_disk.values() for path in files]
-        refuse_overwriting([save_look, report, save_stats], [*sources, mapping, stats])
+        refuse_overwriting([save_look, report, save_stats], [*shot.files(), mapping, stats])
         refuse_overwriting([report, save_stats], [look_file])
         if save_look:
             looks.save_look(save_look, look)

@@ -96,12 +96,7 @@ def view(
         raise LayerkitError(
             f"{screenshot}: a screenshot is a .png, .jpg or .tif; `layerkit compose` writes EXR"
         )
-    files = (
-        [p for paths in source.on_disk.values() for p in paths]
-        if isinstance(source, Shot)
-        else source.files()
-    )
-    refuse_overwriting([screenshot], [*files, look_file])
+    refuse_overwriting([screenshot], [*source.files(), look_file])
     with console.progress("Tracing") as progress:
         codes = draw_alone(session, source, progress, bits, alpha=form != "JPEG")
     write_codes(screenshot, codes, look.display)

@@ -5,8 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from layerkit.errors import LayerkitError
-from layerkit.io.aov.mapping import squeeze
+from layerkit.errors import LayerkitError, squeeze
 from layerkit.io.files import IMAGE_SUFFIXES, FilePath
 from layerkit.io.passes import Passes, require_same_frame, union
 

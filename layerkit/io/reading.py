@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from layerkit import colour
-from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.errors import LayerkitError, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
 from layerkit.io import exr, layer_exr, pass_files, radiance, raster
 from layerkit.io.aov.assembly import advice, assemble
-from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping, squeeze
+from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping
 from layerkit.io.aov.recognition import Reading, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.passes import Passes

@@ -25,6 +25,10 @@ class Shot(NamedTuple):
     on_disk: dict[int, tuple[Path, ...]]
     """Every frame, wanted or not. Smoothing looks at neighbours, so a frame is the same in any chunk."""
 
+    def files(self) -> list[Path]:
+        """Of every frame on disk."""
+        return [path for paths in self.on_disk.values() for path in paths]
+
 
 def find_shot(inputs: FilePath | Sequence[FilePath], frames: str | None = None) -> Shot | None:
     """The sequence that `inputs` names, or None if it is a single picture.

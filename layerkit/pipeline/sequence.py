@@ -193,8 +193,7 @@ class _Run:
             self.recipe.check(pattern)
             pattern = Path(pattern).absolute() if self.batch.scheduler else pattern
             outputs = {number: frame_path(pattern, number) for number in self.shot.frames}
-        inputs = [path for files in self.shot.on_disk.values() for path in files]
-        refuse_overwriting([*outputs.values(), self.batch.save_stats], [*inputs, self.batch.stats])
+        refuse_overwriting([*outputs.values(), self.batch.save_stats], [*self.shot.files(), self.batch.stats])
         return outputs
 
     def _take(self, number: int, outcome: Outcome) -> None:

@@ -19,9 +19,6 @@ from layerkit.viewer.programs import Programs
 from layerkit.viewer.textures import Textures, Tile, overlap, tiles_of
 
 _MOST_TAPS = 4
-_SOFTWARE_PIXELS = (
-    2.2e6  # Of layers, that a software renderer composes in a frame while a control is dragged.
-)
 _SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "basic render")
 
 

@@ -58,7 +58,7 @@ class Reel(Supply):
         return set(self._failures.copy())
 
     def files(self) -> Sequence[Path]:
-        return [path for paths in self._shot.on_disk.values() for path in paths]
+        return self._shot.files()
 
     def reload(self) -> None:
         self._stale = True

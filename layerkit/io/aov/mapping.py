@@ -63,11 +63,6 @@ def terms(text: str) -> list[str]:
     return [name.strip() for name in text.split("+") if name.strip()]
 
 
-def squeeze(name: str) -> str:
-    """Names are compared without case, spaces or punctuation, which compositors and file names change."""
-    return "".join(filter(str.isalnum, name.casefold()))
-
-
 def load_mapping(path: FilePath) -> PassMapping:
     return _parse(read_text(path), str(path))
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerkit.errors import LayerkitError, nearest
-from layerkit.io.aov.mapping import BEAUTY_NAMES, PairNames, PassMapping, listed, squeeze, terms
+from layerkit.errors import LayerkitError, nearest, squeeze
+from layerkit.io.aov.mapping import BEAUTY_NAMES, PairNames, PassMapping, listed, terms
 from layerkit.io.passes import Passes
 
 _MATTE = re.compile(r"crypto|matte|mask|(^|[._ ])(id|index\w*)\d*$", re.IGNORECASE)
