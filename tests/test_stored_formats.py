@@ -8,9 +8,10 @@ import pytest
 
 import layerkit
 from layerkit import ColourSpace, Display, LeafLook, LightLook, LimitBox, Look, Window
-from tests.support import load_exr, mean_error, rgb, room, save_exr
+from tests.support import cli, load_codes, load_exr, mean_error, rgb, room, save_exr, steps_apart
 
 FIXTURES = Path(__file__).parent / "fixtures"
+PIXELS = FIXTURES / "pixels-v1"  # Inputs, and the pictures that version 1 made of them.
 pytestmark = pytest.mark.usefixtures("folder")
 
 
@@ -68,3 +69,17 @@ def test_statistics_version_1():
     assert layerkit.compose_sequence("a.#.exr", "out.#.exr", stats=saved, smooth=0).written == [2]
     wanted = level * LimitBox(adaptation, low, high, contrast, gamma).solve()([adaptation, high])
     assert rgb(load_exr("out.2.exr")[1])[0, :, 1] == pytest.approx(wanted, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("source", "name"), [("render.1", "render"), ("photograph", "photograph"), ("albedo", "albedo")]
+)
+def test_a_frozen_look_of_version_1_keeps_its_pixels(source, name):
+    cli("compose -o out.png", PIXELS / f"{source}.exr", "--look", PIXELS / f"{name}.toml")
+    assert steps_apart(load_codes("out.png"), load_codes(PIXELS / f"{name}.png")) <= 1
+
+
+def test_statistics_of_version_1_keep_their_pixels():
+    cli("compose -o out.#.png", PIXELS / "render.#.exr", "--stats", PIXELS / "statistics.json")
+    for frame in (1, 2):
+        assert steps_apart(load_codes(f"out.{frame}.png"), load_codes(PIXELS / f"shot.{frame}.png")) <= 1
