@@ -15,7 +15,7 @@ from benchmarks.measuring import LAYERKIT, fastest, process
 from layerkit import LayerTree, Look
 from layerkit.compositor import leaf_settings
 from tests import references
-from tests.support import blender, box, load_exr, rgb, room, save_exr
+from tests.helpers import blender, box, load_exr, rgb, room, save_exr
 
 Row = tuple[str, str, float, str]
 

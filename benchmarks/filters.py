@@ -4,22 +4,17 @@ Times are processor time, so threads give no advantage and a busy machine distur
 Run from the root of the repository: python -m benchmarks.filters
 """
 
-import resource
 import shutil
-import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.linalg import spsolve
 
 import layerkit
+from benchmarks.measuring import peak_memory, processor_time, program_time
 from layerkit.filters.lcis import lcis
 from layerkit.filters.wls import wls
 from tests import charts
@@ -41,28 +36,10 @@ def log_photograph(height: int, width: int) -> NDArray[np.float32]:
     return np.log(photograph(height, width)[..., 1])
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
-    """The least processor time of some runs, and the result."""
-    times = []
-    for _ in range(repeats):
-        started = time.process_time()
-        result = work()
-        times.append(time.process_time() - started)
-    return min(times), result
-
-
-def peak_memory(work: Callable[[], Any]) -> int:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
-
-
 def lcis_rows() -> list[Row]:
     plane = log_photograph(512, 768) / np.float32(np.log(10))
-    ours, _ = timed(lambda: lcis(plane, LCIS_THRESHOLD, LCIS_STEPS), 4)
-    theirs, _ = timed(lambda: references.lcis(plane, LCIS_THRESHOLD, LCIS_STEPS))
+    ours, _ = processor_time(lambda: lcis(plane, LCIS_THRESHOLD, LCIS_STEPS), 4)
+    theirs, _ = processor_time(lambda: references.lcis(plane, LCIS_THRESHOLD, LCIS_STEPS))
     return [
         ("LCIS, 768x512, 500 steps: times faster", "vectorised float32 NumPy", theirs / ours, "at least 20")
     ]
@@ -70,13 +47,13 @@ def lcis_rows() -> list[Row]:
 
 def wls_rows() -> list[Row]:
     plane = log_photograph(1000, 1000)
-    ours, smooth = timed(lambda: wls(plane), 4)
+    ours, smooth = processor_time(lambda: wls(plane), 4)
     matrix = references.wls_matrix(plane, 1.0, 1.2)
-    theirs, exact = timed(lambda: spsolve(matrix, plane.ravel().astype(float)))
+    theirs, exact = processor_time(lambda: spsolve(matrix, plane.ravel().astype(float)))
     error = float(np.abs(smooth.ravel() - exact).max())
 
     large = np.tile(plane, (4, 6))  # The same content, so that only the size differs.
-    large_time, _ = timed(lambda: wls(large))
+    large_time, _ = processor_time(lambda: wls(large))
     memory = peak_memory(lambda: wls(large)) / peak_memory(lambda: wls(plane))
     return [
         ("WLS, 1 megapixel: times faster", "SciPy's spsolve", theirs / ours, "at least 10"),
@@ -84,14 +61,6 @@ def wls_rows() -> list[Row]:
         ("WLS, 24 megapixels: time a pixel", "1 megapixel", large_time / 24 / ours, "at most 1.5"),
         ("WLS, 24 megapixels: peak memory a pixel", "1 megapixel", memory / 24, "at most 1.1"),
     ]
-
-
-def process_time(command: str | list[str], folder: str) -> float:
-    """The processor time of a whole program, or of a shell's pipeline."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    subprocess.run(command, shell=isinstance(command, str), cwd=folder, check=True, capture_output=True)
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def photograph_rows() -> list[Row]:
@@ -102,9 +71,9 @@ def photograph_rows() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         layerkit.write(Path(folder, "in.exr"), photograph(1080, 1920), bits=16)
         command = [sys.executable, "-m", "layerkit", "compose", "in.exr", "-o", "out.png"]
-        ours = min(process_time(command, folder) for _ in range(3))  # The first may compile.
+        ours = min(program_time(command, folder) for _ in range(3))  # The first may compile.
         pipeline = "pfsinexr in.exr | pfstmo_durand02 --quiet | pfsgamma --gamma 2.2 | pfsoutppm out.ppm"
-        theirs = min(process_time(pipeline, folder) for _ in range(2))
+        theirs = min(program_time(pipeline, folder) for _ in range(2))
     work = "compose, flat 1080p, whole process: times faster"
     return [(work, "pfstmo durand02", theirs / ours, "at least 2")]
 

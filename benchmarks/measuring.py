@@ -1,9 +1,12 @@
 """Clocks and scales for the benchmarks."""
 
+import os
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,14 +30,37 @@ class Cost(NamedTuple):
         return f"{self.seconds:.2f} s, {self.peak_bytes / 1e6:,.0f} MB"
 
 
-def fastest(work: Callable[[], Any], repeats: int) -> float:
-    """The least wall time of some calls, in seconds."""
+def timed(work: Callable[[], Any], repeats: int, clock: Callable[[], float]) -> tuple[float, Any]:
+    """The least time of some calls, in seconds, and the result."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        start = clock()
+        result = work()
+        times.append(clock() - start)
+    return min(times), result
+
+
+def fastest(work: Callable[[], Any], repeats: int) -> float:
+    return timed(work, repeats, time.perf_counter)[0]
+
+
+def processor_time(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """Summed over threads, so threads give no advantage and a busy machine disturbs it little."""
+    return timed(work, repeats, time.process_time)
+
+
+def program_time(command: str | list[str], folder: str) -> float:
+    """The processor time of a whole program, or of a shell's pipeline."""
+    run = partial(subprocess.run, command, shell=isinstance(command, str), cwd=folder, capture_output=True)
+    return timed(partial(run, check=True), 1, lambda: sum(os.times()[2:4]))[0]
+
+
+def peak_memory(work: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
 
 
 def process(

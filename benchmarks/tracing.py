@@ -5,7 +5,6 @@ Times are CPU seconds summed over threads, so other work on the machine changes 
 
 import math
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import Any
 import numpy as np
 
 import raytracer
+from benchmarks.measuring import processor_time
 from layerkit.colour import REC709
 from layerkit.tree import Image
 
@@ -65,16 +65,10 @@ def mitsuba_cornell(size: int, sampler: str) -> dict[str, Any]:
     return scene
 
 
-def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.process_time()
-    result = work()
-    return time.process_time() - start, result
-
-
 def _time_for_unit_error(draw: Callable[[int], Image]) -> float:
     """Time times relative squared error, which two seeds reveal. Only lit walls count, not the lamp."""
     draw(0)
-    times, images = zip(*(_timed(partial(draw, seed)) for seed in (1, 2, 3, 4)), strict=True)
+    times, images = zip(*(processor_time(partial(draw, seed)) for seed in (1, 2, 3, 4)), strict=True)
     mean, variance = np.mean(images, axis=0), np.var(images, axis=0, ddof=1)
     return min(times) * float(np.mean(variance / (mean**2 + 1e-4), where=np.max(images, axis=0) < 1))
 
@@ -116,7 +110,7 @@ def _mesh_time(folder: Path, triangles: int) -> float:
     """)
     draw = partial(raytracer.render, raytracer.load_scene(path), size=(512, 512), denoise=False)
     draw(samples=1)
-    more, fewer = (min(_timed(partial(draw, samples=n))[0] for _ in range(3)) for n in (9, 1))
+    more, fewer = (min(processor_time(partial(draw, samples=n))[0] for _ in range(3)) for n in (9, 1))
     return more - fewer  # What does not grow with the samples cancels.
 
 

@@ -14,14 +14,14 @@ from unittest import mock
 import numpy as np
 
 from layerkit import LayerTree, Metadata, Pair
-from layerkit.viewer.application import Application
-from layerkit.viewer.camera import Point
-from layerkit.viewer.desk import Desk
-from layerkit.viewer.documents import Documents
-from layerkit.viewer.session import Session
-from layerkit.viewer.sources import Trees
-from layerkit.viewer.stage import Mode
-from layerkit.viewer.window import Window
+from layerkit.viewer.loading.sources import Trees
+from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.camera import Point
+from layerkit.viewer.state.documents import Documents
+from layerkit.viewer.state.session import Session
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui.application import Application
+from layerkit.viewer.ui.window import Window
 from tests import charts
 from tests.viewer.desktop import virtual_display, xdotool
 
@@ -46,7 +46,7 @@ def four_leaves() -> LayerTree:
 def opened(tree: LayerTree, size: tuple[int, int]) -> Iterator[Application]:
     with closing(Session()) as session, closing(Window(size)) as window:
         session.open(Trees([tree]))
-        app = Application(Desk(session, Documents(session)), window)
+        app = Application(UiState(session, Documents(session)), window)
         settle(app)
         yield app
 
@@ -63,7 +63,7 @@ def turn_for(app: Application, seconds: float) -> None:
 
 def settle(app: Application) -> None:
     turn_for(app, 0.3)
-    turn_until(app, lambda: app.drawn and app.desk.session.answered and not app.window.frames_owed)
+    turn_until(app, lambda: app.drawn and app.ui.session.answered and not app.window.frames_owed)
 
 
 def sweep(app: Application, work: str, start: Point, reach: int, held: bool, target: str = TARGET) -> Row:
@@ -101,9 +101,9 @@ def run() -> list[Row]:
         with mock.patch.dict(os.environ, environment):
             with opened(tree, (1280, 720)) as app:
                 rows = [drag_edge(app, "Dragging a box edge, 1280x720 window")]
-                app.desk.panels = False
+                app.ui.panels = False
                 for mode in (Mode.FOVEAL, Mode.GAZE):
-                    app.desk.session.mode = mode
+                    app.ui.session.mode = mode
                     rows.append(sweep(app, f"{mode.value}, 1280x720 at 1:1", (300, 400), 200, held=False))
             with opened(tree, _ROOMY) as app:
                 rows.append(drag_edge(app, "Dragging a box edge, 1280x720 at 1:1 between the panels"))

@@ -11,51 +11,49 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from layerkit.colour import ColourSpace
-    from layerkit.comparison import compare
-    from layerkit.compositor import compose, compose_leaves, picture
+    from layerkit.comparison.quality import tmqi
+    from layerkit.comparison.side_by_side import compare
+    from layerkit.darkroom import compose, compose_leaves, measure, picture
     from layerkit.display import encode
     from layerkit.enhancement import enhance
     from layerkit.errors import LayerkitError, LayerkitWarning
-    from layerkit.estimate import estimate_layers
     from layerkit.io.description import describe
-    from layerkit.io.layer_exr import write_tree
+    from layerkit.io.formats.layer_exr import write_tree
     from layerkit.io.looks import load_look, save_look
     from layerkit.io.reading import read
     from layerkit.io.writing import write
     from layerkit.look import Display, LeafLook, LightLook, Look
     from layerkit.operators import tonemap
     from layerkit.pipeline.shots import compose_sequence, tonemap_sequence
-    from layerkit.presets import measure
-    from layerkit.quality import tmqi
+    from layerkit.separation.estimate import estimate_layers
     from layerkit.sigmoid import LimitBox
     from layerkit.tree import LayerTree, Metadata, Pair, Window
+    from layerkit.viewer.loading.sources import Feed
     from layerkit.viewer.opening import screenshot, view
-    from layerkit.viewer.sources import Feed
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "colour": "ColourSpace",
-    "comparison": "compare",
-    "compositor": "compose compose_leaves picture",
+    "comparison.side_by_side": "compare",
+    "darkroom": "compose compose_leaves measure picture",
     "display": "encode",
     "enhancement": "enhance",
     "errors": "LayerkitError LayerkitWarning",
-    "estimate": "estimate_layers",
+    "separation.estimate": "estimate_layers",
     "io.description": "describe",
-    "io.layer_exr": "write_tree",
+    "io.formats.layer_exr": "write_tree",
     "io.looks": "load_look save_look",
     "io.reading": "read",
     "io.writing": "write",
     "look": "Display LeafLook LightLook Look",
     "operators": "tonemap",
     "pipeline.shots": "compose_sequence tonemap_sequence",
-    "presets": "measure",
-    "quality": "tmqi",
+    "comparison.quality": "tmqi",
     "sigmoid": "LimitBox",
     "tree": "LayerTree Metadata Pair Window",
     "viewer.opening": "screenshot view",
-    "viewer.sources": "Feed",
+    "viewer.loading.sources": "Feed",
 }
 
 __all__ = [
@@ -99,6 +97,8 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
             return globals().setdefault(name, getattr(import_module(f"layerkit.{module}"), name))
+    if name in ("filters", "gaze"):  # The manual names functions of theirs.
+        return import_module(f"layerkit.{name}")
     raise AttributeError(f"module 'layerkit' has no attribute '{name}'")
 
 

@@ -5,18 +5,16 @@ Tumblin, Hodgins and Guenter (1999), section 4. A leaf's light I, of luminance L
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
-from layerkit.kernels import exp2, for_bands, inline, kernel, least, log2, most
-from layerkit.look import LeafLook, Look, checked_look
-from layerkit.presets import Boxes, luminance_weights, measure
-from layerkit.relighting import prepare
-from layerkit.tree import Image, LayerTree
+from layerkit.look import Boxes, LeafLook, Look
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, least, log2, most
+from layerkit.tree import Image, Leaf
 
 _CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
 _RUN = 3 * 512
@@ -72,62 +70,49 @@ def leaf_settings(look: Look, boxes: Boxes) -> dict[str, LeafLook]:
     return settings
 
 
-def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None) -> Image:
-    """The picture as linear light in the tree's colour space. White is 1, and nothing is clipped.
+class Composition:
+    """Leaves and their complete settings, ready for the kernel."""
 
-    `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
-    """
-    job = _Job(tree, look, boxes)
-    out = np.zeros((*tree.shape, 3), np.float32)
-    job.run(lambda start, stop: job.add(out[start:stop], start, job.transfers))
-    return out
+    def __init__(
+        self,
+        leaves: Sequence[Leaf],
+        settings: Mapping[str, LeafLook],
+        weights: tuple[float, float, float],
+        exposure: float,
+    ) -> None:
+        self._leaves, self._shape = leaves, leaves[0].illumination.shape
+        self._transfers = {name: Transfer.of(leaf, exposure) for name, leaf in settings.items()}
+        self._numbers = {name: np.array(t, np.float32) for name, t in self._transfers.items()}
+        self._weights = np.array(weights, np.float32)
 
+    def image(self) -> Image:
+        out = np.zeros(self._shape, np.float32)
+        self._run(lambda start, stop: self._add(out[start:stop], start, self._transfers))
+        return out
 
-def compose_leaves(
-    tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
-) -> dict[str, Image]:
-    """What each leaf adds to the picture. These images sum to `compose`."""
-    job = _Job(tree, look, boxes)
-    images = {name: np.zeros((*tree.shape, 3), np.float32) for name in job.transfers}
+    def leaf_images(self) -> dict[str, Image]:
+        images = {name: np.zeros(self._shape, np.float32) for name in self._transfers}
 
-    def fill(start: int, stop: int) -> None:
-        for name, transfer in job.transfers.items():
-            job.add(images[name][start:stop], start, {name: transfer})
+        def fill(start: int, stop: int) -> None:
+            for name, transfer in self._transfers.items():
+                self._add(images[name][start:stop], start, {name: transfer})
 
-    job.run(fill)
-    return images
+        self._run(fill)
+        return images
 
+    def encoded(self, encoder: Encoder) -> Codes:
+        """Each few rows are encoded while they are in the cache."""
 
-def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
-    """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
-    job = _Job(tree, look, boxes)
-    encoder = Encoder(job.look.display, tree.metadata.colour_space, tree.shape, None, bits)
+        def fill(start: int, stop: int) -> None:
+            rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
+            self._add(rows, start, self._transfers)
+            encoder.put(rows, start)
 
-    def fill(start: int, stop: int) -> None:
-        rows = np.zeros((stop - start, tree.shape[1], 3), np.float32)
-        job.add(rows, start, job.transfers)
-        encoder.put(rows, start)
+        self._run(fill)
+        return encoder.codes
 
-    job.run(fill)
-    return encoder.codes
-
-
-class _Job:
-    """A tree and a look, ready for the kernel."""
-
-    def __init__(self, tree: LayerTree, look: Look | None, boxes: Boxes | None) -> None:
-        self.look = checked_look(look)
-        self.tree = prepare(tree, self.look)
-        names = [leaf.name for leaf in self.tree.leaves]
-        if boxes is None or not all(name in boxes for name in names):
-            boxes = {**measure(tree, self.look), **(boxes or {})}
-        settings = leaf_settings(self.look, {name: boxes[name] for name in names})
-        self.transfers = {name: Transfer.of(leaf, self.look.exposure) for name, leaf in settings.items()}
-        self._numbers = {name: np.array(t, np.float32) for name, t in self.transfers.items()}
-        self._weights = np.array(luminance_weights(tree, self.look), np.float32)
-
-    def run(self, function: Callable[[int, int], None]) -> None:
-        height, width = self.tree.shape
+    def _run(self, function: Callable[[int, int], None]) -> None:
+        height, width, _ = self._shape
         step = max(1, _CHUNK_PIXELS // width)
 
         def band(start: int, stop: int) -> None:
@@ -136,9 +121,9 @@ class _Job:
 
         for_bands(height, band)
 
-    def add(self, rows: Image, start: int, transfers: Mapping[str, Transfer]) -> None:
+    def _add(self, rows: Image, start: int, transfers: Mapping[str, Transfer]) -> None:
         out, stop = rows.reshape(-1), start + len(rows)
-        for name, k, light in self.tree.leaves:
+        for name, k, light in self._leaves:
             t = transfers.get(name)
             if t is None or not (t.red or t.green or t.blue):
                 continue

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
 from layerkit.errors import LayerkitError
-from layerkit.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.look import Display
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.tree import Image
 
 Codes = NDArray[np.uint8] | NDArray[np.uint16]

@@ -8,17 +8,17 @@ steepens toward a gamma of 1. The bottom of its box rises for a gaze into shadow
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from msgspec.structs import replace
 
 from layerkit.compositor import leaf_settings
+from layerkit.darkroom import darkroom_of, measure
 from layerkit.filters.pyramid import Pyramid
 from layerkit.look import LeafLook, Look
 from layerkit.operators.foveal import Foveal, gaze_of, picture_window
-from layerkit.presets import measure
-from layerkit.relighting import prepare
-from layerkit.settings import validated
+from layerkit.support.validation import validated
 from layerkit.tree import Image, LayerTree
 
 _FULL_SHARE = 0.5  # A leaf that gives this much of the fovea's light has all the attention that it can get.
@@ -90,6 +90,9 @@ def adapt_leaves(settings: Mapping[str, LeafLook], regards: Mapping[str, Regard]
     }
 
 
+_pyramids: WeakKeyDictionary[LayerTree, LeafPyramids] = WeakKeyDictionary()
+
+
 def gazed_look(
     tree: LayerTree,
     look: Look | None = None,
@@ -100,8 +103,10 @@ def gazed_look(
 ) -> Look:
     """The look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
     look = look or Look()
-    prepared = prepare(tree, look)
+    lit = darkroom_of(tree).relight(look).tree
     asked = validated(Foveal(x=x, y=y, diameter=diameter), "gaze")
     gaze = gaze_of(asked, picture_window(tree.metadata, tree.shape))
-    regards = prepared.remember("leaf pyramids", None, lambda: LeafPyramids(prepared)).regards(*gaze)
+    if lit not in _pyramids:
+        _pyramids[lit] = LeafPyramids(lit)
+    regards = _pyramids[lit].regards(*gaze)
     return replace(look, leaves=adapt_leaves(leaf_settings(look, measure(tree, look)), regards))

@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from layerkit.errors import LayerkitError, nearest
-from layerkit.settings import Settings, about, convert, fields, validated
 from layerkit.sigmoid import LimitBox
+from layerkit.support.settings import Settings, about, fields
+from layerkit.support.validation import convert, validated
 
 VERSION = 1
 EVERY_LEAF = "*"
@@ -64,6 +65,9 @@ class LeafLook(Settings, frozen=True, kw_only=True):
 
 
 _UNTOUCHED = LeafLook()
+
+Boxes = Mapping[str, LeafLook]
+"""What a preset measured, for each leaf by name."""
 
 
 class LightLook(Settings, frozen=True, kw_only=True):

@@ -6,12 +6,13 @@ stays in logarithms, where nothing overflows.
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from layerkit.support.roots import find_root
 
 _LARGEST_LOG_K = 600.0
 
@@ -44,7 +45,11 @@ class LimitBox(NamedTuple):
 
         if self.gamma * (high - low) <= log_contrast * (1 + 1e-9) or excess(_LARGEST_LOG_K) <= 0:
             return Sigmoid(self.adaptation, self.gamma, math.inf, -self.gamma * high)
-        log_k = _root(excess, log_contrast / 2, _LARGEST_LOG_K)  # The curve spans k², which must exceed C.
+        ends = (
+            math.log(log_contrast / 2),
+            math.log(_LARGEST_LOG_K),
+        )  # The curve spans k², which must exceed C.
+        log_k = math.exp(find_root(lambda x: excess(math.exp(x)), *ends, 1e-13))
         g = self.gamma / math.tanh(log_k / 2)
         return Sigmoid(self.adaptation, g, math.exp(log_k), -_log_sig(g * high, log_k))
 
@@ -74,22 +79,6 @@ class Sigmoid(NamedTuple):
         """The curve from and to natural logarithms."""
         u, log_k = self.g * (log_luminance - math.log(self.adaptation)), math.log(self.k)
         return self.log_centre + np.logaddexp(u, -log_k) - np.logaddexp(0, u - log_k)
-
-
-def _root(rising: Callable[[float], float], below: float, above: float) -> float:
-    """Halve the ratio of two positive bounds until they are close, then go on by false position."""
-    while above > 1.02 * below:
-        middle = math.sqrt(below * above)
-        below, above = (below, middle) if rising(middle) > 0 else (middle, above)
-    under, over, guess = rising(below), rising(above), below
-    for _ in range(40):
-        if under >= 0 or over <= 0:
-            break
-        guess = below + (above - below) * under / (under - over)
-        if abs(value := rising(guess)) < 1e-12:
-            break
-        below, under, above, over = (below, under, guess, value) if value > 0 else (guess, value, above, over)
-    return guess
 
 
 def _log_sig(u: float, log_k: float) -> float:

@@ -16,7 +16,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
-from layerkit.kernels import for_bands, kernel
+from layerkit.support.kernels import for_bands, kernel
+from layerkit.support.memo import Memo
 
 Image = NDArray[np.float32]
 """Linear values, height x width x 3 (or height x width, for one channel)."""
@@ -28,12 +29,6 @@ LARGEST = np.float32(1e30)
 """Values are held within this, so that sums and products with K stay finite in float32."""
 
 PAIR_NAME = re.compile(r"[^\W_][\w-]*")
-_LABELS = {"d": "Diffuse", "s": "Reflection", "t": "Transmission", "e": "Lamps", "sss": "Subsurface"}
-
-
-def pair_label(name: str) -> str:
-    """A pair's name in the words of lighting."""
-    return _LABELS.get(name) or name[0].upper() + name[1:].replace("_", " ")
 
 
 class Window(NamedTuple):
@@ -112,7 +107,7 @@ class LayerTree:
         self.pairs = checker.node(pairs, "", 0)
         self.alpha = None if alpha is None else checker.plane(alpha, "alpha")
         self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
-        self._remembered: dict[str, tuple[object, Any]] = {}
+        self._remembered: dict[str, Memo[Any]] = {}
         if checker.repaired:
             warn(f"{checker.repaired} NaN or infinite values were set to 0")
 
@@ -151,11 +146,8 @@ class LayerTree:
         return slice(0, height), slice(0, width)
 
     def remember(self, slot: str, key: object, find: Callable[[], Value]) -> Value:
-        """`find()`, which is called again only when `key` differs from the last one for this slot."""
-        held = self._remembered.get(slot)
-        if held is None or held[0] != key:
-            held = self._remembered[slot] = key, find()
-        return held[1]
+        """A cache for the caller's own use: `find()` is called again only for a new `key` in this slot."""
+        return self._remembered.setdefault(slot, Memo()).get(key, find)
 
     def collapse(self) -> Image:
         """The scene itself: the sum over the leaves of K * I."""

@@ -4,6 +4,6 @@ tree = raytracer.render(raytracer.load_scene("lamp"), size=(400, 250))
 """
 
 from raytracer.rendering import render, render_progressively
-from raytracer.scene import BUILT_IN, Scene, load_scene
+from raytracer.scenefile.scene import BUILT_IN, Scene, load_scene
 
 __all__ = ["BUILT_IN", "Scene", "load_scene", "render", "render_progressively"]

@@ -5,21 +5,22 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
 from layerkit.errors import LayerkitError
-from layerkit.kernels import thread_count
-from layerkit.settings import Settings, about, validated
+from layerkit.support.kernels import thread_count
+from layerkit.support.settings import Settings, about
+from layerkit.support.stamps import stamp
+from layerkit.support.validation import validated
 from layerkit.tree import LayerTree
-from raytracer.film import Film
-from raytracer.layers import PAIRS, Tile, TileSums, trace_tile
-from raytracer.records import World
-from raytracer.scene import Scene
-from raytracer.schema import Samples, Side
-from raytracer.world import build_world
+from raytracer.build.world import build_world
+from raytracer.scenefile.scene import Scene
+from raytracer.scenefile.schema import Samples, Side
+from raytracer.support.records import World
+from raytracer.trace.film import Film
+from raytracer.trace.layers import PAIRS, Tile, TileSums, trace_tile
 
 MAX_DEPTH = 4
 MAX_PIXELS = 8192 * 4320
@@ -169,11 +170,8 @@ def _physical_memory() -> float:
 
 
 def _stamp(scene: Scene) -> bytes:
-    digest = hashlib.sha256(msgspec.json.encode(scene.description) + os.fsencode(scene.path))
-    for file in scene.files[1:]:
-        with suppress(OSError):  # Reading the file will say what is wrong.
-            digest.update(f"{file.stat().st_mtime_ns} {file.stat().st_size}".encode())
-    return digest.digest()
+    files = repr(stamp(scene.files[1:])).encode()
+    return hashlib.sha256(msgspec.json.encode(scene.description) + os.fsencode(scene.path) + files).digest()
 
 
 _worlds: dict[bytes, World] = {}

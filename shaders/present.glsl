@@ -1,6 +1,6 @@
 // Places one tile of the sum on the screen, and encodes it.
 //   TAPS          shrinks: the mean of TAPS x TAPS filtered samples. Otherwise pixels are shown as they are.
-//   STRETCHED     makes pixels square, as framed() in layerkit/io/writing.py does.
+//   STRETCHED     makes pixels square, as framed() in layerkit/io/framing.py does.
 //   ALPHA         the sum is premultiplied. With CHEQUER it is laid over a pattern; without, alpha is kept.
 //   FALSE_COLOUR  shows luminance on a scale of colours; CLIPPING marks what the display cannot show.
 

@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import layerkit
-from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair, compose, kernels, measure
+from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair, compose, measure
+from layerkit.support import kernels
 from tests import references
-from tests.support import LUMA, room_tree, srgb
+from tests.helpers import LUMA, room_tree, srgb
 
 NAMES = ("I_d", "I_s.I_d", "I_s.I_t")
 

@@ -6,7 +6,7 @@ import pytest
 
 from layerkit import Display, LayerkitError, colour, compose, encode
 from layerkit.look import Look
-from tests.support import LUMA, room_tree, srgb, steps_apart
+from tests.helpers import LUMA, room_tree, srgb, steps_apart
 
 STUDIO = OCIO.Config.CreateFromFile("ocio://studio-config-latest")
 COLOURS = (np.random.default_rng(3).random((16, 64, 3)) ** 3).astype(np.float32)

@@ -13,9 +13,9 @@ import typer
 
 import layerkit
 from layerkit.cli import application
-from layerkit.settings import fields
+from layerkit.support.settings import fields
 from tests.cluster import cluster  # noqa: F401
-from tests.support import blender, cli, room, save_exr
+from tests.helpers import blender, cli, room, save_exr
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

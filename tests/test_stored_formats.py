@@ -8,7 +8,7 @@ import pytest
 
 import layerkit
 from layerkit import ColourSpace, Display, LeafLook, LightLook, LimitBox, Look, Window
-from tests.support import cli, load_codes, load_exr, mean_error, rgb, room, save_exr, steps_apart
+from tests.helpers import cli, load_codes, load_exr, mean_error, rgb, room, save_exr, steps_apart
 
 FIXTURES = Path(__file__).parent / "fixtures"
 PIXELS = FIXTURES / "pixels-v1"  # Inputs, and the pictures that version 1 made of them.

@@ -8,8 +8,8 @@ from scipy import ndimage
 
 import raytracer
 from layerkit import compare, compose, encode, enhance, estimate_layers, tonemap
+from layerkit.comparison.sheet import BACKGROUND, Tile, contact_sheet
 from layerkit.operators import OPERATORS
-from layerkit.sheet import BACKGROUND, Tile, contact_sheet
 from tests import charts
 
 IMAGES = Path(__file__).parent.parent / "images"

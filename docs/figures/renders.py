@@ -14,7 +14,7 @@ from PIL import Image
 import layerkit
 import raytracer
 from layerkit import Display, Look, encode, picture, tonemap
-from layerkit.sheet import Tile, contact_sheet
+from layerkit.comparison.sheet import Tile, contact_sheet
 
 IMAGES = Path(__file__).parent.parent / "images"
 CYCLES = Path(os.environ["LAYERKIT_CORPUS"]) / "cycles"

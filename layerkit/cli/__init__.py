@@ -3,11 +3,12 @@
 import gc
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from layerkit import __version__
+import layerkit
 from layerkit.cli import console
 
 COMMANDS = ("demo", "render", "compose", "view", "tonemap", "enhance", "compare", "info", "convert")
@@ -16,7 +17,7 @@ COMMANDS = ("demo", "render", "compose", "view", "tonemap", "enhance", "compare"
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"layerkit {__version__}")
+        print(f"layerkit {layerkit.__version__}")
         raise typer.Exit
 
 
@@ -45,7 +46,20 @@ def application() -> typer.Typer:
     return app
 
 
+def _refuse_leftovers() -> None:
+    """Version 0.1 left its compile cache in site-packages, where Python takes it for the package itself."""
+    for package in ("layerkit", "raytracer"):
+        spec = find_spec(package)
+        if spec and spec.origin is None and spec.submodule_search_locations:
+            folder = next(iter(spec.submodule_search_locations))
+            sys.exit(
+                f"error: {folder}: is left from an earlier installation, and hides this one. It holds only "
+                "a compile cache: delete it, and the folder 'raytracer' or 'layerkit' beside it"
+            )
+
+
 def main() -> None:
+    _refuse_leftovers()
     gc.set_threshold(100_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
         application()(sys.argv[1:], prog_name="layerkit")

@@ -1,8 +1,9 @@
-"""The options of a sequence, and running one, for `compose` and `tonemap`."""
+"""The options of a sequence, and running a recipe on one or on a picture, for `compose` and `tonemap`."""
 
 from __future__ import annotations
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +16,8 @@ from layerkit.cli.options import option
 from layerkit.errors import LayerkitError
 
 if TYPE_CHECKING:
-    from layerkit.pipeline.frames import Shot
+    from layerkit.darkroom import Darkroom
+    from layerkit.io.sequences import Shot
     from layerkit.pipeline.recipes import Recipe
 
 _LISTED_FAILURES = 20
@@ -41,19 +43,29 @@ Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this
 Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
 
 
-def find(inputs: list[Path], frames: str | None, output: Path | None) -> Shot | None:
-    """The sequence to run, if any. With a pattern to write to, one numbered frame is a sequence too."""
-    from layerkit.io.pass_files import FRAME_NUMBER
-    from layerkit.pipeline.frames import find_shot, is_pattern
+def run(
+    inputs: list[Path],
+    output: Path | None,
+    recipe: Recipe,
+    frames: str | None,
+    *,
+    check_shot: Callable[[Shot], None] = lambda shot: None,
+    check_picture: Callable[[Darkroom], None] = lambda room: None,
+    label: str = "Composing",
+    **batch: Any,
+) -> Darkroom | None:
+    """Apply a recipe to a sequence, or to one picture, whose darkroom is then returned.
 
-    shot = find_shot(inputs, frames)
-    if not shot and output and is_pattern(output) and (number := FRAME_NUMBER.search(inputs[0].stem)):
-        return find_shot(inputs, number[1]) if len(inputs) == 1 and inputs[0].is_file() else None
-    return shot
+    `batch` holds the options of a sequence. A check may refuse the input before anything is written.
+    """
+    from layerkit.io.files import refuse_overwriting
+    from layerkit.io.reading import source_files
+    from layerkit.io.sequences import find_shot
 
-
-def single_output(inputs: list[Path], output: Path | None, **batch: Any) -> Path:
-    """The output of one picture, to which no option of a sequence applies."""
+    if shot := find_shot(inputs, frames, output):
+        check_shot(shot)
+        _run_shot(shot, output, recipe, **batch)
+        return None
     for name, value in batch.items():
         if value is not None and value is not False and name != "jobs":
             raise LayerkitError(
@@ -61,11 +73,18 @@ def single_output(inputs: list[Path], output: Path | None, **batch: Any) -> Path
             )
     if output is None:
         raise LayerkitError("say where the picture goes, as in -o picture.png")
-    return output
+    recipe.check(output)
+    refuse_overwriting([output], [*source_files(inputs), recipe.reading.mapping])
+    with console.progress("Estimating layers") as progress:
+        room = recipe.read(inputs, progress)
+    check_picture(room)
+    with console.progress(label) as progress:
+        recipe.write(room, output, progress=progress)
+    return room
 
 
-def run(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
-    """Run the shot with one progress bar. If a frame fails, give the report and the exit status 1."""
+def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
+    """With one progress bar. If a frame fails, give the report and the exit status 1."""
     from layerkit.io.files import refuse_image_names, refuse_overwriting, write_text
     from layerkit.pipeline.sequence import Batch, run_shot
 

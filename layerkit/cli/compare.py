@@ -42,20 +42,22 @@ def compare(
     white_luminance: options.WhiteLuminance = None,
 ) -> None:
     """Show operators side by side, with TMQI, clipped share and time."""
-    from layerkit import comparison
-    from layerkit.estimate import EstimatedTree
+    from layerkit.comparison import side_by_side
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import ReadOptions, read_with_report, source_files
     from layerkit.io.writing import check_output, write_codes
     from layerkit.operators import OPERATORS
+    from layerkit.separation.estimate import EstimatedTree
     from layerkit.tree import LayerTree
 
     names = [name.strip() for listed in operators or () for name in listed.split(",") if name.strip()]
     names = (
-        [comparison.LAYERING, *OPERATORS] if "all" in names else names or list(comparison.DEFAULT_OPERATORS)
+        [side_by_side.LAYERING, *OPERATORS]
+        if "all" in names
+        else names or list(side_by_side.DEFAULT_OPERATORS)
     )
     settings = _by_operator(assignments or [])
-    look = options.build_look(look_file).updated(settings.pop(comparison.LAYERING, {}), "--set")
+    look = options.build_look(look_file).updated(settings.pop(side_by_side.LAYERING, {}), "--set")
     if output and check_output(output)[0] == "EXR":
         raise LayerkitError(f"{output}: a sheet is for a display; write it as .png, .jpg or .tif")
     refuse_overwriting([output], [*source_files(inputs), mapping, look_file])
@@ -63,7 +65,7 @@ def compare(
     if isinstance(tree, EstimatedTree):  # Finding a flat image's layers is part of layering's time.
         tree = LayerTree.flat(tree.collapse(), tree.metadata, tree.alpha)
     with console.progress("compare") as progress:
-        result = comparison.compare(tree, names, settings=settings, look=look, progress=progress)
+        result = side_by_side.compare(tree, names, settings=settings, look=look, progress=progress)
     if output:
         write_codes(output, result.sheet(columns=columns, width=width))
     if as_json:
@@ -76,7 +78,7 @@ def compare(
 
 
 def _by_operator(assignments: list[str]) -> dict[str, dict[str, Any]]:
-    from layerkit.settings import parse_assignments
+    from layerkit.support.validation import parse_assignments
 
     settings: dict[str, dict[str, Any]] = {}
     for name, value in parse_assignments(assignments).items():

@@ -47,11 +47,12 @@ def compose(
     report: batch.Report = None,
 ) -> None:
     """Compress each layer's light, and write the picture."""
+    from layerkit.darkroom import Darkroom
     from layerkit.io import looks
     from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.reading import ReadOptions, source_files
+    from layerkit.io.sequences import Shot
     from layerkit.pipeline.recipes import Composing
-    from layerkit.presets import measure
 
     look = options.build_look(
         look_file,
@@ -80,21 +81,23 @@ def compose(
     if freeze and not save_look:
         raise LayerkitError("--freeze puts the measured boxes in a saved look: add --save-look FILE")
     refuse_image_names(save_look)
-    if shot := batch.find(inputs, frames, output):
+    refuse_overwriting([save_look], [mapping])
+
+    def check_shot(shot: Shot) -> None:
         if freeze:
             raise LayerkitError(f"{shot.name}: --freeze takes the boxes of one picture; name one frame")
         refuse_overwriting([save_look, report, save_stats], [*shot.files(), mapping, stats])
         refuse_overwriting([report, save_stats], [look_file])
         if save_look:
             looks.save_look(save_look, look)
-        batch.run(shot, output, recipe, **how)
-        return
-    output = batch.single_output(inputs, output, **how)
-    recipe.check(output)
-    refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
-    tree, _ = options.read(inputs, reading)
-    options.check_names(tree, look, look_file, assignments)
-    recipe.write(tree, output)
-    if save_look:
-        boxes = measure(tree, look)
+
+    def check_picture(room: Darkroom) -> None:
+        refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
+        options.check_names(room, look, look_file, assignments)
+
+    room = batch.run(
+        inputs, output, recipe, frames, check_shot=check_shot, check_picture=check_picture, **how
+    )
+    if room and save_look:
+        boxes = room.measure(look)
         looks.save_look(save_look, look.frozen(boxes) if freeze else look, boxes)

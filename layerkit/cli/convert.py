@@ -22,7 +22,7 @@ def convert(
 ) -> None:
     """Write any input as a layer EXR."""
     from layerkit.io.files import refuse_overwriting
-    from layerkit.io.layer_exr import write_tree
+    from layerkit.io.formats.layer_exr import write_tree
     from layerkit.io.reading import ReadOptions, source_files
 
     refuse_overwriting([output], [*source_files(inputs), mapping])

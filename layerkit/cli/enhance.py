@@ -52,7 +52,7 @@ def enhance(
     from layerkit.io.reading import read
     from layerkit.io.writing import check_output, write
     from layerkit.operators.options import from_keywords
-    from layerkit.settings import parse_assignments
+    from layerkit.support.validation import parse_assignments
 
     row, settings = mode_for(mode, len(inputs)), parse_assignments(assignments or ())
     from_keywords(settings, row.settings, row.name)

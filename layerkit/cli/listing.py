@@ -14,7 +14,7 @@ _WIDTH, _SETTING_WIDTH = 110, 30
 
 
 def print_methods(rows: Iterable[Operator | Mode]) -> None:
-    from layerkit.settings import fields
+    from layerkit.support.settings import fields
 
     for row in rows:
         print(f"{row.name}: {row.summary}")

@@ -11,6 +11,7 @@ from layerkit.cli import console
 from layerkit.errors import LayerkitError, warn
 
 if TYPE_CHECKING:
+    from layerkit.darkroom import Darkroom
     from layerkit.io.reading import ReadOptions, Report
     from layerkit.look import Display, Look
     from layerkit.tree import LayerTree
@@ -86,7 +87,7 @@ def build_look(
     """The look file, then the options, then `--set`. `display` holds fields of `Display`."""
     from layerkit.io.looks import load_look
     from layerkit.look import Look
-    from layerkit.settings import parse_assignments
+    from layerkit.support.validation import parse_assignments
 
     look = load_look(file) if file else Look()
     given = {"preset": preset, "strength": strength, "exposure": exposure}
@@ -110,11 +111,10 @@ def build_display(**display: Any) -> Display:
     return build_look(**display).display
 
 
-def check_names(tree: LayerTree, look: Look, file: Path | None, assignments: list[str] | None) -> None:
+def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list[str] | None) -> None:
     """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
-    from layerkit.relighting import prepare
 
-    leaves = [leaf.name for leaf in prepare(tree, look).leaves]
+    tree, leaves = room.tree, [leaf.name for leaf in room.relight(look).tree.leaves]
     if typed := build_look(None, assignments).strangers(leaves, tree.light_groups):
         raise LayerkitError(f"--set: {typed[0]}")
     if look.detail and not tree.metadata.estimated:

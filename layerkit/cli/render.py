@@ -29,7 +29,7 @@ def render(
     """Ray-trace a scene into a layer EXR."""
     import raytracer
     from layerkit.io.files import check_writable, refuse_overwriting
-    from layerkit.io.layer_exr import write_tree
+    from layerkit.io.formats.layer_exr import write_tree
     from layerkit.pipeline.workers import workers
 
     if output.suffix.casefold() != ".exr":

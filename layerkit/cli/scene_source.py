@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from layerkit.tree import LayerTree
-from layerkit.viewer.sources import Progress, Source
+from layerkit.viewer.loading.sources import Progress, Source
 
 if TYPE_CHECKING:
     from raytracer import Scene

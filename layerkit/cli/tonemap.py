@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from layerkit.cli import batch, console, options
+from layerkit.cli import batch, options
 from layerkit.cli.listing import print_methods
 
 
@@ -52,10 +52,9 @@ def tonemap(
     report: batch.Report = None,
 ) -> None:
     """Map an image or a sequence by one published operator."""
-    from layerkit.io.files import refuse_overwriting
-    from layerkit.io.reading import ReadOptions, source_files
+    from layerkit.io.reading import ReadOptions
     from layerkit.pipeline.recipes import Tonemapping
-    from layerkit.settings import parse_assignments
+    from layerkit.support.validation import parse_assignments
 
     recipe = Tonemapping(
         operator,
@@ -66,12 +65,4 @@ def tonemap(
     )
     how: dict[str, Any] = {"smooth": smooth, "lock": lock, "stats": stats, "save_stats": save_stats}
     how |= {"resume": resume, "jobs": jobs, "scheduler": scheduler, "report": report}
-    if shot := batch.find(inputs, frames, output):
-        batch.run(shot, output, recipe, **how)
-        return
-    output = batch.single_output(inputs, output, **how)
-    recipe.check(output)
-    refuse_overwriting([output], source_files(inputs))
-    tree = recipe.read(inputs)
-    with console.progress(operator) as progress:
-        recipe.write(tree, output, progress=progress)
+    batch.run(inputs, output, recipe, frames, label=operator, **how)

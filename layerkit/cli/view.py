@@ -48,16 +48,17 @@ def view(
     from layerkit.display import target_of
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import ReadOptions
+    from layerkit.io.sequences import Shot
     from layerkit.io.writing import check_output, write_codes
     from layerkit.operators.foveal import Foveal
     from layerkit.operators.options import from_keywords
-    from layerkit.pipeline.frames import Shot
-    from layerkit.settings import fields, parse_assignments
-    from layerkit.viewer.documents import Documents, find_source
+    from layerkit.support.settings import fields
+    from layerkit.support.validation import parse_assignments
+    from layerkit.viewer.loading.sources import Source
+    from layerkit.viewer.loading.stage import Mode
     from layerkit.viewer.opening import draw_alone, run_window
-    from layerkit.viewer.session import Session
-    from layerkit.viewer.sources import Source
-    from layerkit.viewer.stage import Mode
+    from layerkit.viewer.state.documents import Documents, find_source
+    from layerkit.viewer.state.session import Session
 
     if foveal and gaze:
         raise LayerkitError("--foveal and --gaze are two modes: choose one")
@@ -72,7 +73,7 @@ def view(
     )
     mode = Mode.FOVEAL if foveal else Mode.GAZE if gaze else Mode.LAYERS
     session = Session(look, mode, from_keywords(parse_assignments(of_eye), Foveal, "--set"), reading)
-    session.check_first = lambda tree: options.check_names(tree, look, look_file, of_look)
+    session.check_first = lambda room: options.check_names(room, look, look_file, of_look)
     pixels = None if size is None else parse_size(size)
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:

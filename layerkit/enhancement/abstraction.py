@@ -11,7 +11,7 @@ from layerkit.enhancement.lab import Lab, log_luminance
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane, Progress, extent, stage
 from layerkit.filters.wls import wls
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 
 _FIRST_SMOOTHNESS, _FACTOR, _ALPHA = 0.008, 3.0, 1.8
 _LINE_SIZE = 0.0014

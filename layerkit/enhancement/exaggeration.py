@@ -13,7 +13,7 @@ from layerkit.enhancement.lab import Lab
 from layerkit.filters.decomposition import Decomposition
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane, extent, stage
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 
 _LEVELS = ((0.03, 1.2), (0.25, 1.2), (2.0, 1.2))
 _CHOICE_SIZE = 0.03  # How gradually the detail passes from one picture to another.

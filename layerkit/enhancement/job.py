@@ -10,7 +10,8 @@ from layerkit.enhancement.lab import Lab, log_luminance
 from layerkit.filters.decomposition import Decomposition
 from layerkit.filters.planes import Plane, Progress, extent
 from layerkit.filters.wls import wls_levels
-from layerkit.settings import about
+from layerkit.support.roots import find_root
+from layerkit.support.settings import about
 
 MIDDLE = np.float32(0.5)
 """mu: the middle of the lightness range."""
@@ -50,8 +51,5 @@ def boost(slope: float, values: Plane) -> Plane:
     """
     if slope <= 1:
         return values * np.float32(slope)
-    low, high = 0.0, slope
-    for _ in range(40):
-        steepness = (low + high) / 2
-        low, high = (steepness, high) if steepness / math.tanh(steepness) < slope else (low, steepness)
-    return np.tanh(values * np.float32(2 * high)) * np.float32(0.5 / math.tanh(high))
+    steepness = find_root(lambda x: x / math.tanh(x) - slope, 1e-9, slope, 1e-10)
+    return np.tanh(values * np.float32(2 * steepness)) * np.float32(0.5 / math.tanh(steepness))

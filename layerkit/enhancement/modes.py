@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.compositor import compose
+from layerkit.darkroom import compose
 from layerkit.enhancement.abstraction import Abstraction, abstract
 from layerkit.enhancement.exaggeration import Exaggeration, exaggerate
 from layerkit.enhancement.job import Job
 from layerkit.enhancement.lab import Lab
 from layerkit.enhancement.tone import Tone, tone
 from layerkit.errors import LayerkitError, nearest, warn
-from layerkit.estimate import estimate_layers
 from layerkit.filters.planes import Plane, Progress
 from layerkit.filters.reduced import resized
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
-from layerkit.settings import Settings
+from layerkit.separation.estimate import estimate_layers
+from layerkit.support.settings import Settings
 from layerkit.tree import Image, Metadata
 
 _ABOVE_WHITE = 0.1  # Stops.

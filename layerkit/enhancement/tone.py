@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.enhancement.job import MIDDLE, Chroma, Job, boost, decompose
 from layerkit.enhancement.lab import Lab
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 
 _LEVELS = ((0.1, 1.2), (0.4, 1.4))  # The paper's lambda and alpha for the fine and the medium scale.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel
 
 _WIDEST_DIRECT = 4.0  # Pixels. A wider Gaussian is applied at half the resolution.
 _ROUND_TRIP_VARIANCE = 1.5  # What halving and doubling blur by themselves.

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.filters.gaussian import double, double_row, halve, held
 from layerkit.filters.planes import Plane, Progress, as_plane, over_rows, silent
-from layerkit.kernels import kernel
+from layerkit.support.kernels import kernel
 
 MAX_SAMPLES = 64
 

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import Plane, Progress, as_plane, silent
-from layerkit.kernels import for_bands, inline, kernel
+from layerkit.support.kernels import for_bands, inline, kernel
 
 TIMESTEP = np.float32(1 / 32)
 BOUNDARY_MULTIPLIER = np.float32(10)

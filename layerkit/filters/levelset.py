@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import Plane, Progress, as_plane, over_rows, silent
-from layerkit.kernels import exp2, inline, kernel
+from layerkit.support.kernels import exp2, inline, kernel
 
 SPAN = 10.0
 """The range of values for which the timestep and the sensitivity are meant."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.kernels import kernel
+from layerkit.support.kernels import kernel
 
 SPIKE_STOPS = np.float32(3)
 """A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""

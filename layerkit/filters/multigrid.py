@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from layerkit.errors import warn
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
-from layerkit.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel
 
 MAX_ITERATIONS = 500
 _TINY = np.float32(1e-18)  # Keeps a decaying sweep out of the subnormal numbers, which are slow.

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.errors import LayerkitError
-from layerkit.kernels import for_bands
+from layerkit.support.kernels import for_bands
 
 Plane = NDArray[np.float32]
 """One channel, height x width, contiguous."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel
 
 _OUTER, _INNER, _CENTRE = np.float32(0.05), np.float32(0.25), np.float32(0.40)
 

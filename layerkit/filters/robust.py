@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from layerkit.errors import LayerkitError
 from layerkit.filters.gaussian import convolve, held
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.kernels import kernel
+from layerkit.support.kernels import kernel
 
 Grid = NDArray[np.float32]
 

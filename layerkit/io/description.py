@@ -7,25 +7,27 @@ import msgspec
 import numpy as np
 
 from layerkit.compositor import leaf_settings
+from layerkit.darkroom import Darkroom
 from layerkit.io.reading import ReadOptions, Report, Source, read_with_report
+from layerkit.kinds import pair_label
 from layerkit.look import Look, checked_look
-from layerkit.presets import luminance_weights, measure
-from layerkit.relighting import prepare
-from layerkit.survey import light_range, survey
-from layerkit.tree import LayerTree, pair_label
+from layerkit.metering.presets import luminance_weights
+from layerkit.metering.survey import light_range
+from layerkit.tree import LayerTree
 
 
 def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
     """What is recognised in a file, and each leaf's range and box. The keywords are those of `read`."""
-    return summarise(*read_with_report(source, ReadOptions(**options)), checked_look(look))
+    tree, report = read_with_report(source, ReadOptions(**options))
+    return summarise(Darkroom(tree), report, checked_look(look))
 
 
-def summarise(tree: LayerTree, report: Report, look: Look) -> dict[str, Any]:
-    lit = prepare(tree, look)
-    cells = survey(lit)
+def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
+    meter = room.relight(look)
+    tree, lit, cells = room.tree, meter.tree, meter.survey
     light = np.maximum([leaf.radiance @ cells.weights for leaf in cells.leaves], 0)
     shares = (light / np.maximum(light.sum(0), 1e-300)).sum(1)
-    settings = leaf_settings(look, measure(tree, look))
+    settings = leaf_settings(look, meter.boxes(look))
     leaves = {}
     for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
         found = light_range(lit, leaf.name, luminance_weights(tree, look))

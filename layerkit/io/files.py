@@ -1,7 +1,6 @@
 """What every reader and writer shares: limits, whole-or-nothing writing, and errors that name the file."""
 
 import os
-import re
 import secrets
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
+from layerkit.io.frame_names import as_pattern
 
 FilePath = str | PathLike[str]
 
@@ -53,7 +53,7 @@ def first_bytes(path: FilePath, count: int = 4096) -> bytes:
         with Path(path).open("rb") as file:
             start = file.read(count)
     except OSError as error:
-        if isinstance(error, FileNotFoundError) and re.search(r"##|%0?\d?d", Path(path).name):
+        if isinstance(error, FileNotFoundError) and as_pattern(Path(path)):
             raise LayerkitError(f"{path}: names a sequence, and this takes one frame") from None
         raise LayerkitError(f"{path}: cannot be read: {error.strerror}") from None
     if not start:

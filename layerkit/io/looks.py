@@ -7,7 +7,8 @@ import tomli_w
 
 from layerkit.io.files import FilePath, write_text
 from layerkit.look import VERSION, LeafLook, Look, checked_look
-from layerkit.settings import check_version, convert, parse_toml, read_text
+from layerkit.support.text_files import check_version, parse_toml, read_text
+from layerkit.support.validation import convert
 
 
 def load_look(path: FilePath) -> Look:

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from layerkit.errors import LayerkitError, squeeze
 from layerkit.io.files import IMAGE_SUFFIXES, FilePath
+from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes, require_same_frame, union
-
-FRAME_NUMBER = re.compile(r"(?:(?<=[._ -])|(?<=^)|(?=\d{3}))(\d+)$")
 
 
 def image_files(folder: FilePath) -> list[Path]:
@@ -69,7 +68,7 @@ def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passe
 
 def _pass_names(paths: Sequence[Path], known: Collection[str]) -> list[str]:
     """Cut off the words that all names share, but no more than leaves the most names known."""
-    stems = [FRAME_NUMBER.sub("", path.stem).rstrip("._ -") for path in paths]
+    stems = [(frame[0].before if (frame := as_frame(path)) else path.stem).rstrip("._ -") for path in paths]
     if len(set(stems)) == 1:  # As in diffuse/shot.exr, specular/shot.exr.
         stems = [path.absolute().parent.name for path in paths]
     words = [re.findall(r"[^._ -]+[._ -]*", stem) for stem in stems]

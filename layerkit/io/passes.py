@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
-from layerkit.kernels import for_bands, inline, kernel
+from layerkit.support.kernels import for_bands, inline, kernel
 from layerkit.tree import LARGEST, Image, Metadata, Window
 
 Plane = NDArray[Any]

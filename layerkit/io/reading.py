@@ -10,13 +10,14 @@ import numpy as np
 from layerkit import colour
 from layerkit.errors import LayerkitError, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
-from layerkit.io import exr, layer_exr, pass_files, radiance, raster
+from layerkit.io import pass_files
 from layerkit.io.aov.assembly import advice, assemble
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping
 from layerkit.io.aov.recognition import Reading, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
+from layerkit.io.formats import exr, layer_exr, radiance, raster
 from layerkit.io.passes import Passes
-from layerkit.sharing import compare, reconcile
+from layerkit.separation.reconcile import compare, reconcile
 from layerkit.tree import Image, LayerTree, Pair
 
 Source = FilePath | Sequence[FilePath]
@@ -79,7 +80,7 @@ def read_with_report(
     if options.white_luminance is not None and not 0 < options.white_luminance < 1e30:
         raise LayerkitError(f"the white luminance must be a positive number, not {options.white_luminance}")
     if options.estimate not in ("auto", "none"):
-        from layerkit.estimate import ESTIMATORS
+        from layerkit.separation.estimate import ESTIMATORS
 
         if options.estimate not in ESTIMATORS:
             hint = nearest(options.estimate, [*ESTIMATORS, "none"])
@@ -219,7 +220,7 @@ def _flat_tree(
     passes: Passes, image: Image, alpha: Image | None, options: ReadOptions, progress: Progress | None
 ) -> LayerTree:
     if options.estimate != "none":
-        from layerkit.estimate import estimate_layers
+        from layerkit.separation.estimate import estimate_layers
 
         return estimate_layers(
             image, options.estimate, metadata=passes.metadata, alpha=alpha, progress=progress

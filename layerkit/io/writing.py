@@ -1,31 +1,28 @@
 """The one way out: a picture to PNG, JPEG, TIFF or EXR, tagged with its colour space."""
 
-import zlib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.colour import REC709
-from layerkit.display import SCENE_LINEAR, Codes, Target, encode, target_of
-from layerkit.errors import LayerkitError, warn
-from layerkit.io.exr import write_exr
-from layerkit.io.files import FilePath, check_size, replacing
-from layerkit.io.icc import make_profile
-from layerkit.io.layer_exr import rgb_channels
-from layerkit.io.passes import pad
-from layerkit.io.png import write_png
-from layerkit.io.raster import CICP_PRIMARIES, CICP_TRANSFERS
+from layerkit.display import SCENE_LINEAR, Codes, encode, target_of
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath, replacing
+from layerkit.io.formats.exr import write_exr
+from layerkit.io.formats.icc import make_profile
+from layerkit.io.formats.jpeg import LONGEST_SIDE, write_jpeg
+from layerkit.io.formats.layer_exr import rgb_channels
+from layerkit.io.formats.png import png_tags, write_png
+from layerkit.io.formats.tiff import write_tiff
+from layerkit.io.framing import framed
 from layerkit.look import Display
-from layerkit.tree import Image, LayerTree, Metadata, Window
+from layerkit.tree import Image, LayerTree, Metadata
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}
 _DEPTHS = {"PNG": (8, 16), "JPEG": (8,), "TIFF": (8, 16), "EXR": (32, 16)}
 _PROFILE_NAMES = {"srgb": "sRGB", "p3": "Display P3"}
-_JPEG_SIDE = 65_500
 
 
 def check_output(
@@ -104,67 +101,15 @@ def write_codes(path: FilePath, codes: Codes, display: Display | None = None) ->
     target = target_of(display or Display())
     if form == "EXR":
         raise LayerkitError(f"{path}: this picture is for a display; write it as .png, .jpg or .tif")
-    if form == "JPEG" and max(codes.shape) > _JPEG_SIDE:
-        raise LayerkitError(f"{path}: JPEG holds at most {_JPEG_SIDE} pixels a side")
+    if form == "JPEG" and max(codes.shape) > LONGEST_SIDE:
+        raise LayerkitError(f"{path}: JPEG holds at most {LONGEST_SIDE} pixels a side")
     name = _PROFILE_NAMES.get(target.name, target.name)
     profile = make_profile(name, target.space, target.transfer) if target.space else None
     with replacing(path) as temporary:
         if form == "PNG":
             with temporary.open("wb") as file:
-                write_png(file, codes, _png_tags(target, profile))
+                write_png(file, codes, png_tags(target, profile))
         elif form == "JPEG":
-            from PIL import Image as Pillow
-
-            Pillow.fromarray(codes[..., :3]).save(
-                temporary, "JPEG", quality=95, subsampling=0, icc_profile=profile
-            )
+            write_jpeg(temporary, codes, profile)
         else:
-            _write_tiff(temporary, codes, profile, name)
-
-
-def framed(image: Image, metadata: Metadata, path: FilePath = "the picture") -> Image:
-    """The display window of an image, stretched to square pixels."""
-    data = Window(*metadata.origin, image.shape[1], image.shape[0])
-    frame, aspect = metadata.display_window or data, metadata.pixel_aspect
-    axis, stretch = (1, aspect) if aspect >= 1 else (0, 1 / aspect)
-    check_size(path, round(frame.width * stretch), frame.height)
-    shown = pad(image, data, frame)
-    if shown is not image and not shown.any() and image.any():
-        warn(f"{path}: is empty, because the data window lies outside the display window")
-    size = shown.shape[axis]
-    if (stretched := round(size * stretch)) == size:
-        return shown
-    place = ((np.arange(stretched) + 0.5) * size / stretched - 0.5).clip(0, size - 1)
-    part = (place % 1).astype(np.float32).reshape([-1 if i == axis else 1 for i in range(shown.ndim)])
-    before, after = (shown.take(edge(place).astype(int), axis) for edge in (np.floor, np.ceil))
-    return before + (after - before) * part
-
-
-def _png_tags(target: Target, profile: bytes | None) -> dict[bytes, bytes]:
-    if (target.space, target.transfer) == (REC709, "srgb"):
-        return {b"sRGB": b"\1"}
-    tags = {
-        b"iTXt": b"Description\0\0\0\0\0Encoded for the display " + target.name.encode("utf-8", "replace")
-    }
-    primaries = next((code for code, space in CICP_PRIMARIES.items() if space == target.space), None)
-    if primaries and target.transfer in CICP_TRANSFERS:
-        tags[b"cICP"] = bytes([primaries, CICP_TRANSFERS[target.transfer], 0, 1])
-    if profile:
-        tags[b"iCCP"] = b"display\0\0" + zlib.compress(profile)
-    return tags
-
-
-def _write_tiff(path: Path, codes: Codes, profile: bytes | None, name: str) -> None:
-    import OpenImageIO as oiio
-
-    spec: Any = oiio.ImageSpec(codes.shape[1], codes.shape[0], codes.shape[2], str(codes.dtype))
-    spec.attribute("compression", "zip:1")
-    spec.attribute("oiio:UnassociatedAlpha", 1)
-    spec.attribute("ImageDescription", f"Encoded for the display {name}")
-    if profile:
-        spec.attribute(
-            "ICCProfile", oiio.TypeDesc(f"uint8[{len(profile)}]"), np.frombuffer(profile, np.uint8)
-        )
-    file: Any = oiio.ImageOutput.create("tiff")
-    if not (file.open(str(path), spec) and file.write_image(codes) and file.close()):
-        raise OSError(file.geterror())
+            write_tiff(temporary, codes, profile, name)

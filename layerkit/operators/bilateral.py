@@ -9,7 +9,7 @@ from layerkit.filters.planes import Plane, extent
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import Size
 from layerkit.operators.recombine import Recombination, recombine
-from layerkit.settings import about
+from layerkit.support.settings import about
 from layerkit.tree import Image
 
 

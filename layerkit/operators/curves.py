@@ -7,8 +7,8 @@ import numpy as np
 
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Contrast, Exposure, Saturation
-from layerkit.settings import Settings, about
 from layerkit.sigmoid import LimitBox
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 _WHITE_TAIL = 0.5  # The percentage of pixels that may pass white, or black.

@@ -21,8 +21,8 @@ from layerkit.filters.pyramid import Pyramid
 from layerkit.operators.frame import Frame
 from layerkit.operators.statistics import TAIL
 from layerkit.operators.tumblin_rushmeier import Viewing, adapting_stops
-from layerkit.settings import about
 from layerkit.sigmoid import LimitBox
+from layerkit.support.settings import about
 from layerkit.tree import Image, Metadata, Window
 
 USUAL_DIAMETER = 1 / 14

@@ -9,8 +9,8 @@ from layerkit.colour import REC709, conversion
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.mending import filled, without_spikes
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
-from layerkit.kernels import kernel
 from layerkit.operators.statistics import TAIL, Statistics, percentile, sample_places, trimmed_mean
+from layerkit.support.kernels import kernel
 from layerkit.tree import LARGEST, Image, Metadata, repair
 
 MIDDLE_GREY = 0.18

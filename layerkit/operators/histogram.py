@@ -16,12 +16,13 @@ from layerkit.filters.reduced import reduced
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Contrast, DisplayLuminance, FieldOfView, Saturation
 from layerkit.operators.visibility import threshold
-from layerkit.settings import Settings, about
+from layerkit.support.roots import find_root
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 _BINS = 100
 _QUANTILES = np.linspace(0, 1, 401)
-_BISECTIONS, _ROUNDS = 40, 20
+_ROUNDS = 20
 
 
 class Histogram(Settings, frozen=True):
@@ -70,11 +71,9 @@ def _curve(shares: NDArray[np.float64], widest: NDArray[np.float64], room: float
     """Display stops at the bins' edges: `room` is shared out by count, but no bin gets more than `widest`."""
     rises = widest
     if widest.sum() > room:
-        low, high = 0.0, float((widest / shares).max())
-        for _ in range(_BISECTIONS):
-            gain = (low + high) / 2
-            rises = np.minimum(gain * shares, widest)
-            low, high = (gain, high) if rises.sum() < room else (low, gain)
+        most = float((widest / shares).max())
+        gain = find_root(lambda gain: np.minimum(gain * shares, widest).sum() - room, 0.0, most, 1e-12 * most)
+        rises = np.minimum(gain * shares, widest)
     curve = np.concatenate([[0], np.cumsum(rises)]) - rises.sum()
     # A picture that leaves room unused moves down into it, as far as brings its mean to middle grey.
     above_grey = np.average(curve[1:], weights=shares) - math.log2(MIDDLE_GREY)

@@ -13,7 +13,7 @@ from layerkit.filters.reduced import at_resolution, reduced, resized
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Resolution
 from layerkit.operators.recombine import Recombination, Weight, base_weight, recombine
-from layerkit.settings import about
+from layerkit.support.settings import about
 from layerkit.tree import Image
 
 _LOG10_PER_STOP = np.float32(math.log10(2))

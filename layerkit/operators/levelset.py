@@ -11,7 +11,7 @@ from layerkit.filters.planes import Plane, stage
 from layerkit.filters.reduced import at_resolution
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Exposure, Resolution, Saturation
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 _STEEPNESS = 0.73  # n of Eq. 3, from the paper's Appendix B.

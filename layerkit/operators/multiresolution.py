@@ -20,7 +20,8 @@ from layerkit.filters.robust import robust_gaussian
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import Contrast, Size
 from layerkit.operators.statistics import percentile
-from layerkit.settings import Settings, about
+from layerkit.support.roots import find_root
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 _TAIL = 1.0  # The percentage of pixels at each end that may lie outside the display's range.
@@ -28,7 +29,6 @@ _SIZE_FACTOR = 3.0
 _SHARES = np.array([0.02, 0.05, 0.15, 1.0])
 """The finest, middle and coarsest contrast images' and the lowpass image's shares of the compression."""
 _SLACK = 1e-3  # Stops. An image that is this close to fitting is left alone.
-_BISECTIONS = 22
 
 
 class Gaussian(Settings, frozen=True):
@@ -101,8 +101,5 @@ def _largest_power(bands: NDArray[np.float32], room: float) -> float:
 
     if span(1) <= room + _SLACK:
         return 1.0
-    fits, too_large = -600.0, 0.0  # log2 of the power: a display of little contrast needs a minute one.
-    for _ in range(_BISECTIONS):
-        middle = (fits + too_large) / 2
-        fits, too_large = (middle, too_large) if span(2**middle) <= room else (fits, middle)
-    return 2**fits
+    # In log2 of the power, because a display of little contrast needs a minute one.
+    return 2 ** find_root(lambda stops: span(2**stops) - room, -600.0, 0.0, 1e-4)

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from layerkit.settings import Record, about, convert, fields
+from layerkit.support.settings import about, fields
+from layerkit.support.validation import Record, convert
 
 Saturation = Annotated[float, about("The power on colour ratios: 0 is grey, 1 keeps them.", ge=0, le=2)]
 Exposure = Annotated[float, about("Stops to brighten the picture by.", ge=-20, le=20, slider=(-4, 4))]

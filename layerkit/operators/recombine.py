@@ -14,7 +14,7 @@ from layerkit.filters.planes import Plane
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Exposure
 from layerkit.operators.statistics import percentile, trimmed_mean
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 Weight = Annotated[float, about("", ge=0, le=8)]

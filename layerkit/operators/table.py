@@ -22,7 +22,7 @@ from layerkit.operators import (
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
 from layerkit.operators.statistics import Statistic, Statistics
-from layerkit.settings import Settings
+from layerkit.support.settings import Settings
 from layerkit.tree import Image, Metadata
 
 

@@ -12,7 +12,7 @@ from layerkit.filters.planes import Plane
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import Contrast, DisplayLuminance
 from layerkit.operators.statistics import trimmed_mean
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 THRESHOLD = 2.3e-5

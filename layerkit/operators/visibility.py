@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from layerkit.filters.gaussian import gaussian
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import DisplayLuminance, FieldOfView
-from layerkit.settings import Settings, about
+from layerkit.support.settings import Settings, about
 from layerkit.tree import Image
 
 _MESOPIC = (-2.0, 1.0)  # log10 cd/m²: from where cones begin to see to where rods no longer do.

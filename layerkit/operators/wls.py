@@ -10,7 +10,7 @@ from layerkit.filters.planes import Plane, extent
 from layerkit.filters.wls import wls_levels
 from layerkit.operators.frame import Frame
 from layerkit.operators.recombine import Recombination, Weight, recombine
-from layerkit.settings import about
+from layerkit.support.settings import about
 from layerkit.tree import Image
 
 _LN_PER_STOP = np.float32(math.log(2))

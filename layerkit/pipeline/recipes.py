@@ -3,25 +3,23 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import msgspec
 import numpy as np
 
-from layerkit.compositor import compose, compose_leaves
+from layerkit.darkroom import Darkroom
 from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError, warn
+from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
 from layerkit.look import Display, LeafLook, Look
 from layerkit.pipeline import records
-from layerkit.pipeline.smoothing import Numbers
-from layerkit.presets import measure
-from layerkit.relighting import prepare
-from layerkit.survey import survey
+from layerkit.pipeline.smoothing import Measurement, Numbers, signature
 from layerkit.tree import Image, LayerTree
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
@@ -38,8 +36,8 @@ class Recipe(ABC):
         """Raise now what writing to `output` would raise later."""
         check_output(output, self.display, self.bits)
 
-    def read(self, source: Source) -> LayerTree:
-        return read_with_report(source, self.reading)[0]
+    def read(self, source: Source, progress: Progress | None = None) -> Darkroom:
+        return Darkroom(read_with_report(source, self.reading, progress)[0])
 
     def measured_with(self) -> dict[str, Any]:
         """Every setting that `measure` depends on, but for paths, which differ between machines."""
@@ -50,7 +48,7 @@ class Recipe(ABC):
     def support_stamp(self) -> str:
         """Changes with the files that the recipe names."""
         named = (self.reading.mapping, self.reading.ocio_config, self.display.ocio_config)
-        return records.stamp([path for path in named if path and os.path.isfile(path)])
+        return records.files_digest([path for path in named if path and os.path.isfile(path)])
 
     def portable(self) -> Self:
         """The recipe for a worker, which has another working folder and another $OCIO."""
@@ -69,11 +67,20 @@ class Recipe(ABC):
         """A sentence for each name in the settings that no frame had. `measured` holds the frames' own."""
         return []
 
-    @abstractmethod
-    def measure(self, tree: LayerTree) -> Numbers: ...
+    def measurement(self, room: Darkroom) -> Measurement:
+        return Measurement(self.measure(room), signature(room.unlit.survey))
 
     @abstractmethod
-    def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None: ...
+    def measure(self, room: Darkroom) -> Numbers: ...
+
+    @abstractmethod
+    def write(
+        self,
+        room: Darkroom,
+        output: FilePath,
+        numbers: Numbers | None = None,
+        progress: Progress | None = None,
+    ) -> None: ...
 
     @abstractmethod
     def _with(self, reading: ReadOptions, display: Display) -> Self: ...
@@ -115,12 +122,12 @@ class Composing(Recipe):
         }
         return look | {"headroom": target.headroom, "contrast": target.contrast} | super().measured_with()
 
-    def measure(self, tree: LayerTree) -> Numbers:
+    def measure(self, room: Darkroom) -> Numbers:
         """Of the leaves that have light: an empty leaf's box says nothing of the frames around it."""
-        for sentence in self.look.strangers(self.look.leaves, tree.light_groups):
+        for sentence in self.look.strangers(self.look.leaves, room.tree.light_groups):
             warn(sentence)
-        lit = [leaf.name for leaf in survey(prepare(tree, self.look)).leaves if leaf.radiance.any()]
-        return {name: _as_numbers(box) for name, box in measure(tree, self.look).items() if name in lit}
+        lit = [leaf.name for leaf in room.relight(self.look).survey.leaves if leaf.radiance.any()]
+        return {name: _as_numbers(box) for name, box in room.measure(self.look).items() if name in lit}
 
     def unmatched(self, measured: Collection[str]) -> list[str]:
         return self.look.strangers(measured, self.look.lights)
@@ -131,11 +138,16 @@ class Composing(Recipe):
             return None
         return {name: _as_box(values, self.look.preset == "auto") for name, values in numbers.items()}
 
-    def write(self, tree: LayerTree, output: FilePath, numbers: Numbers | None = None) -> None:
-        boxes, layers = self.boxes(numbers), None
-        if self.passes or target_of(self.display).name == SCENE_LINEAR:
-            layers = compose_leaves(tree, self.look, boxes=boxes)
-        self._save(output, compose(tree, self.look, boxes=boxes), tree, layers)
+    def write(
+        self,
+        room: Darkroom,
+        output: FilePath,
+        numbers: Numbers | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        composition = room.compose(self.look, self.boxes(numbers))
+        with_passes = self.passes or target_of(self.display).name == SCENE_LINEAR
+        self._save(output, composition.image(), room.tree, composition.leaf_images() if with_passes else None)
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(self, reading=reading, look=msgspec.structs.replace(self.look, display=display))
@@ -161,22 +173,24 @@ class Tonemapping(Recipe):
         settings = msgspec.structs.asdict(settings_for(self.operator, self.settings))
         return {"operator": self.operator} | settings | super().measured_with()
 
-    def measure(self, tree: LayerTree) -> Numbers:
+    def measure(self, room: Darkroom) -> Numbers:
         """Nothing for a black frame, which says nothing of the frames around it."""
         from layerkit.operators.table import measure_statistics
 
+        tree = room.tree
         found = measure_statistics(tree.collapse(), self.operator, tree.metadata, tree.alpha, self.settings)
         return {name: np.ravel(value).tolist() for name, value in found.items()}
 
     def write(
         self,
-        tree: LayerTree,
+        room: Darkroom,
         output: FilePath,
         numbers: Numbers | None = None,
-        progress: Callable[[int, int], None] | None = None,
+        progress: Progress | None = None,
     ) -> None:
         from layerkit.operators import Statistics, tonemap
 
+        tree = room.tree
         statistics = Statistics({n: v[0] if len(v) == 1 else np.array(v) for n, v in (numbers or {}).items()})
         context: dict[str, Any] = {"metadata": tree.metadata, "alpha": tree.alpha, "progress": progress}
         image = tonemap(tree.collapse(), self.operator, statistics=statistics, **context, **self.settings)

@@ -12,7 +12,8 @@ import msgspec
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, write_text
 from layerkit.pipeline.smoothing import Measurement
-from layerkit.settings import check_version
+from layerkit.support.stamps import stamp
+from layerkit.support.text_files import check_version
 
 VERSION = 1
 NOTES_FOLDER = ".layerkit"
@@ -43,12 +44,9 @@ def digest(*values: Any) -> str:
     return hashlib.sha256(json.dumps(plain(values), sort_keys=True).encode()).hexdigest()[:32]
 
 
-def stamp(paths: Sequence[FilePath]) -> str:
-    """Changes when any of the files does."""
-    try:
-        return digest([(status.st_size, status.st_mtime_ns) for status in (Path(p).stat() for p in paths)])
-    except OSError:
-        return ""
+def files_digest(paths: Sequence[FilePath]) -> str:
+    """Changes when any of the files does, and is empty if one is absent."""
+    return "" if None in (found := stamp(paths)) else digest(found)
 
 
 def save_statistics(path: FilePath, measured_with: Any, frames: Mapping[int, Measurement | None]) -> None:

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from layerkit import __version__
+from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, warn
 from layerkit.io.files import FilePath, refuse_overwriting
+from layerkit.io.sequences import Shot, frame_path, is_pattern
 from layerkit.pipeline import records
-from layerkit.pipeline.frames import Shot, frame_path, is_pattern
 from layerkit.pipeline.recipes import Recipe
 from layerkit.pipeline.smoothing import RADIUS, Measurement, Numbers, neighbours, smoothed
 from layerkit.pipeline.tasks import Outcome, Task, run_task
 from layerkit.pipeline.workers import Mapper, workers
-from layerkit.tree import LayerTree
 
 MAX_RADIUS = 1000
 _HELD_BYTES = 2 * 2**30
@@ -107,14 +107,14 @@ class _Run:
 
     def in_one_pass(self) -> None:
         """Measure a few frames ahead of writing, and keep their trees if they fit: each is read once."""
-        held: dict[tuple[Path, ...], LayerTree] = {}
+        held: dict[tuple[Path, ...], Darkroom] = {}
         waiting = {self._source(number) for number in self.outputs}
 
-        def read(task: Task) -> LayerTree:
-            tree = held.get(task.source) or self.recipe.read(task.source)
-            if task.source in waiting and sum(t.bytes for t in held.values()) + tree.bytes <= _HELD_BYTES:
-                held[task.source] = tree
-            return tree
+        def read(task: Task) -> Darkroom:
+            room = held.get(task.source) or self.recipe.read(task.source)
+            if task.source in waiting and sum(r.tree.bytes for r in (*held.values(), room)) <= _HELD_BYTES:
+                held[task.source] = room
+            return room
 
         def mapper(_: Any, tasks: Sequence[Task]) -> Iterable[Outcome]:
             return (run_task(task, read) for task in tasks)
@@ -148,7 +148,7 @@ class _Run:
             return None
         numbers, output = self._numbers(number), self.outputs[number]
         made_with = records.digest(self.recipe, numbers, self.recipe.support_stamp())
-        note = records.Note(self._stamps[number], own, made_with, records.stamp([output]))
+        note = records.Note(self._stamps[number], own, made_with, records.files_digest([output]))
         old = records.read_note(output) if self.batch.resume and note.output else None
         if old and (old.source, old.recipe, old.output) == (note.source, note.recipe, note.output):
             self.report.skipped.append(number)
@@ -177,7 +177,7 @@ class _Run:
         return tuple(path.absolute() for path in files) if self.batch.scheduler else files
 
     def _source_stamp(self, number: int) -> str:
-        files = records.stamp(self.shot.on_disk[number])
+        files = records.files_digest(self.shot.on_disk[number])
         return records.digest(files, self.recipe.measured_with(), self.recipe.support_stamp(), __version__)
 
     def _outputs(self, pattern: FilePath | None) -> dict[int, Path]:

@@ -7,8 +7,8 @@ from typing import Any
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source
+from layerkit.io.sequences import Shot, find_shot
 from layerkit.look import Display, Look, checked_look
-from layerkit.pipeline.frames import Shot, find_shot
 from layerkit.pipeline.recipes import Composing, Tonemapping
 from layerkit.pipeline.sequence import Batch, ShotReport, run_shot
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerkit.survey import survey
-from layerkit.tree import LayerTree
+from layerkit.metering.survey import Survey
 
 Numbers = dict[str, list[float]]
 """What was measured on a frame, on scales such as stops, where frames can be averaged."""
@@ -24,9 +23,8 @@ class Measurement(NamedTuple):
     """The picture at a glance, in stops, for finding cuts."""
 
 
-def signature(tree: LayerTree) -> list[float]:
+def signature(cells: Survey) -> list[float]:
     """The median brightness of each of 12 by 8 regions."""
-    cells = survey(tree)
     beauty = np.sum([leaf.radiance @ cells.weights for leaf in cells.leaves], 0).reshape(cells.shape)
     beauty = np.repeat(np.repeat(beauty, -(-8 // cells.shape[0]), 0), -(-12 // cells.shape[1]), 1)
     regions = [part for band in np.array_split(beauty, 8) for part in np.array_split(band, 12, 1)]

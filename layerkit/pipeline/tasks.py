@@ -6,11 +6,11 @@ from glob import escape
 from pathlib import Path
 from typing import NamedTuple
 
+from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.pipeline import records
 from layerkit.pipeline.recipes import Recipe
-from layerkit.pipeline.smoothing import Measurement, Numbers, signature
-from layerkit.tree import LayerTree
+from layerkit.pipeline.smoothing import Measurement, Numbers
 
 
 class Outcome(NamedTuple):
@@ -32,14 +32,14 @@ class Task(NamedTuple):
         return Outcome(f"{self.source[0]}: {cause}")
 
 
-def run_task(task: Task, read: Callable[[Task], LayerTree] | None = None) -> Outcome:
+def run_task(task: Task, read: Callable[[Task], Darkroom] | None = None) -> Outcome:
     with collected_warnings() as said:
         try:
-            tree = read(task) if read else task.recipe.read(task.source)
+            room = read(task) if read else task.recipe.read(task.source)
             if task.output is None:
-                found = Measurement(task.recipe.measure(tree), signature(tree))
+                found = task.recipe.measurement(room)
                 return Outcome(None, tuple(said), found)
-            _write(task, tree, task.output)
+            _write(task, room, task.output)
         except LayerkitError as error:
             return Outcome(str(error))
         except MemoryError:
@@ -47,12 +47,12 @@ def run_task(task: Task, read: Callable[[Task], LayerTree] | None = None) -> Out
     return Outcome(None, tuple(said))
 
 
-def _write(task: Task, tree: LayerTree, output: Path) -> None:
-    task.recipe.write(tree, output, task.numbers)
+def _write(task: Task, room: Darkroom, output: Path) -> None:
+    task.recipe.write(room, output, task.numbers)
     for left in output.parent.glob(f".{escape(output.name)}.*.part"):  # From a run that was killed.
         with suppress(OSError):
             left.unlink()
     if task.note:
-        task.note.output = records.stamp([output])
+        task.note.output = records.files_digest([output])
         with suppress(LayerkitError):  # Without its note, the frame is only made again on resuming.
             records.write_note(output, task.note)

@@ -13,7 +13,7 @@ from typing import Any
 
 from layerkit import __version__
 from layerkit.errors import LayerkitError
-from layerkit.kernels import thread_count
+from layerkit.support.kernels import thread_count
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`: the results come in the order of the jobs."""
@@ -88,7 +88,7 @@ class _Pool:
 def _start_worker(threads: int) -> None:
     import signal
 
-    from layerkit import kernels
+    from layerkit.support import kernels
 
     kernels.limit_threads(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops the run, and this frame ends whole.

@@ -12,18 +12,18 @@ from layerkit.display import Codes, target_of
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions
+from layerkit.io.sequences import Shot
 from layerkit.look import Look, checked_look
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.operators.options import from_keywords
-from layerkit.pipeline.frames import Shot
 from layerkit.tree import LayerTree
-from layerkit.viewer.desk import Desk
-from layerkit.viewer.documents import Documents, find_source
-from layerkit.viewer.plan import plan
-from layerkit.viewer.reel import settled_stage
-from layerkit.viewer.session import Session
-from layerkit.viewer.sources import Progress, Source, Trees, require_tree
-from layerkit.viewer.stage import Mode, make_stage
+from layerkit.viewer.loading.shot_loader import settled_stage
+from layerkit.viewer.loading.sources import Progress, Source, Trees, require_tree
+from layerkit.viewer.loading.stage import Mode, Staging
+from layerkit.viewer.state.documents import Documents, find_source
+from layerkit.viewer.state.plan import plan
+from layerkit.viewer.state.session import Session
+from layerkit.viewer.state.ui_state import UiState
 
 if TYPE_CHECKING:
     import moderngl
@@ -56,16 +56,11 @@ def run_window(documents: Documents, source: Source | Shot | None) -> Look:
     with closing(session), _quick_switching():
         if source is not None:
             session.open(source)  # Reading goes on while the window opens.
-        try:
-            from layerkit.viewer.application import Application
-            from layerkit.viewer.window import Window
-        except (ImportError, OSError) as error:
-            raise LayerkitError(
-                f"the window's libraries cannot be loaded ({error}). On Debian, install libgl1 and libx11-6; "
-                "`layerkit compose` needs neither"
-            ) from None
+        with _libraries():
+            from layerkit.viewer.ui.application import Application
+            from layerkit.viewer.ui.window import Window
         with closing(Window()) as window:
-            Application(Desk(session, documents), window).run()
+            Application(UiState(session, documents), window).run()
     return session.look
 
 
@@ -77,13 +72,14 @@ def draw_alone(
     alpha: bool = True,
 ) -> Codes:
     """The last picture of a source, or the first of a shot. Without `alpha`, it lies over black."""
-    from layerkit.viewer.painter import Painter
+    with _libraries():
+        from layerkit.viewer.gl.painter import Painter
 
     with headless_context() as context:
         if isinstance(source, Shot):
             stage = settled_stage(source, session.reading, session.request())
         elif last := deque(source.trees(progress or (lambda done, total: None)), 1):
-            stage = make_stage(require_tree(last[0]), session.request())
+            stage = Staging(require_tree(last[0])).stage(session.request())
         else:
             raise LayerkitError(f"{source.title}: gave no tree to show")
         session.take(stage)
@@ -99,7 +95,8 @@ def draw_alone(
 @contextmanager
 def headless_context() -> Iterator["moderngl.Context"]:
     """OpenGL with no window: EGL on Linux, and the system's own elsewhere."""
-    import moderngl
+    with _libraries():
+        import moderngl
 
     options: dict[str, Any] = {"backend": "egl"} if sys.platform == "linux" else {}
     try:
@@ -113,6 +110,22 @@ def headless_context() -> Iterator["moderngl.Context"]:
         yield context
     finally:
         context.release()
+
+
+@contextmanager
+def _libraries() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise LayerkitError(
+            f"the viewer needs {error.name}, which has no ready-made package for some machines. To build it, "
+            "install layerkit with its extra, [view]; every other command works without it"
+        ) from None
+    except (ImportError, OSError) as error:
+        raise LayerkitError(
+            f"the window's libraries cannot be loaded ({error}). On Debian, install libgl1 and libx11-6; "
+            "`layerkit compose` needs neither"
+        ) from None
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import pytest
 
 import layerkit
 from layerkit.cli import COMMANDS
-from tests.support import blender, cli, load_codes, load_exr, refusal, room, save_exr
+from tests.helpers import blender, cli, load_codes, load_exr, refusal, room, save_exr
 
 
 @pytest.fixture(autouse=True)

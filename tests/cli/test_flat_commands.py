@@ -13,7 +13,8 @@ import layerkit
 from layerkit.cli import application
 from layerkit.enhancement import MODES
 from layerkit.operators import OPERATORS
-from layerkit.settings import fields, parse_assignments
+from layerkit.support.settings import fields
+from layerkit.support.validation import parse_assignments
 from tests import charts
 
 pytestmark = pytest.mark.filterwarnings("ignore:the image has no absolute scale")

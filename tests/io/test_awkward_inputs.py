@@ -7,7 +7,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitWarning, Look, colour
-from tests.support import (
+from tests.helpers import (
     LUMA,
     blender,
     box,

@@ -6,7 +6,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitError, Look, colour
-from tests.support import LUMA, cli, load_codes, load_exr, mean_error, rgb
+from tests.helpers import LUMA, cli, load_codes, load_exr, mean_error, rgb
 
 pytestmark = [
     pytest.mark.usefixtures("folder"),

@@ -11,7 +11,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitError
-from tests.support import (
+from tests.helpers import (
     blender,
     channels,
     cli,

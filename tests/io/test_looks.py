@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from layerkit import LayerkitError, Look, compose, load_look, measure, save_look
-from tests.support import room_tree
+from tests.helpers import room_tree
 
 TEXT = """# For the café
 strength = 0.7

@@ -8,7 +8,7 @@ import pytest
 from layerkit.colour import ACESCG, REC709, conversion
 from layerkit.errors import LayerkitError, LayerkitWarning
 from layerkit.operators import OPERATORS, Statistics, tonemap
-from layerkit.settings import fields
+from layerkit.support.settings import fields
 from layerkit.tree import Metadata
 from tests import charts
 

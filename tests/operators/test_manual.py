@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 import layerkit
 from layerkit.cli import application
 from layerkit.enhancement import MODES
-from layerkit.estimate import ESTIMATORS
 from layerkit.operators import OPERATORS
+from layerkit.separation.estimate import ESTIMATORS
 from tests import charts
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -12,7 +12,7 @@ import pytest
 
 import layerkit
 from tests.cluster import cluster  # noqa: F401
-from tests.support import blender, cli, load_codes, refusal, room, save_exr, steps_apart
+from tests.helpers import blender, cli, load_codes, refusal, room, save_exr, steps_apart
 
 pytestmark = pytest.mark.usefixtures("folder")
 LAYERKIT = [sys.executable, "-m", "layerkit"]

@@ -9,7 +9,7 @@ import PIL.Image
 from msgspec import json
 
 import raytracer
-from raytracer.schema import Description
+from raytracer.scenefile.schema import Description
 
 MANUAL = (Path(__file__).parents[2] / "docs/scenes.md").read_text("utf-8")
 

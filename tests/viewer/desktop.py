@@ -56,7 +56,7 @@ class User:
     def __init__(self, monkeypatch, start):
         from imgui_bundle import imgui
 
-        from layerkit.viewer.application import Application
+        from layerkit.viewer.ui.application import Application
 
         self.app = self.result = self.error = None
         self._double_click_seconds = 0.0
@@ -97,12 +97,12 @@ class User:
         self._thread.start()
 
     @property
-    def desk(self):
-        return self.app.desk
+    def ui(self):
+        return self.app.ui
 
     @property
     def session(self):
-        return self.app.desk.session
+        return self.app.ui.session
 
     def until(self, condition):
         try:
@@ -127,7 +127,7 @@ class User:
         until(lambda: self.app or not self._thread.is_alive())
         xdotool("mouseup", 1)
         if self.app:
-            self.desk.closing = True
+            self.ui.closing = True
             self.app.window.wake()
         self._thread.join(PATIENCE)
 
@@ -193,16 +193,16 @@ class User:
 
     def point_at(self, x, y):
         """To the middle of a pixel of the picture."""
-        left, top = self.desk.camera.placement.to_screen((x + 0.5, y + 0.5))
+        left, top = self.ui.camera.placement.to_screen((x + 0.5, y + 0.5))
         self.move(int(left), int(top))
 
     def sees(self):
         """The screen's pixel at the middle of each of the picture's."""
-        (left, top, zoom), (width, height) = self.desk.camera.placement, self.app.drawn.picture.framing.size
+        (left, top, zoom), (width, height) = self.ui.camera.placement, self.app.drawn.picture.framing.size
         rows, columns = (((np.arange(n) + 0.5) * zoom).astype(int) for n in (height, width))
         return screen()[np.ix_(top + rows, left + columns)]
 
     def until_sees(self, codes, where=np.s_[:]):
-        if not self.desk.pixel:  # Or a tooltip might come to cover the picture.
+        if not self.ui.pixel:  # Or a tooltip might come to cover the picture.
             self.move(2, 2)
         self.until(lambda: (seen := self.sees()).shape == codes.shape and abs(seen - codes)[where].max() <= 1)

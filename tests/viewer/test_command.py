@@ -10,9 +10,9 @@ import OpenImageIO as oiio
 import pytest
 
 import layerkit
-from layerkit.viewer.commands import BY_KEY, COMMANDS
+from layerkit.viewer.state.commands import BY_KEY, COMMANDS
 from tests import charts
-from tests.support import cli, load_codes, refusal, steps_apart
+from tests.helpers import cli, load_codes, refusal, steps_apart
 from tests.viewer import scenes
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -92,6 +92,12 @@ def test_with_no_display_a_message_points_to_the_screenshot_which_works(gl):
     assert "there is no display" in refused.stderr and "--screenshot" in refused.stderr
     assert without_display("view studio.exr --screenshot gpu.png").returncode == 0
     assert steps_apart(load_codes("gpu.png"), layerkit.picture(scenes.studio())) <= 1
+
+
+@linux_only
+def test_under_wayland_alone_the_message_names_xwayland(gl):
+    refused = without_display("view studio.exr", WAYLAND_DISPLAY="wayland-absent")
+    assert refused.returncode == 1 and "XWayland" in refused.stderr and "Traceback" not in refused.stderr
 
 
 @linux_only

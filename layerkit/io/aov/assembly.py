@@ -7,11 +7,11 @@ import numpy as np
 from layerkit.io.aov.mapping import listed, terms
 from layerkit.io.aov.recognition import Lobe, Reading
 from layerkit.io.passes import Passes
-from layerkit.separation import mark_surface, recover_coverage, separate, without_background
-from layerkit.sharing import SHARP_KINDS, Fit, reconcile
+from layerkit.kinds import USUAL_PAIRS, kind_of
+from layerkit.separation.dividing import mark_surface, recover_coverage, separate, without_background
+from layerkit.separation.reconcile import Fit, reconcile
 from layerkit.tree import Image, Leaf, LightGroup, Pair, add_up
 
-_USUAL_PAIRS = ("d", "s", "t", "e", "sky")
 _LEAST_ALBEDO = 0.03
 
 
@@ -37,7 +37,7 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
     leaves = _leaves(passes, lobes, alpha)
     if "d" in lobes and not lobes["d"].light:
         leaves.insert(0, _remainder(passes.take(str(lobes["d"].reflectance)), beauty, leaves))
-    residual, fit = reconcile(leaves, beauty, complete=set(_USUAL_PAIRS) <= reading.lobes.keys())
+    residual, fit = reconcile(leaves, beauty, complete=set(USUAL_PAIRS) <= reading.lobes.keys())
     del beauty
     pairs = {
         leaf.kind: Pair(leaf.reflectance, leaf.illumination)
@@ -57,10 +57,10 @@ def advice(reading: Reading, missing: bool) -> list[str]:
     guessed = any(not lobe.light for lobe in reading.lobes.values())
     for pair, names in reading.mapping.pairs.items():
         lobe = reading.lobes.get(pair, Lobe(None, (), False))
-        if lobe.light or (pair in _USUAL_PAIRS and (missing or guessed)):
+        if lobe.light or (pair in USUAL_PAIRS and (missing or guessed)):
             wanted += listed(names.reflectance)[:1] if not lobe.reflectance else ()
         options = [terms(text) for text in (*listed(names.raw), *listed(names.multiplied))]
-        if options and not lobe.light and pair in _USUAL_PAIRS and (missing or guessed):
+        if options and not lobe.light and pair in USUAL_PAIRS and (missing or guessed):
             wanted += options[0]
         elif lobe.light and missing:
             have = {name.rpartition(".")[2] for name in lobe.light}
@@ -81,7 +81,7 @@ def _leaves(passes: Passes, lobes: dict[str, Lobe], alpha: Image | None) -> list
         if lobe.reflectance:
             k = passes.take(lobe.reflectance, keep=lobe.reflectance in shared)
             separate(k, light, multiplied=not lobe.raw)
-        elif pair in SHARP_KINDS:
+        elif kind_of(pair).is_source:
             k = recover_coverage(light, surface if pair == "sky" and surface.any() else None)
         elif alpha is not None and pair != "volume":
             k = np.repeat(np.where(alpha > 0.01, alpha, np.float32(1))[..., None], 3, 2)

@@ -6,7 +6,9 @@ from typing import Annotated
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
-from layerkit.settings import Settings, about, check_version, convert, find_line, parse_toml, read_text
+from layerkit.support.settings import Settings, about
+from layerkit.support.text_files import check_version, find_line, parse_toml, read_text
+from layerkit.support.validation import convert
 from layerkit.tree import PAIR_NAME
 
 VERSION = 1

@@ -1,0 +1,1 @@
+"""Pictures side by side: sheets, scores, and the demo's figure."""

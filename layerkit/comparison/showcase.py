@@ -1,0 +1,56 @@
+"""The demo's sheet: layering beside three global curves, as in the paper's Figure 1, and the root layers."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from layerkit.comparison.sheet import BACKGROUND, Picture, Tile, contact_sheet
+from layerkit.darkroom import measure, picture
+from layerkit.display import encode
+from layerkit.operators import tonemap
+from layerkit.tree import LayerTree, Pair
+
+_CURVES = {
+    "clip": ("Clipping", "A plain exposure loses the brightest and the darkest light."),
+    "power": ("Gamma compression", "The range fits, but all contrast is washed out."),
+    "sigmoid": ("One global sigmoid", "Texture is flattened together with the light."),
+}
+_ROOT_PAIRS = {
+    "d": ("diffuse reflectance", "diffuse light"),
+    "s": ("specular reflectance", "the scene in the mirrors"),
+    "t": ("transparency", "the scene behind the glass"),
+}
+_LAYER_EXPOSURE = 0.6  # A light is shown as on a pale grey surface, which leaves room for its brightest part.
+
+
+def showcase(tree: LayerTree) -> Picture:
+    """The sheet, in 8-bit sRGB."""
+    scene, space = tree.collapse(), tree.metadata.colour_space
+    tiles = [
+        Tile(np.asarray(encode(tonemap(scene, name, metadata=tree.metadata), colour_space=space)), *words)
+        for name, words in _CURVES.items()
+    ]
+    tiles.append(Tile(np.asarray(picture(tree)), "Layering", "Only the light is compressed, layer by layer."))
+    top = contact_sheet(tiles, columns=2)
+    layers = list(_root_layers(tree))
+    bottom = contact_sheet(
+        layers[::2] + layers[1::2], columns=len(layers) // 2, width=top.shape[1] * 21 // 66
+    )
+    sheet = np.full((len(top) + len(bottom), max(top.shape[1], bottom.shape[1]), 3), BACKGROUND, np.uint8)
+    for part, row in ((top, 0), (bottom, len(top))):
+        left = (sheet.shape[1] - part.shape[1]) // 2
+        sheet[row : row + len(part), left : left + part.shape[1]] = part
+    return sheet
+
+
+def _root_layers(tree: LayerTree) -> Iterator[Tile]:
+    """K, then the compressed I, of each of the paper's pairs."""
+    boxes = measure(tree)
+    for name, (k_words, light_words) in _ROOT_PAIRS.items():
+        k, light = tree.pairs.get(name, Pair(*np.zeros((2, *tree.shape, 3), np.float32)))
+        exposure = 1.0 if isinstance(light, Mapping) else _LAYER_EXPOSURE
+        alone = LayerTree({name: Pair(exposure, light)}, tree.metadata)
+        yield Tile(
+            np.asarray(encode(np.asarray(k), colour_space=tree.metadata.colour_space)), f"K_{name}", k_words
+        )
+        yield Tile(np.asarray(picture(alone, boxes=boxes)), f"I_{name}", f"{light_words}, compressed")

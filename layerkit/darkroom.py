@@ -1,0 +1,97 @@
+"""From a tree and a look to a picture: relight, meter, compose, encode. `Darkroom.compose` is that path."""
+
+import copy
+from weakref import WeakKeyDictionary
+
+from layerkit.compositor import Composition, leaf_settings
+from layerkit.display import Codes, Encoder
+from layerkit.errors import LayerkitError
+from layerkit.lighting.light_groups import Mixer
+from layerkit.look import Boxes, LeafLook, LightLook, Look, checked_look
+from layerkit.metering.presets import Meter, luminance_weights
+from layerkit.support.memo import Memo
+from layerkit.tree import Image, LayerTree
+
+
+class Darkroom:
+    """A tree, and all that is worth keeping from one look to the next."""
+
+    def __init__(self, tree: LayerTree) -> None:
+        self.tree = tree
+        self.unlit = Meter(tree)
+        """Of the tree as it came."""
+        self._mixer = Mixer(tree)
+        self._lit: Memo[Meter] = Memo()
+
+    def compose(self, look: Look, boxes: Boxes | None = None) -> Composition:
+        """`boxes` stand in for measuring the leaves that they name."""
+        lit = self.relight(look)
+        names = [leaf.name for leaf in lit.tree.leaves]
+        if boxes is None or not all(name in boxes for name in names):
+            boxes = {**lit.boxes(look), **(boxes or {})}
+        settings = leaf_settings(look, {name: boxes[name] for name in names})
+        return Composition(lit.tree.leaves, settings, luminance_weights(self.tree, look), look.exposure)
+
+    def measure(self, look: Look) -> dict[str, LeafLook]:
+        return self.relight(look).boxes(look)
+
+    def relight(self, look: Look) -> Meter:
+        """The tree under the look's lights, detail and glare, with its meter."""
+        groups = self.tree.light_groups
+        lights = {
+            name: light for name, light in look.lights.items() if name in groups and light != LightLook()
+        }
+
+        def change() -> Meter:
+            tree = self._mixer.relit(lights) if lights else self.tree
+            tree = tree.with_detail(look.detail) if look.detail else tree
+            if look.glare:
+                from layerkit.lighting.glare import add_glare
+
+                tree = add_glare(tree, look.glare)
+            return self.unlit if tree is self.tree else Meter(tree)
+
+        key = lights, look.glare, look.detail
+        return self._lit.get(key, change) if any(key) else self.unlit
+
+
+def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
+    """What the look's preset finds for each leaf, before the look's own values are laid over it."""
+    return darkroom_of(tree).measure(checked_look(look))
+
+
+def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None) -> Image:
+    """The picture as linear light in the tree's colour space. White is 1.
+
+    `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
+    """
+    return darkroom_of(tree).compose(checked_look(look), boxes).image()
+
+
+def compose_leaves(
+    tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
+) -> dict[str, Image]:
+    """What each leaf adds to the picture. These images sum to `compose`."""
+    return darkroom_of(tree).compose(checked_look(look), boxes).leaf_images()
+
+
+def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
+    """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
+    look = checked_look(look)
+    composition = darkroom_of(tree).compose(look, boxes)
+    return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
+
+
+_lent: WeakKeyDictionary[LayerTree, Darkroom] = WeakKeyDictionary()
+
+
+def darkroom_of(tree: LayerTree) -> Darkroom:
+    """For the public functions, whose callers hold only a tree. It lasts as long as that tree does."""
+    if not isinstance(tree, LayerTree):
+        raise LayerkitError(
+            f"expected a LayerTree, got a {type(tree).__name__}. "
+            "layerkit.read makes one from a file, and layerkit.estimate_layers from an array"
+        )
+    if tree not in _lent:
+        _lent[tree] = Darkroom(copy.copy(tree))  # It shares the arrays. The tree itself would never be freed.
+    return _lent[tree]

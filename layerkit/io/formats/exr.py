@@ -1,0 +1,234 @@
+"""OpenEXR files: parts, views, windows and colour tags in; channels and attributes out."""
+
+import io
+import os
+import re
+import struct
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import OpenEXR
+
+from layerkit import colour
+from layerkit.errors import LayerkitError, nearest
+from layerkit.io.files import FilePath, check_size, replacing
+from layerkit.io.formats.exr_layout import is_whole, with_valid_text
+from layerkit.io.passes import Passes, Plane, pad, union
+from layerkit.support.kernels import thread_count
+from layerkit.tree import Metadata, Window
+
+MAGIC = b"\x76\x2f\x31\x01"
+
+_COMPONENTS = {"red": "R", "green": "G", "blue": "B", "alpha": "A", "ry": "RY", "by": "BY"}
+_SPACE_TAGS = ("arnold/color_space", "oiio:ColorSpace")
+# These describe how the source was stored or what its channels meant, which no output shares.
+_NOT_KEPT = re.compile(
+    r"channels|chunkCount|compression|(data|display)Window|lineOrder|name|type|tiles|version|view|multiView"
+    r"|pixelAspectRatio|preview|chromaticities|adoptedNeutral|colorInteropID|acesImageContainer(Flag)?"
+    r"|whiteLuminance|(dwa|zip)CompressionLevel|wrapmodes|envmap|idManifest|BlenderMultiChannel|cryptomatte/.*"
+    r"|arnold/(color_space|aovs/.*)|oiio:.*|layerkit/.*"
+)
+
+
+def read_exr(path: FilePath, view: str | None = None) -> Passes:
+    """Every pass of one stereo view (by default the first), placed in one data window."""
+    headers = _read_headers(path)
+    views = _views(headers)
+    if view is not None and view not in views:
+        raise LayerkitError(f"{path}: has no view '{view}'. {nearest(view, views)}")
+    if not is_whole(path, [None if _is_deep(h) else 16 if "tiles" in h else 4 for h in headers]):
+        raise LayerkitError(f"{path}: is cut short, or still being written")
+    parts = _open(path).parts
+    if len(parts) != len(headers) or not all(part.channels for part in parts):
+        raise LayerkitError(f"{path}: is damaged: its pixels cannot be decoded")
+    found: list[tuple[str, str, Plane, Window]] = []
+    for header, part in zip(headers, parts, strict=True):
+        for channel in part.channels.values() if not _is_deep(header) else ():
+            named = _name(channel.name, header, len(headers) > 1, views)
+            if views and named[0] != (view or views[0]) and (named[0] or "multiView" in header):
+                continue
+            window = _window(header["dataWindow"])
+            found.append((named[1], named[2], _full_size(channel, window), window))
+    coloured = [window for _, component, _, window in found if component in ("R", "G", "B", "Y")]
+    frame = union(str(path), coloured or [_window(headers[0]["dataWindow"])], len(found))
+    planes: dict[str, dict[str, Plane]] = {}
+    for layer, component, plane, window in found:
+        planes.setdefault(layer, {}).setdefault(component, pad(plane, window, frame))
+    colour_part = next((header for header in headers if header.get("colorInteropID") != "data"), headers[0])
+    metadata, notes = _metadata(headers[0] | colour_part, frame)
+    for components in planes.values():
+        _undo_chroma(components, metadata)
+    passes = Passes(str(path), (frame.height, frame.width), metadata, planes, "OpenEXR", views, notes=notes)
+    passes.version = headers[0].get("layerkit/version")
+    return passes
+
+
+def write_exr(
+    path: FilePath, channels: Mapping[str, Plane], metadata: Metadata, extra: Mapping[str, Any] | None = None
+) -> None:
+    """One scanline part, losslessly compressed. Each channel is stored as half or float, as it is given."""
+    height, width = next(iter(channels.values())).shape
+    data = Window(*metadata.origin, width, height)
+    space = metadata.colour_space
+    header = {name: value for name, value in metadata.attributes.items() if _can_write(name, value)}
+    header |= {
+        "type": OpenEXR.scanlineimage,
+        "compression": OpenEXR.ZIP_COMPRESSION,
+        "dataWindow": _box(data),
+        "displayWindow": _box(metadata.display_window or data),
+        "pixelAspectRatio": float(metadata.pixel_aspect),
+        "chromaticities": tuple(map(float, space.chromaticities)),
+        "colorInteropID": space.name,
+        **(extra or {}),
+    }
+    if metadata.white_luminance is not None:
+        header["whiteLuminance"] = float(metadata.white_luminance)
+    # From an array that is not contiguous, the library silently stores wrong pixels.
+    planes = {name: np.ascontiguousarray(plane) for name, plane in channels.items()}
+    stream = io.BytesIO()  # The library can lose an error, such as a full disk, when it closes a file itself.
+    _use_threads()
+    try:
+        OpenEXR.File(header, planes).write(stream)
+    except (RuntimeError, ValueError, TypeError) as error:
+        raise LayerkitError(f"{path}: cannot be written as EXR: {error}") from None
+    with replacing(path) as temporary:
+        temporary.write_bytes(stream.getbuffer())
+
+
+def _use_threads() -> None:
+    OpenEXR.set_global_thread_count(thread_count() if thread_count() > 1 else 0)
+
+
+def _open(path: FilePath, header_only: bool = False) -> Any:
+    _use_threads()
+    name = os.fspath(path)
+    try:
+        with suppress(UnicodeDecodeError):
+            if name.isascii():
+                return OpenEXR.File(name, separate_channels=True, header_only=header_only)
+            with Path(name).open("rb") as stream:  # The library takes only names that are valid UTF-8.
+                return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
+        return OpenEXR.File(with_valid_text(name), separate_channels=True, header_only=header_only)
+    except UnicodeDecodeError:
+        raise LayerkitError(f"{path}: has a channel or attribute whose name is not UTF-8") from None
+    except (RuntimeError, ValueError, struct.error) as error:
+        cause = str(error).replace(name, "it")
+        raise LayerkitError(f"{path}: is damaged or still being written ({cause})") from None
+
+
+def _read_headers(path: FilePath) -> list[dict[str, Any]]:
+    file = _open(path, header_only=True)
+    headers = [dict(part.header) for part in file.parts]
+    for header in headers:
+        window = _window(header["dataWindow"])
+        check_size(path, window.width, window.height, sum(len(h["channels"]) for h in headers))
+    if all(map(_is_deep, headers)):
+        raise LayerkitError(
+            f"{path}: is a deep EXR, with many samples a pixel. Flatten it, or render flat passes"
+        )
+    return headers
+
+
+def _is_deep(header: Mapping[str, Any]) -> bool:
+    return header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile)
+
+
+def _views(headers: list[dict[str, Any]]) -> tuple[str, ...]:
+    named = [view for header in headers for view in header.get("multiView") or [header.get("view")]]
+    return tuple(dict.fromkeys(view for view in named if isinstance(view, str) and view))
+
+
+def _name(
+    channel: str, header: Mapping[str, Any], multipart: bool, views: tuple[str, ...]
+) -> tuple[str, str, str]:
+    """A channel's view, pass and component."""
+    *steps, component = channel.split(".")
+    view = header.get("view", "")
+    if own := next((step for step in reversed(steps) if step in views and view in ("", step)), None):
+        steps.remove(view := own)
+    elif "multiView" in header and views:
+        view = views[0]
+    if re.fullmatch(r"[KI]_.+", component):  # A grey K or I needs no suffix.
+        return view, ".".join([*steps, component]), "Y"
+    component = _COMPONENTS.get(component.casefold(), component.upper() if len(component) == 1 else component)
+    if not steps and multipart:
+        part = header.get("name", "").removesuffix(".main")  # Nuke's name for the only view.
+        return view, re.sub(rf"(^|[._]){re.escape(view)}$", "", part) if view else part, component
+    return view, ".".join(steps), component
+
+
+def _full_size(channel: Any, window: Window) -> Plane:
+    """A subsampled channel, interpolated to every pixel."""
+    plane = channel.pixels
+    for axis, step, size in ((0, channel.ySampling, window.height), (1, channel.xSampling, window.width)):
+        if step > 1:
+            place = np.minimum(np.arange(size) / step, size // step - 1)
+            part = np.expand_dims(place % 1, 1 - axis).astype(np.float32)
+            before, after = (plane.take(edge(place).astype(int), axis) for edge in (np.floor, np.ceil))
+            plane = before * (1 - part) + after * part
+    return plane
+
+
+def _undo_chroma(components: dict[str, Plane], metadata: Metadata) -> None:
+    """Y, RY = (R - Y) / Y and BY = (B - Y) / Y become R, G and B."""
+    if {"Y", "RY", "BY"} <= components.keys() and "R" not in components:
+        y, ry, by = (components.pop(name).astype(np.float32) for name in ("Y", "RY", "BY"))
+        weights = metadata.luminance_weights
+        with np.errstate(invalid="ignore", over="ignore"):
+            red, blue = (ry + 1) * y, (by + 1) * y
+            components.update(R=red, G=(y - weights[0] * red - weights[2] * blue) / weights[1], B=blue)
+
+
+def _metadata(header: Mapping[str, Any], data: Window) -> tuple[Metadata, list[str]]:
+    space, notes = _colour_space(header)
+    white, display = header.get("whiteLuminance"), _window(header["displayWindow"])
+    metadata = Metadata(
+        colour_space=space,
+        white_luminance=white if isinstance(white, float) and 0 < white < np.inf else None,
+        origin=(data.x, data.y),
+        display_window=None if display == data else display,
+        pixel_aspect=float(header.get("pixelAspectRatio", 1.0)),
+        estimated=header.get("layerkit/estimated") == 1,
+        attributes={name: value for name, value in header.items() if not _NOT_KEPT.fullmatch(name)},
+    )
+    return metadata, notes
+
+
+def _colour_space(header: Mapping[str, Any]) -> tuple[colour.ColourSpace, list[str]]:
+    if header.get("acesImageContainerFlag") or header.get("acesImageContainer"):
+        return colour.ACES2065, []
+    tags = [header[tag] for tag in ("colorInteropID", *_SPACE_TAGS) if isinstance(header.get(tag), str)]
+    if space := colour.space_named(str(header.get("colorInteropID"))):
+        return space, []
+    if len(primaries := header.get("chromaticities", ())) == 8 and (space := colour.space_with(primaries)):
+        return space, []
+    if space := next(filter(None, map(colour.space_named, tags)), None):
+        return space, []
+    strange = [tag for tag in tags if tag.casefold() not in ("", "unknown", "data", "raw", "scene_linear")]
+    return colour.REC709, [
+        f"its colour space '{tag}' is not known, so Rec. 709 is assumed" for tag in strange[:1]
+    ]
+
+
+def _can_write(name: str, value: Any) -> bool:
+    """The library reads a few kinds of attribute that it cannot write."""
+    if isinstance(value, str | float | int):
+        return True
+    try:
+        OpenEXR.File({name: value}, {"Y": np.zeros((1, 1), np.float32)}).write(io.BytesIO())
+    except (RuntimeError, ValueError, TypeError):
+        return False
+    return True
+
+
+def _window(box: Any) -> Window:
+    (left, top), (right, bottom) = (map(int, corner) for corner in box)
+    return Window(left, top, right - left + 1, bottom - top + 1)
+
+
+def _box(window: Window) -> tuple[Plane, Plane]:
+    corner = np.array([window.x, window.y], np.int32)
+    return corner, corner + np.array([window.width - 1, window.height - 1], np.int32)

@@ -1,0 +1,153 @@
+"""Radiance pictures (.hdr, .pic): RGBE and XYZE, flat or with either kind of run, in any orientation."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit import colour
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath, check_size
+from layerkit.io.passes import Passes
+from layerkit.support.kernels import kernel
+from layerkit.tree import Metadata
+
+EFFICACY = 179.0
+"""Lumens a watt: Radiance's factor from radiance to luminance."""
+
+_OWN = colour.ColourSpace("unknown", (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, 1 / 3, 1 / 3))
+_RESOLUTION = re.compile(rb"(?:^|\n)\r?\n *([-+])([XY]) *(\d{1,12}) +([-+])([XY]) *(\d{1,12}) *\r?\n")
+_LONGEST_HEADER = 2**20
+
+
+def is_radiance(start: bytes, path: FilePath) -> bool:
+    return (
+        start.startswith(b"#?")
+        or bool(_RESOLUTION.search(start))
+        or Path(path).suffix.casefold() in (".hdr", ".pic")
+    )
+
+
+def read_radiance(path: FilePath) -> Passes:
+    """The picture in the units of the simulation: every EXPOSURE and COLORCORR is undone."""
+    with Path(path).open("rb") as file:
+        found = _RESOLUTION.search(start := file.read(_LONGEST_HEADER))
+        if not found or found[2] == found[5]:
+            raise LayerkitError(f"{path}: is not a whole Radiance picture: no line gives its resolution")
+        lines, length = int(found[3]), int(found[6])
+        check_size(path, *((length, lines) if found[2] == b"Y" else (lines, length)))
+        metadata, scale = _header(path, start[: found.start()].decode("latin-1"))
+        file.seek(found.end())
+        data = np.frombuffer(bytearray(file.read()), np.uint8)
+    done = 0
+    if data.size >= 4 * lines:  # No scanline is shorter than that.
+        rgbe = np.empty((lines, length, 4), np.uint8)
+        done = _decode(rgbe, data)
+    if done < lines:
+        raise LayerkitError(f"{path}: is cut short or damaged at scanline {done + 1} of {lines}")
+    steps = np.ldexp(1.0, np.arange(256) - 136) * (np.arange(256) > 0)
+    pixels = np.empty((3, lines, length), np.float32)
+    for c in range(3):
+        steps_c = np.minimum(steps / scale[c], 1e35).astype(np.float32)
+        np.multiply(rgbe[..., c] + np.float32(0.5), steps_c[rgbe[..., 3]], out=pixels[c])
+    # X runs to the right and Y upward, so the usual order, from the top left, is -Y +X.
+    for axis, (sign, name) in enumerate((found.group(1, 2), found.group(4, 5)), 1):
+        pixels = np.flip(pixels, axis) if sign + name in (b"+Y", b"-X") else pixels
+    pixels = pixels.transpose((1, 2, 0) if found[2] == b"Y" else (2, 1, 0))
+    return Passes.of_image(str(path), pixels, metadata, "Radiance")
+
+
+def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
+    """Indented lines are the history of other pictures, and do not count."""
+
+    def values(key: str, count: int) -> list[list[float]]:
+        found = []
+        for line in re.findall(rf"^{key} *=(.*)$", text, re.MULTILINE):
+            try:
+                numbers = [float(word) for word in line.split()[:count]]
+            except ValueError:
+                numbers = []
+            if len(numbers) < count or (key != "PRIMARIES" and not all(1e-30 < n < 1e30 for n in numbers)):
+                raise LayerkitError(f"{path}: its header has a bad line: {key}={line.strip()[:60]!r}")
+            found.append(numbers)
+        return found
+
+    form = "".join(re.findall(r"^FORMAT *= *(\S+)", text, re.MULTILINE)[-1:]) or "32-bit_rle_rgbe"
+    if form not in ("32-bit_rle_rgbe", "32-bit_rle_xyze"):
+        raise LayerkitError(f"{path}: holds {form[:40]!r}; only RGBE and XYZE pictures can be read")
+    with np.errstate(over="ignore"):
+        scale = np.prod(values("EXPOSURE", 1)) * np.prod([[1.0] * 3, *values("COLORCORR", 3)], 0)
+        aspect = 1 / float(
+            np.prod(values("PIXASPECT", 1)).clip(1e-3, 1e3)
+        )  # Radiance's is height over width.
+    primaries: Any = tuple(next(reversed(values("PRIMARIES", 8)), ()))
+    # The format's default holds for Radiance's own pictures. Other programs write Rec. 709 without saying so.
+    simulated = re.search(r"^\s*(VIEW *=|SOFTWARE *= *RADIANCE)", text, re.MULTILINE)
+    space = (colour.space_with(primaries) if primaries else None) or (_OWN if simulated else colour.REC709)
+    views = re.findall(r"^VIEW *=(.*)$", text, re.MULTILINE)
+    attributes = {"radiance/view": views[-1].strip()} if views else {}
+    xyz = form.endswith("xyze")
+    metadata = Metadata(
+        colour.XYZ if xyz else space, 1.0 if xyz else EFFICACY, pixel_aspect=aspect, attributes=attributes
+    )
+    return metadata, scale.clip(1e-60, 1e60)
+
+
+@kernel
+def _decode(out: NDArray[np.uint8], data: NDArray[np.uint8]) -> int:
+    """Returns how many scanlines were whole."""
+    at, length = 0, out.shape[1]
+    for y in range(out.shape[0]):
+        if at + 4 > data.size:
+            return y
+        if 8 <= length < 32768 and data[at] == 2 and data[at + 1] == 2 and data[at + 2] < 128:
+            at = _planar_runs(out[y], data, at + 4) if data[at + 2] * 256 + data[at + 3] == length else -1
+        else:
+            at = _pixel_runs(out, y, data, at)
+        if at < 0:
+            return y
+    return out.shape[0]
+
+
+@kernel
+def _planar_runs(line: NDArray[np.uint8], data: NDArray[np.uint8], at: int) -> int:
+    """Each component in turn: a count above 128 repeats one byte, and any other is followed by that many."""
+    for c in range(4):
+        x = 0
+        while x < len(line):
+            if at >= data.size:
+                return -1
+            run = data[at] > 128
+            count = np.int64(data[at]) - 128 * run
+            end = at + 1 + (1 if run else count)
+            if end > data.size or x + count > len(line):
+                return -1
+            for i in range(count):
+                line[x + i, c] = data[at + 1 + (0 if run else i)]
+            x, at = x + count, end
+    return at
+
+
+@kernel
+def _pixel_runs(out: NDArray[np.uint8], y: int, data: NDArray[np.uint8], at: int) -> int:
+    """Flat pixels, among which 1,1,1,n repeats the last. Such marks in a row are the digits of one count."""
+    x, shift, length = 0, 0, out.shape[1]
+    while x < length:
+        if at + 4 > data.size:
+            return -1
+        if data[at] == 1 and data[at + 1] == 1 and data[at + 2] == 1:
+            count = np.int64(data[at + 3]) << shift
+            if x + y == 0 or shift > 24 or x + count > length:
+                return -1
+            for i in range(x, x + count):
+                for c in range(4):
+                    out[y, i, c] = out[y if i else y - 1, i - 1, c]
+            x, shift = x + int(count), shift + 8
+        else:
+            for c in range(4):
+                out[y, x, c] = data[at + c]
+            x, shift = x + 1, 0
+        at += 4
+    return at

@@ -1,0 +1,26 @@
+"""From the data window of an image to the picture that is shown."""
+
+import numpy as np
+
+from layerkit.errors import warn
+from layerkit.io.files import FilePath, check_size
+from layerkit.io.passes import pad
+from layerkit.tree import Image, Metadata, Window
+
+
+def framed(image: Image, metadata: Metadata, path: FilePath = "the picture") -> Image:
+    """The display window of an image, stretched to square pixels."""
+    data = Window(*metadata.origin, image.shape[1], image.shape[0])
+    frame, aspect = metadata.display_window or data, metadata.pixel_aspect
+    axis, stretch = (1, aspect) if aspect >= 1 else (0, 1 / aspect)
+    check_size(path, round(frame.width * stretch), frame.height)
+    shown = pad(image, data, frame)
+    if shown is not image and not shown.any() and image.any():
+        warn(f"{path}: is empty, because the data window lies outside the display window")
+    size = shown.shape[axis]
+    if (stretched := round(size * stretch)) == size:
+        return shown
+    place = ((np.arange(stretched) + 0.5) * size / stretched - 0.5).clip(0, size - 1)
+    part = (place % 1).astype(np.float32).reshape([-1 if i == axis else 1 for i in range(shown.ndim)])
+    before, after = (shown.take(edge(place).astype(int), axis) for edge in (np.floor, np.ceil))
+    return before + (after - before) * part

@@ -1,0 +1,130 @@
+"""Finding the frames of a shot: patterns, folders and frame ranges."""
+
+import math
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath
+from layerkit.io.frame_names import as_frame, as_pattern
+from layerkit.io.pass_files import image_files
+
+MAX_FRAMES = 1_000_000
+
+_RANGE = re.compile(r"(-?\d{1,9})(?:-(-?\d{1,9})(?:[x:](\d{1,9}))?)?")
+
+
+class Shot(NamedTuple):
+    name: str
+    frames: dict[int, tuple[Path, ...]]
+    """The wanted frames that exist, in order. Each is a source for `read`: one file, or one a pass."""
+    missing: tuple[int, ...]
+    on_disk: dict[int, tuple[Path, ...]]
+    """Every frame, wanted or not. Smoothing looks at neighbours, so a frame is the same in any chunk."""
+
+    def files(self) -> list[Path]:
+        """Of every frame on disk."""
+        return [path for paths in self.on_disk.values() for path in paths]
+
+
+def find_shot(
+    inputs: FilePath | Sequence[FilePath], frames: str | None = None, output: FilePath | None = None
+) -> Shot | None:
+    """The sequence that `inputs` names, or None if it is a single picture.
+
+    A sequence is a pattern with `####` or `%04d`, one such pattern for each pass, or a folder or list of
+    numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
+    `output`, one numbered file is a sequence too.
+    """
+    paths = [Path(path) for path in inputs] if isinstance(inputs, list | tuple) else [Path(str(inputs))]
+    name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
+    if all(is_pattern(path) and not path.exists() for path in paths):
+        numbers = sorted({number for path in paths for number in _numbers_on_disk(path)})
+        found = {number: tuple(frame_path(path, number) for path in paths) for number in numbers}
+        if not found:
+            raise LayerkitError(f"{name}: no file matches this pattern")
+    else:
+        files = [file for path in paths for file in (image_files(path) if path.is_dir() else [path])]
+        found = _numbered(files, name)
+        if len(found) < 2 and not (found and (frames or (output and is_pattern(output)))):
+            if frames is not None:
+                raise LayerkitError(
+                    f"{name}: is not a sequence, so --frames does not apply. Name it as shot.####.exr"
+                )
+            return None
+    wanted = parse_frames(frames) if frames is not None else _whole_range(list(found))
+    return Shot(
+        name, {n: found[n] for n in wanted if n in found}, tuple(n for n in wanted if n not in found), found
+    )
+
+
+def parse_frames(text: str) -> list[int]:
+    """Frames as `1001-1100`, `1001-1100x2` or `1,5,10-12`.
+
+    >>> parse_frames("1,5-9x2")
+    [1, 5, 7, 9]
+    """
+    numbers: set[int] = set()
+    for item in re.split(r"[,\s]+", text.strip()):
+        if not (match := _RANGE.fullmatch(item)):
+            raise LayerkitError(f"--frames {text}: expected frames such as 1001-1100, 1001-1100x2 or 1,5,9")
+        first, last, step = int(match[1]), int(match[2] or match[1]), int(match[3] or 1)
+        if last < first or step < 1:
+            raise LayerkitError(f"--frames {text}: '{item}' holds no frame")
+        if len(numbers) + (last - first) // step >= MAX_FRAMES:
+            raise LayerkitError(f"--frames {text}: is past the limit of {MAX_FRAMES:,} frames")
+        numbers.update(range(first, last + 1, step))
+    return sorted(numbers)
+
+
+def is_pattern(path: FilePath) -> bool:
+    return as_pattern(Path(path)) is not None
+
+
+def frame_path(pattern: FilePath, number: int) -> Path:
+    name = as_pattern(Path(pattern))
+    assert name
+    return Path(pattern).with_name(name.of(number))
+
+
+def _numbers_on_disk(pattern: Path) -> list[int]:
+    name = as_pattern(pattern)
+    assert name
+    try:
+        return [n for path in pattern.parent.iterdir() if (n := name.number_in(path.name)) is not None]
+    except OSError as error:
+        raise LayerkitError(f"{pattern.parent}: cannot be read: {error.strerror}") from None
+
+
+def _numbered(files: Sequence[Path], name: str) -> dict[int, tuple[Path, ...]]:
+    """Files by frame. There is no sequence unless some name comes with more than one number."""
+    series: dict[tuple[Path, str], dict[int, Path]] = {}
+    for file in files:
+        if frame := as_frame(file):
+            series.setdefault((file.parent, frame[0].before + frame[0].after), {})[frame[1]] = file
+    shots = [frames for frames in series.values() if len(frames) > 1 or len(files) == 1]
+    numbers = sorted({number for frames in shots for number in frames})
+    if len(shots) > 1 and not set.intersection(*map(set, shots)):
+        first, second = (next(iter(frames.values())).name for frames in shots[:2])
+        raise LayerkitError(
+            f"{name}: holds more than one sequence ({first}, {second}). Name one as shot.####.exr"
+        )
+    # A pass that lacks a frame keeps its place, so that reading fails with its name.
+    return {n: tuple(frames.get(n) or _absent(frames, n) for frames in shots) for n in numbers}
+
+
+def _absent(frames: dict[int, Path], number: int) -> Path:
+    like = next(iter(frames.values()))
+    frame = as_frame(like)
+    assert frame
+    return like.with_name(frame[0].of(number))
+
+
+def _whole_range(numbers: list[int]) -> Sequence[int]:
+    """From first to last by the shot's own step; or only these, if they are a scattered few."""
+    step = math.gcd(*(b - a for a, b in pairwise(numbers))) or 1
+    whole = range(numbers[0], numbers[-1] + 1, step)
+    return whole if len(whole) <= 10 * len(numbers) else numbers

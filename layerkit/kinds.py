@@ -1,0 +1,54 @@
+"""The kinds of pair, such as matte surfaces, reflections, lamps and sky, and what follows from each."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Role(Enum):
+    MATTE = auto()
+    """K is the colour of a surface, and I the light that falls on it."""
+    GLOSS = auto()
+    """I is a thing that is seen in a surface, or through it."""
+    LAMP = auto()
+    SKY = auto()
+    UNSORTED = auto()
+    """Light that nothing is known of."""
+
+
+class Kind(NamedTuple):
+    label: str
+    role: Role
+    usual: bool = False
+    """Whether every renderer has it. Between them, the usual kinds hold all the light of a plain scene."""
+
+    @property
+    def is_source(self) -> bool:
+        """Whether it is seen directly. Its K is then its coverage, and its I has no sampling noise."""
+        return self.role in (Role.LAMP, Role.SKY)
+
+
+KINDS = {
+    "d": Kind("Diffuse", Role.MATTE, usual=True),
+    "s": Kind("Reflection", Role.GLOSS, usual=True),
+    "t": Kind("Transmission", Role.GLOSS, usual=True),
+    "e": Kind("Lamps", Role.LAMP, usual=True),
+    "sky": Kind("Sky", Role.SKY, usual=True),
+    "sss": Kind("Subsurface", Role.MATTE),
+    "sheen": Kind("Sheen", Role.MATTE),
+    "volume": Kind("Volume", Role.UNSORTED),
+    "glare": Kind("Glare", Role.UNSORTED),
+    "residual": Kind("Residual", Role.UNSORTED),
+    "image": Kind("Image", Role.UNSORTED),
+}
+USUAL_PAIRS = tuple(name for name, kind in KINDS.items() if kind.usual)
+"""In the order in which they are listed and stored."""
+
+
+def kind_of(pair: str) -> Kind:
+    """A pair with a name of the user's own, such as `coat`, is a reflection."""
+    return KINDS.get(pair) or Kind(pair[0].upper() + pair[1:].replace("_", " "), Role.GLOSS)
+
+
+def pair_label(pair: str) -> str:
+    """A pair's name in the words of lighting."""
+    return kind_of(pair).label

@@ -1,0 +1,1 @@
+"""What changes a tree before it is compressed: light groups and glare."""

@@ -1,0 +1,1 @@
+"""From a tree to limit boxes: the survey, and the presets."""

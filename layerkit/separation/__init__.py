@@ -1,0 +1,1 @@
+"""From passes, or from a flat image, to reflectance (K) and illumination (I)."""

@@ -1,0 +1,139 @@
+"""Taking K back out of light that a renderer has multiplied by it. The product K * I never changes."""
+
+from typing import Any
+
+import numpy as np
+
+from layerkit.support.kernels import for_bands, kernel
+from layerkit.tree import Image
+
+BLACK = 0.004
+"""Below this reflectance, dividing by K is meaningless."""
+
+_FAINT_CHANNEL = 0.02
+_LAMP_EDGE = 2
+_SEARCH = 6
+
+
+def separate(k: Image, light: Image, *, multiplied: bool) -> None:
+    """Make `light` the I of `k`, in place. `multiplied` light is K * I, and is dropped where K is black.
+
+    A red surface says nothing of the green light on it. Such a channel gets the mean of the others, or the
+    surface's colour would leak into the light's luminance.
+    """
+    for_bands(len(k), lambda a, b: _separate(k[a:b].reshape(-1, 3), light[a:b].reshape(-1, 3), multiplied))
+
+
+def recover_coverage(light: Image, surface: Any | None) -> Image:
+    """Divide a pass of sky or lamps, in place, by the part of each pixel that it covers. Returns that K.
+
+    Left in the light, coverage would be compressed away, and edges would get a bright rim. An edge pixel is
+    one that a `surface` shares; without that mask, one beside a pixel that has none of this light.
+    """
+    level = np.empty(light.shape[:2], np.float32)
+    for_bands(len(light), lambda a, b: _brightest(level[a:b].reshape(-1), light[a:b].reshape(-1)))
+    edge = np.zeros(level.shape, np.bool_) if surface is None else surface
+    if surface is None:
+        for_bands(len(level), lambda a, b: _mark_edges(edge, level, a, b))
+    k = np.zeros(light.shape, np.float32)
+    for_bands(len(level), lambda a, b: _divide_coverage(k, light, level, edge, a, b))
+    return k
+
+
+def without_background(k: Image, light: Image) -> Image:
+    """Multiplied `light`, less what the background adds to the pixels on a surface's outline.
+
+    The background is where K is black. Left under an outline's faint K, its light would show as a dark line.
+    """
+    top, own = np.empty(k.shape[:2], np.float32), light.copy()
+    for_bands(len(k), lambda a, b: _brightest(top[a:b].reshape(-1), k[a:b].reshape(-1)))
+    for_bands(len(k), lambda a, b: _subtract_background(own, light, top, a, b))
+    return own
+
+
+def mark_surface(mask: Any, k: Image) -> None:
+    """Set `mask` where `k` reflects anything."""
+    level = np.empty(mask.shape, np.float32)
+    for_bands(len(k), lambda a, b: _brightest(level[a:b].reshape(-1), k[a:b].reshape(-1)))
+    mask |= level > 0
+
+
+@kernel
+def _separate(k: Image, light: Image, multiplied: bool) -> None:
+    for i in range(len(k)):
+        top = max(k[i, 0], k[i, 1], k[i, 2])
+        least = np.float32(_FAINT_CHANNEL) * top
+        if not multiplied and (top <= 0 or min(k[i, 0], k[i, 1], k[i, 2]) >= least):
+            continue
+        if multiplied and top < BLACK:
+            light[i, 0] = light[i, 1] = light[i, 2] = 0
+            continue
+        total = reflected = 0.0
+        for c in range(3):
+            light[i, c] *= np.float32(1) if multiplied else k[i, c]
+            total += max(light[i, c], 0)
+            reflected += max(k[i, c], 0)
+        for c in range(3):
+            product, trusted = light[i, c], max(k[i, c], least)
+            light[i, c] = (product + (trusted - k[i, c]) * total / reflected) / trusted
+            if trusted != k[i, c] and light[i, c] != 0:
+                k[i, c] = product / light[i, c]
+
+
+@kernel
+def _subtract_background(own: Image, light: Image, top: Image, start: int, stop: int) -> None:
+    """A pixel's coverage is its K over the highest K beside it."""
+    height, width = top.shape
+    for y in range(start, stop):
+        for x in range(width):
+            whole, count, red, green, blue = top[y, x], 0, 0.0, 0.0, 0.0
+            for v in range(max(y - 1, 0), min(y + 2, height)):
+                for u in range(max(x - 1, 0), min(x + 2, width)):
+                    whole = max(whole, top[v, u])
+                    if top[v, u] < BLACK:
+                        count += 1
+                        red, green, blue = red + light[v, u, 0], green + light[v, u, 1], blue + light[v, u, 2]
+            if count and top[y, x] >= BLACK:
+                for c, behind in enumerate((red, green, blue)):
+                    own[y, x, c] = max(light[y, x, c] - (1 - top[y, x] / whole) * behind / count, 0)
+
+
+@kernel
+def _brightest(out: Image, image: Image) -> None:
+    for i in range(out.size):
+        out[i] = max(abs(image[3 * i]), abs(image[3 * i + 1]), abs(image[3 * i + 2]))
+
+
+@kernel
+def _mark_edges(edge: Any, level: Image, start: int, stop: int) -> None:
+    height, width = level.shape
+    for y in range(start, stop):
+        for x in range(width):
+            if level[y, x] > 0:
+                for v in range(max(y - _LAMP_EDGE, 0), min(y + _LAMP_EDGE + 1, height)):
+                    for u in range(max(x - _LAMP_EDGE, 0), min(x + _LAMP_EDGE + 1, width)):
+                        edge[y, x] |= level[v, u] == 0
+
+
+@kernel
+def _divide_coverage(k: Image, light: Image, level: Image, edge: Any, start: int, stop: int) -> None:
+    """An edge pixel's full level is that of the nearest whole pixels, or else the highest close by."""
+    height, width = level.shape
+    for y in range(start, stop):
+        for x in range(width):
+            if level[y, x] == 0:
+                continue
+            whole = nearby = np.float32(0) if edge[y, x] else level[y, x]
+            radius = 1
+            while whole == 0 and radius <= _SEARCH:
+                for v in range(max(y - radius, 0), min(y + radius + 1, height)):
+                    step = 1 if abs(v - y) == radius else 2 * radius  # Only the ring is new.
+                    for u in range(x - radius, x + radius + 1, step):
+                        if 0 <= u < width:
+                            whole = whole if edge[v, u] else max(whole, level[v, u])
+                            nearby = max(nearby, level[v, u]) if radius <= _LAMP_EDGE else nearby
+                radius += 1
+            coverage = max(level[y, x] / max(whole if whole > 0 else nearby, level[y, x]), np.float32(1e-6))
+            for c in range(3):
+                k[y, x, c] = coverage
+                light[y, x, c] /= coverage

@@ -1,0 +1,118 @@
+"""Layers for a flat image: an edge-preserving base stands for the light, and the rest for reflectance."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from layerkit.errors import LayerkitError, nearest
+from layerkit.filters.decomposition import Decomposition
+from layerkit.filters.laplacian import local_laplacian
+from layerkit.filters.planes import Plane, Progress, extent
+from layerkit.operators import bilateral, lcis, levelset, multiresolution, wls
+from layerkit.operators.frame import Frame
+from layerkit.separation.intrinsic import split
+from layerkit.tree import Image, LayerTree, Metadata, Pair
+
+DETAIL_LEVELS = ("fine", "medium", "coarse")
+"""Every estimator gives these levels, in this order."""
+
+MAX_DETAIL_WEIGHT = 8.0
+
+_EDGE_STOPS = 2 / 3  # Any step gives up to this much to the detail, and the rest to the base.
+_LEVEL_SIZES = (1 / 400, 1 / 40, math.inf)
+
+
+def _laplacian(frame: Frame) -> list[Plane]:
+    sizes = [share * extent(frame.stops.shape) for share in _LEVEL_SIZES]
+    return local_laplacian(frame.stops, _EDGE_STOPS, sizes, frame.progress)
+
+
+ESTIMATORS: dict[str, Callable[[Frame], list[Plane]]] = {
+    "auto": _laplacian,
+    "laplacian": _laplacian,
+    "wls": lambda frame: wls.hierarchy(frame, wls.Wls(detail=(1, 1, 1))),
+    "lcis": lambda frame: lcis.hierarchy(frame, lcis.Lcis()),
+    "levelset": lambda frame: levelset.profiles(frame, (3, 12, 35), levelset.LevelSet().resolution),
+    "robust": lambda frame: multiresolution.robust_means(frame, multiresolution.Robust()),
+    "bilateral": lambda frame: [
+        bilateral.smoothed(frame, bilateral.Bilateral(size=size, tolerance=tolerance))
+        for size, tolerance in ((0.002, 0.2), (0.007, 0.3), (0.02, 0.4))
+    ],
+    "gaussian": lambda frame: multiresolution.gaussian_means(frame, multiresolution.Gaussian()),
+}
+"""Each returns a smoother version of the frame's log2 luminance for each of the detail levels."""
+
+
+class EstimatedTree(LayerTree):
+    """A tree of the one pair `d`, which remembers its decomposition so that detail can be reweighted."""
+
+    def __init__(
+        self,
+        reflectance: Image,
+        illumination: Image,
+        decomposition: Decomposition,
+        metadata: Metadata | None = None,
+        alpha: ArrayLike | None = None,
+        detail: Sequence[float] = (),
+    ) -> None:
+        """`reflectance` is the K with which the tree collapses to the image."""
+        self.decomposition = decomposition
+        """Of log2 luminance."""
+        self.detail = _checked_weights(detail)
+        """The weight of each level in this tree's K, finest first."""
+        self._reflectance = reflectance
+        if any(weight != 1 for weight in self.detail):
+            boost = decomposition.detail([weight - 1 for weight in self.detail]).clip(-16, 16)
+            reflectance = reflectance * np.exp2(boost)[..., None]
+        metadata = replace(metadata or Metadata(), estimated=True)
+        super().__init__({"d": Pair(reflectance, illumination)}, metadata, alpha)
+
+    def with_detail(self, weights: Sequence[float]) -> "EstimatedTree":
+        """The same light under a K with these weights, which replace the present ones. No filter runs."""
+        return self if _checked_weights(weights) == self.detail else self._with(self.metadata, weights)
+
+    def with_metadata(self, **changes: Any) -> "EstimatedTree":
+        return self._with(replace(self.metadata, **changes), self.detail)
+
+    def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
+        light = self.leaves[0].illumination
+        tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
+        tree.light_groups = self.light_groups
+        return tree
+
+
+def estimate_layers(
+    image: ArrayLike,
+    method: str = "auto",
+    *,
+    metadata: Metadata | None = None,
+    alpha: ArrayLike | None = None,
+    detail: Sequence[float] = (),
+    progress: Progress | None = None,
+) -> EstimatedTree:
+    """Split a linear image into a smooth illumination, and a reflectance that has the detail.
+
+    `method` is a key of `ESTIMATORS`. `detail` weights the fine, medium and coarse levels; a level left out
+    has the weight 1, and with all at 1 the tree collapses to `image`. With `alpha`, the image is
+    premultiplied, and the coverage goes into K.
+    """
+    if method not in ESTIMATORS:
+        raise LayerkitError(f"'{method}' is not a way to estimate layers. {nearest(method, ESTIMATORS)}")
+    detail = _checked_weights(detail)
+    frame = Frame(image, metadata, alpha, progress=progress)
+    decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
+    reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
+    return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
+
+
+def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:
+    if len(weights) > len(DETAIL_LEVELS) or not all(0 <= weight <= MAX_DETAIL_WEIGHT for weight in weights):
+        raise LayerkitError(
+            f"detail: expected up to {len(DETAIL_LEVELS)} weights ({', '.join(DETAIL_LEVELS)}) "
+            f"from 0 to {MAX_DETAIL_WEIGHT:g}, got {list(weights)}"
+        )
+    return (*map(float, weights), *(1.0,) * (len(DETAIL_LEVELS) - len(weights)))

@@ -1,0 +1,84 @@
+"""From a base layer to an illumination I and a reflectance K whose product is the image.
+
+I is the base, with three changes that serve any look. K is what is left, so it makes up for them.
+
+- The light never falls far toward the noise. K darkens there instead, so the noise is not lifted.
+- A lamp, far above nearly all else, leaves some of its excess to K, and so stays the brightest thing.
+- The brighter the light, the more of the pixel's colour it takes. A look can then pale a sky or a flame as it
+  compresses it; from K, the strongest channel would clip, and the hue would turn.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from layerkit.filters.gaussian import held
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.operators.frame import Frame
+from layerkit.support.kernels import exp2, inline, kernel, log2
+from layerkit.tree import Image
+
+_F = np.float32
+
+TYPICAL_REFLECTANCE = _F(0.25)
+NOISE_MARGIN = 16.0
+"""The least light, over the noise."""
+LAMP_STOPS, LAMP_SPAN = _F(1.2), (_F(1), _F(4))
+"""What a lamp leaves to K, and the stops above the brightest surfaces over which a light becomes one."""
+COLOUR_SHARES, HIGHLIGHT_SPAN = (_F(0.35), _F(0.85)), (_F(0), _F(3))
+"""The share of colour that I takes, at the two ends of a span of stops above the mean light."""
+
+_BRIGHTEST_SURFACES = (95, 96, 97, 98)  # Percentiles.
+_SHADOWS = 15
+_LOWEST, _HIGHEST = _F(-100), _F(90)  # Stops. Within them, K and I stay finite.
+
+
+def split(frame: Frame, base: Plane) -> tuple[Image, Image]:
+    """K and I of a frame, from the base of its log2 luminance."""
+    levels = frame.sample(base).clip(_LOWEST, _HIGHEST)
+    steps = np.abs(frame.sample(frame.luminance) - frame.sample(np.roll(frame.luminance, 1, 1)))
+    noise = float(np.median(steps[levels <= np.percentile(levels, _SHADOWS)]))
+    least = _F(min(NOISE_MARGIN * noise, 2.0 ** float(_HIGHEST)))
+    levels = np.log2(np.exp2(levels) + least)
+    marks = least, _F(levels.mean()), _F(np.percentile(levels, _BRIGHTEST_SURFACES).mean())
+    reflectance, illumination = np.empty_like(frame.source), np.empty_like(frame.source)
+    colours = np.ascontiguousarray(frame.image)
+    over_rows(
+        base.shape, _split, frame.source, colours, frame.luminance, base, marks, reflectance, illumination
+    )
+    return reflectance, illumination
+
+
+@inline
+def _ramp(stops: Any, span: Any) -> Any:
+    return held((stops - span[0]) / (span[1] - span[0]), _F(0), _F(1))
+
+
+@kernel
+def _split(
+    source: Image,
+    colours: Image,
+    luminance: Plane,
+    base: Plane,
+    marks: tuple[Any, Any, Any],
+    reflectance: Image,
+    illumination: Image,
+    start: int,
+    stop: int,
+) -> None:
+    least, mean, surfaces = marks
+    lights, shares = np.empty(base.shape[1], np.float32), np.empty(base.shape[1], np.float32)
+    for y in range(start, stop):
+        levels, grey = base[y], luminance[y]
+        for x in range(lights.size):
+            stops = log2(exp2(held(levels[x], _LOWEST, _HIGHEST)) + least)
+            lights[x] = exp2(stops - LAMP_STOPS * _ramp(stops - surfaces, LAMP_SPAN)) / TYPICAL_REFLECTANCE
+            share = COLOUR_SHARES[0] + (COLOUR_SHARES[1] - COLOUR_SHARES[0]) * _ramp(
+                stops - mean, HIGHLIGHT_SPAN
+            )
+            shares[x] = share if grey[x] > _F(1e-30) else _F(0)
+        for x in range(lights.size):
+            for c in range(3):
+                tint = min(colours[y, x, c] / max(grey[x], _F(1e-30)), _F(64))
+                light = lights[x] * (_F(1) + shares[x] * (tint - _F(1)))
+                illumination[y, x, c], reflectance[y, x, c] = light, source[y, x, c] / light

@@ -1,0 +1,108 @@
+"""Making layers add up to a beauty: what they miss becomes a residual, and a clean beauty is shared out."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.kinds import kind_of
+from layerkit.separation.smoothing import Smoother
+from layerkit.support.kernels import for_bands, kernel
+from layerkit.tree import Image, Leaf, add_up
+
+_NOISY = 0.015
+
+
+class Fit(NamedTuple):
+    """How a sum of layers compares with the beauty."""
+
+    error: float
+    """The sum of absolute differences over the sum of the beauty."""
+    excess: float
+    """The mean part by which a pixel exceeds the beauty. Missing passes cannot cause that; denoising does."""
+    holes: int
+    """How many values lack a quarter or more of the beauty."""
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.excess > _NOISY
+
+
+def compare(total: Image, beauty: Image) -> Fit:
+    sums: dict[int, tuple[float, ...]] = {}
+    sample = np.abs(beauty.reshape(-1)[:: max(1, beauty.size // 30_011)])
+    floor = np.float32(0.02 * np.median(sample[sample > 0]) if sample.any() else 1e-30)
+
+    def band(start: int, stop: int) -> None:
+        for row in range(start, stop, 64):  # Short sums keep float32 accurate.
+            rows = slice(row, min(row + 64, stop))
+            sums[row] = _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor)
+
+    for_bands(len(beauty), band)
+    error, size, excess, lit, holes = np.sum(list(sums.values()), 0).tolist()
+    return Fit(error / size if size else float(error > 0), excess / max(lit, 1), int(holes))
+
+
+def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> tuple[Image | None, Fit]:
+    """Change the leaves' light, in place, so that with the returned residual they sum to `beauty`.
+
+    Also returns how well they did so before. If the leaves are known to be `complete`, what noisy ones lack
+    is put down to chance.
+    """
+    total = add_up(leaves, beauty.shape[:2])
+    fit = compare(total, beauty)
+    if fit.error < 1e-3 and not fit.holes:
+        return None, fit
+    missing = None
+    if fit.is_noisy:
+        smooth = Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
+        missing = None if complete else _broadly_missing(total, beauty, smooth)
+        for leaf in leaves:
+            if not kind_of(leaf.kind).is_source:
+                _smooth_light(leaf, beauty, smooth)
+        total = add_up(leaves, beauty.shape[:2])
+    elif (
+        fit.holes
+        or (np.maximum(beauty - total, 0).sum() - np.maximum(total - beauty, 0).sum()) > 2e-3 * beauty.sum()
+    ):
+        missing = np.maximum(beauty - total, 0)
+    wanted = beauty if missing is None else beauty - missing
+    unlit = total <= np.abs(wanted) * np.float32(1e-6 if complete and fit.is_noisy else 1 / 64)
+    factor = np.divide(wanted, total, out=np.zeros_like(total), where=~unlit)
+    for light in {id(leaf.illumination): leaf.illumination for leaf in leaves}.values():
+        light *= factor
+    residual = np.where(unlit, beauty, np.float32(0) if missing is None else missing)
+    significant = missing is not None or np.abs(residual).sum() > 1e-4 * np.abs(beauty).sum()
+    return residual if significant and residual.any() else None, fit
+
+
+def _smooth_light(leaf: Leaf, beauty: Image, smooth: Smoother) -> None:
+    _, k, light = leaf
+    grey = np.full(3, 1 / 3, np.float32)
+    most = (beauty @ grey) * np.float32(12) / np.maximum(k @ grey, np.float32(1e-6))  # Tames fireflies.
+    weight = np.maximum(k @ grey, 0)
+    smoothed = smooth(np.clip(light, 0, np.maximum(most, 0)[..., None]), weight)
+    light[:] = np.maximum(smoothed, beauty * np.float32(1e-3)) * (weight > 0)[..., None]
+
+
+def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:
+    """Light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
+    lit = beauty > 0
+    ratio = np.minimum(np.divide(total, beauty, out=np.ones_like(total), where=lit), 12)
+    lack = 1 - smooth(ratio, lit.any(2)).mean(2)
+    share = lack * np.clip((lack - 0.35) / 0.3, 0, 1) * lit.any(2)
+    return np.maximum(beauty, 0) * share[..., None] if (share > 0.9).mean() > 2e-4 else None
+
+
+@kernel
+def _differences(total: Image, beauty: Image, floor: Any) -> tuple[Any, ...]:
+    zero, one = np.float32(0), np.float32(1)
+    error = size = excess = lit = holes = zero
+    for i in range(total.size):
+        gap, scale = total[i] - beauty[i], abs(beauty[i]) + floor
+        error += abs(gap)
+        size += abs(beauty[i])
+        excess += min(max(gap, zero) / scale, one)
+        lit += one if beauty[i] != zero or total[i] != zero else zero
+        holes += one if -gap > np.float32(0.25) * scale else zero
+    return error, size, excess, lit, holes

@@ -1,0 +1,103 @@
+"""How kernels are compiled and spread over the cores, and the arithmetic that they share.
+
+Kernels release the GIL and run on bands of rows in a thread pool. Numba's own `prange` compiles several
+times slower, and its default scheduler aborts when two threads enter it, as the viewer's threads would.
+"""
+
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+
+from layerkit.support.compiling import compile_cached
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but "no NaNs" and "no infinities", so that a kernel can still test for those.
+_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_BANDS_PER_THREAD = 4
+_worker = threading.local()
+_limit = 0
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code on disk."""
+    return cast(Function, compile_cached(function, _OPTIONS))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is compiled into the kernels that call it."""
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def thread_count() -> int:
+    """The cores that this process may use; NUMBA_NUM_THREADS overrides it."""
+    asked = os.environ.get("NUMBA_NUM_THREADS", "")
+    return _limit or max(1, int(asked) if asked.isdigit() else numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def limit_threads(count: int) -> None:
+    """For a process that shares the machine with others of its kind."""
+    global _limit
+    _limit = count
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One pool for each size and process: a forked child has none of its parent's threads."""
+    return ThreadPoolExecutor(threads, "layerkit", initializer=setattr, initargs=(_worker, "inside", True))
+
+
+def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
+    """Call `function(start, stop)` on bands that cover `range(rows)`, on all cores."""
+    threads = thread_count()
+    bands = min(rows, threads * _BANDS_PER_THREAD)
+    if threads == 1 or bands <= 1 or getattr(_worker, "inside", False):
+        function(0, rows)
+        return
+    edges = [rows * band // bands for band in range(bands + 1)]
+    list(_pool(threads, os.getpid()).map(function, edges[:-1], edges[1:]))
+
+
+# Minimax polynomials, lowest power first: log2(1 + m) / m from √½ - 1 to √2 - 1, and (2^f - 1) / f within ±½.
+_LOG = tuple(np.array([1.4426997, -0.7213759, 0.480465, -0.3589618, 0.2972626, -0.272698, 0.1706345], "f"))
+_EXP = tuple(np.array([0.69314698, 0.24022242, 0.05550734, 0.00967151, 0.00132647], "f"))
+
+
+@inline
+def least(a: Any, b: Any) -> Any:
+    """`min` as one instruction. It gives `b` if `a` is NaN."""
+    return a if a < b else b
+
+
+@inline
+def most(a: Any, b: Any) -> Any:
+    return a if a > b else b
+
+
+@inline
+def log2(x: Any) -> Any:
+    """log2 of a positive, normal float32, to 4e-7. Unlike libm's, it lets a loop be vectorised."""
+    bits = np.float32(x).view(np.int32)
+    exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
+    m = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32) - np.float32(1)
+    high = _LOG[3] + m * (_LOG[4] + m * (_LOG[5] + m * _LOG[6]))
+    return np.float32(exponent) + m * (_LOG[0] + m * (_LOG[1] + m * (_LOG[2] + m * high)))
+
+
+@inline
+def exp2(x: Any) -> Any:
+    """2**x in float32, to 3e-7, with x held within ±125. It lets a loop be vectorised."""
+    held = most(least(np.float32(x), np.float32(125)), np.float32(-125))
+    whole = np.rint(held)
+    f = held - whole
+    near_one = np.float32(1) + f * (_EXP[0] + f * (_EXP[1] + f * (_EXP[2] + f * (_EXP[3] + f * _EXP[4]))))
+    exponent = np.int32(np.int32(whole) << np.int32(23))
+    return np.int32(np.float32(near_one).view(np.int32) + exponent).view(np.float32)

@@ -1,0 +1,60 @@
+"""Typed settings: frozen records that are declared once and drive files, `--set` and sliders.
+
+class Blur(Settings, frozen=True):
+    radius: Annotated[float, about("In pixels.", gt=0, le=100, log=True)] = 2.0
+"""
+
+from typing import Any, NamedTuple
+
+import msgspec
+from msgspec import inspect
+
+
+class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """The base of every settings record."""
+
+
+def about(text: str, *, log: bool = False, slider: tuple[float, float] | None = None, **limits: Any) -> Any:
+    """A field's help and limits (ge, gt, le, lt), and the span and scale of its slider."""
+    return msgspec.Meta(description=text, extra={"log": log, "slider": slider}, **limits)
+
+
+class Field(NamedTuple):
+    """What a slider or a listing needs to know of a field."""
+
+    name: str
+    type: type
+    default: Any
+    help: str
+    low: float | None
+    high: float | None
+    log: bool
+    choices: tuple[Any, ...]
+
+
+def fields(record_type: type) -> list[Field]:
+    """Describe the fields of a record."""
+    info = inspect.type_info(record_type)
+    assert isinstance(info, inspect.StructType)
+    return [_describe(field) for field in info.fields]
+
+
+def _describe(field: inspect.Field) -> Field:
+    extra: dict[str, Any] = {}
+    info, text = field.type, ""
+    while isinstance(info, inspect.Metadata | inspect.UnionType):
+        if isinstance(info, inspect.Metadata):
+            text = (info.extra_json_schema or {}).get("description", text)
+            extra, info = info.extra or extra, info.type
+        else:
+            info = next(t for t in info.types if not isinstance(t, inspect.NoneType))
+    low, high = (
+        next((getattr(info, key) for key in keys if getattr(info, key, None) is not None), None)
+        for keys in (("ge", "gt"), ("le", "lt"))
+    )
+    low, high = extra.get("slider") or (low, high)
+    kinds = {inspect.FloatType: float, inspect.IntType: int, inspect.BoolType: bool, inspect.TupleType: tuple}
+    kind = (kinds | {inspect.VarTupleType: tuple}).get(type(info), str)
+    default = None if field.default is msgspec.NODEFAULT else field.default
+    choices = tuple(getattr(info, "values", ()))
+    return Field(field.encode_name, kind, default, text, low, high, extra.get("log", False), choices)

@@ -1,0 +1,100 @@
+"""Text files as people save them: their encodings, TOML, format versions, and the line of a mistake."""
+
+import codecs
+import re
+import tomllib
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from layerkit.errors import LayerkitError
+
+Place = tuple[str | int, ...]
+
+
+MAX_TEXT_BYTES = 16 * 2**20
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """A text file as editors really save it: UTF-8, UTF-16 or UTF-32, with any mark and any line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise LayerkitError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_TEXT_BYTES:
+        raise LayerkitError(f"{path}: is larger than the limit of {MAX_TEXT_BYTES >> 20} MiB for a text file")
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    else:
+        encoding = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise LayerkitError(f"{path}, line {line}: is not Unicode text; save the file as UTF-8") from None
+    return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
+
+
+def parse_toml(text: str, source: str) -> dict[str, Any]:
+    if not text.strip():
+        raise LayerkitError(f"{source}: is empty")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if "\xa0" in text:  # Text that is pasted from a web page has no-break spaces.
+            return parse_toml(text.replace("\xa0", " "), source)
+        raise LayerkitError(f"{source}: is not valid TOML: {error}") from None
+
+
+def check_version(found: Any, latest: int, source: object, kind: str) -> None:
+    """Refuse a file of a later format before its keys are checked, since those may be new too."""
+    if isinstance(found, bool) or not isinstance(found, int):
+        raise LayerkitError(f"{source}: version: expected a whole number, got {found!r}")
+    if not 1 <= found <= latest:
+        raise LayerkitError(f"{source}: is {kind} of version {found}; this layerkit reads up to {latest}")
+
+
+def located_error(source: object, text: str, place: Place, problem: str) -> LayerkitError:
+    """An error that gives the file, the line of its TOML `text`, and the key."""
+    line = find_line(text, place)
+    path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
+    return LayerkitError(
+        f"{source}{f', line {line}' if line else ''}: {f'{path}: ' if path else ''}{problem}"
+    )
+
+
+def find_line(text: str, place: Place) -> int | None:
+    """The line of a TOML text that comes closest to `place`, counted from 1."""
+    target = [piece for step in place for piece in (step.split(".") if isinstance(step, str) else [step])]
+    table: list[str | int] = []
+    counts: dict[tuple[str | int, ...], int] = {}
+    best, best_line = 0, None
+    array, item = table, 0  # The last key, and the inline tables that have followed it, one a line.
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.lstrip().startswith("{"):
+            here, item = [*array, item], item + 1 + len(re.findall(r"\}\s*,\s*\{", line))
+        elif header := re.match(r"\s*(\[\[?)([^\[\],=]+)\]\]?\s*(#.*)?$", line):
+            table = []
+            for step in (steps := _split_key(header[2])):
+                table.append(step)
+                if header[1] == "[[" and step is steps[-1]:
+                    counts[tuple(table)] = counts.get(tuple(table), -1) + 1
+                if tuple(table) in counts:
+                    table.append(counts[tuple(table)])
+            here = table
+        elif key := re.match(r"([^=#{]+)=", line):
+            here = array = [*table, *_split_key(key[1])]
+            item = len(re.findall(r"[\[,]\s*\{", line))
+        else:
+            continue
+        shared = min(len(here), len(target))
+        if shared > best and here[:shared] == target[:shared]:
+            best, best_line = shared, number
+    return best_line
+
+
+def _split_key(key: str) -> list[str]:
+    return [step.strip(" \t\"'") for step in key.split(".")]

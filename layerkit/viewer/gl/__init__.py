@@ -1,0 +1,1 @@
+"""Drawing a plan with OpenGL, in a window or into an array."""

@@ -1,0 +1,117 @@
+"""The sum of a picture's layers on the graphics card.
+
+Each layer is a pass of its own that is added by blending, so a tree may have any number of leaves. While some
+layers change and others do not, as when a leaf is dragged, the sum of the others is kept and copied.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import moderngl
+
+from layerkit.compositor import Transfer
+from layerkit.tree import Window
+from layerkit.viewer.gl.programs import Programs
+from layerkit.viewer.gl.textures import Textures, Tile, overlap
+from layerkit.viewer.state.plan import Layer, Picture
+
+
+class Sum:
+    """A float target, and a note of what it holds."""
+
+    def __init__(self, context: moderngl.Context, size: tuple[int, int]) -> None:
+        self.texture = context.texture(size, 4, dtype="f4")
+        self.texture.repeat_x = self.texture.repeat_y = False
+        self.target = context.framebuffer([self.texture])
+        self.layers: tuple[Layer, ...] = ()
+        self.made_with: object = None
+
+
+class Canvas:
+    """One tile's sum."""
+
+    def __init__(self, context: moderngl.Context, programs: Programs, textures: Textures, tile: Tile) -> None:
+        self._context, self._programs, self._textures, self._tile = context, programs, textures, tile
+        self.sum = Sum(context, (tile.held.width, tile.held.height))
+        self.stride = 1
+        self._steady: Sum | None = None
+        self._draft: Any = None
+
+    def draft(self, size: tuple[int, int]) -> Any:
+        """An 8-bit target of this size."""
+        if self._draft is None or self._draft.size != size:
+            texture = self._context.texture(size, 4)
+            texture.repeat_x = texture.repeat_y = False
+            self._draft = self._context.framebuffer([texture])
+        return self._draft
+
+    def work(self, picture: Picture) -> int:
+        """How many pixels the layers cover that have changed since the last sum."""
+        changed = [layer for layer in picture.layers if layer not in self.sum.layers]
+        areas = [overlap(layer.images.light.area, self._tile.held) for layer in changed]
+        return sum(area.width * area.height for area in areas if area)
+
+    def compose(self, picture: Picture, stride: int) -> None:
+        """Bring the sum up to date. With a stride, only every nth pixel is found, in the sum's top left."""
+        layers, held, steady = picture.layers, self.sum, self._steady
+        if (
+            held.layers == layers
+            and held.made_with == (picture.weights, self.stride)
+            and self.stride <= stride
+        ):
+            return
+        self.stride = stride
+        same = tuple(layer for layer in layers if layer in held.layers)
+        usable = (
+            steady and steady.made_with == (picture.weights, stride) and set(steady.layers) <= set(layers)
+        )
+        if 0 < len(same) < len(layers) and not (usable and steady and set(same) <= set(steady.layers)):
+            steady = self._steady = steady or Sum(self._context, held.texture.size)
+            self._fill(steady, same, None, picture)
+        elif steady and not usable:
+            steady.layers, steady.made_with, steady = (), None, None
+        self._fill(held, layers, steady, picture)
+
+    def _fill(self, total: Sum, layers: Sequence[Layer], start: Sum | None, picture: Picture) -> None:
+        context = self._context
+        total.target.use()
+        if start:
+            context.copy_framebuffer(total.target, start.target)
+        else:
+            total.target.clear()
+        context.enable(moderngl.BLEND)
+        context.blend_func = moderngl.ONE, moderngl.ONE
+        for layer in layers:
+            if not (start and layer in start.layers):
+                self._add(total.target, layer, picture)
+        context.disable(moderngl.BLEND)
+        total.layers, total.made_with = tuple(layers), (picture.weights, self.stride)
+
+    def _add(self, target: moderngl.Framebuffer, layer: Layer, picture: Picture) -> None:
+        held, stride = self._tile.held, self.stride
+        uniforms: dict[str, Any] = {"stride": stride, "weights": picture.weights}
+        area: Window | None = held
+        for unit, (name, patch) in enumerate(layer.images._asdict().items()):
+            if patch is not None:
+                piece = self._textures.piece(patch, self._tile)
+                area = piece and area and overlap(area, piece.area)
+                if not (piece and area):
+                    return
+                piece.texture.use(unit)
+                uniforms[f"{name}_image"] = unit
+                uniforms[f"{name}_corner"] = piece.area.x - held.x, piece.area.y - held.y
+        assert area
+        x, y = area.x - held.x, area.y - held.y
+        left, top, right, bottom = (-(-edge // stride) for edge in (x, y, x + area.width, y + area.height))
+        target.viewport = left, top, right - left, bottom - top
+        curve, shader = layer.curve, "compose.glsl"
+        options = {"REFLECTANCE": layer.images.reflectance is not None, "COVERAGE": curve is None}
+        if isinstance(curve, Transfer):
+            options["LINEAR"] = curve.is_linear
+            scale = 2 ** min(curve.log_centre - curve.log_adaptation, 100) if curve.is_linear else 1
+            uniforms["gain"] = tuple(
+                min(scale * channel, 3e38) for channel in (curve.red, curve.green, curve.blue)
+            )
+        elif curve:
+            shader = "foveal.glsl"
+        self._programs.get(shader, options).draw(uniforms | (curve._asdict() if curve else {}))

@@ -1,0 +1,57 @@
+"""A small copy of a tree. Lights, glare and detail change the layers themselves, on the processor; while one
+of their sliders is held, the window shows the change on this copy.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from layerkit.filters.decomposition import Decomposition
+from layerkit.operators.foveal import picture_window
+from layerkit.separation.estimate import EstimatedTree
+from layerkit.tree import LayerTree, Pair, Window
+from layerkit.viewer.loading.stage import Request, Stage, Staging
+
+_LEAF_PIXELS = 500_000  # Over all the leaves of a proxy.
+_LEAST_PIXELS = 50_000
+
+
+def needs_proxy(stage: Stage, request: Request) -> bool:
+    """Whether the request changes only the look, in a way that takes long on the stage's tree."""
+    old, new = stage.request.look, request.look
+    slow = (old.lights, old.glare, old.detail) != (new.lights, new.glare, new.detail)
+    return slow and stage.request == request._replace(look=old) and _step(stage.tree) > 1
+
+
+def make_proxy(stage: Stage, request: Request) -> Stage:
+    staging = stage.staging
+    staging.miniature = staging.miniature or Staging(_miniature(stage.tree, _step(stage.tree)))
+    return staging.miniature.stage(request, like=stage.content)
+
+
+def _step(tree: LayerTree) -> int:
+    wanted = max(_LEAF_PIXELS / len(tree.leaves), _LEAST_PIXELS)
+    return round(math.sqrt(math.prod(tree.shape) / wanted))
+
+
+def _miniature(tree: LayerTree, step: int) -> LayerTree:
+    def thinned(part: Any) -> Any:
+        if isinstance(part, Mapping):
+            return {name: thinned(inner) for name, inner in part.items()}
+        if isinstance(part, Pair):
+            return Pair(*map(thinned, part))
+        return None if part is None else np.ascontiguousarray(part[::step, ::step])
+
+    x, y, width, height = picture_window(tree.metadata, tree.shape)
+    window = Window(x // step, y // step, -(-width // step), -(-height // step))
+    metadata = replace(tree.metadata, origin=(0, 0), display_window=window)
+    if not isinstance(tree, EstimatedTree):
+        return LayerTree(thinned(tree.pairs), metadata, thinned(tree.alpha), thinned(tree.light_groups))
+    (_, k, light), (base, details) = tree.with_detail(()).leaves[0], tree.decomposition
+    levels = Decomposition(thinned(base), tuple(map(thinned, details)))
+    small = EstimatedTree(thinned(k), thinned(light), levels, metadata, thinned(tree.alpha), tree.detail)
+    small.light_groups = thinned(tree.light_groups)
+    return small

@@ -1,0 +1,184 @@
+"""A sequence: its frames are read ahead and staged with the smoothed statistics that `compose` gives them."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from layerkit.errors import LayerkitError
+from layerkit.io.reading import ReadOptions, read_with_report
+from layerkit.io.sequences import Shot
+from layerkit.look import Look
+from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.smoothing import Measurement, neighbours, smoothed
+from layerkit.support.stamps import stamp
+from layerkit.viewer.loading.loader import Loader, explained
+from layerkit.viewer.loading.stage import Request, Stage, Staging
+
+HELD_BYTES = 2 * 2**30
+"""Frames are kept in memory up to about this much."""
+
+
+class ShotLoader(Loader):
+    """A frame that is scrubbed to is shown at once with its own statistics, and settles when its neighbours
+    have been measured. In playback only settled frames are shown, so nothing flickers.
+    """
+
+    def __init__(
+        self, shot: Shot, options: ReadOptions | None, request: Request, wake: Callable[[], None]
+    ) -> None:
+        self.numbers = list(shot.frames)
+        self.places = {number: index for index, number in enumerate(self.numbers)}
+        super().__init__(Path(shot.name).name, request._replace(frame=_first_frame(shot)), wake)
+        self.playing = False
+        self._shot, self._options, self._order = shot, options, list(shot.on_disk)
+        self._stagings: dict[int, Staging] = {}
+        self._stamps: dict[int, object] = {}
+        self._failures: dict[int, str] = {}
+        self._measured: dict[int, Measurement | None] = {}
+        self._measured_with: Look | None = None
+        self._drafted: Request | None = None
+        self._settled: Request | None = None
+        self._room = 2
+        self._stale = False
+        self._start(self._step, self._nudged)
+
+    @property
+    def answered(self) -> bool:
+        return self._settled == self.request
+
+    @property
+    def held(self) -> set[int]:
+        """The frames that are in memory."""
+        return set(self._stagings.copy())
+
+    @property
+    def failed(self) -> set[int]:
+        return set(self._failures.copy())
+
+    def files(self) -> Sequence[Path]:
+        return self._shot.files()
+
+    def reload(self) -> None:
+        self._stale = True
+
+    def _step(self) -> bool:
+        request = self.request
+        assert request.frame is not None
+        if (made := self._proxy(request)) is not None:
+            return made
+        if request.look != self._measured_with:
+            self._measured, self._measured_with = {}, request.look
+        near = neighbours(request.frame, self._order)
+        self._forget_changed(list(self._stamps) if self._stale else near)
+        if self._settled != request or self.proxy:
+            self._answer(request, request.frame, near)
+            return True
+        start = self.places[request.frame]
+        for step in range(1, min(self._room, len(self.numbers))):
+            number = self.numbers[(start + step) % len(self.numbers)]
+            if number not in self._measured or not (number in self._stagings or number in self._failures):
+                self._measure(number, request)
+                return True
+        return False
+
+    def _answer(self, request: Request, frame: int, near: Sequence[int]) -> None:
+        """One step toward the settled stage, so that a newer request never waits long."""
+        missing = [number for number in near if number not in self._measured]
+        self.activity, self.progress = "Measuring", 1 - len(missing) / len(near)
+        if missing and (self.playing or self._drafted == request):
+            self._measure(missing[0], request)
+            return
+        with self._attempt("staging"):
+            staging, numbers = self._staging(frame), None
+            if not missing and self._measured[frame]:
+                numbers = smoothed(frame, {n: found for n in near if (found := self._measured[n])})
+            self.stage = staging.stage(request, numbers)
+        self._drafted, self.proxy = request, None
+        if not missing:
+            self._settled, self.activity, self.progress = request, None, None
+
+    def _measure(self, number: int, request: Request) -> None:
+        try:
+            staging = self._staging(number)
+            self._measured[number] = Composing(request.look).measurement(staging.room)
+            if self.playing:
+                staging.content(request.look)
+        except Exception:  # The cause is given when this frame is itself asked for.
+            self._measured[number] = None
+
+    def _staging(self, number: int) -> Staging:
+        if number in self._failures:
+            raise LayerkitError(self._failures[number])
+        if number not in self._stagings:
+            self._stamps[number] = stamp(self._shot.on_disk[number])
+            try:
+                tree = read_with_report(self._shot.on_disk[number], self._options)[0]
+            except Exception as error:
+                self._failures[number] = explained(error, f"frame {number}")
+                raise LayerkitError(self._failures[number]) from None
+            self._room = max(2, HELD_BYTES // tree.bytes)
+            while len(self._stagings) >= self._room:
+                del self._stagings[max(self._stagings, key=self._wait)]
+            self._stagings[number] = Staging(tree)
+        return self._stagings[number]
+
+    def _wait(self, number: int) -> float:
+        """How many frames playback would pass before it came to this one."""
+        if number not in self._shot.frames:
+            return math.inf
+        return (self.places[number] - self.places[self.request.frame or 0]) % len(self.numbers)
+
+    def _forget_changed(self, numbers: Sequence[int]) -> None:
+        everything, self._stale = self._stale, False
+        for number in numbers:
+            if number in self._stamps and (
+                everything or self._stamps[number] != stamp(self._shot.on_disk[number])
+            ):
+                for held in (self._stamps, self._stagings, self._failures, self._measured):
+                    held.pop(number, None)
+                self._drafted = self._settled = None
+
+
+def settled_stage(shot: Shot, options: ReadOptions | None, request: Request) -> Stage:
+    """The first frame of a shot, as a ShotLoader comes to show it."""
+    frame, recipe = _first_frame(shot), Composing(request.look, options or ReadOptions())
+    staging, measured = Staging(recipe.read(shot.on_disk[frame]).tree), {}
+    for number in neighbours(frame, list(shot.on_disk)):
+        with suppress(LayerkitError):
+            other = staging.room if number == frame else recipe.read(shot.on_disk[number])
+            measured[number] = recipe.measurement(other)
+    return staging.stage(request, smoothed(frame, measured) if frame in measured else None)
+
+
+def _first_frame(shot: Shot) -> int:
+    if not shot.frames:
+        raise LayerkitError(f"{shot.name}: has none of these frames")
+    return next(iter(shot.frames))
+
+
+class Transport:
+    """Which frame is wanted. Playback shows every frame, and slows down if they cannot be had in time."""
+
+    def __init__(self, loader: ShotLoader) -> None:
+        self.loader, self.index, self.rate = loader, 0, 24.0
+        self._due = 0.0
+
+    @property
+    def frame(self) -> int:
+        return self.loader.numbers[self.index]
+
+    def go(self, index: int) -> None:
+        self.index, self.loader.playing = index % len(self.loader.numbers), False
+
+    def toggle(self) -> None:
+        self.loader.playing = not self.loader.playing
+
+    def advance(self, now: float, shown: bool) -> float | None:
+        """Move on if it is time. `shown` says that this frame has been drawn. Returns when to call again."""
+        if not self.loader.playing or not shown:
+            return None
+        if now >= self._due:
+            self.index = (self.index + 1) % len(self.loader.numbers)
+            self._due = max(self._due + 1 / self.rate, now + 0.5 / self.rate)
+        return self._due

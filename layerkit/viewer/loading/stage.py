@@ -1,0 +1,216 @@
+"""A tree made ready to be shown. All the slow work is here, so that another thread can do it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.darkroom import Darkroom
+from layerkit.gaze import LeafPyramids
+from layerkit.io.files import check_size
+from layerkit.look import LeafLook, Look
+from layerkit.operators.foveal import Foveal, Retina, picture_window
+from layerkit.operators.frame import Frame
+from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.smoothing import Numbers
+from layerkit.support.memo import Memo
+from layerkit.tree import Image, LayerTree, Window
+from layerkit.viewer.loading.outline import Row, outline
+from layerkit.viewer.loading.previews import Previews, plain_exposure
+
+
+class Mode(Enum):
+    LAYERS = "Layers"
+    FOVEAL = "Foveal"
+    GAZE = "Layers + gaze"
+
+
+class Request(NamedTuple):
+    """Everything that staging depends on."""
+
+    look: Look
+    """Without what only changes uniforms."""
+    mode: Mode = Mode.LAYERS
+    inspected: str | None = None
+    """The row whose own images are wanted."""
+    frame: int | None = None
+
+
+class Patch:
+    """An image, and the rectangle outside which it is zero. Its textures live as long as it does."""
+
+    def __init__(self, image: Image) -> None:
+        self.image = image
+        self.area = Window(0, 0, image.shape[1], image.shape[0])
+        if not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
+            rows = np.flatnonzero(image.reshape(len(image), -1).any(1)).tolist() or [0, -1]
+            band = np.asarray(image[rows[0] : rows[-1] + 1].any(0))
+            columns = np.flatnonzero(band.reshape(len(band), -1).any(1)).tolist() or [0, -1]
+            self.area = Window(columns[0], rows[0], columns[-1] + 1 - columns[0], rows[-1] + 1 - rows[0])
+
+
+class Images(NamedTuple):
+    """A K and an I. A K that is 1 everywhere is left out."""
+
+    reflectance: Patch | None
+    light: Patch
+
+
+class Framing(NamedTuple):
+    window: Window
+    """The display window, counted from the top left of the arrays."""
+    size: tuple[int, int]
+    """The picture's width and height, in square pixels."""
+
+    @classmethod
+    def of(cls, tree: LayerTree) -> "Framing":
+        window, aspect = picture_window(tree.metadata, tree.shape), tree.metadata.pixel_aspect
+        size = round(window.width * max(aspect, 1)), round(window.height * max(1 / aspect, 1))
+        check_size("the picture", *size)
+        return cls(window, size)
+
+    @property
+    def to_frame(self) -> tuple[float, float]:
+        """The image's pixels in one square pixel."""
+        return self.window.width / self.size[0], self.window.height / self.size[1]
+
+
+class Content:
+    """What is found once for each tree that is compressed."""
+
+    def __init__(self, tree: LayerTree, kept: Mapping[str, Patch | None], like: "Content | None") -> None:
+        """`kept` holds each K that is on the graphics card already.
+
+        A proxy is stretched to the size of the content that it is `like`, and borrows its previews.
+        """
+        self._tree = tree
+        self._inspected: Memo[Inspected] = Memo()
+        self.framing: Framing = (
+            Framing.of(tree)._replace(size=like.framing.size) if like else Framing.of(tree)
+        )
+        self.rows = outline(tree)
+        self.previews: Previews = like.previews if like else Previews(tree, self.rows)
+        self.leaves = {
+            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light))
+            for name, k, light in tree.leaves
+        }
+        self.scene = Patch(tree.collapse())
+        self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
+
+    def inspected(self, row: Row) -> "Inspected":
+        return self._inspected.get(row.name, lambda: _inspect(self._tree, self, row))
+
+    @cached_property
+    def sight(self) -> "Sight":
+        return _sight(self._tree, self)
+
+    @cached_property
+    def pyramids(self) -> LeafPyramids:
+        return LeafPyramids(self._tree)
+
+
+class Inspected(NamedTuple):
+    """One row's own images."""
+
+    reflectance: Patch
+    leaves: Mapping[str, Images]
+    """With each K counted from this row down."""
+    exposure: float
+
+
+class Sight(NamedTuple):
+    """What the foveal display needs."""
+
+    retina: Retina
+    images: Images
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    request: Request
+    staging: "Staging"
+    prepared: LayerTree
+    """Under the look's lights, detail and glare."""
+    content: Content
+    boxes: Mapping[str, LeafLook]
+    numbers: Numbers | None
+    """Of a frame of a shot, smoothed over time."""
+    inspected: Inspected | None
+    sight: Sight | None
+    pyramids: LeafPyramids | None
+
+    @property
+    def room(self) -> Darkroom:
+        return self.staging.room
+
+    @property
+    def tree(self) -> LayerTree:
+        """As it was read."""
+        return self.room.tree
+
+
+class Staging:
+    """Makes the stages of one tree, and keeps what they share."""
+
+    def __init__(self, tree: LayerTree) -> None:
+        self.room = Darkroom(tree)
+        self.miniature: Staging | None = None
+        """Of the tree's proxy, once there has been need of it."""
+        self._content: Memo[Content] = Memo()
+
+    def content(self, look: Look, like: Content | None = None) -> Content:
+        lit = self.room.relight(look).tree
+        return self._content.get(lit, lambda: Content(lit, {} if look.detail else self._reflectances, like))
+
+    def stage(self, request: Request, numbers: Numbers | None = None, like: Content | None = None) -> Stage:
+        look, content = request.look, self.content(request.look, like)
+        smoothed = Composing(look).boxes(numbers) or {}
+        boxes = {name: smoothed.get(name, box) for name, box in self.room.measure(look).items()}
+        row = content.rows.get(request.inspected or "")
+        return Stage(
+            request,
+            self,
+            self.room.relight(look).tree,
+            content,
+            boxes,
+            numbers,
+            content.inspected(row) if row else None,
+            content.sight if request.mode is Mode.FOVEAL else None,
+            content.pyramids if request.mode is Mode.GAZE else None,
+        )
+
+    @cached_property
+    def _reflectances(self) -> dict[str, Patch | None]:
+        """Relighting leaves K alone, so K stays on the graphics card."""
+        return {name: _reflectance(k) for name, k, _ in self.room.tree.leaves}
+
+
+def _reflectance(k: Image) -> Patch | None:
+    return None if k.flat[0] == 1 and k.min() == 1 == k.max() else Patch(k)
+
+
+def _inspect(tree: LayerTree, content: Content, row: Row) -> Inspected:
+    if row.below is None:
+        light = content.leaves[row.name].light
+        return Inspected(
+            Patch(row.reflectance), {row.name: Images(None, light)}, plain_exposure(light.image, tree)
+        )
+    scene = LayerTree(row.below)
+    leaves = {
+        name: Images(_reflectance(leaf.reflectance), content.leaves[name].light)
+        for name, leaf in zip(row.leaves, scene.leaves, strict=True)
+    }
+    return Inspected(Patch(row.reflectance), leaves, plain_exposure(scene.collapse(), tree))
+
+
+def _sight(tree: LayerTree, content: Content) -> Sight:
+    frame = Frame(content.scene.image, tree.metadata, tree.alpha)
+    retina = Retina(frame)
+    for published in (False, True):  # Whatever is found lazily is found now.
+        retina.curve(retina.adaptation(0, 0, 1), Foveal(published=published))
+    coverage = frame.premultiplied(np.ones((*tree.shape, 1), np.float32))
+    light = content.scene if frame.image is content.scene.image else Patch(frame.image)
+    return Sight(retina, Images(_reflectance(coverage), light))

@@ -1,0 +1,211 @@
+"""Everything that a key does. This one table drives the keys, the buttons, the menu and the help."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from layerkit.look import Look
+from layerkit.support.settings import fields
+from layerkit.viewer.loading.outline import ancestors
+from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.session import Showing
+from layerkit.viewer.state.ui_state import Sheet, UiState
+
+PRESETS: tuple[str, ...] = next(field.choices for field in fields(Look) if field.name == "preset")
+
+
+class Command(NamedTuple):
+    keys: tuple[str, ...]
+    text: str
+    action: Callable[[UiState], object]
+    enabled: Callable[[UiState], object] = lambda ui: True
+    repeats: bool = False
+    """Whether it runs again while its key is held."""
+
+    def run(self, ui: UiState) -> None:
+        if self.enabled(ui):
+            with ui.telling():
+                self.action(ui)
+            ui.session.history.settle()
+
+
+def _has_picture(ui: UiState) -> object:
+    return ui.session.stage
+
+
+def _has_layers(ui: UiState) -> object:
+    return ui.session.mode is not Mode.FOVEAL and ui.session.row
+
+
+def _has_frames(ui: UiState) -> object:
+    return ui.session.transport
+
+
+def _toggle(owner: object, name: str, on: object = True, off: object = False) -> None:
+    setattr(owner, name, off if getattr(owner, name) == on else on)
+
+
+def _mode(mode: Mode) -> Callable[[UiState], None]:
+    return lambda ui: _toggle(ui.session, "mode", mode, Mode.LAYERS)
+
+
+def _show(showing: Showing) -> Callable[[UiState], None]:
+    def show(ui: UiState) -> None:
+        _toggle(ui.session, "showing", showing, Showing.PICTURE)
+        ui.session.false_colour = False
+
+    return show
+
+
+def _nudge(name: str, step: float, low: float, high: float) -> Callable[[UiState], None]:
+    def nudge(ui: UiState) -> None:
+        value = round(getattr(ui.session.look, name) + step, 6)
+        ui.session.edit({name: min(max(value, low), high)})
+
+    return nudge
+
+
+def _next_preset(ui: UiState) -> None:
+    ui.session.edit({"preset": PRESETS[(PRESETS.index(ui.session.look.preset) + 1) % len(PRESETS)]})
+
+
+def _choose(step: int) -> Callable[[UiState], None]:
+    def choose(ui: UiState) -> None:
+        session = ui.session
+        names = [row.name for row in session.listed_rows()]
+        here = next(name for name in (session.selected, *ancestors(session.selected)[::-1]) if name in names)
+        session.select(names[(names.index(here) + step) % len(names)])
+
+    return choose
+
+
+def _on_row(method: str) -> Callable[[UiState], None]:
+    return lambda ui: getattr(ui.session, method)(ui.session.row)
+
+
+def _step(frames: int) -> Callable[[UiState], None]:
+    def step(ui: UiState) -> None:
+        assert ui.session.transport
+        ui.session.transport.go(ui.session.transport.index + frames)
+
+    return step
+
+
+def _back(ui: UiState) -> None:
+    session = ui.session
+    session.showing, session.solo, session.wipe = Showing.PICTURE, None, None
+    session.clipping = session.false_colour = session.eye.held = False
+
+
+def _wipe(ui: UiState) -> None:
+    ui.session.wipe = 0.5 if ui.session.wipe is None else None
+
+
+def _reload(ui: UiState) -> None:
+    assert ui.session.loader
+    ui.session.loader.reload()
+
+
+def _play(ui: UiState) -> None:
+    assert ui.session.transport
+    ui.session.transport.toggle()
+
+
+SECTIONS: dict[str, dict[str, Command]] = {
+    "Files": {
+        "open": Command(("Ctrl+O",), "Open", UiState.ask_to_open),
+        "reload": Command(("Ctrl+R", "F5"), "Reload", _reload, lambda ui: ui.session.loader),
+        "save": Command(("Ctrl+S",), "Save the look", UiState.save),
+        "save as": Command(("Ctrl+Shift+S",), "Save the look as", lambda ui: ui.save(ask=True)),
+        "export": Command(("Ctrl+E",), "Export the picture", UiState.ask_to_export, _has_picture),
+        "quit": Command(("Ctrl+Q", "Ctrl+W"), "Quit", UiState.close),
+    },
+    "Look": {
+        "undo": Command(
+            ("Ctrl+Z",),
+            "Undo",
+            lambda ui: ui.session.history.undo(),
+            lambda ui: ui.session.history.can_undo,
+            repeats=True,
+        ),
+        "redo": Command(
+            ("Ctrl+Shift+Z", "Ctrl+Y"),
+            "Redo",
+            lambda ui: ui.session.history.redo(),
+            lambda ui: ui.session.history.can_redo,
+            repeats=True,
+        ),
+        "preset": Command(("P",), "Next preset", _next_preset),
+        "stronger": Command(("]",), "More strength", _nudge("strength", 0.05, 0, 1), repeats=True),
+        "weaker": Command(("[",), "Less strength", _nudge("strength", -0.05, 0, 1), repeats=True),
+        "brighter": Command(("E",), "Half a stop brighter", _nudge("exposure", 0.5, -60, 60), repeats=True),
+        "darker": Command(
+            ("Shift+E",), "Half a stop darker", _nudge("exposure", -0.5, -60, 60), repeats=True
+        ),
+    },
+    "Layers": {
+        "above": Command(("Up",), "Choose the layer above", _choose(-1), _has_layers, repeats=True),
+        "below": Command(("Down",), "Choose the layer below", _choose(1), _has_layers, repeats=True),
+        "fold": Command(("Enter",), "Fold or unfold it", _on_row("toggle_fold"), _has_layers),
+        "solo": Command(("S",), "Solo", _on_row("toggle_solo"), _has_layers),
+        "mute": Command(("M",), "Mute", _on_row("toggle_mute"), _has_layers),
+        "reset": Command(("R",), "Reset the layer", _on_row("reset"), _has_layers),
+        "reflectance": Command(("K",), "Show its reflectance, K", _show(Showing.REFLECTANCE), _has_layers),
+        "light": Command(("I",), "Show its light, I", _show(Showing.LIGHT), _has_layers),
+        "compressed": Command(("C",), "Show its compressed I", _show(Showing.COMPRESSED), _has_layers),
+    },
+    "Modes": {
+        "layers": Command(("L",), "Layers", _mode(Mode.LAYERS)),
+        "foveal": Command(("F",), "Foveal display", _mode(Mode.FOVEAL)),
+        "gaze": Command(("G",), "Layers that adapt to the gaze", _mode(Mode.GAZE)),
+        "instant": Command(("A",), "Adapt at once", lambda ui: _toggle(ui.session.eye, "instant")),
+    },
+    "Checks": {
+        "wipe": Command(("W",), "Wipe against the plain exposure", _wipe),
+        "clipping": Command(("X",), "Clipping warning", lambda ui: _toggle(ui.session, "clipping")),
+        "false colour": Command(
+            ("V",), "False colour in cd/m²", lambda ui: _toggle(ui.session, "false_colour")
+        ),
+        "back": Command(("Esc",), "Back to the picture alone", _back),
+    },
+    "Window": {
+        "fit": Command(("0", "Home"), "Fit", lambda ui: ui.camera.fit()),
+        "actual": Command(("1",), "One pixel to one pixel", lambda ui: ui.camera.zoom_to(1)),
+        "closer": Command(("+", "="), "Zoom in", lambda ui: ui.camera.step(1), repeats=True),
+        "farther": Command(("-",), "Zoom out", lambda ui: ui.camera.step(-1), repeats=True),
+        "panels": Command(("Tab",), "Hide or show the panels", lambda ui: _toggle(ui, "panels")),
+        "full screen": Command(("F11",), "Full screen", lambda ui: _toggle(ui, "full_screen")),
+        "help": Command(("H", "?", "F1"), "Help", lambda ui: setattr(ui, "dialog", Sheet.HELP)),
+    },
+    "Sequence": {
+        "play": Command(("Space",), "Play or pause", _play, _has_frames),
+        "next": Command(("Right",), "Next frame", _step(1), _has_frames, repeats=True),
+        "previous": Command(("Left",), "Previous frame", _step(-1), _has_frames, repeats=True),
+    },
+}
+COMMANDS = {name: command for section in SECTIONS.values() for name, command in section.items()}
+BY_KEY = {key: command for command in COMMANDS.values() for key in command.keys}
+
+GESTURES = {
+    "On the picture": {
+        "Drag": "Pan",
+        "Wheel": "Zoom, or size the fovea",
+        "Ctrl+Wheel": "Zoom in any mode",
+        "Click": "Choose a leaf; hold the gaze",
+        "Drop a file": "Open it",
+    },
+    "On a slider or the limit box": {
+        "Shift+Drag": "Adjust finely",
+        "Double click": "Type a slider's value",
+        "Right click": "Back to the preset's value",
+    },
+}
+
+
+def press(ui: UiState, key: str, repeated: bool = False) -> None:
+    """A dialog has the keyboard to itself, but for the keys that close the help."""
+    command = BY_KEY.get(key)
+    if ui.dialog is None:
+        if command and (command.repeats or not repeated):
+            command.run(ui)
+    elif ui.dialog is Sheet.HELP and command is COMMANDS["help"] and not repeated:
+        ui.dialog = None

@@ -1,0 +1,160 @@
+"""The files of a session: opening them, saving the look, and exporting the picture."""
+
+import os
+import threading
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from layerkit.display import Codes, target_of
+from layerkit.errors import LayerkitError
+from layerkit.io.files import first_bytes, refuse_overwriting
+from layerkit.io.frame_names import as_frame
+from layerkit.io.looks import load_look, save_look
+from layerkit.io.reading import ReadOptions, source_files
+from layerkit.io.sequences import Shot, find_shot
+from layerkit.io.writing import check_output, write, write_codes
+from layerkit.operators.foveal import shown
+from layerkit.pipeline.recipes import Composing
+from layerkit.support.text_files import parse_toml, read_text
+from layerkit.viewer.loading.loader import explained
+from layerkit.viewer.loading.sources import Files, Source
+from layerkit.viewer.state.plan import Picture, plan
+from layerkit.viewer.state.session import Session
+
+Opener = Callable[[list[Path]], Source | Shot]
+
+
+def find_source(
+    paths: Sequence[Path], reading: ReadOptions | None = None, frames: str | None = None
+) -> Source | Shot:
+    """What `compose` would make of these inputs. A file that cannot be read at all is refused now."""
+    if shot := find_shot(list(paths), frames):
+        return shot
+    for path in source_files(paths):
+        first_bytes(path)
+    return Files(paths, reading)
+
+
+class Documents:
+    """Each method raises a LayerkitError if it cannot do as it is asked."""
+
+    def __init__(self, session: Session, look_path: Path | None = None, opener: Opener | None = None) -> None:
+        self.session, self.look_path = session, look_path
+        self._opener = opener or (lambda paths: find_source(paths, session.reading))
+        self.opened_by_hand = False
+        self.draw: Callable[[Picture, int], Codes] | None = None
+        """The window's painter, for the views that only its shaders make."""
+        self._exported: Path | None = None
+        self._waiting: list[Path] = []
+        self._writers: list[threading.Thread] = []
+
+    @property
+    def exporting(self) -> bool:
+        return bool(self._waiting or self._writers)
+
+    def open(self, paths: list[Path]) -> None:
+        """Open a picture, a sequence or a scene, keeping the look; or take a look, which can be undone."""
+        if len(paths) > 1 or not _is_look(paths[0]):
+            self.session.open(self._opener(paths))
+            self._exported, self.opened_by_hand = None, True
+            return
+        look, history = load_look(paths[0]), self.session.history
+        target_of(look.display)
+        history.change(look)
+        history.saved, self.look_path = look, paths[0]
+        self.session.tell(f"Opened the look {paths[0].name}")
+        if stage := self.session.stage:
+            for sentence in look.strangers([*stage.boxes, "I_glare"], stage.tree.light_groups)[:3]:
+                self.session.tell(f"{paths[0].name}: {sentence}", warning=True)
+
+    def save_look(self, path: Path) -> None:
+        session, path = self.session, path if path.suffix else path.with_suffix(".toml")
+        refuse_overwriting([path], self._inputs())
+        save_look(path, session.look, session.stage.boxes if session.stage else None)
+        session.history.saved, self.look_path = session.look, path
+        session.tell(f"Saved the look as {path.name}")
+
+    def export(self, path: Path) -> None:
+        """Write the picture on another thread, as soon as the stage has caught up with the look."""
+        form, _ = check_output(path, self.session.look.display)
+        if form == "EXR" and self.session.is_checking:
+            raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
+        refuse_overwriting([path], [*self._inputs(), self.look_path])
+        if conflict := self.session.conflict():
+            raise LayerkitError(conflict)
+        self._waiting.append(path)
+        self._exported = None if self.session.transport else path
+
+    def update(self) -> None:
+        while self._waiting and self.session.answered:
+            path = self._waiting.pop(0)
+            self._writers.append(threading.Thread(target=self._run, args=(self._export_job(path), path)))
+            self._writers[-1].start()
+
+    def suggested_look(self) -> Path:
+        return self.look_path or self._folder() / f"{self._stem()}.look.toml"
+
+    def suggested_picture(self) -> Path:
+        session = self.session
+        frame = f".{session.transport.frame:04d}" if session.transport else ""
+        suffix = ".exr" if session.look.display.name == "scene-linear" else ".png"
+        path = self._folder() / f"{self._stem()}{frame}{suffix}"
+        taken = any(path == file.absolute() for file in self._inputs())
+        return self._exported or (path.with_name(f"{self._stem()}.toned{frame}{suffix}") if taken else path)
+
+    def suggested_folder(self) -> str:
+        return os.path.join(self._folder(), "")
+
+    def _inputs(self) -> Sequence[Path]:
+        return self.session.loader.files() if self.session.loader else ()
+
+    def _folder(self) -> Path:
+        """Beside the input; but a scene may be one of those that are installed."""
+        files = self._inputs()
+        return files[0].absolute().parent if files and files[0].suffix != ".toml" else Path.cwd()
+
+    def _stem(self) -> str:
+        name = self._inputs()[0].stem if self._inputs() else "picture"
+        frame = as_frame(self._inputs()[0]) if self.session.transport else None
+        return (frame[0].before.rstrip("._-") if frame else name) or "picture"
+
+    def _export_job(self, path: Path) -> Callable[[], None]:
+        """What the window shows now. The picture itself is drawn by the code of `compose` or `tonemap`."""
+        session, look = self.session, self.session.look
+        stage = session.stage
+        assert stage
+        if session.is_checking and self.draw:
+            picture = plan(session, stage).picture._replace(clipping=False)
+            form, bits = check_output(path, picture.display)
+            codes = self.draw(picture.over_black() if form == "JPEG" else picture, min(bits, 16))
+            return lambda: write_codes(path, codes, picture.display)
+        if stage.sight and session.eye.stops is not None:
+            retina, tree = stage.sight.retina, stage.tree
+            curve = retina.curve(session.eye.stops, session.eye.settings)
+            return lambda: write(
+                path,
+                retina.frame.premultiplied(shown(retina.frame, curve)),
+                metadata=tree.metadata,
+                alpha=tree.alpha,
+                display=look.display,
+            )
+        recipe = Composing(replace(look, leaves=session.shown_settings()))
+        return lambda: recipe.write(stage.room, path, stage.numbers)
+
+    def _run(self, job: Callable[[], None], path: Path) -> None:
+        try:
+            job()
+        except Exception as error:
+            self.session.tell(explained(error, str(path)), warning=True)
+        else:
+            self.session.tell(f"Exported {path.name}")
+        finally:
+            self._writers.remove(threading.current_thread())
+            self.session.wake()
+
+
+def _is_look(path: Path) -> bool:
+    """Looks and scenes are both TOML, and only a scene has a camera."""
+    return path.suffix.casefold() == ".toml" and "camera" not in parse_toml(read_text(path), str(path))

@@ -1,0 +1,73 @@
+"""The gaze, and the adaptation that follows it over time."""
+
+import math
+
+from msgspec.structs import replace
+
+from layerkit.gaze import Regard
+from layerkit.operators.foveal import Foveal, gaze_of
+from layerkit.tree import Window
+from layerkit.viewer.loading.stage import Stage
+
+TOWARD_LIGHT, TOWARD_DARK = 0.12, 0.6
+"""Time constants in seconds. Eyes take minutes to adapt to the dark, which no one would sit through."""
+
+_ATTENTION_SECONDS = 0.25
+_NEAR = 0.005
+
+
+class Eye:
+    def __init__(self, settings: Foveal | None = None) -> None:
+        self.settings = settings or Foveal()
+        self.instant = False
+        self.held = self.settings.x is not None or self.settings.y is not None
+        """Whether the gaze stays where it is when the cursor moves."""
+        self.stops: float | None = None
+        """log2 of L_wa in cd/m², in the foveal mode."""
+        self.regards: dict[str, Regard] = {}
+        """What each leaf has adapted to, in the gaze mode."""
+        self._moving_since: float | None = None
+
+    def change(self, **settings: object) -> None:
+        self.settings = replace(self.settings, **settings)
+
+    def gaze(self, window: Window) -> tuple[float, float, float]:
+        """x, y and the diameter in the image's pixels, held inside a picture that may have changed size."""
+        x, y = (
+            None if place is None else min(max(place, 0), side - 1)
+            for place, side in ((self.settings.x, window.width), (self.settings.y, window.height))
+        )
+        return gaze_of(replace(self.settings, x=x, y=y), window)
+
+    def resize(self, factor: float, window: Window) -> None:
+        self.change(diameter=min(max(self.gaze(window)[2] * factor, 1), max(window.width, window.height)))
+
+    def adapt(self, stage: Stage, now: float) -> bool:
+        """Move toward what the gaze rests on. Returns whether there is further to go."""
+        gaze = self.gaze(stage.content.framing.window)
+        elapsed = (
+            math.inf if self.instant else 0.0 if self._moving_since is None else now - self._moving_since
+        )
+        stops = stage.sight.retina.adaptation(*gaze) if stage.sight else None
+        regards = stage.pyramids.regards(*gaze) if stage.pyramids else {}
+        self.stops = stops if stops is None or self.stops is None else _adapted(self.stops, stops, elapsed)
+        eased = {}
+        for name in regards.keys() | self.regards.keys() if stage.pyramids else ():
+            old = self.regards.get(name) or regards[name]._replace(attention=0.0)
+            new = regards.get(name) or old._replace(attention=0.0)
+            attention = _eased(old.attention, new.attention, elapsed / _ATTENTION_SECONDS)
+            if attention or new.attention:
+                eased[name] = Regard(attention, _adapted(old.stops, new.stops, elapsed))
+        self.regards = eased
+        moving = (self.stops, self.regards) != (stops, regards)
+        self._moving_since = now if moving else None
+        return moving
+
+
+def _adapted(stops: float, target: float, elapsed: float) -> float:
+    return _eased(stops, target, elapsed / (TOWARD_LIGHT if target > stops else TOWARD_DARK))
+
+
+def _eased(value: float, target: float, time_constants: float) -> float:
+    left = (value - target) * math.exp(-time_constants)
+    return target + left if abs(left) > _NEAR else target

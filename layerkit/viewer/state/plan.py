@@ -1,0 +1,119 @@
+"""What is to be drawn, as plain values. Two equal plans give the same pixels, so nothing is drawn twice."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from layerkit.colour import ColourSpace
+from layerkit.compositor import Transfer
+from layerkit.look import Display, LeafLook
+from layerkit.metering.presets import luminance_weights
+from layerkit.operators.foveal import FovealCurve
+from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
+from layerkit.viewer.loading.stage import Framing, Images, Stage
+from layerkit.viewer.state.session import Session, Showing
+
+UNCHANGED = Transfer(0.0, 1.0, 0.0, 0.0, -200.0, 1.0, 1.0, 1.0, 1.0)
+
+PALETTE = (
+    (0.04, 0.03, 0.16),
+    (0.20, 0.12, 0.55),
+    (0.10, 0.38, 0.82),
+    (0.05, 0.66, 0.72),
+    (0.25, 0.76, 0.32),
+    (0.90, 0.84, 0.20),
+    (0.97, 0.52, 0.12),
+    (0.86, 0.14, 0.18),
+    (1.00, 0.90, 0.92),
+)
+"""Of false colour, from dark to bright, in sRGB."""
+
+
+class Layer(NamedTuple):
+    images: Images
+    curve: Transfer | FovealCurve | None
+    """None for the layer that is the picture's alpha."""
+
+
+class Picture(NamedTuple):
+    """A sum of layers, and how it is shown."""
+
+    framing: Framing
+    layers: tuple[Layer, ...]
+    weights: tuple[float, float, float]
+    space: ColourSpace
+    display: Display
+    exposure: float = 1.0
+    clipping: bool = False
+    false_colour: tuple[float, float] | None = None
+    """log2 of the luminance at the ends of the scale."""
+
+    def over_black(self) -> "Picture":
+        return self._replace(layers=tuple(layer for layer in self.layers if layer.curve))
+
+
+class Plan(NamedTuple):
+    picture: Picture
+    plain: Picture | None
+    """The other side of the wipe."""
+
+
+def plan(session: Session, stage: Stage) -> Plan:
+    content, look = stage.content, session.look
+    alpha = (Layer(Images(None, content.alpha), None),) if content.alpha else ()
+    metadata = stage.tree.metadata
+    plain = Picture(
+        content.framing,
+        (Layer(Images(None, content.scene), UNCHANGED), *alpha),
+        metadata.luminance_weights,
+        metadata.colour_space,
+        look.display,
+        content.previews.exposure * 2**look.exposure,
+        session.clipping,
+    )
+    if session.false_colour:
+        low, high = (math.log2(10**decade / white_luminance(stage)) for decade in false_colour_decades(stage))
+        picture = plain._replace(exposure=1.0, clipping=False, display=Display(), false_colour=(low, high))
+    elif stage.sight and session.eye.stops is not None:
+        curve = stage.sight.retina.curve(session.eye.stops, session.eye.settings)
+        picture = plain._replace(layers=(Layer(stage.sight.images, curve), *alpha), exposure=1.0)
+    else:
+        composed = plain._replace(weights=luminance_weights(stage.tree, stage.request.look))
+        picture = _layered(session, stage, composed._replace(layers=alpha, exposure=2**look.exposure))
+    return Plan(picture, None if session.wipe is None else plain)
+
+
+def white_luminance(stage: Stage) -> float:
+    return stage.tree.metadata.white_luminance or ASSUMED_WHITE_LUMINANCE
+
+
+def false_colour_decades(stage: Stage) -> tuple[int, int]:
+    """log10 of the cd/m² at the ends of the scale."""
+    low, high = (math.log10(end * white_luminance(stage)) for end in stage.content.previews.extremes)
+    return math.floor(low), max(math.ceil(high), math.floor(low) + 1)
+
+
+def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
+    settings, own = session.shown_settings(stage), stage.inspected
+    if own is None or session.showing is Showing.PICTURE:
+        lit = [name for name, leaf in settings.items() if not leaf.mute]
+        layers = tuple(Layer(stage.content.leaves[name], _transfer(settings[name])) for name in lit)
+        return base._replace(layers=layers + base.layers)
+    if session.showing is Showing.REFLECTANCE:
+        return base._replace(layers=(Layer(Images(None, own.reflectance), UNCHANGED),), exposure=1.0)
+    if session.showing is Showing.LIGHT:
+        layers = tuple(Layer(images, UNCHANGED) for images in own.leaves.values())
+        return base._replace(layers=layers, exposure=own.exposure * base.exposure)
+    return base._replace(
+        layers=tuple(
+            Layer(images, _transfer(replace(settings[name], mute=False)))
+            for name, images in own.leaves.items()
+        )
+    )
+
+
+@lru_cache(1024)
+def _transfer(leaf: LeafLook) -> Transfer:
+    return Transfer.of(leaf)

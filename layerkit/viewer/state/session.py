@@ -1,0 +1,261 @@
+"""Everything that the user has opened, chosen and changed. There is no GL here."""
+
+import time
+from collections.abc import Callable, Mapping
+from enum import Enum
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from layerkit.darkroom import Darkroom
+from layerkit.display import target_of
+from layerkit.errors import LayerkitError
+from layerkit.gaze import adapt_leaves
+from layerkit.io.reading import ReadOptions
+from layerkit.io.sequences import Shot
+from layerkit.look import EVERY_LEAF, LeafLook, Look
+from layerkit.operators.foveal import Foveal
+from layerkit.viewer.loading.loader import Loader, PictureLoader
+from layerkit.viewer.loading.outline import Row, ancestors
+from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
+from layerkit.viewer.loading.sources import Source
+from layerkit.viewer.loading.stage import Mode, Request, Stage
+from layerkit.viewer.state.eye import Eye
+from layerkit.viewer.state.history import History
+
+_NOTICE_SECONDS = {False: 4.0, True: 9.0}
+
+
+class Showing(Enum):
+    """The whole picture, or one image of the chosen row."""
+
+    PICTURE = "Picture"
+    REFLECTANCE = "K"
+    LIGHT = "I"
+    COMPRESSED = "Compressed I"
+
+
+class Notice(NamedTuple):
+    text: str
+    warning: bool
+    until: float
+
+
+class Session:
+    def __init__(
+        self,
+        look: Look | None = None,
+        mode: Mode = Mode.LAYERS,
+        foveal: Foveal | None = None,
+        reading: ReadOptions | None = None,
+    ) -> None:
+        self.history, self.mode, self.eye = History(look or Look()), mode, Eye(foveal)
+        self.reading = reading
+        self.wake: Callable[[], None] = lambda: None
+        """Called from any thread when there is something new to draw."""
+        self.check_first: Callable[[Darkroom], None] = lambda room: None
+        """Given the first tree that is shown. It may refuse it with a LayerkitError."""
+        self.loader: Loader | None = None
+        self.incoming: Loader | None = None
+        """What is being opened. It replaces `loader` once it has a picture."""
+        self.transport: Transport | None = None
+        self.stage: Stage | None = None
+        self.proxy: Stage | None = None
+        self.selected = ""
+        self.solo: str | None = None
+        self.unfolded: set[str] = set()
+        self.showing = Showing.PICTURE
+        self.wipe: float | None = None
+        """How much of the picture's width shows the plain exposure."""
+        self.clipping = self.false_colour = False
+        self.notices: list[Notice] = []
+
+    @property
+    def look(self) -> Look:
+        return self.history.look
+
+    @property
+    def row(self) -> Row | None:
+        return self.stage.content.rows.get(self.selected) if self.stage else None
+
+    @property
+    def is_checking(self) -> bool:
+        """Whether false colour, or one of a row's own images, is shown in place of the picture."""
+        return self.false_colour or (self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL)
+
+    @property
+    def answered(self) -> bool:
+        """Whether the stage is the one for the present look, mode and frame."""
+        loader = self.loader
+        return bool(
+            loader and loader.request == self.request() and loader.answered and loader.stage is self.stage
+        )
+
+    def open(self, source: Source | Shot) -> None:
+        """Start to load a source. The look stays, and so does the picture until there is a new one."""
+        request = self.request()._replace(frame=None)
+
+        def wake() -> None:
+            self.wake()
+
+        new = (
+            ShotLoader(source, self.reading, request, wake)
+            if isinstance(source, Shot)
+            else PictureLoader(source, request, wake)
+        )
+        if self.incoming:
+            self.incoming.stop()
+        self.incoming = new
+
+    def update(self, hurried: bool = False) -> None:
+        """Take what the threads have made, and tell them what is wanted now.
+
+        `hurried` says that a control is held.
+        Raises the reason if a source that was being opened gave no picture.
+        """
+        now = time.monotonic()
+        for notice in [notice for notice in self.notices if notice.until <= now]:
+            self.notices.remove(notice)
+        if new := self.incoming:
+            if new.stage or (isinstance(new, ShotLoader) and new.held):
+                self._promote(new)
+            elif new.finished and not new.stage:
+                self.incoming = None
+                new.stop()
+                raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
+        if self.loader:
+            self.loader.ask(self.request(), hurried)
+            self.proxy = self.loader.proxy  # Before the stage, which is replaced first.
+            if (stage := self.loader.stage) and stage is not self.stage:
+                self.take(stage)
+            while self.loader.remarks:
+                self.tell(self.loader.remarks.popleft())
+
+    def take(self, stage: Stage) -> None:
+        if self.stage is None:
+            check, self.check_first = self.check_first, lambda room: None
+            check(stage.room)
+        self.stage = stage
+        self.solo = self.solo if self.solo in stage.content.rows else None
+        if self.row is None:
+            weight = stage.content.previews.weight
+            self.select(max(weight, key=weight.__getitem__))
+
+    def close(self) -> None:
+        for loader in filter(None, (self.incoming, self.loader)):
+            loader.stop(wait=True)
+
+    def tell(self, text: str, warning: bool = False) -> None:
+        """Any thread may call this."""
+        if all(notice.text != text for notice in self.notices):
+            self.notices.append(Notice(text, warning, time.monotonic() + _NOTICE_SECONDS[warning]))
+            self.wake()
+
+    def edit(self, changes: Mapping[str, Any]) -> None:
+        """Change the look, with names as for `--set`. A bad value is refused with a notice."""
+        try:
+            look = self.look.updated(changes)
+            if look.display != self.look.display:
+                target_of(look.display)
+        except LayerkitError as error:
+            self.tell(str(error), warning=True)
+        else:
+            self.history.change(look)
+
+    def edit_leaf(self, name: str, **changes: Any) -> None:
+        """Change a leaf. An edge of its box stops at the other edge."""
+        box = self.own_settings(name).box
+        for edge, limit, other in (("min", min, box.max), ("max", max, box.min)):
+            if changes.get(edge) is not None:
+                changes[edge] = limit(changes[edge], other)
+        self.edit({f"leaves.{name}.{key}": value for key, value in changes.items()})
+
+    def reset(self, row: Row) -> None:
+        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in row.leaves}
+        self.history.change(replace(self.look, leaves=kept))
+
+    def select(self, name: str) -> None:
+        self.selected = name
+        self.unfolded.update(ancestors(name))
+
+    def pick(self, x: int, y: int) -> None:
+        """Choose the leaf that gives most light to a pixel of the arrays, of those that are shown."""
+        settings = self.shown_settings()
+        shares = {name: share for name, share in self.shares(x, y).items() if share}
+        if shares:
+            self.select(max(shares, key=lambda name: (not settings[name].mute, shares[name])))
+
+    def listed_rows(self) -> list[Row]:
+        """The rows that are not folded away."""
+        rows = self.stage.content.rows.values() if self.stage else ()
+        return [row for row in rows if self.unfolded.issuperset(ancestors(row.name))]
+
+    def toggle_fold(self, row: Row) -> None:
+        self.unfolded ^= {row.name}
+
+    def is_muted(self, row: Row) -> bool:
+        return all(self.look.for_leaf(name, _BLANK).mute for name in row.leaves)
+
+    def toggle_mute(self, row: Row) -> None:
+        mute = None if self.is_muted(row) else True
+        if not mute and self.look.leaves.get(EVERY_LEAF, _BLANK).mute:  # One leaf cannot override that.
+            assert self.stage
+            self.edit({f"leaves.{name}.mute": True for name in self.stage.boxes} | {"*.mute": None})
+        self.edit({f"leaves.{name}.mute": mute for name in row.leaves})
+
+    def toggle_solo(self, row: Row) -> None:
+        self.solo = None if self.solo == row.name else row.name
+
+    def own_settings(self, name: str, stage: Stage | None = None) -> LeafLook:
+        """A leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
+        stage = stage or self.stage
+        assert stage
+        leaf = self.look.for_leaf(name, stage.boxes[name])
+        return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
+
+    def conflict(self) -> str | None:
+        """Why `compose` would refuse this look: an edge that was set has passed one that was measured."""
+        for name, measured in self.stage.boxes.items() if self.stage and self.look.leaves else ():
+            if (box := self.look.for_leaf(name, measured).box).min > box.max:
+                return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g})"
+        return None
+
+    def shown_settings(self, stage: Stage | None = None) -> dict[str, LeafLook]:
+        """Every leaf's settings as they are drawn: with the solo, and under the gaze."""
+        stage = stage or self.stage
+        assert stage
+        settings = {name: self.own_settings(name, stage) for name in stage.boxes}
+        if self.solo in stage.content.rows:
+            heard = stage.content.rows[self.solo].leaves
+            settings = {
+                name: replace(leaf, mute=name not in heard or (leaf.mute and name != self.solo))
+                for name, leaf in settings.items()
+            }
+        return adapt_leaves(settings, self.eye.regards) if stage.pyramids else settings
+
+    def shares(self, x: int, y: int) -> dict[str, float]:
+        """Each leaf's share of the scene's light at a pixel of the arrays."""
+        assert self.stage
+        tree = self.stage.prepared
+        weights = tree.metadata.luminance_weights
+        parts = {name: max(k[y, x].astype(float) * i[y, x] @ weights, 0.0) for name, k, i in tree.leaves}
+        total = sum(parts.values())
+        return {name: float(part / total) for name, part in parts.items()} if total else {}
+
+    def request(self) -> Request:
+        inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
+        return Request(
+            replace(self.look, leaves={}, exposure=0.0),
+            self.mode,
+            self.selected if inspecting else None,
+            self.transport.frame if self.transport else None,
+        )
+
+    def _promote(self, new: Loader) -> None:
+        if self.loader:
+            self.loader.stop()
+        self.loader, self.incoming = new, None
+        self.transport = Transport(new) if isinstance(new, ShotLoader) else None
+
+
+_BLANK = LeafLook()

@@ -1,0 +1,122 @@
+"""The state of the window around a session: the camera, the pointer, and what is being asked. No GL."""
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from layerkit.errors import LayerkitError
+from layerkit.viewer.state.camera import Camera, Point
+from layerkit.viewer.state.documents import Documents
+from layerkit.viewer.state.session import Session
+
+
+@dataclass
+class PathQuestion:
+    """A file is to be named. `act` raises a LayerkitError if the name will not do."""
+
+    title: str
+    verb: str
+    text: str
+    act: Callable[[Path], None]
+    writes: bool = True
+    problem: str | None = None
+    replacing: Path | None = None
+    """The file that the user has been told exists already."""
+
+    def answer(self) -> bool:
+        """Act on the text. Returns whether the question is settled."""
+        self.problem = None
+        try:
+            path = Path(self.text.strip()).expanduser()
+            if not self.text.strip():
+                self.problem = "Type the name of a file."
+            elif self.writes and path.is_file() and path != self.replacing:
+                self.replacing = path
+            else:
+                self.act(path)
+                return True
+        except (LayerkitError, OSError, RuntimeError) as error:  # RuntimeError: ~nobody has no home.
+            self.problem = str(error)
+        return False
+
+
+class Sheet(Enum):
+    HELP = "Keys"
+    UNSAVED = "Unsaved look"
+
+
+class UiState:
+    def __init__(self, session: Session, documents: Documents) -> None:
+        self.session, self.documents, self.camera = session, documents, Camera()
+        self.panels = True
+        self.full_screen = False
+        self.closing = False
+        self.dialog: PathQuestion | Sheet | None = None
+        self.pixel: tuple[int, int] | None = None
+        """Of the image, under the pointer, from the top left of the display window."""
+
+    @property
+    def title(self) -> str:
+        loader = self.session.loader or self.session.incoming
+        mark = "*" if self.session.history.unsaved else ""
+        return f"{loader.title}{mark} - layerkit" if loader else "layerkit"
+
+    @property
+    def array_pixel(self) -> tuple[int, int] | None:
+        """`pixel` as a column and a row of the arrays, which need not cover the display window."""
+        if not (self.pixel and (stage := self.session.stage)):
+            return None
+        window, (height, width) = stage.content.framing.window, stage.tree.shape
+        x, y = self.pixel[0] + window.x, self.pixel[1] + window.y
+        return (x, y) if 0 <= x < width and 0 <= y < height else None
+
+    def pixel_at(self, point: Point) -> tuple[int, int] | None:
+        """The image's pixel that is drawn at a pixel of the screen."""
+        if not self.session.stage:
+            return None
+        framing = self.session.stage.content.framing
+        place = self.camera.placement.to_picture((point[0] + 0.5, point[1] + 0.5))
+        x, y = (math.floor(p * scale) for p, scale in zip(place, framing.to_frame, strict=True))
+        return (x, y) if 0 <= x < framing.window.width and 0 <= y < framing.window.height else None
+
+    @contextmanager
+    def telling(self) -> Iterator[None]:
+        """Show a user's mistake in the window, and go on."""
+        try:
+            yield
+        except LayerkitError as error:
+            self.session.tell(str(error), warning=True)
+
+    def ask_to_open(self) -> None:
+        folder = self.documents.suggested_folder()
+        self.dialog = PathQuestion(
+            "Open a render, image, sequence, scene or look",
+            "Open",
+            folder,
+            lambda path: self.documents.open([path]),
+            writes=False,
+        )
+
+    def ask_to_export(self) -> None:
+        path = str(self.documents.suggested_picture())
+        self.dialog = PathQuestion("Export the picture", "Export", path, self.documents.export)
+
+    def save(self, ask: bool = False, then_close: bool = False) -> None:
+        def act(path: Path) -> None:
+            self.documents.save_look(path)
+            self.closing = then_close
+
+        self.dialog = None
+        if self.documents.look_path and not ask:
+            act(self.documents.look_path)
+        else:
+            self.dialog = PathQuestion("Save the look", "Save", str(self.documents.suggested_look()), act)
+
+    def close(self) -> None:
+        if self.session.history.unsaved:
+            self.dialog = Sheet.UNSAVED
+        else:
+            self.closing = True

@@ -1,0 +1,169 @@
+"""The viewer's loop: take events, run the panels, draw the plan, and sleep when nothing changes."""
+
+import math
+import time
+
+import moderngl
+import numpy as np
+from imgui_bundle import imgui
+from numpy.typing import NDArray
+
+from layerkit import tree
+from layerkit.errors import LayerkitError
+from layerkit.viewer.gl.painter import Painter, Surface
+from layerkit.viewer.state.commands import press
+from layerkit.viewer.state.plan import Plan, plan
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.panels import Panels
+from layerkit.viewer.ui.window import Window
+
+_UPLOAD_SECONDS = 0.012  # Of each frame, while a large tree goes to the graphics card.
+_ANIMATION_SECONDS = 1 / 60
+_LONGEST_SLEEP = 0.25  # Python sees Ctrl+C only between two waits.
+_TOOLTIP_SECONDS = 0.7
+_GLANCE_SECONDS = 0.2  # After the gaze has rested this long, a draft gives way to the whole picture.
+
+
+class Application:
+    def __init__(self, ui: UiState, window: Window) -> None:
+        self.ui, self.window, self.painter = ui, window, Painter(window.context)
+        self.panels = Panels(ui, window, self._thumbnail, self._probe)
+        self.drawn: Plan | None = None
+        self.frames = 0
+        self._due = math.inf
+        self._typing = self._dragging = False
+        self._gaze, self._glance_ends = ui.session.eye.settings, 0.0
+        self._thumbnails: dict[str, tuple[object, moderngl.Texture]] = {}
+        ui.session.wake, ui.documents.draw = window.wake, self.painter.codes
+
+    def run(self) -> None:
+        """Until the window is closed, and every export has been written."""
+        while not self.ui.closing or self.ui.documents.exporting:
+            self.turn()
+
+    def turn(self) -> None:
+        """Wait for a reason to draw, for a moment at most, and draw if there is one."""
+        window = self.window
+        visible = all(window.size)
+        pause = 0 if window.frames_owed else self._due - time.monotonic()
+        window.wait(min(pause, _LONGEST_SLEEP) if visible else _LONGEST_SLEEP)
+        if window.take_close_request():
+            self.ui.close()
+        if not all(window.size):
+            self._update()
+        elif window.frames_owed or time.monotonic() >= self._due:
+            self._frame()
+
+    def _frame(self) -> None:
+        ui, window, session = self.ui, self.window, self.ui.session
+        window.begin_frame()
+        now, self._due = time.monotonic(), math.inf
+        self._update()
+        self._take_input()
+        self.panels.show()
+        self._dragging = imgui.is_any_item_active()
+        self._typing = imgui.get_io().want_text_input or self.panels.has_keyboard
+        if not self._dragging:
+            session.history.settle()
+        self._update()
+        adapting = bool(session.stage and session.eye.adapt(session.stage, now))
+        if session.eye.settings != self._gaze:
+            self._gaze, self._glance_ends = session.eye.settings, now + _GLANCE_SECONDS
+        current = self._draw(hurried=self._dragging or now < self._glance_ends)
+        window.set_title(style.printable(ui.title))
+        window.set_full_screen(ui.full_screen)
+        window.end_frame()
+        self.frames += 1
+        self.painter.pace.record(time.monotonic() - now)
+
+        times = [notice.until for notice in session.notices]
+        if adapting:
+            times.append(now + _ANIMATION_SECONDS)
+        times += [end for end in (window.last_input + _TOOLTIP_SECONDS, self._glance_ends) if end > now]
+        if transport := session.transport:
+            before = transport.index
+            times.append(transport.advance(now, current and session.answered) or math.inf)
+            if transport.index != before:
+                self._update()
+        self._due = min([self._due, *times])
+
+    def _update(self) -> None:
+        session = self.ui.session
+        try:
+            session.update(self._dragging)
+        except LayerkitError as error:
+            if session.stage is None and not self.ui.documents.opened_by_hand:
+                raise  # What the window was opened for cannot be shown.
+            session.tell(str(error), warning=True)
+        with self.ui.telling():
+            self.ui.documents.update()
+
+    def _take_input(self) -> None:
+        ui, window = self.ui, self.window
+        while window.dropped:
+            with ui.telling():
+                ui.documents.open(window.dropped.popleft())
+        while window.keys:
+            key, repeated = window.keys.popleft()
+            if not self._typing:
+                press(ui, key, repeated)
+
+    def _draw(self, hurried: bool) -> bool:
+        """Returns whether this is the session's picture. Until that is uploaded, the last one stays."""
+        session, screen, (width, height) = self.ui.session, self.window.context.screen, self.window.size
+        area, current = self.panels.picture_area, False
+        screen.use()
+        screen.viewport = 0, 0, width, height
+        screen.clear(*style.PANEL, viewport=screen.viewport)
+        surface = Surface(screen, height, self.window.scale)
+        screen.clear(*style.BACKDROP, viewport=surface.viewport(area))
+        try:
+            if session.stage:
+                wanted = plan(session, session.proxy or session.stage)
+                current = self.painter.upload(wanted, _UPLOAD_SECONDS)
+                stale_readout = wanted != self.drawn and self.ui.pixel  # It is a frame behind.
+                if stale_readout or not current:
+                    self._due = 0
+                self.drawn = wanted if current else self.drawn
+            if self.drawn:
+                self._paint(self.drawn, surface, area, hurried)
+        except (LayerkitError, moderngl.Error) as error:
+            self.drawn = None
+            session.tell(f"The picture cannot be drawn: {' '.join(str(error).split())[:300]}", warning=True)
+        return current
+
+    def _paint(self, drawn: Plan, surface: Surface, area: tree.Window, hurried: bool) -> None:
+        placement, cut = self.ui.camera.placement, self._cut(area)
+        self.painter.draw(
+            drawn.picture,
+            surface,
+            placement,
+            area._replace(x=cut, width=area.x + area.width - cut),
+            hurried=hurried,
+        )
+        if drawn.plain:
+            self.painter.draw(
+                drawn.plain, surface, placement, area._replace(width=cut - area.x), "plain", hurried
+            )
+
+    def _cut(self, area: tree.Window) -> int:
+        """The first column of the screen that is right of the wipe."""
+        wipe = self.ui.session.wipe
+        return area.x + round(wipe * area.width) if wipe and self.drawn and self.drawn.plain else area.x
+
+    def _probe(self, x: int, y: int) -> tuple[int, ...] | None:
+        """The code values that are drawn at a pixel of the image, on the pointer's side of the wipe."""
+        if not self.drawn or self.drawn.picture.false_colour:
+            return None
+        picture, slot, pointer = self.drawn.picture, "picture", self.window.pointer
+        if self.drawn.plain and pointer and pointer[0] < self._cut(self.panels.picture_area):
+            picture, slot = self.drawn.plain, "plain"
+        assert self.ui.session.stage
+        across, down = self.ui.session.stage.content.framing.to_frame
+        return self.painter.probe(picture, int((x + 0.5) / across), int((y + 0.5) / down), slot)
+
+    def _thumbnail(self, name: str, codes: NDArray[np.uint8]) -> imgui.ImTextureRef:
+        if name not in self._thumbnails or self._thumbnails[name][0] is not codes:
+            self._thumbnails[name] = codes, self.window.context.texture(codes.shape[1::-1], 4, codes)
+        return imgui.ImTextureRef(self._thumbnails[name][1].glo)

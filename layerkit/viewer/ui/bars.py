@@ -1,0 +1,128 @@
+"""The toolbar, the timeline of a sequence, and the status bar with its pixel readout."""
+
+from collections.abc import Mapping
+
+from imgui_bundle import imgui
+
+from layerkit.viewer.loading.shot_loader import Transport
+from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.commands import SECTIONS
+from layerkit.viewer.state.plan import white_luminance
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.widgets import Box, button, command_button, dragged, room, write
+
+_GAP = 18.0
+_RATES = (6, 12, 24, 25, 30, 48, 60)
+_LISTED_SHARES = 3
+
+
+def show_toolbar(ui: UiState) -> None:
+    session = ui.session
+    if button(f"{style.MENU}  File", flat=True):
+        imgui.open_popup("file")
+    imgui.set_next_window_pos((8, Box.of_item().bottom + 4))
+    if imgui.begin_popup("file"):
+        imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(24, 10))
+        for command in SECTIONS["Files"].values():
+            if imgui.menu_item(command.text, command.keys[0], False, bool(command.enabled(ui)))[0]:
+                command.run(ui)
+        imgui.pop_style_var()
+        imgui.end_popup()
+    groups: list[list[tuple[str, str, object]]] = [
+        [("undo", style.UNDO, False), ("redo", style.REDO, False)],
+        [(mode.name.lower(), mode.value, session.mode is mode) for mode in Mode],
+        [
+            ("wipe", "Wipe", session.wipe is not None),
+            ("clipping", "Clipping", session.clipping),
+            ("false colour", "False colour", session.false_colour),
+        ],
+    ]
+    for number, group in enumerate(groups):
+        for index, (name, label, on) in enumerate(group):
+            imgui.same_line(0, _GAP if number and not index else 2)
+            command_button(ui, name, label, on, flat=not number)
+    imgui.same_line()
+    imgui.same_line(0, max(room() - 166, 0))
+    imgui.dummy((52, style.ROW))
+    box, camera = Box.of_item(), ui.camera
+    if session.stage:
+        write((box.right, box.centre[1]), f"{camera.zoom:.0%}", style.DIM, 1)
+    imgui.same_line(0, 8)
+    command_button(ui, "fit", "Fit", camera.fitted, width=36)
+    imgui.same_line(0, 2)
+    command_button(ui, "actual", "1:1", camera.zoom == 1 and not camera.fitted, width=38)
+    imgui.same_line(0, 6)
+    command_button(ui, "help", style.HELP, width=28, flat=True)
+
+
+def show_timeline(ui: UiState, transport: Transport) -> None:
+    loader = transport.loader
+    command_button(ui, "play", style.PAUSE if loader.playing else style.PLAY, loader.playing, width=34)
+    imgui.same_line()
+    imgui.invisible_button("timeline", (max(room() - 78, 1), style.ROW))
+    box, count = Box.of_item(), len(loader.numbers)
+    if dragged():
+        transport.go(min(max(int((imgui.get_mouse_pos().x - box.left) / box.width * count), 0), count - 1))
+    box.fill(style.WELL, 3)
+    step, held, failed = box.width / count, loader.held, loader.failed
+    for number in held | failed:
+        if (index := loader.places.get(number)) is not None:
+            left, colour = box.left + index * step, style.WARNING if number in failed else style.FAINT
+            Box(left, box.bottom - 3, left + max(step - (step > 6), 1), box.bottom).fill(colour)
+    text = str(transport.frame)
+    half = max(imgui.calc_text_size(text).x / 2 + 8, step / 2)
+    x = min(max(box.left + (transport.index + 0.5) * step, box.left + half), box.right - half)
+    Box(x - half, box.top, x + half, box.bottom - 4).fill(style.CHOSEN, 3)
+    write((x, box.centre[1] - 2), text, style.ACCENT, 0.5)
+    imgui.same_line()
+    imgui.set_next_item_width(room())
+    if imgui.begin_combo("##rate", f"{transport.rate:g} fps", imgui.ComboFlags_.no_arrow_button):
+        for rate in _RATES:
+            if imgui.selectable(f"{rate} fps", rate == transport.rate)[0]:
+                transport.rate = rate
+        imgui.end_combo()
+
+
+def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple[int, ...] | None) -> None:
+    session, middle, right = ui.session, box.centre[1], box.right - 12
+    loader, stage = session.incoming or session.loader, session.stage
+    activity = "Exporting" if ui.documents.exporting else loader and loader.activity
+    if activity:
+        if loader and (done := loader.progress) is not None:  # Read once: another thread sets it.
+            bar = Box(right - 90, middle - 2, right, middle + 2)
+            bar.fill(style.RAISED, 2)
+            bar._replace(right=bar.left + bar.width * done).fill(style.ACCENT, 2)
+            right = bar.left - 8
+        right -= write((right, middle), activity, style.ACCENT, 1) + _GAP
+    if not (stage and session.loader):
+        return
+    cells: list[tuple[str, str, float]] = []
+    if ui.pixel:
+        cells.append(("", f"{ui.pixel[0]}, {ui.pixel[1]}", 84))
+        if pixel := ui.array_pixel:
+            scene, metadata = stage.content.scene.image[pixel[1], pixel[0]], stage.tree.metadata
+            luminance = float(scene @ metadata.luminance_weights) * white_luminance(stage)
+            assumed = "" if metadata.white_luminance else "~"
+            cells.append(("Scene", "  ".join(map(style.figure, scene.tolist())), 220))
+            cells.append(("", f"{assumed}{style.figure(luminance)} cd/m²", 116))
+        if codes:
+            cells.append(("Display", "  ".join(map(str, codes)), 166))
+        for name in sorted(shares, key=shares.__getitem__, reverse=True)[:_LISTED_SHARES]:
+            if shares[name] >= 0.005:
+                cells.append((name, f"{shares[name]:.0%}", 0))
+    else:
+        window, count = stage.content.framing.window, len(stage.boxes)
+        leaves = (
+            f"{count} {'leaf' if count == 1 else 'leaves'}{', estimated' * stage.tree.metadata.estimated}"
+        )
+        cells = [("", style.printable(session.loader.title), 0), (f"{window.width} × {window.height}", "", 0)]
+        cells.append((leaves, "", 0))
+        if path := ui.documents.look_path:
+            cells.append((style.printable(path.name) + ", unsaved" * session.history.unsaved, "", 0))
+    imgui.push_clip_rect(box[:2], (right, box.bottom), True)
+    left = box.left + 12
+    for label, text, least in cells:
+        width = write((left, middle), label, style.DIM) + 7 * bool(label and text)
+        left += max(width + write((left + width, middle), text) + _GAP, least)
+    imgui.pop_clip_rect()

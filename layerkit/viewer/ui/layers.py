@@ -1,0 +1,113 @@
+"""The tree as a list, with thumbnails, solo and mute."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+from imgui_bundle import imgui
+from numpy.typing import NDArray
+
+from layerkit.viewer.loading.outline import Row
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.widgets import Box, heading, room, scope, tip, write
+
+Thumbnails = Callable[[str, NDArray[np.uint8]], imgui.ImTextureRef]
+
+_HEIGHT, _THUMBNAIL, _ICON = 38.0, (48.0, 30.0), 22.0
+_INDENT, _DEEPEST_INDENT = 10.0, 4
+_LIGHT_HEIGHT, _LEAST_ROWS = 84.0, 5
+
+
+class LayerList:
+    def __init__(self, ui: UiState, thumbnails: Thumbnails) -> None:
+        self._session, self._thumbnails = ui.session, thumbnails
+        self._revealed = ""
+
+    def show(self, shares: Mapping[str, float]) -> None:
+        """`shares` are those of the pixel under the pointer."""
+        session = self._session
+        assert session.stage
+        heading("Layers")
+        rows, groups = session.listed_rows(), len(session.stage.tree.light_groups)
+        free = imgui.get_content_region_avail().y - (36 + _LIGHT_HEIGHT * groups if groups else 0)
+        imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(0, 0))
+        imgui.begin_child("layers", (0, min(len(rows) * _HEIGHT, max(free, _LEAST_ROWS * _HEIGHT))))
+        imgui.pop_style_var()
+        for index, row in enumerate(rows):
+            imgui.set_cursor_pos((0, index * _HEIGHT))
+            with scope(row.name):
+                self._show_row(row, sum(shares.get(name, 0) for name in row.leaves))
+        imgui.set_cursor_pos((0, len(rows) * _HEIGHT))
+        imgui.dummy((0, 0))
+        imgui.end_child()
+
+    def _show_row(self, row: Row, share: float) -> None:
+        session = self._session
+        assert session.stage
+        imgui.set_next_item_allow_overlap()
+        if imgui.invisible_button(row.name, (room(), _HEIGHT)):
+            session.select(row.name)
+        box, chosen = Box.of_item(), row.name == session.selected
+        if chosen and self._revealed != row.name:
+            self._revealed, top = row.name, imgui.get_window_pos().y
+            if box.top < top or box.bottom > top + imgui.get_window_height():
+                imgui.set_scroll_here_y()
+        if not imgui.is_item_visible():
+            return
+        if chosen or imgui.is_item_hovered(imgui.HoveredFlags_.allow_when_overlapped_by_item):
+            box.fill(style.CHOSEN if chosen else style.RAISED, 4)
+        muted = session.is_muted(row)
+        soloed = session.stage.content.rows[session.solo].leaves if session.solo else row.leaves
+        silent = not set(soloed) & set(row.leaves) or (muted and session.solo != row.name)
+        left, middle = box.left + _INDENT * min(row.depth, _DEEPEST_INDENT), box.centre[1]
+        self._show_thumbnail(row, (left + 16, middle), silent, share)
+
+        left, right = left + 16 + _THUMBNAIL[0] + 8, box.right - 2 * _ICON - 2
+        edited = any(name in session.look.leaves for name in row.leaves)
+        imgui.push_clip_rect((left, box.top), (right, box.bottom), True)
+        write(
+            (left, middle - 7), row.label, style.FAINT if silent else style.ACCENT if edited else style.TEXT
+        )
+        if share >= 0.005:
+            write((left, middle + 8), f"{share:.0%} here", style.COOL, small=True)
+        else:
+            write((left, middle + 8), row.name, style.FAINT if silent else style.DIM, small=True)
+        imgui.pop_clip_rect()
+
+        if row.below is not None:
+            arrow = style.UNFOLDED if row.name in session.unfolded else style.FOLDED
+            fold = box._replace(left=left - _THUMBNAIL[0] - 24, right=left - _THUMBNAIL[0] - 8)
+            if _icon(f"fold {row.name}", fold, arrow, False, ""):
+                session.toggle_fold(row)
+        solo = box._replace(left=right, right=right + _ICON)
+        if _icon(f"solo {row.name}", solo, "S", session.solo == row.name, "Solo   S"):
+            session.toggle_solo(row)
+        mute = box._replace(left=solo.right, right=solo.right + _ICON)
+        if _icon(f"mute {row.name}", mute, style.EYE_SHUT if muted else style.EYE, muted, "Mute   M"):
+            session.toggle_mute(row)
+
+    def _show_thumbnail(self, row: Row, place: tuple[float, float], silent: bool, share: float) -> None:
+        assert self._session.stage
+        content, (width, height) = self._session.stage.content, _THUMBNAIL
+        frame = Box(place[0], place[1] - height / 2, place[0] + width, place[1] + height / 2)
+        frame.fill(style.RULE, 2)
+        codes, (x, y) = content.previews.thumbnails[row.name], frame.centre
+        fit = min(width / codes.shape[1], height / codes.shape[0]) / 2
+        across, down = codes.shape[1] * fit, codes.shape[0] * fit
+        imgui.get_window_draw_list().add_image(
+            self._thumbnails(row.name, codes),
+            (x - across, y - down),
+            (x + across, y + down),
+            col=style.ink((1, 1, 1, 1), 0.3 if silent else 1),
+        )
+        if share >= 0.005:
+            frame._replace(top=frame.bottom - 3, right=frame.left + max(share * width, 1)).fill(style.COOL)
+
+
+def _icon(name: str, box: Box, icon: str, lit: bool, hint: str) -> bool:
+    imgui.set_cursor_screen_pos(box[:2])
+    pressed = imgui.invisible_button(name, (box.width, box.height))
+    colour = style.ACCENT if lit else style.TEXT if imgui.is_item_hovered() else style.DIM
+    write(box.centre, icon, colour, 0.5)
+    tip(hint)
+    return pressed

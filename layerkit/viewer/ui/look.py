@@ -1,0 +1,172 @@
+"""The settings of the whole picture: preset, detail, lights, gaze and display."""
+
+from typing import Any
+
+from imgui_bundle import imgui
+
+from layerkit.display import REFERENCE_WHITE, SCENE_LINEAR, target_of
+from layerkit.errors import LayerkitError
+from layerkit.look import Display, LightLook, Look
+from layerkit.operators.foveal import Foveal
+from layerkit.separation.estimate import DETAIL_LEVELS, EstimatedTree
+from layerkit.support.settings import Field, fields
+from layerkit.support.validation import validated
+from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.commands import PRESETS
+from layerkit.viewer.state.session import Session
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.widgets import Controls, button, choice, heading, paragraph, room, scope, tip
+
+_LOOK, _LIGHT, _DISPLAY, _FOVEAL = (
+    {field.name: field for field in fields(record)} for record in (Look, LightLook, Display, Foveal)
+)
+_PRESET_HINTS = {
+    "auto": "A limit box for each leaf that suits any render.",
+    "paper": "The settings of the 1999 paper.",
+    "linear": "No compression and no exposure.",
+}
+_DETAIL = Field("detail", float, 1.0, "The weight of this level of detail.", 0.0, 3.0, False, ())
+_BUILT_IN = {"srgb": "sRGB", "p3": "Display P3", "pq": "HDR, Rec. 2100 PQ", SCENE_LINEAR: "Scene-linear"}
+_NO_VIEW = "Encode only"
+_DAYLIGHT = 6500.0
+
+
+def show_look(session: Session, controls: Controls) -> None:
+    assert session.stage
+    look, layered = session.look, session.mode is not Mode.FOVEAL
+
+    def setting(name: str, text: str = "") -> None:
+        field, value = _LOOK[name], getattr(look, name)
+        if change := controls.show(field, name.capitalize(), value, value != field.default, text):
+            session.edit({name: change.value})
+
+    heading("Look", first=True)
+    if layered:
+        width = (room() - 2 * (len(PRESETS) - 1)) / len(PRESETS)
+        for index, preset in enumerate(PRESETS):
+            if index:
+                imgui.same_line(0, 2)
+            if button(preset.capitalize(), preset == look.preset, width):
+                session.edit({"preset": preset})
+            tip(_PRESET_HINTS.get(preset, ""))
+        with scope("strength", look.preset == "auto"):
+            setting("strength", f"{look.strength:.2f}")
+        setting("exposure", f"{look.exposure:+.2f} stops")
+    setting("glare", f"{look.glare:.1%}" if look.glare else "off")
+    if isinstance(session.stage.tree, EstimatedTree):
+        heading("Detail")
+        weights = [*look.detail, *[1.0] * len(DETAIL_LEVELS)][: len(DETAIL_LEVELS)]
+        for index, level in enumerate(DETAIL_LEVELS):
+            if change := controls.show(_DETAIL, level.capitalize(), weights[index], weights[index] != 1):
+                weights[index] = 1.0 if change.value is None else change.value
+                session.edit({"detail": weights if set(weights) != {1} else None})
+
+
+def show_lights(session: Session, controls: Controls) -> None:
+    assert session.stage
+    if groups := session.stage.tree.light_groups:
+        heading("Lights")
+    for group in groups:
+        light = session.look.lights.get(group, LightLook())
+        kelvin = f"{light.temperature:.0f} K" if light.temperature else "as rendered"
+        shown: dict[str, tuple[str, Any, str]] = {
+            "on": (style.printable(group), light.on, ""),
+            "colour": ("Filter", light.colour, ""),
+            "stops": ("Intensity", light.stops, f"{light.stops:+.2f} stops"),
+            "temperature": ("Temperature", light.temperature or _DAYLIGHT, kelvin),
+        }
+        for name, (label, value, text) in shown.items():
+            if name == "colour":
+                imgui.same_line(max(imgui.get_cursor_pos_x() + room() - 64, 0))
+            with scope(group, light.on or name == "on"):
+                if change := controls.show(_LIGHT[name], label, value, name in _changed(light), text):
+                    session.edit({f"lights.{group}.{name}": change.value})
+
+
+def show_gaze(session: Session, controls: Controls) -> None:
+    assert session.stage
+    eye, window = session.eye, session.stage.content.framing.window
+    x, y, diameter = eye.gaze(window)
+
+    def setting(field: Field, label: str, value: Any, text: str = "") -> None:
+        if change := controls.show(field, label, value, field.name in _changed(eye.settings), text):
+            before = eye.settings
+            eye.change(**{field.name: field.default if change.value is None else change.value})
+            try:
+                validated(eye.settings, "gaze")
+            except LayerkitError as error:
+                eye.settings = before
+                session.tell(str(error), warning=True)
+
+    heading("Gaze", first=True)
+    adapted = "" if eye.stops is None else f", adapted to {style.figure(2**eye.stops)} cd/m²"
+    paragraph(f"At {x:.0f}, {y:.0f}{adapted}", style.TEXT)
+    fovea = _FOVEAL["diameter"]._replace(high=max(window.width, window.height, 2), log=True)
+    setting(fovea, "Fovea", diameter, f"{style.figure(diameter)} px")
+    eye.held = imgui.checkbox("Hold", eye.held)[1]
+    tip("Keep the gaze where it is. A click in the picture does the same.")
+    imgui.same_line(0, 16)
+    eye.instant = imgui.checkbox("Adapt at once", eye.instant)[1]
+    if session.mode is not Mode.FOVEAL:
+        return
+    heading("Operator")
+    with scope("floor", not eye.settings.published):
+        setting(_FOVEAL["least_gamma"], "Least gamma", eye.settings.least_gamma)
+    for name, label in (("display_adaptation", "Display adaptation"), ("display_luminance", "Display white")):
+        value = getattr(eye.settings, name)
+        setting(_FOVEAL[name], label, value, f"{style.figure(value)} cd/m²")
+    setting(_FOVEAL["contrast"], "Display contrast", eye.settings.contrast)
+    setting(_FOVEAL["published"], "As published", eye.settings.published)
+
+
+def show_display(ui: UiState, controls: Controls) -> None:
+    session, display = ui.session, ui.session.look.display
+    heading("Display")
+
+    def from_ocio(views: bool) -> list[str]:
+        from layerkit import ocio
+
+        with ui.telling():
+            return ocio.views(display) if views else ocio.displays(display)
+        return []
+
+    current = _BUILT_IN.get(display.name, display.name)
+    if picked := choice("Device", current, lambda: [*_BUILT_IN.values(), *from_ocio(False)]):
+        name = next((name for name, label in _BUILT_IN.items() if label == picked), picked)
+        with ui.telling():
+            session.edit(
+                {"display.name": name, "display.view": _first_view(display, name), "display.peak": None}
+            )
+    with scope("view", display.name != SCENE_LINEAR):
+        if picked := choice("View", display.view or _NO_VIEW, lambda: [_NO_VIEW, *from_ocio(True)]):
+            session.edit({"display.view": None if picked == _NO_VIEW else picked})
+    with ui.telling():  # The OCIO config may have gone.
+        target = target_of(display)
+        shown: dict[str, tuple[str, Any]] = {}
+        if target.headroom > 1:
+            shown["peak"] = "Peak, cd/m²", target.headroom * REFERENCE_WHITE
+        if session.mode is not Mode.FOVEAL:
+            shown["contrast"] = "Usable contrast", target.contrast
+        for name, (label, value) in (shown | {"dither": ("Dither", display.dither)}).items():
+            if change := controls.show(_DISPLAY[name], label, value, name in _changed(display)):
+                session.edit({f"display.{name}": change.value})
+        if target.headroom > 1:
+            paragraph("The window is not HDR, so judge this display from an exported file.")
+
+
+def _first_view(display: Display, name: str) -> str | None:
+    """None, which only encodes; but a display of a studio's config may have no such view."""
+    bare = Display(name=name, ocio_config=display.ocio_config)
+    try:
+        target_of(bare)
+    except LayerkitError:
+        from layerkit import ocio
+
+        return ocio.views(bare)[0]
+    return None
+
+
+def _changed(record: Any) -> set[str]:
+    usual = type(record)()
+    return {name for name in record.__struct_fields__ if getattr(record, name) != getattr(usual, name)}

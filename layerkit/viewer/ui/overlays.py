@@ -1,0 +1,105 @@
+"""What is written over the picture: what is being shown, the false colour legend, and messages."""
+
+import math
+
+from imgui_bundle import imgui
+
+from layerkit.viewer.loading.stage import Mode, Stage
+from layerkit.viewer.state.camera import Point
+from layerkit.viewer.state.plan import PALETTE, false_colour_decades, white_luminance
+from layerkit.viewer.state.session import Session, Showing
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.style import Colour, ink
+from layerkit.viewer.ui.widgets import Box, write
+
+_LEGEND_HEIGHT = 68.0
+
+
+def badge(place: Point, text: str, colour: Colour = style.TEXT, align: float = 0.0) -> float:
+    width = imgui.calc_text_size(text).x + 18
+    left = place[0] - align * width
+    Box(left, place[1] - 12, left + width, place[1] + 12).fill(style.SHADE, 4)
+    write((left + 9, place[1]), text, colour)
+    return width
+
+
+def show_overlays(ui: UiState, box: Box) -> None:
+    session, bottom = ui.session, box.bottom - 12
+    if not session.stage:
+        _show_empty(session, box)
+    else:
+        left = box.left + 10
+        for text in _states(session):
+            left += badge((left, box.top + 22), text, style.ACCENT) + 6
+        if session.false_colour:
+            _show_legend(session.stage, box)
+            bottom -= _LEGEND_HEIGHT + 8
+    messages = [(notice.text, notice.warning) for notice in session.notices[-4:]]
+    if conflict := session.conflict():
+        messages.insert(0, (conflict, True))
+    if session.loader and (problem := session.loader.problem):
+        kept = " Showing the last good picture." if session.stage else ""
+        messages.insert(0, (f"{problem.rstrip('.')}.{kept}", True))
+    for text, warning in messages:
+        bottom -= _show_message(style.printable(text), warning, box._replace(bottom=bottom)) + 6
+
+
+def _states(session: Session) -> list[str]:
+    """Every way in which the window shows something other than the look's picture."""
+    states, row = [], session.row
+    if session.false_colour:
+        return ["Scene luminance"]
+    if session.mode is not Mode.FOVEAL and row:
+        names = {
+            Showing.REFLECTANCE: row.reflectance_name,
+            Showing.LIGHT: f"{row.name}, plain exposure",
+            Showing.COMPRESSED: f"{row.name}, compressed",
+        }
+        if session.showing in names:
+            states.append(names[session.showing])
+        elif session.solo:
+            states.append(f"Solo {session.solo}")
+    return states + ["Clipping: red is at white, blue at black"] * session.clipping
+
+
+def _show_empty(session: Session, box: Box) -> None:
+    (x, y), loader = box.centre, session.incoming or session.loader
+    if loader and not loader.problem:
+        verb = "Waiting for" if loader.activity == "Live" else loader.activity or "Preparing"
+        write((x, y), style.printable(f"{verb} {loader.title}…"), style.DIM, 0.5)
+    else:
+        write((x, y - 12), "Drop a render, an image, a sequence's folder or a scene here", style.TEXT, 0.5)
+        write((x, y + 12), "Ctrl+O opens one by name. H lists the keys.", style.DIM, 0.5)
+
+
+def _show_message(text: str, warning: bool, box: Box) -> float:
+    """Returns its height."""
+    text, wrap = f"{style.ALERT}  {text}" if warning else text, max(min(box.width - 64, 640), 80)
+    size, x = imgui.calc_text_size(text, False, wrap), box.centre[0]
+    frame = Box(x - size.x / 2 - 12, box.bottom - size.y - 16, x + size.x / 2 + 12, box.bottom)
+    frame.fill(style.WELL, 5, 0.95)
+    colour, place = ink(style.WARNING if warning else style.TEXT), (frame.left + 12, frame.top + 8)
+    imgui.get_window_draw_list().add_text(imgui.get_font(), style.FONT_SIZE, place, colour, text, wrap + 1)
+    return frame.height
+
+
+def _show_legend(stage: Stage, box: Box) -> None:
+    half, x = min(box.width / 2 - 12, 250), box.centre[0]
+    frame = Box(x - half, box.bottom - 12 - _LEGEND_HEIGHT, x + half, box.bottom - 12)
+    frame.fill(style.SHADE, 5)
+    bar = Box(frame.left + 26, frame.top + 27, frame.right - 26, frame.top + 41)
+    step, colours = bar.width / (len(PALETTE) - 1), [ink((*colour, 1.0)) for colour in PALETTE]
+    for index in range(len(PALETTE) - 1):
+        left, (dark, light) = bar.left + index * step, colours[index : index + 2]
+        imgui.get_window_draw_list().add_rect_filled_multi_color(
+            (left, bar.top), (left + step, bar.bottom), dark, light, light, dark
+        )
+    low, high = false_colour_decades(stage)
+    for decade in range(low, high + 1, math.ceil((high - low) / 9)):
+        at = bar.left + (decade - low) / (high - low) * bar.width
+        Box(at - 0.5, bar.bottom, at + 0.5, bar.bottom + 4).fill(style.TEXT)
+        write((at, bar.bottom + 14), style.figure(10.0**decade), style.TEXT, 0.5, small=True)
+    known = stage.tree.metadata.white_luminance is not None
+    assumed = "" if known else f", if RGB 1,1,1 is {white_luminance(stage):g}: the file does not say"
+    write((x, frame.top + 14), f"cd/m²{assumed}", style.TEXT if known else style.DIM, 0.5, small=True)

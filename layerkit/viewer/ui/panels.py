@@ -1,0 +1,102 @@
+"""The panels around the picture. They show the session, and change it; none of them keeps any of it."""
+
+from collections.abc import Callable
+
+from imgui_bundle import imgui
+
+from layerkit import tree
+from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import bars, style
+from layerkit.viewer.ui.dialogs import Dialogs
+from layerkit.viewer.ui.layers import LayerList, Thumbnails
+from layerkit.viewer.ui.leaf import LeafPanel
+from layerkit.viewer.ui.look import show_display, show_gaze, show_lights, show_look
+from layerkit.viewer.ui.overlays import show_overlays
+from layerkit.viewer.ui.picture import PicturePanel
+from layerkit.viewer.ui.widgets import Box, Controls, region
+from layerkit.viewer.ui.window import Window
+
+_LEFT, _RIGHT, _TOOLBAR, _TIMELINE, _STATUS = 264.0, 288.0, 38.0, 40.0, 28.0
+_MARGIN = 8
+
+
+class Panels:
+    def __init__(
+        self,
+        ui: UiState,
+        window: Window,
+        thumbnails: Thumbnails,
+        probe: Callable[[int, int], tuple[int, ...] | None],
+    ) -> None:
+        style.apply()
+        self._ui, self._window, self._probe = ui, window, probe
+        self._controls = Controls()
+        self.leaf = LeafPanel(ui, self._controls)
+        self._layers, self._picture = LayerList(ui, thumbnails), PicturePanel(ui, window)
+        self._dialogs = Dialogs(ui)
+        self.picture_area = tree.Window(0, 0, 1, 1)
+        """In screen pixels."""
+        self.has_keyboard = False
+        """Whether a menu or a list is open, so that keys are not commands."""
+
+    def show(self) -> None:
+        ui, session, size = self._ui, self._ui.session, imgui.get_io().display_size
+        whole = Box(0, 0, size.x, size.y)
+        middle = whole._replace(top=_TOOLBAR, bottom=size.y - _STATUS) if ui.panels else whole
+        left, right = middle._replace(right=_LEFT), middle._replace(left=size.x - _RIGHT)
+        picture = (
+            middle._replace(left=left.right, right=right.left) if ui.panels and session.stage else middle
+        )
+        if ui.panels and session.transport:
+            picture = picture._replace(bottom=picture.bottom - _TIMELINE)
+        self._place(picture)
+        with region("picture", picture, (0, 0)):
+            self._picture.show(picture)
+            show_overlays(ui, picture)
+        if ui.panels:
+            shares = session.shares(*pixel) if (pixel := ui.array_pixel) else {}
+            with region("toolbar", whole._replace(bottom=_TOOLBAR), (8, 7)):
+                bars.show_toolbar(ui)
+            if session.stage:
+                with region("left", left, scrolls=True):
+                    self._show_left(shares)
+                with region("right", right, scrolls=True):
+                    self._show_right()
+            if session.transport:
+                with region("timeline", picture._replace(top=picture.bottom, bottom=middle.bottom), (8, 8)):
+                    bars.show_timeline(ui, session.transport)
+            with region("status", status := whole._replace(top=middle.bottom), (0, 0)):
+                bars.show_status(ui, status, shares, ui.pixel and self._probe(*ui.pixel))
+            for y in (middle.top - 1, middle.bottom):
+                imgui.get_background_draw_list().add_rect_filled(
+                    (0, y), (size.x, y + 1), style.ink(style.RULE)
+                )
+        self._dialogs.show()
+        popup = imgui.is_popup_open("", imgui.PopupFlags_.any_popup)
+        self.has_keyboard = popup and ui.dialog is None
+        if self.has_keyboard and imgui.is_key_pressed(imgui.Key.escape):
+            imgui.internal.close_popup_to_level(0, True)
+
+    def _place(self, box: Box) -> None:
+        scale, stage = self._window.scale, self._ui.session.stage
+        left, top, right, bottom = (round(edge * scale) for edge in box)
+        self.picture_area = tree.Window(left, top, max(right - left, 1), max(bottom - top, 1))
+        if stage:
+            margin = _MARGIN * scale * self._ui.panels
+            self._ui.camera.frame(self.picture_area, stage.content.framing.size, margin)
+
+    def _show_left(self, shares: dict[str, float]) -> None:
+        session = self._ui.session
+        show_look(session, self._controls)
+        if session.mode is not Mode.FOVEAL:
+            self._layers.show(shares)
+        show_lights(session, self._controls)
+
+    def _show_right(self) -> None:
+        session = self._ui.session
+        if session.mode is not Mode.LAYERS:
+            show_gaze(session, self._controls)
+        if session.mode is not Mode.FOVEAL:
+            self.leaf.show()
+        show_display(self._ui, self._controls)

@@ -1,0 +1,250 @@
+"""The controls that every panel is made of. Sizes are in points."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+from imgui_bundle import imgui
+
+from layerkit.support.settings import Field
+from layerkit.viewer.state.camera import Point
+from layerkit.viewer.state.commands import COMMANDS
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.style import ROW, Colour, ink
+
+FINE = 0.1
+"""How far things move with Shift held."""
+
+_FLAGS = imgui.WindowFlags_
+_FIXED = (
+    _FLAGS.no_title_bar
+    | _FLAGS.no_resize
+    | _FLAGS.no_move
+    | _FLAGS.no_saved_settings
+    | _FLAGS.no_background
+    | _FLAGS.no_bring_to_front_on_focus
+    | _FLAGS.no_nav
+)
+_LABEL_WIDTH = 68.0
+
+
+class Box(NamedTuple):
+    left: float
+    top: float
+    right: float
+    bottom: float
+
+    @classmethod
+    def of_item(cls) -> "Box":
+        low, high = imgui.get_item_rect_min(), imgui.get_item_rect_max()
+        return cls(low.x, low.y, high.x, high.y)
+
+    @property
+    def width(self) -> float:
+        return self.right - self.left
+
+    @property
+    def height(self) -> float:
+        return self.bottom - self.top
+
+    @property
+    def centre(self) -> Point:
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    def fill(self, colour: Colour, rounding: float = 0.0, alpha: float = 1.0) -> None:
+        imgui.get_window_draw_list().add_rect_filled(self[:2], self[2:], ink(colour, alpha), rounding)
+
+
+@contextmanager
+def region(name: str, box: Box, padding: Point = (12, 10), scrolls: bool = False) -> Iterator[None]:
+    """A fixed part of the window. Its background is the clear colour, which is the cheapest to draw."""
+    imgui.set_next_window_pos(box[:2])
+    imgui.set_next_window_size((box.width, box.height))
+    imgui.push_style_var(imgui.StyleVar_.window_padding, imgui.ImVec2(*padding))
+    imgui.begin(name, None, _FIXED | (0 if scrolls else _FLAGS.no_scrollbar | _FLAGS.no_scroll_with_mouse))
+    imgui.pop_style_var()
+    try:
+        yield
+    finally:
+        imgui.end()
+
+
+@contextmanager
+def scope(name: str, enabled: object = True) -> Iterator[None]:
+    imgui.push_id(name)
+    imgui.begin_disabled(not enabled)
+    try:
+        yield
+    finally:
+        imgui.end_disabled()
+        imgui.pop_id()
+
+
+def room() -> float:
+    return max(imgui.get_content_region_avail().x, 1.0)
+
+
+def write(
+    place: Point, text: str, colour: Colour = style.TEXT, align: float = 0.0, small: bool = False
+) -> float:
+    """Text centred on the height of `place`; `align` is 0 for left and 1 for right. Returns its width."""
+    size = style.SMALL if small else style.FONT_SIZE
+    imgui.push_font(None, size)
+    width = imgui.calc_text_size(text).x
+    imgui.get_window_draw_list().add_text((place[0] - align * width, place[1] - size / 2), ink(colour), text)
+    imgui.pop_font()
+    return width
+
+
+def paragraph(text: str, colour: Colour = style.DIM) -> None:
+    imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*colour))
+    imgui.text_wrapped(style.printable(text))
+    imgui.pop_style_color()
+
+
+def tip(text: str) -> None:
+    if text and not imgui.is_any_item_active() and imgui.begin_item_tooltip():
+        imgui.push_text_wrap_pos(320)
+        imgui.text_unformatted(text)
+        imgui.pop_text_wrap_pos()
+        imgui.end_tooltip()
+
+
+def heading(text: str, first: bool = False) -> None:
+    imgui.dummy((room(), 18 if first else 28))
+    box = Box.of_item()
+    width = write((box.left, box.bottom - 9), text.upper(), style.DIM, small=True)
+    Box(box.left + width + 8, box.bottom - 9, box.right, box.bottom - 8).fill(style.RAISED)
+
+
+def button(label: str, on: object = False, width: float = 0.0, flat: bool = False) -> bool:
+    """A button that is lit while `on`."""
+    colours = {"button": style.CHOSEN, "button_hovered": style.CHOSEN, "text": style.ACCENT} if on else {}
+    colours = colours or ({"button": style.CLEAR} if flat else {})
+    for name, colour in colours.items():
+        imgui.push_style_color(getattr(imgui.Col_, name), imgui.ImVec4(*colour))
+    pressed = imgui.button(label, (width, ROW))
+    imgui.pop_style_color(len(colours))
+    return pressed
+
+
+def command_button(ui: UiState, name: str, label: str, on: object = False, **looks: Any) -> None:
+    command = COMMANDS[name]
+    with scope(name, command.enabled(ui)):
+        if button(label, on, **looks):
+            command.run(ui)
+        tip(f"{command.text}   {command.keys[0]}")
+
+
+def labelled(label: str) -> None:
+    """Begin a row with a name. The next control fills the rest."""
+    imgui.dummy((_LABEL_WIDTH, ROW))
+    box = Box.of_item()
+    write((box.left, box.centre[1]), label, style.DIM)
+    imgui.same_line()
+    imgui.set_next_item_width(room())
+
+
+def choice(label: str, current: str, options: Callable[[], Sequence[str]]) -> str | None:
+    """The option that was picked, if one was. `options` is called only while the list is open."""
+    labelled(label)
+    picked = None
+    if imgui.begin_combo(f"##{label}", current, imgui.ComboFlags_.height_large):
+        for option in options():
+            if imgui.selectable(option, option == current, 0, (0, ROW - 5))[0]:
+                picked = option
+        imgui.end_combo()
+    return picked
+
+
+def dragged() -> Point | None:
+    """How far the last item was dragged since the frame before; None if it is not held."""
+    if not (imgui.is_item_active() or imgui.is_item_deactivated()):
+        return None
+    io = imgui.get_io()
+    rate = 0.0 if imgui.is_item_activated() else FINE if io.key_shift else 1.0
+    return io.mouse_delta.x * rate, io.mouse_delta.y * rate
+
+
+class Change(NamedTuple):
+    value: Any
+    """None takes the setting back to its default."""
+
+
+class Controls:
+    """Controls for the fields of a settings record. It remembers the one being dragged or typed in."""
+
+    def __init__(self) -> None:
+        self._typing, self._focus, self._text = 0, False, ""
+        self._place, self._span = 0.0, (0.0, 1.0)
+
+    def show(self, field: Field, label: str, value: Any, own: bool, text: str = "") -> Change | None:
+        """`own` says that the value was set by hand. `text` stands in for a number's figure."""
+        if field.type is float:
+            return self._slider(field, label, value, own, text)
+        imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*(style.ACCENT if own else style.TEXT)))
+        new: object
+        if field.type is bool:
+            changed, new = imgui.checkbox(label, bool(value))
+        else:
+            flags = imgui.ColorEditFlags_
+            how = flags.no_inputs | flags.float | flags.no_options | flags.no_tooltip | flags.no_drag_drop
+            changed, channels = imgui.color_edit3(label, list(value), how | flags.picker_hue_wheel)
+            new = [max(round(channel, 4), 0.0) for channel in channels]
+        imgui.pop_style_color()
+        tip(field.help)
+        return Change(new) if changed else Change(None) if imgui.is_item_clicked(1) else None
+
+    def _slider(self, field: Field, label: str, value: float, own: bool, text: str) -> Change | None:
+        """It moves from where it is, so a click alone changes nothing."""
+        identity = imgui.get_id(label)
+        if self._typing == identity:
+            return self._typed(label, value)
+        assert field.low is not None and field.high is not None
+        low, high, here = (
+            math.log(max(v, 1e-300)) if field.log else v for v in (field.low, field.high, value)
+        )
+        imgui.invisible_button(label, (room(), ROW))
+        box, hovered, moved, change = Box.of_item(), imgui.is_item_hovered(), dragged(), None
+        if imgui.is_item_activated():
+            here = low if field.log and value <= 0 else here
+            self._place, self._span = here, (min(low, here), max(high, here))
+        if moved and moved[0]:
+            self._place += moved[0] / box.width * (high - low)
+            here = min(max(self._place, self._span[0]), self._span[1])
+            value = float(f"{math.exp(here):.4g}") if field.log else round(here, 3)
+            change, text = Change(value), ""
+        if hovered and imgui.is_mouse_double_clicked(0):
+            self._typing, self._focus = identity, True
+        elif imgui.is_item_clicked(1):
+            change = Change(None)
+        box.fill(style.HOVERED if hovered or moved else style.RAISED, 3)
+        share = min(max((here - low) / (high - low), 0.0), 1.0)
+        if (end := box.left + share * box.width) > box.left + 1:
+            box._replace(right=end).fill(style.ACCENT if own else style.TEXT, 3, 0.2 if own else 0.13)
+        middle = box.centre[1]
+        write((box.left + 9, middle), label)
+        write((box.right - 9, middle), text or style.figure(value), style.ACCENT if own else style.DIM, 1)
+        if hovered or moved:
+            imgui.set_mouse_cursor(imgui.MouseCursor_.resize_ew)
+        tip(field.help)
+        return change
+
+    def _typed(self, label: str, value: float) -> Change | None:
+        focusing, self._focus = self._focus, self._focus and imgui.is_mouse_down(0)
+        if focusing and not self._focus:
+            imgui.set_keyboard_focus_here()
+        imgui.set_next_item_width(room())
+        text = imgui.input_text(f"##{label}", f"{value:.6g}", imgui.InputTextFlags_.auto_select_all)[1]
+        if imgui.is_item_active() and imgui.is_item_edited():
+            self._text = text
+        elif imgui.is_item_activated():
+            self._text = ""
+        if imgui.is_item_deactivated() and not focusing:
+            self._typing = 0
+            if not imgui.is_key_pressed(imgui.Key.escape):
+                with suppress(ValueError):
+                    return Change(float(self._text.replace(",", ".")))
+        return None

@@ -1,0 +1,220 @@
+"""From a scene's objects to the unit shapes that rays meet."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.support.text_files import Place
+from raytracer.support import meshes
+from raytracer.scenefile import objects, schema
+from raytracer.scenefile.assets import read_mesh
+from raytracer.support.meshes import BOX_FACES, Triangles, face_normals, unit
+from raytracer.scenefile.objects import MAX_OBJECTS, MAX_SHAPES, Object
+from raytracer.support.records import DISC, PARALLELOGRAM, SPHERE, TRIANGLE, Array
+from raytracer.scenefile.scene import Scene
+
+_UPWARD = BOX_FACES[2]
+_SQUARE_UV = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])
+
+
+class Shapes(NamedTuple):
+    """Unit shapes of one kind. A frame's three rows are where the shape's x, y and z axes go."""
+
+    kind: int
+    origins: Array
+    frames: Array
+    normals: Array | float = 0.0
+    uv: Array = _SQUARE_UV
+
+    def bounds(self) -> tuple[Array, Array]:
+        """The lowest and the highest corner of a box round each shape."""
+        u, v = self.frames[:, 0], self.frames[:, 1]
+        if self.kind in (SPHERE, DISC):
+            high = np.linalg.norm(self.frames[:, : 3 if self.kind == SPHERE else 2], axis=1)
+            low = -high
+        else:
+            far = u + v if self.kind == PARALLELOGRAM else u
+            low, high = (pick(pick(u, v), pick(far, 0)) for pick in (np.minimum, np.maximum))
+        margin = 1e-6 * np.abs(self.origins) + 2e-5 * (high - low).max(axis=1, keepdims=True)
+        return self.origins + low - margin, self.origins + high + margin
+
+
+class Piece(NamedTuple):
+    """The shapes of one object, copy after copy."""
+
+    place: Place
+    material: str
+    copies: int
+    shapes: Shapes
+
+
+def rotations(degrees: Array) -> Array:
+    """The matrices that turn about x, then y, then z, for n x 3 angles."""
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    total = np.eye(3)
+    for axis in range(3):
+        a, b, turn = (axis + 1) % 3, (axis + 2) % 3, np.tile(np.eye(3), (len(degrees), 1, 1))
+        turn[:, a, a] = turn[:, b, b] = cosine[:, axis]
+        turn[:, a, b], turn[:, b, a] = -sine[:, axis], sine[:, axis]
+        total = turn @ total
+    return total
+
+
+def facing(position: objects.Point, look_at: objects.Point, up: objects.Point = (0, 1, 0)) -> Array:
+    """The rows right, up and ahead of something that looks at a point."""
+    ahead = unit(np.subtract(look_at, position, dtype=float))
+    right = np.cross(ahead, up)
+    right = unit(right) if np.linalg.norm(right) > 1e-9 else np.array([1.0, 0.0, 0.0])
+    return np.stack([right, np.cross(right, ahead), ahead])
+
+
+def flat_shapes(kind: int, origins: Array, edges: Array) -> Shapes:
+    """Flat shapes with n x 2 x 3 edges, each facing along the cross product of its two."""
+    normals = unit(np.cross(edges[:, 0], edges[:, 1]))
+    uv = _SQUARE_UV if kind == PARALLELOGRAM else 0.5 + 0.5 * _SQUARE_UV
+    return Shapes(kind, origins, np.concatenate([edges, normals[:, None]], axis=1), 0.0, uv)
+
+
+def pieces(scene: Scene) -> list[Piece]:
+    """Every object of a scene, with its parts and repeats written out."""
+    description, found = scene.description, []
+
+    @cache
+    def triangles(item: Object) -> Triangles:
+        return _tessellate(scene, item)
+
+    @cache
+    def size(item: Object) -> tuple[int, int]:
+        """The shapes that an object makes, and the objects that are visited for it."""
+        copies = item.repeat.count if item.repeat else 1
+        if isinstance(item, objects.Part):
+            inside = [size(child) for child in description.parts[item.name]]
+            return copies * max(1, sum(shapes for shapes, _ in inside)), 1 + sum(n for _, n in inside)
+        if _is_exact(item):
+            return copies * (len(BOX_FACES) if isinstance(item, objects.Box) else 1), 1
+        return copies * (_grid_triangles(item) or len(triangles(item).points)), 1
+
+    def require_room(place: Place, shapes: int, visits: int = 0) -> None:
+        if shapes > MAX_SHAPES:
+            raise scene.mistake(place, f"takes the scene past the limit of {MAX_SHAPES:,} shapes")
+        if visits > MAX_OBJECTS:
+            raise scene.mistake(place, f"takes the scene past the limit of {MAX_OBJECTS:,} objects")
+
+    def walk(place: Place, item: Object, above: Array, material: str) -> None:
+        matrices = (above[:, None] @ _placements(item)).reshape(-1, 4, 4)
+        material = material if item.material is None else item.material
+        if isinstance(item, objects.Part):
+            for index, child in enumerate(description.parts[item.name]):
+                walk(("parts", item.name, index), child, matrices, material)
+            return
+        glows = isinstance(description.materials[material], schema.Emitter)
+        if _is_exact(item) and not (glows and _is_stretched_sphere(item, matrices)):
+            shapes = _exact_shapes(item, matrices)
+        else:
+            require_room(place, len(matrices) * len(triangles(item).points))
+            shapes = _triangle_shapes(triangles(item).transformed(matrices))
+        if not len(shapes.origins):
+            raise scene.mistake(place, "has no area")
+        found.append(Piece(place, material, len(matrices), shapes))
+
+    shapes = visits = 0
+    for index, (more_shapes, more_visits) in enumerate(map(size, description.objects)):
+        shapes, visits = shapes + more_shapes, visits + more_visits
+        require_room(("objects", index), shapes, visits)
+    for index, item in enumerate(description.objects):
+        walk(("objects", index), item, np.eye(4)[None], "")
+    return found
+
+
+def _placements(item: Object) -> Array:
+    """The 4 x 4 matrix of each copy of an object."""
+    repeat = item.repeat or objects.Repeat(1)
+    number = np.arange(repeat.count)[:, None]
+    chance = np.random.RandomState(repeat.seed).random_sample((repeat.count, 7))  # Its stream never changes.
+    height, angle = 2 * chance[:, 0] - 1, 2 * np.pi * chance[:, 1]
+    ring = np.sqrt(1 - height**2)
+    in_ball = np.stack([ring * np.cos(angle), height, ring * np.sin(angle)], -1) * np.cbrt(chance[:, 2:3])
+    turns = rotations(number * repeat.turn) @ rotations((2 * chance[:, 3:6] - 1) * repeat.tumble)
+    matrices = np.tile(np.eye(4), (repeat.count, 1, 1))
+    matrices[:, :3, :3] = turns @ rotations(np.array([item.rotate])) * item.scale
+    matrices[:, :3, :3] *= 1 - repeat.vary * chance[:, 6, None, None]
+    matrices[:, :3, 3] = item.position + number * repeat.step + in_ball * repeat.spread
+    return matrices
+
+
+def _is_exact(item: Object) -> bool:
+    """Whether an object needs no triangles."""
+    if isinstance(item, objects.Box):
+        return not item.bevel
+    return isinstance(item, objects.Sphere | objects.Plane | objects.Disc)
+
+
+def _is_stretched_sphere(item: Object, matrices: Array) -> bool:
+    """If one glows it needs triangles, to be sampled by area."""
+    if not isinstance(item, objects.Sphere):
+        return False
+    stretch = np.linalg.svd(matrices[:, :3, :3], compute_uv=False)
+    return not np.allclose(stretch[:, 0], stretch[:, 2], rtol=1e-6, atol=0)
+
+
+def _exact_shapes(item: Object, matrices: Array) -> Shapes:
+    linear, offsets = matrices[:, :3, :3].transpose(0, 2, 1), matrices[:, :3, 3]
+    if isinstance(item, objects.Sphere):
+        return Shapes(SPHERE, offsets, linear * item.radius)
+    if isinstance(item, objects.Disc):
+        kind, corners, edges = DISC, np.zeros((1, 3)), _UPWARD[None, :2] * item.radius
+    else:
+        assert isinstance(item, objects.Box | objects.Plane)
+        is_box = isinstance(item, objects.Box)
+        faces = BOX_FACES * item.size if is_box else _UPWARD[None] * (item.size[0], 0, item.size[1])
+        kind, corners, edges = PARALLELOGRAM, (faces[:, 2] - faces[:, 0] - faces[:, 1]) / 2, faces[:, :2]
+    placed = edges[None] @ linear[:, None]
+    mirrored = np.linalg.det(linear) < 0
+    placed[mirrored] = placed[mirrored, :, ::-1]
+    return flat_shapes(kind, (corners @ linear + offsets[:, None]).reshape(-1, 3), placed.reshape(-1, 2, 3))
+
+
+def _grid_triangles(item: Object) -> int:
+    """About how many triangles smoothing will make, known before they fill the memory."""
+
+    def smoothed(count: int, rounds: int) -> int:
+        return ((count - 2) << rounds) + 1
+
+    match item:
+        case objects.Lathe(profile=points) | objects.Tube(path=points):
+            return 2 * item.sides * smoothed(len(points), item.smooth)
+        case objects.Sheet():
+            return 2 * smoothed(len(item.rows), item.smooth) * smoothed(len(item.rows[0]), item.smooth)
+    return 0
+
+
+def _tessellate(scene: Scene, item: Object) -> Triangles:
+    match item:
+        case objects.Mesh():
+            made = read_mesh(scene.locate(item.file), item.crease)
+        case objects.Box():
+            made = meshes.rounded_box(np.array(item.size), item.bevel)
+        case objects.Cylinder():
+            top = item.top_radius if isinstance(item, objects.Cone) else item.radius
+            profile = np.array([(0, 0), (item.radius, 0), (top, item.height), (0, item.height)])
+            made = meshes.lathe(profile if item.caps else profile[1:3], item.sides)
+        case objects.Lathe():
+            made = meshes.lathe(meshes.cut_corners(np.array(item.profile), item.smooth), item.sides)
+        case objects.Tube():
+            path = meshes.cut_corners(np.array(item.path), item.smooth)
+            made = meshes.tube(path, item.radius, item.end_radius or item.radius, item.sides)
+        case objects.Sheet():
+            made = meshes.sheet(np.array(item.rows), item.smooth)
+        case _:
+            assert isinstance(item, objects.Sphere)
+            made = meshes.ball().transformed(np.diag([item.radius] * 3 + [1])[None])
+    longest = np.square(made.points - np.roll(made.points, 1, axis=1)).sum(axis=2).max(axis=1)
+    has_area = np.linalg.norm(face_normals(made.points), axis=1) > 1e-7 * longest
+    return Triangles(*(values[has_area] for values in made))
+
+
+def _triangle_shapes(triangles: Triangles) -> Shapes:
+    points = triangles.points
+    shapes = flat_shapes(TRIANGLE, points[:, 0], points[:, 1:] - points[:, :1])
+    return shapes._replace(normals=triangles.normals, uv=triangles.uv)

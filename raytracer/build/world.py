@@ -1,0 +1,190 @@
+"""From a scene to the arrays that kernels trace."""
+
+import math
+
+import msgspec
+import numpy as np
+
+from raytracer.build import bvh
+from raytracer.support import records
+from raytracer.scenefile import schema
+from raytracer.scenefile.assets import read_image
+from raytracer.build.geometry import Shapes, facing, pieces, rotations
+from raytracer.build.lamps import Lamps, rectangle
+from raytracer.support.records import NONE, Array, World, padded, record
+from raytracer.scenefile.scene import Scene
+
+MAX_LAMPS = 1024
+"""Every surface weighs every sampled lamp, so the time grows with their number."""
+_USUAL_WHITE = 100.0
+_BRIGHTEST_VALUE = 16384.0
+"""A quarter of the largest half float."""
+
+_KINDS = {
+    schema.Diffuse: records.DIFFUSE,
+    schema.Metal: records.METAL,
+    schema.Coated: records.COATED,
+    schema.Glass: records.GLASS,
+    schema.ThinGlass: records.THIN_GLASS,
+    schema.Emitter: records.EMITTER,
+    schema.Checker: records.CHECKER,
+    schema.Noise: records.NOISE,
+    schema.Wood: records.WOOD,
+}
+
+
+def build_world(scene: Scene) -> World:
+    """Tessellate a scene, read its files and build its hierarchy. Light is in units of its white."""
+    description, lamps = scene.description, Lamps(scene.groups)
+    materials = _materials(description)
+    shapes, corners, nodes = _geometry(_surfaces(scene, lamps), materials)
+    table = np.array(lamps.records, records.LAMP)
+    rank = np.where(table["kind"] == records.GLOW, len(scene.groups), table["group"])
+    order = np.argsort(rank, kind="stable")
+    shapes["lamp"] = np.append(np.argsort(order), NONE)[shapes["lamp"]]
+    table, setup = table[order], _setup(scene)
+    _scale_to_white(table, setup)
+    hotspots = [record(records.HOTSPOT, **msgspec.structs.asdict(spot)) for spot in description.hotspots]
+    return World(
+        nodes,
+        shapes,
+        corners,
+        materials,
+        *_textures(scene),
+        lamps=table,
+        group_starts=np.searchsorted(rank[order], np.arange(len(scene.groups) + 1)),
+        distant_lamps=np.flatnonzero(np.isin(table["kind"], (records.SUN, records.PORTAL))),
+        facets=np.concatenate(lamps.facets, dtype=records.FACET),
+        hotspots=np.array(hotspots, records.HOTSPOT),
+        setup=setup,
+    )
+
+
+_Surface = tuple[Shapes, int, Array | int]
+"""Shapes, with the index of their material and of their lamps."""
+
+
+def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
+    """Everything that a ray can hit. What gives light is added to `lamps`."""
+    description = scene.description
+    names, surfaces = list(description.materials), list[_Surface]()
+    sampled = len(description.lights)
+    if sampled > MAX_LAMPS:
+        raise scene.mistake(("lights", MAX_LAMPS), f"is past the limit of {MAX_LAMPS} lamps")
+    for light in description.lights:
+        if isinstance(light, schema.PointLight):
+            lamps.add_point(light)
+        elif isinstance(light, schema.Sun):
+            lamps.add_sun(light)
+        elif isinstance(light, schema.Area):
+            surfaces.append((rectangle(light), len(names), lamps.add_area(light)))
+        elif description.sky:
+            lamps.add_portal(light, description.sky)
+    for piece in pieces(scene):
+        material, lamp = description.materials[piece.material], np.array(NONE)
+        if isinstance(material, schema.Emitter):
+            if (sampled := sampled + piece.copies * material.sampled) > MAX_LAMPS:
+                problem = f"is past the limit of {MAX_LAMPS} lamps; give faint emitters 'sampled = false'"
+                raise scene.mistake(piece.place, problem)
+            lamp = lamps.add_emitter(material, piece.shapes, piece.copies)
+        surfaces.append((piece.shapes, names.index(piece.material), lamp))
+    return surfaces
+
+
+def _geometry(surfaces: list[_Surface], materials: Array) -> tuple[Array, Array, Array]:
+    count = sum(len(surface[0].origins) for surface in surfaces)
+    shapes, corners = np.zeros(count, records.SHAPE), np.zeros(count, records.CORNERS)
+    low, high, start = np.zeros((count, 3)), np.zeros((count, 3)), 0
+    for made, material, lamp in surfaces:
+        span = slice(start, start := start + len(made.origins))
+        shapes["origin"][span, :3], shapes["to_local"][span, :, :3] = made.origins, np.linalg.inv(made.frames)
+        shapes["kind"][span], shapes["material"][span], shapes["lamp"][span] = made.kind, material, lamp
+        corners["normals"][span, :, :3], corners["uv"][span, :, :2] = made.normals, made.uv
+        low[span], high[span] = made.bounds()
+    shapes["blocks_light"] = ~np.isin(materials["kind"], (records.GLASS, records.THIN_GLASS))[
+        shapes["material"]
+    ]
+    nodes, order = bvh.build(low, high)
+    return shapes[order], corners[order], nodes
+
+
+def _rgb(color: object) -> Array:
+    return np.broadcast_to(np.asarray(color, float), 3)
+
+
+def _materials(description: schema.Description) -> Array:
+    """The scene's materials in order, then the one for its area lights."""
+    textures, made = list(description.textures), []
+    for material in (*description.materials.values(), schema.Emitter(0.0)):
+        color, roughness = material.color, getattr(material, "roughness", 0.0)
+        made.append(
+            record(
+                records.MATERIAL,
+                kind=_KINDS[type(material)],
+                color=_rgb(0 if isinstance(color, str) else color),
+                texture=textures.index(color) if isinstance(color, str) else NONE,
+                roughness=0 if isinstance(roughness, str) else roughness,
+                roughness_texture=textures.index(roughness) if isinstance(roughness, str) else NONE,
+                ior=getattr(material, "ior", 1.0),
+                tint_distance=getattr(material, "tint_distance", 1.0),
+            )
+        )
+    return np.array(made, records.MATERIAL)
+
+
+def _textures(scene: Scene) -> tuple[Array, Array]:
+    """The textures, and the pixels of all their images."""
+    made, texels = [], [np.zeros((0, 4), np.float32)]
+    for texture in scene.description.textures.values():
+        if isinstance(texture, schema.Picture):
+            image = read_image(scene.locate(texture.file))
+            layout = {"start": sum(map(len, texels)), "height": image.shape[0], "width": image.shape[1]}
+            made.append(
+                record(records.TEXTURE, kind=records.IMAGE, to_local=np.diag([*texture.tiles, 0]), **layout)
+            )
+            texels.append(padded(image.reshape(-1, 3)))
+        else:
+            made.append(_solid_texture(texture))
+    return np.array(made, records.TEXTURE), np.concatenate(texels)
+
+
+def _solid_texture(texture: schema.Solid) -> Array:
+    size = _rgb(texture.size)
+    made = record(
+        records.TEXTURE,
+        kind=_KINDS[type(texture)],
+        origin=texture.position,
+        to_local=rotations(np.array([texture.rotate]))[0] / size,
+        first=_rgb(texture.colors[0]),
+        second=_rgb(texture.colors[1]),
+    )
+    if isinstance(texture, schema.Noise):
+        made["octaves"], (made["low"], made["high"]) = texture.octaves, texture.between
+    if isinstance(texture, schema.Wood) and texture.plank:
+        made["plank_length"], made["plank_width"] = texture.plank / size[::2]
+    return made
+
+
+def _setup(scene: Scene) -> Array:
+    camera, sky, rules = scene.description.camera, scene.description.sky, scene.description.render
+    width = 2 * math.tan(math.radians(camera.fov / 2))
+    to_ray = facing(camera.position, camera.look_at, camera.up) * [[width], [width], [1]]
+    setup = record(
+        records.SETUP, eye=camera.position, to_ray=to_ray, bounces=rules.bounces, caustics=rules.caustics
+    )
+    if sky:
+        setup["has_sky"], setup["sky_group"] = True, scene.groups.index(sky.group)
+        ground = sky.horizon if sky.ground is None else sky.ground
+        for name, color in (("zenith", sky.zenith), ("horizon", sky.horizon), ("ground", ground)):
+            setup[name] = padded(_rgb(color) * sky.luminance)
+    return setup.reshape(1)
+
+
+def _scale_to_white(lamps: Array, setup: Array) -> None:
+    """Choose the luminance of RGB 1,1,1 as a power of ten at which the brightest source fits a half float."""
+    colors = [setup["zenith"], setup["horizon"], setup["ground"]]
+    peak = np.concatenate([lamps["emission"][lamps["kind"] != records.POINT], *colors]).max()
+    white = 10.0 ** math.ceil(math.log10(max(float(peak) / _BRIGHTEST_VALUE, _USUAL_WHITE)))
+    for color in (lamps["emission"], *colors):
+        color /= white
+    setup["white_luminance"] = white

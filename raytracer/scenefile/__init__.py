@@ -1,0 +1,1 @@
+"""Scene files: their schema, their validation, and the assets that they name."""

@@ -1,0 +1,241 @@
+"""Reading a scene file, and checking what its parts say of each other."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.support.text_files import Place, check_version, located_error, parse_toml, read_text
+from layerkit.support.validation import convert
+from layerkit.tree import PAIR_NAME
+from raytracer.scenefile import schema
+from raytracer.scenefile.assets import companions
+from raytracer.scenefile.objects import Box, Mesh, Object, Part, Sheet, Tube
+
+BUILT_IN = ("lamp", "street", "window", "cornell")
+MAX_GROUPS = 8
+MAX_HOTSPOTS = 8
+MAX_NESTING = 16
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A scene that has been checked."""
+
+    description: schema.Description
+    path: Path
+    text: str
+    files: tuple[Path, ...]
+    """The scene file, then its meshes and images."""
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The default width and height."""
+        return self.description.render.size
+
+    @property
+    def samples(self) -> int:
+        """The default number of samples for each pixel."""
+        return self.description.render.samples
+
+    @property
+    def groups(self) -> tuple[str, ...]:
+        """The names of the light groups."""
+        return tuple(sorted({source.group for _, source in _sources(self.description)}))
+
+    def locate(self, file: str) -> Path:
+        """A file that the scene names, which may be relative to it, and written with backslashes."""
+        return self.path.parent / file.replace("\\", "/")
+
+    def mistake(self, place: Place, problem: str) -> LayerkitError:
+        """An error that gives the file, the line and the key."""
+        return located_error(self.path, self.text, place, problem)
+
+
+def load_scene(path_or_name: str | PathLike[str]) -> Scene:
+    """Read and check a TOML scene file, or the built-in scene with one of the names in `BUILT_IN`."""
+    path = _find(path_or_name)
+    text = read_text(path)
+    data = parse_toml(text, str(path))
+    if "version" not in data:
+        raise LayerkitError(f"{path}: a scene file begins with 'version = {schema.VERSION}'")
+    check_version(data["version"], schema.VERSION, path, "a scene")
+    scene = Scene(convert(data, schema.Description, str(path), text), path.absolute(), text, ())
+    for check in (_check_camera, _check_objects, _check_materials, _check_lights, _check_hotspots):
+        for place, problem in check(scene.description):
+            raise scene.mistake(place, problem)
+    _warn_of_unused(scene)
+    return Scene(scene.description, scene.path, text, tuple(dict.fromkeys([scene.path, *_assets(scene)])))
+
+
+def _find(path_or_name: str | PathLike[str]) -> Path:
+    path = Path(path_or_name)
+    if str(path_or_name) in BUILT_IN and not path.is_file():
+        return Path(str(resources.files("layerkit.scenes") / f"{path_or_name}.toml"))
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise LayerkitError(f"{path}: is neither a file nor a built-in scene. {nearest(str(path), BUILT_IN)}")
+    return path
+
+
+_Mistakes = Iterator[tuple[Place, str]]
+
+
+def _all_objects(description: schema.Description) -> Iterator[tuple[Place, Object]]:
+    for index, item in enumerate(description.objects):
+        yield ("objects", index), item
+    for name, items in description.parts.items():
+        for index, item in enumerate(items):
+            yield ("parts", name, index), item
+
+
+def _sources(description: schema.Description) -> Iterator[tuple[Place, schema.Glowing | schema.Sky]]:
+    """Everything that has a light group."""
+    if description.sky:
+        yield ("sky",), description.sky
+    for index, light in enumerate(description.lights):
+        if isinstance(light, schema.Glowing):
+            yield ("lights", index), light
+    for name, material in description.materials.items():
+        if isinstance(material, schema.Emitter):
+            yield ("materials", name), material
+
+
+def _texture_uses(description: schema.Description) -> Iterator[tuple[Place, str]]:
+    for name, material in description.materials.items():
+        for key in ("color", "roughness"):
+            if isinstance(value := getattr(material, key, None), str):
+                yield ("materials", name, key), value
+
+
+def _known(place: Place, name: str, table: Mapping[str, Any], what: str) -> _Mistakes:
+    if name not in table:
+        yield place, f"there is no {what} '{name}'. {nearest(name, table)}"
+
+
+def _check_camera(description: schema.Description) -> _Mistakes:
+    camera = description.camera
+    ahead = np.subtract(camera.look_at, camera.position)
+    if np.linalg.norm(ahead) < 1e-9:
+        yield ("camera", "look_at"), "is the camera's own position"
+    if np.linalg.norm(np.cross(ahead, camera.up)) <= 1e-6 * np.linalg.norm(ahead):
+        yield ("camera", "up"), "lies along the line of sight; give another, such as up = [0, 0, -1]"
+
+
+def _check_objects(description: schema.Description) -> _Mistakes:
+    for place, item in _all_objects(description):
+        if item.material is not None:
+            yield from _known((*place, "material"), item.material, description.materials, "material")
+        if np.abs(item.scale).min() < 1e-9:
+            yield (*place, "scale"), "cannot be 0"
+        if isinstance(item, Part):
+            yield from _known((*place, "name"), item.name, description.parts, "part")
+        elif isinstance(item, Box) and 2 * item.bevel > min(item.size):
+            yield (*place, "bevel"), f"is more than half of the shortest side, {min(item.size):g}"
+        elif isinstance(item, Sheet) and len({len(row) for row in item.rows}) > 1:
+            yield (*place, "rows"), "must all have the same number of points"
+        elif isinstance(item, Tube) and not np.diff(item.path, axis=0).any(axis=1).all():
+            yield (*place, "path"), "has the same point twice in a row"
+    yield from _check_inheritance(description)
+
+
+def _check_inheritance(description: schema.Description) -> _Mistakes:
+    """Parts must not contain themselves, and each object needs a material: its own or its part's."""
+    bare: dict[str, Place | None] = {}  # For each part, an object in it that has no material.
+
+    def visit(place: Place, item: Object, within: tuple[str, ...]) -> _Mistakes:
+        if not isinstance(item, Part):
+            return
+        if item.name in within:
+            yield (*place, "name"), f"the part '{item.name}' contains itself"
+        if len(within) >= MAX_NESTING:
+            yield (*place, "name"), f"parts are nested deeper than the limit of {MAX_NESTING}"
+        if item.name not in bare:
+            inside = [
+                (("parts", item.name, n), child) for n, child in enumerate(description.parts[item.name])
+            ]
+            for child_place, child in inside:
+                yield from visit(child_place, child, (*within, item.name))
+            bare[item.name] = next(filter(None, (lacking(*child) for child in inside)), None)
+        if item.material is not None and not bare[item.name]:
+            yield (*place, "material"), f"nothing reads it: every object of '{item.name}' has its own"
+
+    def lacking(place: Place, item: Object) -> Place | None:
+        return None if item.material is not None else bare[item.name] if isinstance(item, Part) else place
+
+    for index, item in enumerate(description.objects):
+        yield from visit(("objects", index), item, ())
+        if place := lacking(("objects", index), item):
+            yield place, f"'material' is missing. {nearest('', description.materials)}"
+
+
+def _check_materials(description: schema.Description) -> _Mistakes:
+    for place, name in _texture_uses(description):
+        yield from _known(place, name, description.textures, "texture")
+    for name, texture in description.textures.items():
+        if isinstance(texture, schema.Noise) and texture.between[0] > texture.between[1]:
+            yield ("textures", name, "between"), "the lower number comes first"
+
+
+def _check_lights(description: schema.Description) -> _Mistakes:
+    groups: dict[str, str] = {}
+    for place, source in _sources(description):
+        if (spelling := groups.setdefault(source.group.casefold(), source.group)) != source.group:
+            yield (*place, "group"), f"'{source.group}' differs from the group '{spelling}' only in case"
+        if not PAIR_NAME.fullmatch(source.group):
+            yield (*place, "group"), f"'{source.group}' cannot name a group: use letters, digits, '_' and '-'"
+        if len(groups) > MAX_GROUPS:
+            yield (*place, "group"), f"is past the limit of {MAX_GROUPS} light groups"
+        if isinstance(source, schema.Glowing) and not any(source.color):
+            yield (*place, "color"), "is black; to turn a light off, set its strength to 0"
+    if not groups:
+        yield ("lights",), "the scene has no light: add one, or a [sky], or an emitter"
+    for index, light in enumerate(description.lights):
+        place = ("lights", index)
+        units = [unit for unit in ("candela", "luminance", "lumens") if hasattr(light, unit)]
+        if units and sum(getattr(light, unit) is not None for unit in units) != 1:
+            yield place, f"give either '{units[0]}' or '{units[1]}'"
+        if isinstance(light, schema.Spot | schema.Area | schema.Portal) and light.look_at == light.position:
+            yield (*place, "look_at"), "is the light's own position"
+        if isinstance(light, schema.Sun) and not any(light.direction):
+            yield (*place, "direction"), "cannot be 0, 0, 0"
+        if isinstance(light, schema.Portal) and not description.sky:
+            yield place, "a portal lets in the sky, and there is no [sky]"
+
+
+def _check_hotspots(description: schema.Description) -> _Mistakes:
+    if len(description.hotspots) > MAX_HOTSPOTS:
+        yield ("hotspots", MAX_HOTSPOTS), f"is past the limit of {MAX_HOTSPOTS} hotspots"
+    if (total := sum(spot.share for spot in description.hotspots)) > 0.8 + 1e-9:
+        yield ("hotspots",), f"their shares add up to {total:g}, and the limit is 0.8"
+
+
+def _warn_of_unused(scene: Scene) -> None:
+    description = scene.description
+    items = [item for _, item in _all_objects(description)]
+    used: dict[str, set[str | None]] = {
+        "materials": {item.material for item in items},
+        "parts": {item.name for item in items if isinstance(item, Part)},
+        "textures": {name for _, name in _texture_uses(description)},
+    }
+    for table, names in used.items():
+        for name in getattr(description, table):
+            if name not in names:
+                warn(str(scene.mistake((table, name), "is never used")))
+
+
+def _assets(scene: Scene) -> Iterator[Path]:
+    textures = ((("textures", name), texture) for name, texture in scene.description.textures.items())
+    for place, item in (*_all_objects(scene.description), *textures):
+        if isinstance(item, Mesh | schema.Picture):
+            path = scene.locate(item.file)
+            if not path.is_file():
+                beside = [file.name for file in path.parent.glob(f"*{path.suffix}")]
+                hint = f". {nearest(path.name, beside)}" if beside else ""
+                raise scene.mistake((*place, "file"), f"there is no file {path}{hint}")
+            yield path
+            yield from companions(path)

@@ -1,0 +1,183 @@
+"""Version 1 of the scene file, apart from its objects. docs/scenes.md is its manual."""
+
+from typing import Annotated
+
+from layerkit.support.settings import Settings, about
+from raytracer.scenefile.objects import ORIGIN, THREE, Length, Object, Point, Radius
+
+VERSION = 1
+MAX_SIDE = 16384
+MAX_SAMPLES = 65536
+DEFAULT_GROUP = "default"
+
+Share = Annotated[float, about("A fraction.", ge=0, le=1)]
+Reflectance = Share | Annotated[tuple[Share, ...], THREE]
+Amount = Annotated[float, about("In photometric units.", ge=0, le=1e12)]
+Tint = Amount | Annotated[tuple[Amount, ...], THREE]
+Size = Length | Annotated[tuple[Length, ...], THREE]
+Index = Annotated[float, about("The refractive index.", ge=1, le=4)]
+Side = Annotated[int, about("In pixels.", ge=1, le=MAX_SIDE)]
+Samples = Annotated[int, about("For each pixel.", ge=1, le=MAX_SAMPLES)]
+
+
+class Defaults(Settings, frozen=True):
+    size: tuple[Side, Side] = (800, 500)
+    samples: Samples = 64
+    bounces: Annotated[int, about("The most surfaces on a path, after the layers.", ge=1, le=256)] = 12
+    caustics: Annotated[bool, about("Whether mirrors and solid glass focus lamps onto surfaces.")] = False
+
+
+class Camera(Settings, frozen=True):
+    position: Point
+    look_at: Point
+    up: Point = (0.0, 1.0, 0.0)
+    fov: Annotated[float, about("The horizontal field of view.", ge=0.01, le=170)] = 50.0
+
+
+class Sky(Settings, frozen=True):
+    """Each colour is multiplied by the luminance."""
+
+    luminance: Amount
+    zenith: Tint = 1.0
+    horizon: Tint = 1.0
+    ground: Tint | None = None
+    group: str = DEFAULT_GROUP
+
+
+class Solid(Settings, frozen=True, kw_only=True, tag_field="type"):
+    """A texture that fills space with a blend of two colours."""
+
+    size: Annotated[Size, about("Of a cell, blotch or ring.")] = 1.0
+    colors: tuple[Reflectance, Reflectance] = (0.8, 0.2)
+    position: Point = ORIGIN
+    rotate: Point = ORIGIN
+
+
+class Checker(Solid, frozen=True, tag="checker"):
+    pass
+
+
+class Noise(Solid, frozen=True, tag="noise"):
+    octaves: Annotated[int, about("Each adds detail of half the size.", ge=1, le=10)] = 4
+    between: Annotated[tuple[Share, Share], about("Where the noise takes each colour.")] = (0.25, 0.75)
+
+
+class Wood(Solid, frozen=True, kw_only=True, tag="wood"):
+    size: Size = 0.012
+    colors: tuple[Reflectance, Reflectance] = ((0.55, 0.33, 0.15), (0.2, 0.085, 0.03))
+    plank: Annotated[tuple[Length, Length], about("Length along x, and width along z.")] | None = None
+
+
+class Picture(Settings, frozen=True, tag_field="type", tag="image"):
+    file: str
+    tiles: Annotated[tuple[Length, Length], about("How often it repeats along u and v.")] = (1.0, 1.0)
+
+
+Texture = Checker | Noise | Wood | Picture
+
+
+class Surface(Settings, frozen=True, tag_field="type"):
+    """A colour or a roughness may be the name of a texture."""
+
+
+class Diffuse(Surface, frozen=True, tag="diffuse"):
+    color: Reflectance | str = 0.8
+
+
+class Metal(Surface, frozen=True, tag="metal"):
+    color: Reflectance | str = 0.9
+    roughness: Share | str = 0.0
+
+
+class Coated(Surface, frozen=True, tag="coated"):
+    color: Reflectance | str = 0.8
+    roughness: Share | str = 0.0
+    ior: Index = 1.5
+
+
+class Glass(Surface, frozen=True, tag="glass"):
+    color: Annotated[Reflectance, about("What is left of white light after `tint_distance`.")] = 1.0
+    tint_distance: Length = 0.1
+    ior: Index = 1.5
+
+
+class ThinGlass(Surface, frozen=True, tag="thin_glass"):
+    color: Reflectance = 1.0
+    ior: Index = 1.5
+
+
+class Glowing(Settings, frozen=True, kw_only=True, tag_field="type"):
+    """Colour and temperature set the hue of a light, and leave its luminance alone."""
+
+    color: tuple[Amount, Amount, Amount] = (1.0, 1.0, 1.0)
+    temperature: Annotated[float, about("In kelvin.", ge=1000, le=15000)] | None = None
+    group: str = DEFAULT_GROUP
+
+
+class Emitter(Glowing, frozen=True, tag="emitter"):
+    luminance: Amount
+    sampled: Annotated[bool, about("False leaves a faint emitter to be found by chance.")] = True
+
+
+Material = Diffuse | Metal | Coated | Glass | ThinGlass | Emitter
+
+
+class PointLight(Glowing, frozen=True, tag="point"):
+    position: Point
+    candela: Amount | None = None
+    lumens: Amount | None = None
+    radius: Annotated[Radius, about("It softens the shadows.")] = 0.0
+
+
+class Spot(PointLight, frozen=True, kw_only=True, tag="spot"):
+    look_at: Point
+    angle: Annotated[float, about("The full width of the beam.", ge=0.1, le=180)] = 60.0
+    blend: Annotated[Share, about("The part of the angle over which the beam fades.")] = 0.2
+
+
+class Area(Glowing, frozen=True, tag="area"):
+    position: Point
+    look_at: Point
+    size: tuple[Length, Length]
+    luminance: Amount | None = None
+    lumens: Amount | None = None
+
+
+class Sun(Glowing, frozen=True, tag="sun"):
+    direction: Annotated[Point, about("From the scene to the sun.")]
+    lux: Amount
+    angle: Annotated[float, about("The width of its disc.", ge=0.05, le=90)] = 0.53
+
+
+class Portal(Settings, frozen=True, tag_field="type", tag="portal"):
+    """An opening through which the sky lights a room. It lowers the noise and adds no light."""
+
+    position: Point
+    look_at: Point
+    size: tuple[Length, Length]
+
+
+Light = PointLight | Spot | Area | Sun | Portal
+
+
+class Hotspot(Settings, frozen=True):
+    """A ball around something small and brightly lit. Rays are aimed at it, which only lowers the noise."""
+
+    position: Point
+    radius: Length
+    share: Annotated[float, about("Of the rays that leave a matte surface facing it.", gt=0, le=0.8)] = 0.3
+
+
+class Description(Settings, frozen=True):
+    """A whole scene file."""
+
+    version: int
+    camera: Camera
+    render: Defaults = Defaults()
+    sky: Sky | None = None
+    textures: dict[str, Texture] = {}  # noqa: RUF012 (msgspec copies it)
+    materials: dict[str, Material] = {}  # noqa: RUF012
+    parts: dict[str, tuple[Object, ...]] = {}  # noqa: RUF012
+    objects: tuple[Object, ...] = ()
+    lights: tuple[Light, ...] = ()
+    hotspots: tuple[Hotspot, ...] = ()

@@ -1,0 +1,42 @@
+"""How the ray tracer's kernels are compiled.
+
+They allocate nothing, so they are built without Numba's reference counting, whose atomic updates on every
+array argument would cost more than the rays.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from layerkit.support.compiling import compile_cached
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"nsz", "arcp", "contract", "afn"},
+}
+_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls. It releases the GIL, and its machine code is kept on disk."""
+    # Numba watches only the kernel's own file, so the cache's name must cover the helpers in the others.
+    function.__qualname__ += f"_{_SOURCES:08x}"
+    return cast(Function, compile_cached(function, _OPTIONS | {"nogil": True}))
+
+
+def inline(function: Function) -> Function:
+    """A helper that only kernels call, copied into each of them."""
+    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+
+
+def shared(function: Function) -> Function:
+    """A helper that only kernels call, too large to copy."""
+    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))

@@ -1,0 +1,92 @@
+"""Geometry and colour arithmetic on vectors, for kernels."""
+
+import math
+from typing import Any
+
+from layerkit.colour import REC709
+from raytracer.support.jit import inline
+from raytracer.support.simd import Vector, dot, lane, load, maximum, store, vector
+
+FAR = 1e30
+"""Stands for an infinite distance."""
+TINY = 1e-30
+
+_RED, _GREEN, _BLUE = (float(weight) for weight in REC709.luminance_weights)
+
+
+@inline
+def grey(value: float) -> Vector:
+    return vector(value, value, value)
+
+
+@inline
+def in_spare_lane(value: float) -> Vector:
+    """A vector with `value` in its fourth lane, and 0 in the others."""
+    return value - grey(value)
+
+
+@inline
+def luminance(color: Vector) -> float:
+    return dot(color, vector(_RED, _GREEN, _BLUE))
+
+
+@inline
+def largest(v: Vector) -> float:
+    x, y, z = lane(v, 0), lane(v, 1), lane(v, 2)
+    most = x if x > y else y
+    return most if most > z else z
+
+
+@inline
+def magnitude(v: Vector) -> Vector:
+    return maximum(v, v * -1.0)
+
+
+@inline
+def normalize(v: Vector) -> Vector:
+    return v * (1.0 / math.sqrt(dot(v, v) + TINY))
+
+
+@inline
+def mix(a: Any, b: Any, share: float) -> Any:
+    """From `a` at a share of 0 to `b` at 1."""
+    return a + (b - a) * share
+
+
+@inline
+def saturate(value: float) -> float:
+    """`value`, held between 0 and 1."""
+    return 0.0 if value < 0.0 else 1.0 if value > 1.0 else value
+
+
+@inline
+def smoothstep(low: float, high: float, value: float) -> float:
+    t = saturate((value - low) / (high - low + TINY))
+    return t * t * (3.0 - 2.0 * t)
+
+
+@inline
+def combine(columns: Any, v: Vector) -> Vector:
+    """A matrix, stored as three columns of four lanes, times `v`."""
+    return load(columns[0]) * lane(v, 0) + load(columns[1]) * lane(v, 1) + load(columns[2]) * lane(v, 2)
+
+
+@inline
+def around(axis: Vector, x: float, y: float, z: float) -> Vector:
+    """The point x, y, z of a frame whose z is the unit vector `axis` (Duff et al. 2017)."""
+    ax, ay, az = lane(axis, 0), lane(axis, 1), lane(axis, 2)
+    sign = math.copysign(1.0, az)
+    a = -1.0 / (sign + az)
+    b = ax * ay * a
+    tangent = vector(1.0 + sign * ax * ax * a, sign * b, -sign * ax)
+    return tangent * x + vector(b, sign + ay * ay * a, -ay) * y + axis * z
+
+
+@inline
+def reflect(direction: Vector, normal: Vector) -> Vector:
+    return direction - normal * (2.0 * dot(direction, normal))
+
+
+@inline
+def accumulate(array: Any, v: Vector) -> None:
+    store(array, load(array) + v)

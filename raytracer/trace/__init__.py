@@ -1,0 +1,1 @@
+"""The kernels, and the film that gathers their sums."""

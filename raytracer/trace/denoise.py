@@ -1,0 +1,145 @@
+"""Smoothing the noise out of one leaf's light, along its surfaces.
+
+An edge-avoiding à-trous filter (Dammertz et al. 2010) that judges a step in the light against the samples'
+own variance (Schied et al. 2017). Textures are in K, which it never sees. Each light group's direct and
+indirect light are filtered apart, by weights that do not depend on their scale, so relighting stays exact.
+"""
+
+from functools import partial
+
+import numpy as np
+from numba import types
+
+from layerkit.support.kernels import for_bands
+from raytracer.support.jit import entry, inline
+from raytracer.support.records import Array
+from raytracer.support.simd import Vector, dot, lane, load, scratch, store
+from raytracer.support.vectors import TINY, grey, in_spare_lane, luminance, mix, saturate
+from raytracer.trace.layers import NORMAL, POSITION, WEIGHT
+
+_PASSES = (
+    (1, 4.0, 9.0),
+    (2, 3.5, 9.0),
+    (4, 3.0, 9.0),
+    (8, 2.5, 9.0),
+    (16, 2.0, 7.0),
+    (3, 2.5, 8.0),
+    (1, 3.0, 6.0),
+)
+"""The distance between taps, and how many standard deviations part two direct, or two indirect, lights."""
+_NORMAL_REACH = 0.6
+"""Normals that are this far apart, on the unit sphere, share no light."""
+_PLANE_REACH = 0.4
+"""Nor do points that rise from each other's surface at an angle with this sine."""
+
+_FIREFLY = 2.0
+"""Indirect light is held to this many times the brightest of the 24 pixels around it."""
+
+_tap_weights = scratch(9, types.float64)
+
+
+def denoise(surface: Array, light: Array, textured: bool) -> Array:
+    """Filter `light`, which is height x width x planes x (red, green, blue, variance), and is overwritten.
+
+    The first half of the planes is direct light. A `textured` leaf is a picture of other surfaces, so its
+    indirect light has detail too.
+    """
+    planes = light.shape[2]
+    light, spare = np.zeros(light.shape, np.float32), light
+    for_bands(len(light), partial(_dim_fireflies, surface, spare, light))
+    for step, direct, indirect in _PASSES:
+        tolerances = np.repeat([direct, direct if textured else indirect], planes // 2)
+        for_bands(len(light), partial(_filter_rows, surface, light, spare, step, tolerances))
+        light, spare = spare, light
+    return light
+
+
+@entry
+def _dim_fireflies(surface: Array, light: Array, out: Array, start: int, stop: int) -> None:
+    """Copy `light`. One very rare, very bright path would otherwise be spread into a blotch."""
+    height, width, planes, _ = light.shape
+    for y in range(start, stop):
+        for x in range(width):
+            for plane in range(planes if surface[y, x, WEIGHT, 3] > 0.0 else 0):
+                value, brightest = load(light[y, x, plane]), 0.0
+                level = luminance(value)
+                for tap in range(25 if 2 * plane >= planes else 0):
+                    row, column = y + tap // 5 - 2, x + tap % 5 - 2
+                    if tap != 12 and 0 <= row < height and 0 <= column < width:
+                        other = luminance(load(light[row, column, plane]))
+                        brightest = other if other > brightest else brightest
+                        if _FIREFLY * brightest >= level:
+                            break
+                if 0.0 < _FIREFLY * brightest < level:
+                    value *= _squared_in_spare_lane(_FIREFLY * brightest / level)
+                store(out[y, x, plane], value)
+
+
+@inline
+def _falloff(squared: float) -> float:
+    """Tukey's biweight: 1 at 0, and 0 from 1 on."""
+    rest = 1.0 - squared if squared < 1.0 else 0.0
+    return rest * rest
+
+
+@inline
+def _likeness(here: Array, there: Array) -> float:
+    """How surely two pixels show one smooth surface."""
+    normal, other = load(here[NORMAL]), load(there[NORMAL])
+    offset = load(there[POSITION]) - load(here[POSITION])
+    rise = 0.5 * dot(normal + other, offset)
+    turned = dot(normal - other, normal - other) / _NORMAL_REACH**2
+    return _falloff(turned + rise * rise / (dot(offset, offset) * _PLANE_REACH**2 + TINY))
+
+
+@inline
+def _agreement(light: Vector, other: Vector, tolerance: float) -> float:
+    """How well noise explains the step between two lights. An outlier's variance lets it be spread out."""
+    step = luminance(light - other)
+    return _falloff(step * step / (tolerance * tolerance * lane(light + other, 3) + TINY))
+
+
+@inline
+def _squared_in_spare_lane(weight: float) -> Vector:
+    """What scales a light by `weight`, and so its variance by the square."""
+    return grey(weight) + in_spare_lane(weight * weight)
+
+
+@inline
+def _weigh_taps(surface: Array, x: int, y: int, step: int, weights: Array) -> None:
+    """Weigh the 3 x 3 taps by their surfaces and their numbers of samples."""
+    trusts, support = _tap_weights(), 0.0
+    for tap in range(9):
+        down, across = tap // 3 - 1, tap % 3 - 1
+        row, column = y + down * step, x + across * step
+        weights[tap] = trusts[tap] = 0.0
+        if 0 <= row < surface.shape[0] and 0 <= column < surface.shape[1]:
+            trusts[tap] = surface[row, column, WEIGHT, 3] * (2 - abs(down)) * (2 - abs(across))
+            weights[tap] = trusts[tap] * _likeness(surface[y, x], surface[row, column])
+            support += weights[tap]
+    if step == 1:  # A pixel on an edge is a blend that resembles no other, so it borrows from both sides.
+        loneliness = saturate(2.5 - support / trusts[4])
+        for tap in range(9):
+            weights[tap] = mix(weights[tap], trusts[tap], 0.4 * loneliness)
+
+
+@entry
+def _filter_rows(
+    surface: Array, light: Array, out: Array, step: int, tolerances: Array, start: int, stop: int
+) -> None:
+    weights = _tap_weights()
+    for y in range(start, stop):
+        for x in range(light.shape[1]):
+            if surface[y, x, WEIGHT, 3] == 0.0:
+                continue
+            _weigh_taps(surface, x, y, step, weights)
+            for plane in range(len(tolerances)):
+                centre = load(light[y, x, plane])
+                total, weight_sum = centre * 0.0, 0.0
+                for tap in range(9):
+                    if weights[tap] > 0.0:
+                        other = load(light[y + (tap // 3 - 1) * step, x + (tap % 3 - 1) * step, plane])
+                        weight = weights[tap] * _agreement(centre, other, tolerances[plane])
+                        total += other * _squared_in_spare_lane(weight)
+                        weight_sum += weight
+                store(out[y, x, plane], total * _squared_in_spare_lane(1.0 / weight_sum))

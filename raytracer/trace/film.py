@@ -1,0 +1,155 @@
+"""From the sums of the tiles to a layer tree.
+
+A pair's K is its weight over that of the pair above it, and a leaf's I is its light over its weight. The
+weights cancel down every branch, so the tree collapses to the mean of the samples, at edges too.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from layerkit.kinds import kind_of
+from layerkit.support.kernels import for_bands
+from layerkit.tree import Image, LayerTree, Metadata, Pair
+from raytracer.scenefile.schema import DEFAULT_GROUP
+from raytracer.support.jit import entry
+from raytracer.support.records import Array
+from raytracer.support.simd import load, store
+from raytracer.support.vectors import TINY, luminance
+from raytracer.trace.denoise import denoise
+from raytracer.trace.layers import (
+    LIGHT,
+    NORMAL,
+    PAIRS,
+    POSITION,
+    WEIGHT,
+    Tile,
+    TileSums,
+    scene_behind,
+    slot_of,
+)
+
+_Crop = tuple[slice, slice]
+
+
+class Film:
+    """Gathers tiles, in any order, and further samples of the same tiles."""
+
+    def __init__(self, size: tuple[int, int], depth: int, groups: tuple[str, ...], white: float) -> None:
+        self.shape = (size[1], size[0], 3)
+        self.depth, self.groups, self.white = depth, groups, white
+        self.beauty = np.zeros(self.shape, np.float32)
+        """The sum of the samples, made without regard to the layers."""
+        self._slots: dict[int, dict[tuple[int, int], Array]] = {}
+
+    def add(self, tile: Tile, sums: TileSums) -> None:
+        self.beauty[tile.y : tile.y + tile.height, tile.x : tile.x + tile.width] += sums.beauty[..., :3]
+        for slot, values in sums.slots.items():
+            tiles, corner = self._slots.setdefault(slot, {}), (tile.y, tile.x)
+            tiles[corner] = tiles[corner] + values if corner in tiles else values
+
+    def develop(self, samples: int, smooth: bool) -> LayerTree:
+        """The tree, once every pixel has had `samples` samples."""
+        parts: dict[str, dict[str, Image]] = {group: {} for group in self.groups}
+        pairs = self._scene(0, "", np.full(self.shape, samples, np.float32), smooth, parts)
+        if not pairs:
+            pairs = {"d": Pair(0.0, np.zeros(self.shape, np.float32))}
+        lit = {group: leaves for group, leaves in parts.items() if leaves}
+        return LayerTree(pairs, Metadata(white_luminance=self.white), light_groups=lit)
+
+    def _scene(
+        self, scene: int, path: str, above: Image, smooth: bool, parts: dict[str, dict[str, Image]]
+    ) -> dict[str, Pair]:
+        """The pairs of one scene of the tree. Each leaf's share of each light group goes into `parts`."""
+        pairs = {}
+        for pair in PAIRS:
+            if slot_of(scene, pair) not in self._slots:
+                continue
+            crop, sums = self._joined(slot_of(scene, pair))
+            weight, name = self._spread(crop, sums[:, :, WEIGHT]), f"{path}I_{pair}"
+            light: Image | dict[str, Pair] | None
+            if pair in ("s", "t") and path.count(".") < self.depth:
+                light = self._scene(scene_behind(scene, pair), f"{name}.", weight, smooth, parts) or None
+            else:
+                light = self._leaf(name, crop, _group_lights(sums, pair, smooth), parts)
+            if light is not None:
+                reflectance = weight[crop] / np.maximum(above[crop], np.float32(TINY))
+                pairs[pair] = Pair(self._spread(crop, reflectance), light)
+        return pairs
+
+    def _leaf(
+        self, name: str, crop: _Crop, lights: Array, parts: dict[str, dict[str, Image]]
+    ) -> Image | None:
+        """A leaf's I, or None if it is black."""
+        lit = {group: light for group, light in zip(self.groups, lights, strict=True) if light.any()}
+        if not lit:
+            return None
+        total = self._spread(crop, lights.sum(axis=0))
+        if self.groups != (DEFAULT_GROUP,):
+            for group, light in lit.items():
+                parts[group][name] = total if len(lit) == 1 else self._spread(crop, light)
+        return total
+
+    def _joined(self, slot: int) -> tuple[_Crop, Array]:
+        """The rectangle that holds a slot's tiles, and its sums there."""
+        tiles = self._slots[slot]
+        top, left = np.min(list(tiles), axis=0)
+        bottom, right = np.max([np.add(corner, sums.shape[:2]) for corner, sums in tiles.items()], axis=0)
+        joined = np.zeros((bottom - top, right - left, *next(iter(tiles.values())).shape[2:]), np.float32)
+        for (y, x), sums in tiles.items():
+            joined[y - top :, x - left :][: sums.shape[0], : sums.shape[1]] = sums
+        return (slice(top, bottom), slice(left, right)), joined
+
+    def _spread(self, crop: _Crop, values: Array) -> Image:
+        image = np.zeros(self.shape, np.float32)
+        image[crop] = values[..., :3]
+        return image
+
+
+def _group_lights(sums: Array, pair: str, smooth: bool) -> Array:
+    """A leaf's I as groups x height x width x 3."""
+    height, width, vectors, _ = sums.shape
+    light = np.zeros((height, width, vectors - LIGHT, 4), np.float32)
+    for_bands(height, partial(_take_means, sums, light))
+    if smooth and not kind_of(pair).is_source:
+        light = denoise(sums, light, textured=pair != "d")
+    lights = np.zeros((light.shape[2] // 2, height, width, 3), np.float32)
+    for_bands(height, partial(_join_parts, sums, light, lights))
+    return lights
+
+
+@entry
+def _take_means(sums: Array, light: Array, start: int, stop: int) -> None:
+    """Find each light's mean and the variance of that, and turn the surface's sums into means."""
+    for y in range(start, stop):
+        for x in range(sums.shape[1]):
+            pixel = sums[y, x]
+            weight, count = load(pixel[WEIGHT]), pixel[WEIGHT, 3]
+            if count == 0.0:
+                continue
+            scale = 1.0 / luminance(weight)
+            store(pixel[NORMAL], load(pixel[NORMAL]) * scale)
+            store(pixel[POSITION], load(pixel[POSITION]) * scale)
+            for plane in range(light.shape[2]):
+                total, mean = pixel[LIGHT + plane], light[y, x, plane]
+                level = luminance(load(total)) * scale
+                for channel in range(3):  # Where K has none of a colour, any I is right.
+                    has_colour = pixel[WEIGHT, channel] > TINY
+                    mean[channel] = total[channel] / pixel[WEIGHT, channel] if has_colour else level
+                spread = total[3] * scale / (level * level + TINY) - 1.0
+                relative = (spread if spread > 0.0 else 0.0) / count + 1.0 / (count * count)
+                mean[3] = relative * luminance(load(mean)) ** 2
+
+
+@entry
+def _join_parts(sums: Array, light: Array, lights: Array, start: int, stop: int) -> None:
+    """Add each group's direct and indirect light."""
+    groups = len(lights)
+    for y in range(start, stop):
+        for x in range(sums.shape[1]):
+            if sums[y, x, WEIGHT, 3] > 0.0:
+                for group in range(groups):
+                    for channel in range(3):
+                        lights[group, y, x, channel] = (
+                            light[y, x, group, channel] + light[y, x, groups + group, channel]
+                        )

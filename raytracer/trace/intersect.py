@@ -1,0 +1,159 @@
+"""Where a ray meets the scene."""
+
+import math
+from typing import NamedTuple
+
+from numba import types
+
+from raytracer.build.bvh import MAX_LEVELS
+from raytracer.support.jit import inline, shared
+from raytracer.support.records import BRANCHES, DISC, NONE, SPHERE, TRIANGLE, Array, Record
+from raytracer.support.simd import (
+    Vector,
+    at_most,
+    dot,
+    lane,
+    load,
+    loader,
+    lowest_bit,
+    maximum,
+    minimum,
+    scratch,
+    vector,
+)
+from raytracer.support.vectors import FAR, combine, magnitude, normalize
+
+_OVERLAP = 2e-5
+"""Flat shapes reach this far past their edges, in local units, so that rounding leaves no cracks."""
+_CLEARANCE = 4e-6
+"""How far a new ray starts from its surface, relative to the coordinates that placed the point."""
+
+_load_branches = loader(BRANCHES)
+_node_stack = scratch(MAX_LEVELS * BRANCHES, types.int32)
+_distance_stack = scratch(MAX_LEVELS * BRANCHES, types.float64)
+
+
+class Hit(NamedTuple):
+    """A point on a surface. Both normals are on the side that the ray came from."""
+
+    point: Vector
+    flat_normal: Vector
+    normal: Vector
+    local: Vector
+    """The point in the shape's own frame."""
+    clearance: float
+    distance: float
+    from_outside: bool
+    shape: int
+
+
+@inline
+def _sphere_distance(start: Vector, step: Vector) -> float:
+    scale = 1.0 / dot(step, step)
+    middle = -dot(start, step) * scale
+    closest = start + step * middle
+    inside = 1.0 - dot(closest, closest)
+    if inside < 0.0:
+        return FAR
+    half = math.sqrt(inside * scale)
+    return middle - half if middle > half else middle + half if middle > -half else FAR
+
+
+@inline
+def _shape_distance(shape: Record, origin: Vector, direction: Vector) -> float:
+    start, step = combine(shape.to_local, origin - load(shape.origin)), combine(shape.to_local, direction)
+    if shape.kind == SPHERE:
+        return _sphere_distance(start, step)
+    distance = -lane(start, 2) / lane(step, 2)
+    point = start + step * distance
+    u, v = lane(point, 0), lane(point, 1)
+    if shape.kind == DISC:
+        inside = u * u + v * v <= 1.0
+    else:
+        reach = u + v if shape.kind == TRIANGLE else u if u > v else v
+        inside = (u >= -_OVERLAP) & (v >= -_OVERLAP) & (reach <= 1.0 + _OVERLAP)
+    return distance if inside & (distance > 0.0) else FAR
+
+
+@inline
+def _slab(node: Record, row: int, start: float, slope: float) -> Vector:
+    return (_load_branches(node.bounds[row]) - start) * slope
+
+
+@shared
+def nearest_shape(
+    nodes: Array, shapes: Array, origin: Vector, direction: Vector, reach: float, shadow: bool
+) -> tuple[int, float]:
+    """The first shape within `reach`, or NONE, and its distance. A `shadow` ray stops at any opaque one."""
+    slopes = minimum(maximum(1.0 / direction, -1e20), 1e20)
+    x, y, z = lane(origin, 0), lane(origin, 1), lane(origin, 2)
+    sx, sy, sz = lane(slopes, 0), lane(slopes, 1), lane(slopes, 2)
+    flip_x, flip_y, flip_z = 3 * (sx < 0.0), 3 * (sy < 0.0), 3 * (sz < 0.0)
+    waiting, distances = _node_stack(), _distance_stack()
+    waiting[0], distances[0] = 0, 0.0
+    found, top = NONE, 1
+    while top:
+        top -= 1
+        if distances[top] > reach:
+            continue
+        node = nodes[waiting[top]]
+        enter = maximum(_slab(node, flip_x, x, sx), _slab(node, 1 + flip_y, y, sy))
+        enter = maximum(enter, maximum(_slab(node, 2 + flip_z, z, sz), 0.0))
+        leave = minimum(_slab(node, 3 - flip_x, x, sx), _slab(node, 4 - flip_y, y, sy))
+        leave = minimum(leave, minimum(_slab(node, 5 - flip_z, z, sz), reach))
+        crossed, bottom = at_most(enter, leave * 1.000001), top
+        while crossed:
+            branch = lowest_bit(crossed)
+            crossed &= crossed - 1
+            child = node.children[branch]
+            if child < 0:
+                distance = _shape_distance(shapes[~child], origin, direction)
+                if distance < reach:
+                    found, reach = ~child, distance
+                    if shadow and shapes[found].blocks_light:
+                        return found, reach
+            else:  # Keep this node's children in order, the nearest on top.
+                distance, place = lane(enter, branch), top
+                while place > bottom and distances[place - 1] < distance:
+                    waiting[place], distances[place] = waiting[place - 1], distances[place - 1]
+                    place -= 1
+                waiting[place], distances[place] = child, distance
+                top += 1
+    return found, reach
+
+
+@inline
+def interpolate(corners: Array, local: Vector) -> Vector:
+    u, v = lane(local, 0), lane(local, 1)
+    return load(corners[0]) * (1.0 - u - v) + load(corners[1]) * u + load(corners[2]) * v
+
+
+@inline
+def describe_hit(
+    shapes: Array, corners: Array, index: int, origin: Vector, direction: Vector, distance: float
+) -> Hit:
+    """The surface of the shape that `nearest_shape` found."""
+    shape = shapes[index]
+    point = origin + direction * distance
+    local = combine(shape.to_local, point - load(shape.origin))
+    outward, rows = local if shape.kind == SPHERE else vector(0.0, 0.0, 1.0), shape.to_local
+    flat = normalize(
+        vector(dot(load(rows[0]), outward), dot(load(rows[1]), outward), dot(load(rows[2]), outward))
+    )
+    from_outside = dot(flat, direction) < 0.0
+    normal = flat = flat if from_outside else flat * -1.0
+    if shape.kind == TRIANGLE:
+        smooth = normalize(interpolate(corners[index].normals, local)) * (1.0 if from_outside else -1.0)
+        facing = -dot(smooth, direction)
+        if facing > 0.0 and dot(direction + smooth * (2.0 * facing), flat) > 0.0:  # It mirrors outwards.
+            normal = smooth
+    clearance = _CLEARANCE * (
+        dot(magnitude(flat), magnitude(point) + magnitude(load(shape.origin))) + distance
+    )
+    return Hit(point, flat, normal, local, clearance, distance, from_outside, index)
+
+
+@inline
+def departure(hit: Hit, direction: Vector) -> Vector:
+    """Where a ray in `direction` starts, so that it misses the surface that it leaves."""
+    return hit.point + hit.flat_normal * math.copysign(hit.clearance, dot(direction, hit.flat_normal))

@@ -1,0 +1,204 @@
+"""Sampling the lamps, the sun and the sky, and the shadows between them and a surface."""
+
+import math
+from typing import NamedTuple
+
+from raytracer.support.jit import inline, shared
+from raytracer.support.records import (
+    BALL,
+    DISC,
+    GLOW,
+    NONE,
+    POINT,
+    PORTAL,
+    SUN,
+    THIN_GLASS,
+    TRIANGLE,
+    Array,
+    Record,
+    World,
+)
+from raytracer.support.simd import Vector, dot, lane, load
+from raytracer.support.vectors import FAR, TINY, combine, grey, mix, normalize, saturate, smoothstep
+from raytracer.trace.intersect import departure, describe_hit, nearest_shape
+from raytracer.trace.materials import absorb, sheet_reflectance
+from raytracer.trace.sampling import ball_cap, circle_point, cone_direction
+
+_MAX_PANES = 32
+"""A shadow ray that crosses more glass surfaces than this counts as blocked."""
+
+
+class LightSample(NamedTuple):
+    direction: Vector
+    light: Vector
+    """The radiance over the density: what arrives if nothing is in the way."""
+    distance: float
+    density: float
+    """Per solid angle; 0 for a light that no ray can hit."""
+
+
+@inline
+def sky_radiance(setup: Record, direction: Vector) -> Vector:
+    height = lane(direction, 1)
+    if height < 0.0:
+        return load(setup.ground)
+    low = (1.0 - height) * (1.0 - height)
+    return mix(load(setup.zenith), load(setup.horizon), low * low)
+
+
+@inline
+def within_sun(lamp: Record, direction: Vector) -> bool:
+    chord = direction - load(lamp.axis)
+    return lamp.kind == SUN and dot(chord, chord) <= 2.0 * lamp.cap
+
+
+@shared
+def portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction: Vector) -> float:
+    """The sum of the densities with which the portals draw `direction`."""
+    total = 0.0
+    for index in distant_lamps:
+        lamp = lamps[index]
+        if lamp.kind == PORTAL:
+            start, step = (
+                combine(lamp.to_local, point - load(lamp.position)),
+                combine(lamp.to_local, direction),
+            )
+            distance = -lane(start, 2) / lane(step, 2)
+            crossing = start + step * distance
+            if lane(start, 2) > 0.0 < distance and abs(lane(crossing, 0)) <= 0.5 >= abs(lane(crossing, 1)):
+                total += distance * distance / (lamp.area * -lane(step, 2))
+    return total
+
+
+@inline
+def lamp_density(lamp: Record, origin: Vector, point: Vector, normal: Vector) -> float:
+    """The density with which `sample_lamp` at `origin` draws a `point` on a glowing surface."""
+    if lamp.kind == GLOW:
+        return 0.0
+    if lamp.kind == BALL:
+        offset = load(lamp.position) - origin
+        return 1.0 / (2.0 * math.pi * ball_cap(lamp.radius, dot(offset, offset)))
+    offset = point - origin
+    squared = dot(offset, offset)
+    return squared * math.sqrt(squared) / (lamp.area * abs(dot(offset, normal)) + TINY)
+
+
+@inline
+def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
+    """A guess at a lamp's light on a surface. It is 0 only where no light can arrive."""
+    if lamp.kind == SUN:
+        return lamp.strength * saturate(dot(normal, load(lamp.axis)) + lamp.radius)
+    offset = load(lamp.position) - point
+    inverse = 1.0 / math.sqrt(dot(offset, offset) + lamp.radius * lamp.radius + TINY)
+    facing = saturate((dot(normal, offset) + lamp.radius) * inverse)
+    ahead = -dot(offset, load(lamp.axis))
+    if lamp.kind == POINT:
+        facing *= 1.0 if (ahead + 2.0 * lamp.radius) * inverse >= lamp.cos_outer else 0.0
+    elif ahead < 0.0:  # Behind a flat lamp; the others have no axis.
+        return 0.0
+    return lamp.strength * facing * inverse * inverse
+
+
+@inline
+def choose_lamp(
+    world: World, group: int, point: Vector, normal: Vector, u: float
+) -> tuple[int, float, float]:
+    """One lamp of a group, or NONE; the chance of that choice; and `u`, made uniform again."""
+    chosen, weight, total = NONE, 0.0, 0.0
+    for index in range(world.group_starts[group], world.group_starts[group + 1]):
+        importance = _importance(world.lamps[index], point, normal)
+        if importance > 0.0:
+            before, total = total, total + importance
+            if u * total < before:
+                u = u * total / before
+            else:
+                chosen, weight, u = index, importance, saturate((u * total - before) / importance)
+    return chosen, weight / (total + TINY), u
+
+
+@inline
+def _point_on_panel(lamp: Record, facets: Array, u: float, v: float) -> tuple[Vector, Vector]:
+    """A point that is uniform over a lamp's area, and the normal there."""
+    first, last = lamp.first_facet, lamp.last_facet
+    while first < last:
+        middle = (first + last + 1) >> 1
+        first, last = (middle, last) if facets[middle].below <= u else (first, middle - 1)
+    facet = facets[first]
+    u = saturate((u - facet.below) / facet.share)
+    if facet.kind == TRIANGLE:
+        u, v = math.sqrt(u) * (1.0 - v), math.sqrt(u) * v
+    elif facet.kind == DISC:
+        x, y = circle_point(v)
+        u, v = math.sqrt(u) * x, math.sqrt(u) * y
+    return load(facet.origin) + load(facet.edges[0]) * u + load(facet.edges[1]) * v, load(facet.normal)
+
+
+@inline
+def _sample_point(lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
+    """A point or a spot. Its radius softens the shadows and leaves the inverse square law alone."""
+    offset = load(lamp.position) - origin
+    squared, central = dot(offset, offset) + TINY, normalize(offset)
+    beam = smoothstep(lamp.cos_outer, lamp.cos_inner, -dot(central, load(lamp.axis)))
+    direction = cone_direction(central, ball_cap(lamp.radius, squared), u, v)
+    return LightSample(
+        direction, load(lamp.emission) * (beam / squared), math.sqrt(squared) - lamp.radius, 0.0
+    )
+
+
+@inline
+def _sample_ball(lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
+    offset = load(lamp.position) - origin
+    cap = ball_cap(lamp.radius, dot(offset, offset))
+    direction, solid_angle = cone_direction(normalize(offset), cap, u, v), 2.0 * math.pi * cap
+    along = dot(offset, direction)
+    aside = offset - direction * along
+    distance = along - lamp.radius * math.sqrt(
+        saturate(1.0 - dot(aside, aside) / (lamp.radius * lamp.radius))
+    )
+    light = load(lamp.emission) * (solid_angle if cap < 1.0 else 0.0)
+    return LightSample(direction, light, distance, 1.0 / solid_angle)
+
+
+@inline
+def sample_lamp(world: World, lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
+    """A direction from `origin` to a lamp."""
+    if lamp.kind == POINT:
+        return _sample_point(lamp, origin, u, v)
+    if lamp.kind == BALL:
+        return _sample_ball(lamp, origin, u, v)
+    if lamp.kind == SUN:
+        direction, solid_angle = cone_direction(load(lamp.axis), lamp.cap, u, v), 2.0 * math.pi * lamp.cap
+        return LightSample(direction, load(lamp.emission) * solid_angle, FAR, 1.0 / solid_angle)
+    point, normal = _point_on_panel(lamp, world.facets, u, v)
+    direction = normalize(point - origin)
+    if lamp.kind == PORTAL:
+        radiance, distance = sky_radiance(world.setup[0], direction), FAR
+        density = portal_density(world.lamps, world.distant_lamps, origin, direction)
+    else:
+        radiance, distance = load(lamp.emission), dot(point - origin, direction)
+        density = lamp_density(lamp, origin, point, normal)
+    shines = density > 0.0 and dot(direction, normal) < 0.0
+    return LightSample(direction, radiance * (1.0 / density if shines else 0.0), distance, density)
+
+
+@inline
+def transmittance(world: World, origin: Vector, sample: LightSample) -> tuple[Vector, bool]:
+    """The share of a lamp's light that glass lets through in a straight line, and whether any was solid."""
+    passed, solid, direction = grey(1.0), False, sample.direction
+    reach = sample.distance * 0.999
+    for _ in range(_MAX_PANES):
+        index, distance = nearest_shape(world.nodes, world.shapes, origin, direction, reach, reach > 0.0)
+        if index == NONE:
+            return passed, solid
+        if world.shapes[index].blocks_light:
+            break
+        hit = describe_hit(world.shapes, world.corners, index, origin, direction, distance)
+        material, cosine = world.materials[world.shapes[index].material], -dot(direction, hit.normal)
+        if material.kind == THIN_GLASS:
+            passed *= load(material.color) * (1.0 - sheet_reflectance(cosine, material.ior))
+        elif hit.from_outside:
+            passed, solid = passed * (1.0 - sheet_reflectance(cosine, material.ior)), True
+        else:
+            passed, solid = passed * absorb(material, distance), True
+        origin, reach = departure(hit, direction), reach - distance
+    return grey(0.0), solid

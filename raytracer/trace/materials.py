@@ -1,0 +1,170 @@
+"""How surfaces scatter light. Every material is a mix of three lobes: diffuse, specular and transmitted."""
+
+import math
+from typing import NamedTuple
+
+from raytracer.support.jit import inline
+from raytracer.support.records import (
+    COATED,
+    DIFFUSE,
+    GLASS,
+    IMAGE,
+    METAL,
+    NONE,
+    SPHERE,
+    THIN_GLASS,
+    Record,
+    World,
+)
+from raytracer.support.simd import Vector, dot, lane, load, vector
+from raytracer.support.vectors import TINY, grey, luminance, mix, normalize, reflect, saturate
+from raytracer.trace.intersect import Hit, interpolate
+from raytracer.trace.sampling import cosine_direction, facet_density, masking, visible_facet
+from raytracer.trace.textures import texture_color
+
+_SHARPEST = 1e-3
+"""A GGX alpha below this is a perfect mirror."""
+
+
+class Lobes(NamedTuple):
+    """The share of light that each lobe sends along one view direction: the K of the layers."""
+
+    diffuse: Vector
+    specular: Vector
+    transmitted: Vector
+    head_on: Vector
+    """The specular reflectance at normal incidence, which shapes a rough lobe."""
+    alpha: float
+    """The GGX width of the specular lobe; 0 is sharp."""
+    eta: float
+    """The refractive index beyond the surface, relative to this side; 1 lets rays go straight on."""
+
+
+@inline
+def fresnel(cosine: float, eta: float) -> float:
+    """The reflectance of a dielectric for unpolarised light."""
+    beyond = 1.0 - (1.0 - cosine * cosine) / (eta * eta)
+    if beyond <= 0.0:
+        return 1.0
+    refracted = math.sqrt(beyond)
+    s = (cosine - eta * refracted) / (cosine + eta * refracted)
+    p = (eta * cosine - refracted) / (eta * cosine + refracted)
+    return 0.5 * (s * s + p * p)
+
+
+@inline
+def sheet_reflectance(cosine: float, ior: float) -> float:
+    """The reflectance of both faces of a pane, with all the bounces between them."""
+    one_face = fresnel(cosine, ior)
+    return 2.0 * one_face / (1.0 + one_face)
+
+
+@inline
+def _schlick(head_on: Vector, cosine: float) -> Vector:
+    grazing = saturate(1.0 - cosine)
+    return mix(head_on, grey(1.0), grazing * grazing * grazing * grazing * grazing)
+
+
+@inline
+def absorb(material: Record, distance: float) -> Vector:
+    """What is left of white light after `distance` inside solid glass (Beer's law)."""
+    power, color = distance / material.tint_distance, load(material.color)
+    return vector(lane(color, 0) ** power, lane(color, 1) ** power, lane(color, 2) ** power)
+
+
+@inline
+def _textured(world: World, index: int, hit: Hit) -> Vector:
+    texture, place = world.textures[index], hit.point
+    if texture.kind == IMAGE and world.shapes[hit.shape].kind == SPHERE:
+        x, y, z = lane(hit.local, 0), lane(hit.local, 1), lane(hit.local, 2)
+        latitude = math.atan2(y, math.sqrt(x * x + z * z))
+        place = vector(0.5 + math.atan2(x, z) / (2.0 * math.pi), 0.5 + latitude / math.pi, 0.0)
+    elif texture.kind == IMAGE:
+        place = interpolate(world.corners[hit.shape].uv, hit.local)
+    return texture_color(texture, world.texels, place)
+
+
+@inline
+def lobes_at(world: World, hit: Hit, direction: Vector) -> Lobes:
+    """The lobes of the surface that a ray in `direction` has hit. An emitter has none."""
+    material = world.materials[world.shapes[hit.shape].material]
+    color, black = load(material.color), grey(0.0)
+    if material.texture != NONE:
+        color = _textured(world, material.texture, hit)
+    if material.kind == DIFFUSE:
+        return Lobes(color, black, black, black, 0.0, 1.0)
+    roughness, cosine = material.roughness, saturate(-dot(direction, hit.normal))
+    if material.roughness_texture != NONE:
+        roughness = luminance(_textured(world, material.roughness_texture, hit))
+    alpha = roughness * roughness if roughness * roughness > _SHARPEST else 0.0
+    facet_cosine = mix(cosine, 1.0, 0.5 * alpha)  # The visible facets of a rough surface lean to the viewer.
+    if material.kind == METAL:
+        return Lobes(black, _schlick(color, facet_cosine), black, color, alpha, 1.0)
+    if material.kind == COATED:
+        gloss = fresnel(facet_cosine, material.ior)
+        return Lobes(color * (1.0 - gloss), grey(gloss), black, grey(fresnel(1.0, material.ior)), alpha, 1.0)
+    if material.kind == THIN_GLASS:
+        gloss = sheet_reflectance(cosine, material.ior)
+        return Lobes(black, grey(gloss), color * (1.0 - gloss), black, 0.0, 1.0)
+    if material.kind == GLASS:
+        eta = material.ior if hit.from_outside else 1.0 / material.ior
+        gloss, left = fresnel(cosine, eta), grey(1.0) if hit.from_outside else absorb(material, hit.distance)
+        return Lobes(black, left * gloss, left * (1.0 - gloss), black, 0.0, eta)
+    return Lobes(black, black, black, black, 0.0, 1.0)
+
+
+@inline
+def refract(direction: Vector, normal: Vector, eta: float) -> Vector:
+    if eta == 1.0:
+        return direction
+    cosine = -dot(direction, normal)
+    beyond = math.sqrt(saturate(1.0 - (1.0 - cosine * cosine) / (eta * eta)))
+    return normalize(direction * (1.0 / eta) + normal * (cosine / eta - beyond))
+
+
+@inline
+def _chances(lobes: Lobes) -> tuple[float, float]:
+    """How often the diffuse and the specular lobe are sampled; the transmitted one takes the rest."""
+    diffuse, specular = luminance(lobes.diffuse), luminance(lobes.specular)
+    scale = 1.0 / (diffuse + specular + luminance(lobes.transmitted) + TINY)
+    return diffuse * scale, specular * scale
+
+
+@inline
+def is_rough(lobes: Lobes) -> bool:
+    """Whether any lobe spreads light, so that sampling the lamps can help."""
+    return luminance(lobes.diffuse) > 0.0 or (lobes.alpha > 0.0 and luminance(lobes.specular) > 0.0)
+
+
+@inline
+def evaluate(lobes: Lobes, normal: Vector, view: Vector, light: Vector) -> tuple[Vector, float]:
+    """The rough lobes' BSDF times the cosine, and the density with which `scatter` draws `light`."""
+    cosine = saturate(dot(normal, light))
+    diffuse_chance, specular_chance = _chances(lobes)
+    value, density = lobes.diffuse * (cosine / math.pi), diffuse_chance * cosine / math.pi
+    if lobes.alpha > 0.0 and specular_chance > 0.0 and cosine > 0.0:
+        facet = normalize(view + light)
+        glossy = facet_density(normal, view, facet, lobes.alpha)
+        value += _schlick(lobes.head_on, dot(view, facet)) * (glossy * masking(cosine, lobes.alpha))
+        density += specular_chance * glossy
+    return value, density
+
+
+@inline
+def scatter(lobes: Lobes, hit: Hit, direction: Vector, u: float, v: float) -> tuple[Vector, Vector, float]:
+    """Continue a ray: its new direction, its weight, and its density, which is 0 from a sharp lobe."""
+    diffuse_chance, specular_chance = _chances(lobes)
+    view = direction * -1.0
+    if u < diffuse_chance:
+        onward = cosine_direction(hit.normal, u / diffuse_chance, v)
+    elif u >= diffuse_chance + specular_chance:
+        chance = 1.0 - diffuse_chance - specular_chance
+        return refract(direction, hit.normal, lobes.eta), lobes.transmitted * (1.0 / chance), 0.0
+    elif lobes.alpha == 0.0:
+        return reflect(direction, hit.normal), lobes.specular * (1.0 / specular_chance), 0.0
+    else:
+        u = (u - diffuse_chance) / specular_chance
+        onward = reflect(direction, visible_facet(hit.normal, view, lobes.alpha, u, v))
+    value, density = evaluate(lobes, hit.normal, view, onward)
+    above = density > 0.0 and dot(onward, hit.flat_normal) > 0.0
+    return onward, value * (1.0 / density if above else 0.0), density
