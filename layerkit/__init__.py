@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from layerkit.viewer.loading.sources import Feed
     from layerkit.viewer.opening import screenshot, view
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "colour": "ColourSpace",

@@ -2,21 +2,28 @@
 
 Tumblin, Hodgins and Guenter (1999), section 4. A leaf's light I, of luminance L, is shown as
 `sig(L) * (I / L)^gamma`. Where there is no light, none is shown.
+
+We add a second way, in which the curve is given the shared light S in place of L, and the leaf is shown as
+`sig(S) / S * L * (I / L)^gamma`. Leaves with equal boxes then have equal gains, and sum to a clean beauty.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
+from layerkit.finishing import Finish, display_matrices, finished
 from layerkit.look import Boxes, LeafLook, Look
+from layerkit.separation.edges import REACH
+from layerkit.separation.scene import Scene
 from layerkit.support.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.tree import Image, Leaf
 
 _CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
+_LEAST_ROWS = 16
 _RUN = 3 * 512
 _F = np.float32
 _LEAST, _DARK = _F(1e-37), _F(-1e6)  # The least light that counts, and the stops of any less.
@@ -27,6 +34,8 @@ class Transfer(NamedTuple):
 
     With t = 2^(g (log max(L, black) - log_adaptation)), the leaf shows, in each channel,
     `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
+    If it is `shared`, the curve takes S for L, is linear above `white` too, and is multiplied by
+    `L / S * 2^(clarity * texture)`.
     """
 
     log_adaptation: float
@@ -38,11 +47,14 @@ class Transfer(NamedTuple):
     red: float
     green: float
     blue: float
+    shared: bool = False
+    log_white: float = 200.0
+    clarity: float = 0.0
 
     @property
     def is_linear(self) -> bool:
         """Whether the leaf is only scaled. Negative light then passes, so that `linear` is exact."""
-        return self.inverse_k == 0 and self.g == 1 and self.exponent == 1
+        return self.inverse_k == 0 and self.g == 1 and self.exponent == 1 and not self.shared
 
     @classmethod
     def of(cls, leaf: LeafLook, exposure: float = 0.0) -> "Transfer":
@@ -50,15 +62,27 @@ class Transfer(NamedTuple):
         box = leaf.box
         sig = box.solve()
         scale = 0.0 if leaf.mute or leaf.level == 0 else leaf.gain * 2**exposure
-        return cls(
+        exponent = box.gamma * (1.0 if leaf.chroma is None else leaf.chroma) * leaf.saturation
+        red, green, blue = (scale * channel for channel in leaf.tint)
+        own = cls(
             math.log2(box.adaptation),
             sig.g,
             1 / sig.k if sig.k < 1e30 else 0.0,
             sig.log_centre / math.log(2) + math.log2(leaf.level or 1.0),
             math.log2(box.min) if leaf.keep_black else -200.0,
-            box.gamma * (1.0 if leaf.chroma is None else leaf.chroma) * leaf.saturation,
-            *(scale * channel for channel in leaf.tint),
+            1.0 if abs(exponent - 1) < 1e-9 else exponent,
+            red,
+            green,
+            blue,
         )
+        if not leaf.shared:
+            return own
+        return own._replace(shared=True, log_white=math.log2(box.max), clarity=leaf.clarity or 0.0)
+
+    @property
+    def is_gain(self) -> bool:
+        """Whether it multiplies K * I by what the shared light gives, and so can serve a sum of leaves."""
+        return self.shared and self.exponent == 1
 
 
 def leaf_settings(look: Look, boxes: Boxes) -> dict[str, LeafLook]:
@@ -71,49 +95,55 @@ def leaf_settings(look: Look, boxes: Boxes) -> dict[str, LeafLook]:
 
 
 class Composition:
-    """Leaves and their complete settings, ready for the kernel."""
+    """A scene and the complete settings of its leaves, ready for the kernels."""
 
     def __init__(
         self,
-        leaves: Sequence[Leaf],
+        scene: Scene,
         settings: Mapping[str, LeafLook],
         weights: tuple[float, float, float],
-        exposure: float,
+        look: Look,
     ) -> None:
-        self._leaves, self._shape = leaves, leaves[0].illumination.shape
-        self._transfers = {name: Transfer.of(leaf, exposure) for name, leaf in settings.items()}
-        self._numbers = {name: np.array(t, np.float32) for name, t in self._transfers.items()}
+        self._scene, self._shape = scene, (*scene.tree.shape, 3)
+        self._transfers = {name: Transfer.of(leaf, look.exposure) for name, leaf in settings.items()}
         self._weights = np.array(weights, np.float32)
+        shared = any(transfer.shared for transfer in self._transfers.values())
+        self._planes = scene.shared.planes if shared else None
+        self._whole = common_gain(self._transfers.values())
+        self._finish = Finish.of(look, settings.values())
+        if self._finish:  # Found now, because the bands' threads cannot spread work over the cores.
+            self._mixtures, self._coverage = scene.mixtures, scene.coverage
+            self._matrices = display_matrices(look, scene.tree.metadata.colour_space)
 
     def image(self) -> Image:
-        out = np.zeros(self._shape, np.float32)
-        self._run(lambda start, stop: self._add(out[start:stop], start, self._transfers))
+        out = np.empty(self._shape, np.float32)
+        self._run(lambda start, stop: np.copyto(out[start:stop], self._rows(start, stop)))
         return out
 
     def leaf_images(self) -> dict[str, Image]:
-        images = {name: np.zeros(self._shape, np.float32) for name in self._transfers}
+        """Each leaf has the part of the finished picture that it had of the sum."""
+        images = {name: np.empty(self._shape, np.float32) for name in self._transfers}
 
         def fill(start: int, stop: int) -> None:
-            for name, transfer in self._transfers.items():
-                self._add(images[name][start:stop], start, {name: transfer})
+            parts = np.array([self._sum([leaf], start, stop) for leaf in self._scene.tree.leaves])
+            if self._finish:
+                parts = parts.clip(0, 1e30).astype(float)
+                parts += 1e-3 * parts.sum(3, keepdims=True) + 1e-200  # Paling fills channels that were empty.
+                parts *= self._rows(start, stop) / parts.sum(0)
+            for image, part in zip(images.values(), parts, strict=True):
+                image[start:stop] = part
 
         self._run(fill)
         return images
 
     def encoded(self, encoder: Encoder) -> Codes:
         """Each few rows are encoded while they are in the cache."""
-
-        def fill(start: int, stop: int) -> None:
-            rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
-            self._add(rows, start, self._transfers)
-            encoder.put(rows, start)
-
-        self._run(fill)
+        self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))
         return encoder.codes
 
     def _run(self, function: Callable[[int, int], None]) -> None:
         height, width, _ = self._shape
-        step = max(1, _CHUNK_PIXELS // width)
+        step = max(_LEAST_ROWS, _CHUNK_PIXELS // width)
 
         def band(start: int, stop: int) -> None:
             for row in range(start, stop, step):
@@ -121,18 +151,97 @@ class Composition:
 
         for_bands(height, band)
 
-    def _add(self, rows: Image, start: int, transfers: Mapping[str, Transfer]) -> None:
-        out, stop = rows.reshape(-1), start + len(rows)
-        for name, k, light in self._leaves:
-            t = transfers.get(name)
-            if t is None or not (t.red or t.green or t.blue):
+    def _rows(self, start: int, stop: int) -> Image:
+        """Of the picture. Finishing needs some rows more on each side."""
+        first, last = (
+            (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self._finish else (start, stop)
+        )
+        if self._whole:
+            rows = self._gain(self._whole, first, last)
+            rows *= self._scene.beauty[first:last]
+        else:
+            rows = self._sum(self._scene.tree.leaves, first, last)
+        if not self._finish:
+            return rows
+        coverage = None if self._coverage is None else self._coverage[first:last]
+        return finished(
+            rows, self._finish, self._matrices, coverage, self._mixtures[start:stop], start - first
+        )
+
+    def _sum(self, leaves: Sequence[Leaf], start: int, stop: int) -> Image:
+        rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
+        out, gains = rows.reshape(-1), {}
+        for name, k, light in leaves:
+            t = self._transfers[name]
+            if not (t.red or t.green or t.blue):
                 continue
             k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)
-            if t.is_linear:
+            if t.shared:
+                if t not in gains:
+                    gains[t] = self._gain(t, start, stop).reshape(-1)
+                _add_shared(out, k, light, gains[t], _F(t.exponent), self._weights)
+            elif t.is_linear:
                 scale = 2 ** min(t.log_centre - t.log_adaptation, 100)
                 _add_scaled(out, k, light, _F(scale * t.red), _F(scale * t.green), _F(scale * t.blue))
             else:
-                _add_compressed(out, k, light, self._numbers[name], self._weights)
+                _add_compressed(out, k, light, np.array(t, np.float32), self._weights)
+        return rows
+
+    def _gain(self, transfer: Transfer, start: int, stop: int) -> Image:
+        assert self._planes is not None
+        gain = np.empty((stop - start, *self._shape[1:]), np.float32)
+        _shared_gain(gain.reshape(-1), self._planes[start:stop].reshape(-1), np.array(transfer, np.float32))
+        return gain
+
+
+def common_gain(transfers: Iterable[Transfer]) -> Transfer | None:
+    """The one transfer of all the leaves, if it can be applied to their beauty instead."""
+    first, *others = set(transfers) or [None]
+    return first if first and first.is_gain and not others else None
+
+
+@kernel
+def _shared_gain(gain: Image, planes: Image, numbers: Image) -> None:
+    log_adaptation, g, inverse_k, log_centre, log_black, _, red, green, blue, _, log_white, clarity = numbers[
+        :12
+    ]
+    grey = np.empty(_RUN // 3, np.float32)
+    for start in range(0, gain.size // 3, grey.size):
+        out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
+        for p in range(out.size // 3):
+            held = least(most(levels[2 * p], log_black), log_white)
+            u = g * (held - log_adaptation)
+            t = exp2(least(most(u, _F(-60)), _F(60)))
+            bend = (t + inverse_k) / (t * inverse_k + _F(1))  # Eq. 9
+            grey[p] = bend * exp2(log_centre - held + clarity * levels[2 * p + 1])
+        for p in range(out.size // 3):
+            level = least(grey[p], _F(1e32))
+            out[3 * p], out[3 * p + 1], out[3 * p + 2] = level * red, level * green, level * blue
+
+
+@kernel
+def _add_shared(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
+    grey, tinted = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    for start in range(0, out.size, _RUN):
+        stop = start + _RUN
+        total, reflectance, colour, factor = (
+            out[start:stop],
+            k[start:stop],
+            light[start:stop],
+            gain[start:stop],
+        )
+        if _is_black(reflectance):
+            continue
+        if exponent != 1:
+            _luminance(grey[: total.size // 3], colour, weights)
+            for p in range(total.size // 3):
+                tinted[3 * p] = tinted[3 * p + 1] = tinted[3 * p + 2] = grey[p]
+            for i in range(total.size):
+                ratio = most(colour[i] / most(tinted[i], _LEAST), _LEAST)
+                tinted[i] *= exp2(exponent * log2(ratio))
+            colour = tinted
+        for i in range(total.size):
+            total[i] += reflectance[i] * colour[i] * factor[i]
 
 
 @kernel

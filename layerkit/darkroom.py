@@ -3,6 +3,8 @@
 import copy
 from weakref import WeakKeyDictionary
 
+from msgspec.structs import replace
+
 from layerkit.compositor import Composition, leaf_settings
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
@@ -24,16 +26,21 @@ class Darkroom:
         self._lit: Memo[Meter] = Memo()
 
     def compose(self, look: Look, boxes: Boxes | None = None) -> Composition:
-        """`boxes` stand in for measuring the leaves that they name."""
-        lit = self.relight(look)
-        names = [leaf.name for leaf in lit.tree.leaves]
-        if boxes is None or not all(name in boxes for name in names):
-            boxes = {**lit.boxes(look), **(boxes or {})}
-        settings = leaf_settings(look, {name: boxes[name] for name in names})
-        return Composition(lit.tree.leaves, settings, luminance_weights(self.tree, look), look.exposure)
+        """`boxes` stand in for measuring. The result gives an image, or encodes one."""
+        scene = self.relight(look)
+        settings = leaf_settings(look, self.measure(look, boxes))
+        return Composition(scene, settings, luminance_weights(self.tree, look), look)
 
-    def measure(self, look: Look) -> dict[str, LeafLook]:
-        return self.relight(look).boxes(look)
+    def measure(self, look: Look, given: Boxes | None = None) -> dict[str, LeafLook]:
+        """A box for each leaf. One that is not `given` follows those that are, or else is measured."""
+        scene, given = self.relight(look), given or {}
+        names = [leaf.name for leaf in scene.tree.leaves]
+        if plan := next((box for box in given.values() if box.shared), None):
+            return {name: given.get(name, plan) for name in names}
+        measured = {} if all(name in given for name in names) else scene.boxes(look)
+        if given:  # They were made for their own light. One stray leaf must not have the picture finished.
+            measured = {name: replace(box, shared=None, clarity=None) for name, box in measured.items()}
+        return {name: given.get(name) or measured[name] for name in names}
 
     def relight(self, look: Look) -> Meter:
         """The tree under the look's lights, detail and glare, with its meter."""

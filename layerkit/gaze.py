@@ -3,6 +3,7 @@
 Tumblin, Hodgins and Guenter (1999) propose this in section 7, and give no method. Here a leaf gets attention
 by its share of the light in the fovea. With attention, its curve is centred on its own light there, and
 steepens toward a gamma of 1. The bottom of its box rises for a gaze into shadow, and falls for one at light.
+Leaves on the shared light adapt together, to that light, so that they keep their order.
 """
 
 import math
@@ -16,8 +17,9 @@ from msgspec.structs import replace
 from layerkit.compositor import leaf_settings
 from layerkit.darkroom import darkroom_of, measure
 from layerkit.filters.pyramid import Pyramid
-from layerkit.look import LeafLook, Look
+from layerkit.look import EVERY_LEAF, LeafLook, Look
 from layerkit.operators.foveal import Foveal, gaze_of, picture_window
+from layerkit.separation.scene import Scene
 from layerkit.support.validation import validated
 from layerkit.tree import Image, LayerTree
 
@@ -39,7 +41,9 @@ class Regard(NamedTuple):
 class LeafPyramids:
     """For each leaf, pyramids of its share of each pixel, and of its log light weighted by that share."""
 
-    def __init__(self, tree: LayerTree) -> None:
+    def __init__(self, scene: Scene) -> None:
+        tree = scene.tree
+        self._shared = Pyramid(np.ascontiguousarray(scene.shared.planes[..., 0]))
         self._window = picture_window(tree.metadata, tree.shape)
         weights = np.abs(np.array(tree.metadata.luminance_weights, np.float32))
 
@@ -56,8 +60,12 @@ class LeafPyramids:
             self._pyramids[leaf.name] = Pyramid(share), Pyramid(share * stops)
 
     def regards(self, x: float, y: float, diameter: float) -> dict[str, Regard]:
-        """The leaves that a gaze attends to. It is in pixels from the top left of the display window."""
-        gaze, found = (x + self._window.x, y + self._window.y, diameter), {}
+        """The leaves that a gaze attends to. It is in pixels from the top left of the display window.
+
+        The shared light is under EVERY_LEAF.
+        """
+        gaze = x + self._window.x, y + self._window.y, diameter
+        found = {EVERY_LEAF: Regard(1.0, self._shared.mean(*gaze))}
         for name, (shares, stops) in self._pyramids.items():
             if (share := shares.mean(*gaze)) > _LEAST_SHARE:
                 attention = min((share - _LEAST_SHARE) / (_FULL_SHARE - _LEAST_SHARE), 1.0)
@@ -84,13 +92,18 @@ def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
     )
 
 
+def regard_of(name: str, leaf: LeafLook, regards: Mapping[str, Regard]) -> Regard | None:
+    return regards.get(EVERY_LEAF if leaf.shared else name)
+
+
 def adapt_leaves(settings: Mapping[str, LeafLook], regards: Mapping[str, Regard]) -> dict[str, LeafLook]:
     return {
-        name: adapted(leaf, regards[name]) if name in regards else leaf for name, leaf in settings.items()
+        name: adapted(leaf, regard) if (regard := regard_of(name, leaf, regards)) else leaf
+        for name, leaf in settings.items()
     }
 
 
-_pyramids: WeakKeyDictionary[LayerTree, LeafPyramids] = WeakKeyDictionary()
+_pyramids: WeakKeyDictionary[Scene, LeafPyramids] = WeakKeyDictionary()
 
 
 def gazed_look(
@@ -103,7 +116,7 @@ def gazed_look(
 ) -> Look:
     """The look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
     look = look or Look()
-    lit = darkroom_of(tree).relight(look).tree
+    lit = darkroom_of(tree).relight(look)
     asked = validated(Foveal(x=x, y=y, diameter=diameter), "gaze")
     gaze = gaze_of(asked, picture_window(tree.metadata, tree.shape))
     if lit not in _pyramids:

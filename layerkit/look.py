@@ -10,7 +10,7 @@ from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import Settings, about, fields
 from layerkit.support.validation import convert, validated
 
-VERSION = 1
+VERSION = 2
 EVERY_LEAF = "*"
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
@@ -45,6 +45,16 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         | None
     ) = None
     keep_black: Annotated[bool, about("Go linear below min, so that black stays black.")] | None = None
+    shared: (
+        Annotated[bool, about("Take the gain from the light that all leaves share, and burn out above max.")]
+        | None
+    ) = None
+    clarity: (
+        Annotated[
+            float, about("On the shared light: extra contrast for texture.", ge=-1, le=4, slider=(-1, 1))
+        ]
+        | None
+    ) = None
     gain: Annotated[float, about("Scales the leaf (D).", ge=0, le=1e6, log=True, slider=(1 / 16, 16))] = 1.0
     saturation: Annotated[float, about("Scales the colour of the light.", ge=0, le=4, slider=(0, 2))] = 1.0
     tint: Annotated[Colour, about("Multiplies the leaf's red, green and blue.")] = (1.0, 1.0, 1.0)
@@ -57,6 +67,13 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         if None in values:
             raise LayerkitError("the limit box is not complete: take it from layerkit.measure")
         return LimitBox(*values)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether it leaves nothing of its curve to a preset."""
+        return None not in (
+            getattr(self, name) for name in (*LimitBox._fields, "level", "chroma", "keep_black")
+        )
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
@@ -113,6 +130,19 @@ class Look(Settings, frozen=True, kw_only=True):
     preset: Annotated[Literal["auto", "paper", "linear"], about("How the limit boxes are measured.")] = "auto"
     strength: Annotated[float, about("For auto: 0 is a plain exposure, 1 the flattest.", ge=0, le=1)] = 0.5
     exposure: Annotated[float, about("Brightens the result, in stops.", ge=-60, le=60, slider=(-4, 4))] = 0.0
+    finish: (
+        Annotated[
+            float,
+            about("How much highlights roll off and edges are smoothed. Default: by preset.", ge=0, le=1),
+        ]
+        | None
+    ) = None
+    shoulder: Annotated[
+        float, about("The stops over which highlights roll off to white.", ge=0.1, le=6, slider=(0.1, 4))
+    ] = 1.0
+    paling: Annotated[
+        float, about("How soon bright colours pale toward white.", ge=0, le=4, slider=(0, 3))
+    ] = 1.0
     glare: Annotated[
         float, about("The share of bright light that scatters.", ge=0, le=1, slider=(0, 0.3))
     ] = 0.0
@@ -153,11 +183,25 @@ class Look(Settings, frozen=True, kw_only=True):
     def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
         """The measured settings of a leaf, with this look's own laid over them."""
         given = self.leaves.get(EVERY_LEAF, _UNTOUCHED).given() | self.leaves.get(name, _UNTOUCHED).given()
+        if self._is_frozen_on_own_light(name):
+            given = {"shared": None, "clarity": None} | given
         return msgspec.structs.replace(measured, **given)
+
+    def _is_frozen_on_own_light(self, name: str) -> bool:
+        """Version 1 had no shared light to name. If it froze some leaves, a new one must not have the picture
+        finished, so it follows them.
+        """
+        leaves = self.leaves.values()
+        silent = all(leaf.shared is None for leaf in leaves)
+        return self.leaves.get(name, _UNTOUCHED).is_frozen or (
+            silent and any(leaf.is_frozen for leaf in leaves)
+        )
 
     def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
         """A copy that holds the measured boxes as its own, and so treats every image alike."""
         own = {name: self.for_leaf(name, box) for name, box in measured.items()}
+        if plan := next((box for box in measured.values() if box.shared), None):  # For leaves yet to be seen.
+            own[EVERY_LEAF] = self.for_leaf(EVERY_LEAF, plan)
         return msgspec.structs.replace(self, leaves=self.leaves | own)
 
     def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:

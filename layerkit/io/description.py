@@ -13,7 +13,7 @@ from layerkit.kinds import pair_label
 from layerkit.look import Look, checked_look
 from layerkit.metering.presets import luminance_weights
 from layerkit.metering.survey import light_range
-from layerkit.tree import LayerTree
+from layerkit.separation.scene import Scene
 
 
 def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
     tree, lit, cells = room.tree, meter.tree, meter.survey
     light = np.maximum([leaf.radiance @ cells.weights for leaf in cells.leaves], 0)
     shares = (light / np.maximum(light.sum(0), 1e-300)).sum(1)
-    settings = leaf_settings(look, meter.boxes(look))
+    settings = leaf_settings(look, room.measure(look))
     leaves = {}
     for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
         found = light_range(lit, leaf.name, luminance_weights(tree, look))
@@ -49,15 +49,16 @@ def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
         "colour_space": metadata.colour_space.name.replace("unknown", "its own primaries"),
         "white_luminance": metadata.white_luminance,
         "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
-        "contrast": _contrast(tree),
+        "contrast": _contrast(room.unlit),
         "light_groups": list(tree.light_groups),
         "preset": look.preset,
         "leaves": leaves,
     }
 
 
-def _contrast(tree: LayerTree) -> float | None:
+def _contrast(scene: Scene) -> float | None:
     """The brightest pixel over the darkest thousandth of the lit ones."""
-    luminance = tree.collapse()[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
+    tree = scene.tree
+    luminance = scene.beauty[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
     lit = luminance[luminance > 0]
     return float(lit.max()) / float(np.quantile(lit, 0.001)) if lit.size else None

@@ -7,9 +7,9 @@ import numpy as np
 
 from layerkit.display import Target, target_of
 from layerkit.look import Boxes, LeafLook, Look
-from layerkit.metering.auto import auto_boxes
-from layerkit.metering.photograph import photograph_boxes
+from layerkit.metering.auto import auto_box
 from layerkit.metering.survey import Survey, light_range, survey
+from layerkit.separation.scene import Scene
 from layerkit.sigmoid import LimitBox
 from layerkit.support.memo import Memo
 from layerkit.tree import LayerTree
@@ -21,11 +21,11 @@ def luminance_weights(tree: LayerTree, look: Look) -> tuple[float, float, float]
     return PAPER_WEIGHTS if look.preset == "paper" else tree.metadata.luminance_weights
 
 
-class Meter:
-    """Measures one tree, and keeps what does not depend on the look."""
+class Meter(Scene):
+    """A scene that can be measured."""
 
     def __init__(self, tree: LayerTree) -> None:
-        self.tree = tree
+        super().__init__(tree)
         self._boxes: Memo[Boxes] = Memo()
 
     @cached_property
@@ -42,10 +42,8 @@ class Meter:
         tree = self.tree
         if look.preset != "auto":
             return {leaf.name: _full_range(tree, leaf.name, look, target) for leaf in tree.leaves}
-        arguments = (self.survey, look.strength, target.headroom, target.contrast)
-        if not tree.metadata.estimated:
-            return auto_boxes(*arguments)
-        return (auto_boxes(*arguments) if len(tree.leaves) > 1 else {}) | photograph_boxes(*arguments)
+        box = auto_box(self.shared.samples, look.strength, target.headroom, target.contrast)
+        return dict.fromkeys((leaf.name for leaf in tree.leaves), box)
 
 
 def _full_range(tree: LayerTree, name: str, look: Look, target: Target) -> LeafLook:

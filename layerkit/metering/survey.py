@@ -10,20 +10,15 @@ from layerkit.support.kernels import for_bands, kernel, log2
 from layerkit.tree import Image, LayerTree
 
 CELLS = 14_400
-"""A survey has about this many cells at any resolution, so the size of a render does not change its look."""
+"""A survey has about this many cells at any resolution."""
 
 
 class LeafSurvey(NamedTuple):
     """A leaf averaged over each cell of a coarse grid, which takes out most of a render's noise."""
 
     name: str
-    kind: str
-    reflectance: NDArray[np.float64]
-    """Mean K: cells x 3."""
     radiance: NDArray[np.float64]
     """Mean K * I: cells x 3."""
-    top_reflectance: NDArray[np.float64]
-    """The largest component of K in each cell."""
 
 
 class Survey(NamedTuple):
@@ -41,7 +36,7 @@ def survey(tree: LayerTree) -> Survey:
     down, across = max(1, round(height * scale)), max(1, round(width * scale))
     tops = rows.start + np.arange(down + 1) * height // down
     lefts = columns.start + np.arange(across + 1) * width // across
-    cells = np.zeros((len(tree.leaves), down, across, 7))
+    cells = np.zeros((len(tree.leaves), down, across, 3))
 
     def fill(start: int, stop: int) -> None:
         for out, (_, k, light) in zip(cells, tree.leaves, strict=True):
@@ -50,8 +45,8 @@ def survey(tree: LayerTree) -> Survey:
 
     for_bands(down, fill)
     leaves = [
-        LeafSurvey(leaf.name, leaf.kind, out[:, :3], out[:, 3:6], out[:, 6])
-        for leaf, out in zip(tree.leaves, cells.reshape(len(cells), -1, 7), strict=True)
+        LeafSurvey(leaf.name, out)
+        for leaf, out in zip(tree.leaves, cells.reshape(len(cells), -1, 3), strict=True)
     ]
     return Survey(leaves, np.array(tree.metadata.luminance_weights), (down, across))
 
@@ -72,23 +67,19 @@ def light_range(
 def _average(out: Any, k: Image, light: Image, tops: Any, lefts: Any) -> None:
     """Sum down the rows first, which vectorises, then across each cell. Negative values count as 0."""
     zero = np.float32(0)
-    k_sum, product_sum, k_top = np.empty((3, k.shape[1]), np.float32)
+    product_sum = np.empty(k.shape[1], np.float32)
     for row in range(out.shape[0]):
-        for i in range(k_sum.size):
-            k_sum[i] = product_sum[i] = k_top[i] = zero
+        for i in range(product_sum.size):
+            product_sum[i] = zero
         for y in range(tops[row], tops[row + 1]):
-            for i in range(k_sum.size):
+            for i in range(product_sum.size):
                 reflectance = max(k[y, i], zero)
-                k_sum[i] += reflectance
                 product_sum[i] += min(reflectance * max(light[y, i], zero), np.float32(1e34))
-                k_top[i] = max(k_top[i], reflectance)
         for column in range(out.shape[1]):
             each = 1 / ((tops[row + 1] - tops[row]) * (lefts[column + 1] - lefts[column]))
             for x in range(lefts[column], lefts[column + 1]):
                 for c in range(3):
-                    out[row, column, c] += k_sum[3 * x + c] * each
-                    out[row, column, 3 + c] += product_sum[3 * x + c] * each
-                    out[row, column, 6] = max(out[row, column, 6], k_top[3 * x + c])
+                    out[row, column, c] += product_sum[3 * x + c] * each
 
 
 @kernel

@@ -17,7 +17,7 @@ from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
-from layerkit.look import Display, LeafLook, Look
+from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
 from layerkit.pipeline import records
 from layerkit.pipeline.smoothing import Measurement, Numbers, signature
 from layerkit.tree import Image, LayerTree
@@ -127,16 +127,21 @@ class Composing(Recipe):
         for sentence in self.look.strangers(self.look.leaves, room.tree.light_groups):
             warn(sentence)
         lit = [leaf.name for leaf in room.relight(self.look).survey.leaves if leaf.radiance.any()]
-        return {name: _as_numbers(box) for name, box in room.measure(self.look).items() if name in lit}
+        boxes = room.relight(self.look).boxes(self.look)
+        if lit and boxes[lit[0]].shared:  # One box serves all, or leaves that come and go would drift apart.
+            return {name: [] for name in lit} | {EVERY_LEAF: _as_numbers(boxes[lit[0]])}
+        return {name: _as_numbers(boxes[name]) for name in lit}
 
     def unmatched(self, measured: Collection[str]) -> list[str]:
-        return self.look.strangers(measured, self.look.lights)
+        return self.look.strangers([name for name in measured if name != EVERY_LEAF], self.look.lights)
 
     def boxes(self, numbers: Numbers | None) -> dict[str, LeafLook] | None:
         """Smoothed numbers as the `boxes` of `compose`."""
         if not numbers or self.look.preset == "linear":
             return None
-        return {name: _as_box(values, self.look.preset == "auto") for name, values in numbers.items()}
+        return {
+            name: _as_box(values, self.look.preset == "auto") for name, values in numbers.items() if values
+        }
 
     def write(
         self,
@@ -201,18 +206,17 @@ class Tonemapping(Recipe):
 
 
 def _as_numbers(leaf: LeafLook) -> list[float]:
+    """A box on the shared light has one number more."""
     gamma = leaf.box.gamma
-    return [
-        *(math.log2(max(getattr(leaf, name), 1e-36)) for name in _STOPS),
-        gamma,
-        gamma * (leaf.chroma or 0),
-    ]
+    stops = [math.log2(max(getattr(leaf, name), 1e-36)) for name in _STOPS]
+    return [*stops, gamma, gamma * (leaf.chroma or 0), *([leaf.clarity or 0.0] if leaf.shared else [])]
 
 
 def _as_box(numbers: list[float], keep_black: bool) -> LeafLook:
-    if len(numbers) != len(_STOPS) + 2 or max(map(abs, numbers)) > 250:
+    if len(numbers) - len(_STOPS) not in (2, 3) or max(map(abs, numbers)) > 250:
         raise LayerkitError("the saved statistics are damaged; measure them again with --save-stats")
-    *stops, gamma, exponent = numbers
-    named: dict[str, Any] = {name: 2**value for name, value in zip(_STOPS, stops, strict=True)}
+    gamma, exponent, *clarity = numbers[len(_STOPS) :]
+    named: dict[str, Any] = {name: 2**value for name, value in zip(_STOPS, numbers, strict=False)}
     named["max"] = max(named["min"], named["max"])
+    named |= {"shared": True, "clarity": clarity[0]} if clarity else {}
     return LeafLook(**named, gamma=gamma, chroma=exponent / max(gamma, 1e-9), keep_black=keep_black)

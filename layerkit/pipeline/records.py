@@ -15,7 +15,7 @@ from layerkit.pipeline.smoothing import Measurement
 from layerkit.support.stamps import stamp
 from layerkit.support.text_files import check_version
 
-VERSION = 1
+VERSION = 2
 NOTES_FOLDER = ".layerkit"
 
 

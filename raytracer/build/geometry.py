@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from layerkit.support.text_files import Place
-from raytracer.support import meshes
 from raytracer.scenefile import objects, schema
 from raytracer.scenefile.assets import read_mesh
-from raytracer.support.meshes import BOX_FACES, Triangles, face_normals, unit
 from raytracer.scenefile.objects import MAX_OBJECTS, MAX_SHAPES, Object
-from raytracer.support.records import DISC, PARALLELOGRAM, SPHERE, TRIANGLE, Array
 from raytracer.scenefile.scene import Scene
+from raytracer.support import meshes
+from raytracer.support.meshes import BOX_FACES, Triangles, face_normals, unit
+from raytracer.support.records import DISC, PARALLELOGRAM, SPHERE, TRIANGLE, Array
 
 _UPWARD = BOX_FACES[2]
 _SQUARE_UV = np.array([[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]])

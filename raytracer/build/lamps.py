@@ -9,10 +9,26 @@ import math
 import numpy as np
 
 from layerkit.colour import REC709, black_body
-from raytracer.scenefile import schema
 from raytracer.build.geometry import Shapes, facing, flat_shapes
+from raytracer.scenefile import schema
 from raytracer.support.meshes import unit
-from raytracer.support.records import BALL, DISC, FACET, GLOW, LAMP, PANEL, PARALLELOGRAM, POINT, PORTAL, SPHERE, SUN, TRIANGLE, Array, padded, record
+from raytracer.support.records import (
+    BALL,
+    DISC,
+    FACET,
+    GLOW,
+    LAMP,
+    PANEL,
+    PARALLELOGRAM,
+    POINT,
+    PORTAL,
+    SPHERE,
+    SUN,
+    TRIANGLE,
+    Array,
+    padded,
+    record,
+)
 
 _AREA_OF_UNIT_SHAPE = {TRIANGLE: 0.5, PARALLELOGRAM: 1.0, DISC: math.pi}
 

@@ -6,13 +6,13 @@ import msgspec
 import numpy as np
 
 from raytracer.build import bvh
-from raytracer.support import records
-from raytracer.scenefile import schema
-from raytracer.scenefile.assets import read_image
 from raytracer.build.geometry import Shapes, facing, pieces, rotations
 from raytracer.build.lamps import Lamps, rectangle
-from raytracer.support.records import NONE, Array, World, padded, record
+from raytracer.scenefile import schema
+from raytracer.scenefile.assets import read_image
 from raytracer.scenefile.scene import Scene
+from raytracer.support import records
+from raytracer.support.records import NONE, Array, World, padded, record
 
 MAX_LAMPS = 1024
 """Every surface weighs every sampled lamp, so the time grows with their number."""

@@ -10,10 +10,12 @@ from typing import Any
 import moderngl
 
 from layerkit.compositor import Transfer
+from layerkit.finishing import FADE_FROM, WHITE_OUT_STOPS
+from layerkit.separation.edges import SIDE, WHOLE
 from layerkit.tree import Window
 from layerkit.viewer.gl.programs import Programs
 from layerkit.viewer.gl.textures import Textures, Tile, overlap
-from layerkit.viewer.state.plan import Layer, Picture
+from layerkit.viewer.state.plan import Finishing, Layer, Picture
 
 
 class Sum:
@@ -35,6 +37,7 @@ class Canvas:
         self.sum = Sum(context, (tile.held.width, tile.held.height))
         self.stride = 1
         self._steady: Sum | None = None
+        self._finished: Sum | None = None
         self._draft: Any = None
 
     def draft(self, size: tuple[int, int]) -> Any:
@@ -49,7 +52,19 @@ class Canvas:
         """How many pixels the layers cover that have changed since the last sum."""
         changed = [layer for layer in picture.layers if layer not in self.sum.layers]
         areas = [overlap(layer.images.light.area, self._tile.held) for layer in changed]
+        if picture.finishing and (changed or not self._is_finished(picture)):
+            areas.append(self._tile.held)
         return sum(area.width * area.height for area in areas if area)
+
+    def shown(self, picture: Picture) -> tuple[moderngl.Texture, float]:
+        """The sum, finished if the picture asks for that; and the exposure that it still lacks."""
+        if not picture.finishing:
+            return self.sum.texture, min(picture.exposure, 3e38)
+        finished = self._finished = self._finished or Sum(self._context, self.sum.texture.size)
+        if not self._is_finished(picture):
+            self._finish(finished.target, picture.finishing, picture.exposure)
+            finished.layers, finished.made_with = self.sum.layers, self._recipe(picture)
+        return finished.texture, 1.0
 
     def compose(self, picture: Picture, stride: int) -> None:
         """Bring the sum up to date. With a stride, only every nth pixel is found, in the sum's top left."""
@@ -71,6 +86,46 @@ class Canvas:
         elif steady and not usable:
             steady.layers, steady.made_with, steady = (), None, None
         self._fill(held, layers, steady, picture)
+
+    def _recipe(self, picture: Picture) -> object:
+        return self.sum.made_with, picture.finishing, picture.exposure
+
+    def _is_finished(self, picture: Picture) -> bool:
+        done = self._finished
+        return bool(done and done.layers == self.sum.layers and done.made_with == self._recipe(picture))
+
+    def _finish(self, target: moderngl.Framebuffer, finishing: Finishing, exposure: float) -> None:
+        target.use()
+        target.clear()
+        if not (piece := self._textures.piece(finishing.mixtures, self._tile)):
+            return
+        self.sum.texture.use(0)
+        piece.texture.use(1)
+        if coverage := finishing.coverage and self._textures.piece(finishing.coverage, self._tile):
+            coverage.texture.use(2)
+        target.viewport = self._viewport(piece.area)
+        mixed = finishing.is_of_picture and self.stride == 1
+        options = {"COVERAGE": bool(coverage) and finishing.is_of_picture, "MIXTURES": mixed}
+        uniforms = {
+            "sum": 0,
+            "mixtures_image": 1,
+            "coverage_image": 2,
+            "corner": (piece.area.x - self._tile.held.x, piece.area.y - self._tile.held.y),
+            "stride": self.stride,
+            "exposure": min(exposure, 3e38),
+            "fade_from": FADE_FROM,
+            "white_out_stops": WHITE_OUT_STOPS,
+            "to_display": finishing.matrices[0],
+            "from_display": finishing.matrices[1],
+        }
+        program = self._programs.get("finish.glsl", options | {"SIDE": SIDE, "WHOLE": WHOLE})
+        program.draw(uniforms | finishing.finish._asdict())
+
+    def _viewport(self, area: Window) -> tuple[int, int, int, int]:
+        x, y = area.x - self._tile.held.x, area.y - self._tile.held.y
+        edges = (x, y, x + area.width, y + area.height)
+        left, top, right, bottom = (-(-edge // self.stride) for edge in edges)
+        return left, top, right - left, bottom - top
 
     def _fill(self, total: Sum, layers: Sequence[Layer], start: Sum | None, picture: Picture) -> None:
         context = self._context
@@ -101,13 +156,11 @@ class Canvas:
                 uniforms[f"{name}_image"] = unit
                 uniforms[f"{name}_corner"] = piece.area.x - held.x, piece.area.y - held.y
         assert area
-        x, y = area.x - held.x, area.y - held.y
-        left, top, right, bottom = (-(-edge // stride) for edge in (x, y, x + area.width, y + area.height))
-        target.viewport = left, top, right - left, bottom - top
+        target.viewport = self._viewport(area)
         curve, shader = layer.curve, "compose.glsl"
         options = {"REFLECTANCE": layer.images.reflectance is not None, "COVERAGE": curve is None}
         if isinstance(curve, Transfer):
-            options["LINEAR"] = curve.is_linear
+            options |= {"LINEAR": curve.is_linear, "SHARED": curve.shared}
             scale = 2 ** min(curve.log_centre - curve.log_adaptation, 100) if curve.is_linear else 1
             uniforms["gain"] = tuple(
                 min(scale * channel, 3e38) for channel in (curve.red, curve.green, curve.blue)

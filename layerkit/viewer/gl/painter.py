@@ -48,7 +48,7 @@ class Painter:
     def upload(self, plan: Plan, seconds: float = math.inf) -> bool:
         """Work on what a plan needs for about this long. Returns whether it can now be drawn at once."""
         self._context.gc()
-        patches = [p for picture in plan if picture for layer in picture.layers for p in layer.images if p]
+        patches = [patch for picture in plan if picture for patch in picture.patches()]
         return self.textures.upload(patches, plan.picture.framing.window, seconds)
 
     def draw(
@@ -173,6 +173,7 @@ class Painter:
             "DITHER": picture.display.dither and not filtered,
         }
         down, top = (step, -placement.top) if height is None else (-step, height - placement.top)
+        texture, exposure = canvas.shown(picture)
         uniforms = {
             "sum": 0,
             "to_picture": (step, down, -placement.left * step, top * step),
@@ -181,7 +182,7 @@ class Painter:
             "tile_corner": (tile.held.x - framing.window.x, tile.held.y - framing.window.y),
             "last_texel": ((tile.held.width - 1) // canvas.stride, (tile.held.height - 1) // canvas.stride),
             "texel_scale": 1 / canvas.stride,
-            "exposure": min(picture.exposure, 3e38),
+            "exposure": exposure,
             "pattern_scale": 1 / surface.scale,
             "weights": picture.weights,
             "scale_stops": picture.false_colour,
@@ -189,7 +190,7 @@ class Painter:
         }
         surface.target.use()
         surface.target.viewport = surface.viewport(area)
-        canvas.sum.texture.use(0)
+        texture.use(0)
         encoding.use()
         program = self._programs.get("present.glsl", options | encoding.options, encoding.preamble)
         program.draw(uniforms | encoding.uniforms)

@@ -11,10 +11,11 @@ import moderngl
 import numpy as np
 
 from layerkit.errors import LayerkitError
+from layerkit.separation.edges import REACH
 from layerkit.tree import Window
 from layerkit.viewer.loading.stage import Patch
 
-_APRON = 2  # Pixels that a tile shares with its neighbours, for filtering across the seam.
+_APRON = 2 + REACH  # Pixels that a tile shares with its neighbours, to filter and finish across the seam.
 _LARGEST_TILE = 2048  # One upload stays short, and what is off the screen is not composed.
 
 
@@ -53,7 +54,7 @@ def tiles_of(window: Window, largest: int) -> tuple[Tile, ...]:
 
 
 class Textures:
-    """Each patch is uploaded once, as 32-bit floats, and stays for as long as the patch does."""
+    """Each patch is uploaded once, at its full precision, and stays for as long as the patch does."""
 
     def __init__(self, context: moderngl.Context, largest: int | None = None) -> None:
         self._context = context
@@ -85,7 +86,8 @@ class Textures:
             patch.image[area.y : area.y + area.height, area.x : area.x + area.width]
         )
         channels = values.size // (area.width * area.height)
-        texture = self._context.texture((area.width, area.height), channels, values, dtype="f4")
+        kind = "u2" if values.dtype == np.uint16 else "f4"
+        texture = self._context.texture((area.width, area.height), channels, values, dtype=kind)
         if self._context.error == "GL_OUT_OF_MEMORY":
             raise LayerkitError("the graphics card has too little memory for these layers")
         texture.filter = moderngl.NEAREST, moderngl.NEAREST

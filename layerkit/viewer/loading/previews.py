@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from layerkit.colour import REC709, convert
 from layerkit.operators.frame import MIDDLE_GREY
+from layerkit.separation.scene import Scene
 from layerkit.tree import Image, LayerTree
 from layerkit.viewer.loading.outline import Row
 
@@ -28,7 +29,8 @@ class Histogram(NamedTuple):
 
 
 class Previews:
-    def __init__(self, tree: LayerTree, rows: Mapping[str, Row]) -> None:
+    def __init__(self, scene: Scene, rows: Mapping[str, Row]) -> None:
+        tree = scene.tree
         self._space = tree.metadata.colour_space
         self._weights = np.array(tree.metadata.luminance_weights, np.float32)
         lights = {leaf.name: _sample(leaf.illumination, tree) for leaf in tree.leaves}
@@ -45,7 +47,13 @@ class Previews:
         lit = total[total > _DARKEST]
         self.extremes = tuple(np.quantile(lit, (0.002, 0.9995)).tolist()) if lit.size else (1.0, 1.0)
         """Of the scene's luminance, but for outliers."""
-        self.histograms = {name: _histogram(lights[name] @ self._weights, shares[name]) for name in parts}
+        shared = np.exp2(_sample(scene.shared.planes, tree)[..., 0].astype(float))
+        self.histograms = {
+            (name, on_shared): _histogram(shared if on_shared else lights[name] @ self._weights, shares[name])
+            for name in parts
+            for on_shared in (False, True)
+        }
+        """By a leaf's name, and whether its curve takes the shared light."""
         self.weight = {name: float(share.mean()) for name, share in shares.items()}
         """Each leaf's mean share of a pixel."""
         self.thumbnails = {

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from layerkit.operators.foveal import Foveal, Retina, picture_window
 from layerkit.operators.frame import Frame
 from layerkit.pipeline.recipes import Composing
 from layerkit.pipeline.smoothing import Numbers
+from layerkit.separation.scene import Scene
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree, Window
 from layerkit.viewer.loading.outline import Row, outline
@@ -42,10 +43,10 @@ class Request(NamedTuple):
 class Patch:
     """An image, and the rectangle outside which it is zero. Its textures live as long as it does."""
 
-    def __init__(self, image: Image) -> None:
+    def __init__(self, image: Any, trimmed: bool = True) -> None:
         self.image = image
         self.area = Window(0, 0, image.shape[1], image.shape[0])
-        if not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
+        if trimmed and not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
             rows = np.flatnonzero(image.reshape(len(image), -1).any(1)).tolist() or [0, -1]
             band = np.asarray(image[rows[0] : rows[-1] + 1].any(0))
             columns = np.flatnonzero(band.reshape(len(band), -1).any(1)).tolist() or [0, -1]
@@ -57,6 +58,8 @@ class Images(NamedTuple):
 
     reflectance: Patch | None
     light: Patch
+    planes: Patch | None = None
+    """Of the shared light, for a leaf that is on it."""
 
 
 class Framing(NamedTuple):
@@ -81,23 +84,26 @@ class Framing(NamedTuple):
 class Content:
     """What is found once for each tree that is compressed."""
 
-    def __init__(self, tree: LayerTree, kept: Mapping[str, Patch | None], like: "Content | None") -> None:
+    def __init__(self, scene: Scene, kept: Mapping[str, Patch | None], like: "Content | None") -> None:
         """`kept` holds each K that is on the graphics card already.
 
         A proxy is stretched to the size of the content that it is `like`, and borrows its previews.
         """
-        self._tree = tree
+        self._scene, self._tree, tree = scene, scene.tree, scene.tree
         self._inspected: Memo[Inspected] = Memo()
         self.framing: Framing = (
             Framing.of(tree)._replace(size=like.framing.size) if like else Framing.of(tree)
         )
         self.rows = outline(tree)
-        self.previews: Previews = like.previews if like else Previews(tree, self.rows)
+        self.previews: Previews = like.previews if like else Previews(scene, self.rows)
         self.leaves = {
             name: Images(kept[name] if name in kept else _reflectance(k), Patch(light))
             for name, k, light in tree.leaves
         }
-        self.scene = Patch(tree.collapse())
+        self.scene = Patch(scene.beauty)
+        self.planes = Patch(scene.shared.planes, trimmed=False)
+        self.mixtures = Patch(scene.mixtures, trimmed=False)
+        self.coverage = None if scene.coverage is None else Patch(scene.coverage, trimmed=False)
         self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
 
     def inspected(self, row: Row) -> "Inspected":
@@ -109,7 +115,7 @@ class Content:
 
     @cached_property
     def pyramids(self) -> LeafPyramids:
-        return LeafPyramids(self._tree)
+        return LeafPyramids(self._scene)
 
 
 class Inspected(NamedTuple):
@@ -162,13 +168,12 @@ class Staging:
         self._content: Memo[Content] = Memo()
 
     def content(self, look: Look, like: Content | None = None) -> Content:
-        lit = self.room.relight(look).tree
+        lit = self.room.relight(look)
         return self._content.get(lit, lambda: Content(lit, {} if look.detail else self._reflectances, like))
 
     def stage(self, request: Request, numbers: Numbers | None = None, like: Content | None = None) -> Stage:
         look, content = request.look, self.content(request.look, like)
-        smoothed = Composing(look).boxes(numbers) or {}
-        boxes = {name: smoothed.get(name, box) for name, box in self.room.measure(look).items()}
+        boxes = self.room.measure(look, Composing(look).boxes(numbers))
         row = content.rows.get(request.inspected or "")
         return Stage(
             request,

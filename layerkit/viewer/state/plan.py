@@ -7,12 +7,13 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from layerkit.colour import ColourSpace
-from layerkit.compositor import Transfer
+from layerkit.compositor import Transfer, common_gain
+from layerkit.finishing import Finish, display_matrices
 from layerkit.look import Display, LeafLook
 from layerkit.metering.presets import luminance_weights
 from layerkit.operators.foveal import FovealCurve
 from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
-from layerkit.viewer.loading.stage import Framing, Images, Stage
+from layerkit.viewer.loading.stage import Framing, Images, Patch, Stage
 from layerkit.viewer.state.session import Session, Showing
 
 UNCHANGED = Transfer(0.0, 1.0, 0.0, 0.0, -200.0, 1.0, 1.0, 1.0, 1.0)
@@ -37,6 +38,16 @@ class Layer(NamedTuple):
     """None for the layer that is the picture's alpha."""
 
 
+class Finishing(NamedTuple):
+    finish: Finish
+    matrices: tuple[tuple[float, ...], ...]
+    """To the display's primaries and back, column by column."""
+    mixtures: Patch
+    coverage: Patch | None
+    is_of_picture: bool = True
+    """False for a layer's own image, which has neither the picture's edges nor its alpha."""
+
+
 class Picture(NamedTuple):
     """A sum of layers, and how it is shown."""
 
@@ -49,6 +60,11 @@ class Picture(NamedTuple):
     clipping: bool = False
     false_colour: tuple[float, float] | None = None
     """log2 of the luminance at the ends of the scale."""
+    finishing: Finishing | None = None
+
+    def patches(self) -> list[Patch]:
+        more = (self.finishing.mixtures, self.finishing.coverage) if self.finishing else ()
+        return [p for p in (*(p for layer in self.layers for p in layer.images), *more) if p]
 
     def over_black(self) -> "Picture":
         return self._replace(layers=tuple(layer for layer in self.layers if layer.curve))
@@ -96,21 +112,29 @@ def false_colour_decades(stage: Stage) -> tuple[int, int]:
 
 
 def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
-    settings, own = session.shown_settings(stage), stage.inspected
+    settings, own, content = session.shown_settings(stage), stage.inspected, stage.content
+
+    def layer(images: Images, leaf: LeafLook) -> Layer:
+        return Layer(images._replace(planes=content.planes if leaf.shared else None), _transfer(leaf))
+
+    finishing = None
+    if finish := Finish.of(session.look, settings.values()):
+        matrices = tuple(tuple(m.T.ravel().tolist()) for m in display_matrices(session.look, base.space))
+        finishing = Finishing(finish, matrices, content.mixtures, content.coverage)
     if own is None or session.showing is Showing.PICTURE:
-        lit = [name for name, leaf in settings.items() if not leaf.mute]
-        layers = tuple(Layer(stage.content.leaves[name], _transfer(settings[name])) for name in lit)
-        return base._replace(layers=layers + base.layers)
+        if whole := common_gain(map(_transfer, settings.values())):
+            layers = [Layer(Images(None, content.scene, content.planes), whole)]
+        else:
+            layers = [layer(content.leaves[name], leaf) for name, leaf in settings.items() if not leaf.mute]
+        return base._replace(layers=(*layers, *base.layers), finishing=finishing)
     if session.showing is Showing.REFLECTANCE:
         return base._replace(layers=(Layer(Images(None, own.reflectance), UNCHANGED),), exposure=1.0)
     if session.showing is Showing.LIGHT:
-        layers = tuple(Layer(images, UNCHANGED) for images in own.leaves.values())
-        return base._replace(layers=layers, exposure=own.exposure * base.exposure)
+        layers = [Layer(images, UNCHANGED) for images in own.leaves.values()]
+        return base._replace(layers=tuple(layers), exposure=own.exposure * base.exposure)
+    layers = [layer(images, replace(settings[name], mute=False)) for name, images in own.leaves.items()]
     return base._replace(
-        layers=tuple(
-            Layer(images, _transfer(replace(settings[name], mute=False)))
-            for name, images in own.leaves.items()
-        )
+        layers=tuple(layers), finishing=finishing and finishing._replace(is_of_picture=False)
     )
 
 

@@ -164,7 +164,13 @@ class Session:
 
     def edit_leaf(self, name: str, **changes: Any) -> None:
         """Change a leaf. An edge of its box stops at the other edge."""
-        box = self.own_settings(name).box
+        before = self.own_settings(name)
+        box = before.box
+        if before.shared and replace(self.look.leaves.get(name, _BLANK), **changes).is_frozen:
+            changes = {
+                "shared": True,
+                "clarity": before.clarity,
+            } | changes  # Or it would be read as version 1.
         for edge, limit, other in (("min", min, box.max), ("max", max, box.min)):
             if changes.get(edge) is not None:
                 changes[edge] = limit(changes[edge], other)
@@ -245,7 +251,7 @@ class Session:
     def request(self) -> Request:
         inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
         return Request(
-            replace(self.look, leaves={}, exposure=0.0),
+            replace(self.look, leaves={}, exposure=0.0, finish=None, shoulder=1.0, paling=1.0),
             self.mode,
             self.selected if inspecting else None,
             self.transport.frame if self.transport else None,

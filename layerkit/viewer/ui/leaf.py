@@ -23,7 +23,12 @@ from layerkit.viewer.ui.widgets import (
 )
 
 _FIELDS = fields(LeafLook)
-_LABELS = {"adaptation": "Adaptation, L_wa", "contrast": "Contrast, C", "keep_black": "Keep black"}
+_LABELS = {
+    "adaptation": "Adaptation, L_wa",
+    "contrast": "Contrast, C",
+    "keep_black": "Keep black",
+    "shared": "Shared light",
+}
 _ON_LIGHT_AXIS = ("adaptation", "min", "max")
 _SHOWN_BY = {Showing.REFLECTANCE: "reflectance", Showing.LIGHT: "light", Showing.COMPRESSED: "compressed"}
 _WIDTHS = {Showing.PICTURE: 0.28, Showing.REFLECTANCE: 0.14, Showing.LIGHT: 0.14, Showing.COMPRESSED: 0.44}
@@ -69,6 +74,8 @@ class LeafPanel:
         stage, pixel = self._session.stage, self._ui.array_pixel
         if not (stage and pixel):
             return None
+        if self._session.own_settings(name).shared:
+            return 2 ** float(stage.content.planes.image[pixel[1], pixel[0], 0])
         light = stage.content.leaves[name].light.image[pixel[1], pixel[0]]
         return max(float(light @ stage.tree.metadata.luminance_weights), 0.0)
 
@@ -76,14 +83,16 @@ class LeafPanel:
         session, stage = self._session, self._session.stage
         assert stage
         leaf, own = session.own_settings(name), session.look.for_leaf(name, LeafLook()).given()
-        low, high = light_span(stage.content.previews.histograms[name], stage.boxes[name])
+        low, high = light_span(stage.content.previews.histograms[name, bool(leaf.shared)], stage.boxes[name])
         for field in sorted(_FIELDS, key=lambda field: field.type is not float):
             if field.name in _ON_LIGHT_AXIS:
                 field = field._replace(low=max(10**low, 1e-36), high=min(10**high, 1e36))
-            if field.name in ("tint", "mute"):
+            if field.name == "clarity" and not leaf.shared:
+                continue
+            if field.name in ("shared", "mute"):
                 imgui.same_line(0, 16)
             label = _LABELS.get(field.name, field.name.capitalize())
-            if change := self._controls.show(field, label, getattr(leaf, field.name), field.name in own):
+            if change := self._controls.show(field, label, getattr(leaf, field.name) or 0, field.name in own):
                 session.edit_leaf(name, **{field.name: change.value})
 
     def _show_branch(self, row: Row) -> None:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from imgui_bundle import imgui
 
+from layerkit.gaze import regard_of
 from layerkit.look import LeafLook
 from layerkit.viewer.loading.previews import Histogram
 from layerkit.viewer.state.camera import Point
@@ -54,10 +55,10 @@ class LimitBoxPlot:
         """`pointed` is the leaf's light under the pointer."""
         session, stage = self._session, self._session.stage
         assert stage
-        histogram, measured = stage.content.previews.histograms[name], stage.boxes[name]
         imgui.invisible_button("limit box", (room(), _HEIGHT))
         whole, moved = Box.of_item(), dragged()
         leaf, box = session.own_settings(name), whole._replace(bottom=whole.bottom - _AXIS)
+        histogram, measured = stage.content.previews.histograms[name, bool(leaf.shared)], stage.boxes[name]
         if not (moved and self._axes):  # The axes keep still under a drag.
             values = _padded([0.0, *_heights(leaf), *_heights(measured)], 0.2)
             self._axes = Axes(box, light_span(histogram, leaf, measured), values)
@@ -81,7 +82,7 @@ class LimitBoxPlot:
         if pointed:
             x = axes.x(math.log10(pointed))
             Box(x, box.top, x + 1, box.bottom).fill(style.COOL, alpha=0.8)
-        if name in session.eye.regards:
+        if regard_of(name, leaf, session.eye.regards):
             _draw_curve(axes, session.shown_settings()[name], style.COOL)
         self._draw_box(axes, leaf, near)
         imgui.pop_clip_rect()
@@ -206,6 +207,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram) -> None:
 def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
     decades, box = np.linspace(*axes.lights, 64), leaf.box
     held = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
+    held = np.minimum(held, math.log10(box.max)) if leaf.shared else held
     shown = box.solve().in_logs(held * math.log(10)) / math.log(10) + _heights(leaf)[1] + decades - held
     points = [(axes.x(x), axes.y(y)) for x, y in zip(decades.tolist(), shown.tolist(), strict=True)]
     imgui.get_window_draw_list().add_polyline(points, ink(colour), 1.6, 0)  # type: ignore[arg-type]

@@ -6,6 +6,7 @@ from imgui_bundle import imgui
 
 from layerkit.display import REFERENCE_WHITE, SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError
+from layerkit.finishing import Finish
 from layerkit.look import Display, LightLook, Look
 from layerkit.operators.foveal import Foveal
 from layerkit.separation.estimate import DETAIL_LEVELS, EstimatedTree
@@ -22,7 +23,7 @@ _LOOK, _LIGHT, _DISPLAY, _FOVEAL = (
     {field.name: field for field in fields(record)} for record in (Look, LightLook, Display, Foveal)
 )
 _PRESET_HINTS = {
-    "auto": "A limit box for each leaf that suits any render.",
+    "auto": "Limit boxes that suit any render or photograph.",
     "paper": "The settings of the 1999 paper.",
     "linear": "No compression and no exposure.",
 }
@@ -36,9 +37,10 @@ def show_look(session: Session, controls: Controls) -> None:
     assert session.stage
     look, layered = session.look, session.mode is not Mode.FOVEAL
 
-    def setting(name: str, text: str = "") -> None:
+    def setting(name: str, text: str = "", usual: float = 0.0) -> None:
         field, value = _LOOK[name], getattr(look, name)
-        if change := controls.show(field, name.capitalize(), value, value != field.default, text):
+        shown = usual if value is None else value
+        if change := controls.show(field, name.capitalize(), shown, value != field.default, text):
             session.edit({name: change.value})
 
     heading("Look", first=True)
@@ -53,6 +55,11 @@ def show_look(session: Session, controls: Controls) -> None:
         with scope("strength", look.preset == "auto"):
             setting("strength", f"{look.strength:.2f}")
         setting("exposure", f"{look.exposure:+.2f} stops")
+        finish = Finish.of(look, session.shown_settings().values())
+        setting("finish", f"{finish.amount:.0%}" if finish else "off", finish.amount if finish else 0.0)
+        with scope("finish", finish):
+            setting("shoulder", f"{look.shoulder:.2f} stops")
+            setting("paling", f"{look.paling:.2f}")
     setting("glare", f"{look.glare:.1%}" if look.glare else "off")
     if isinstance(session.stage.tree, EstimatedTree):
         heading("Detail")

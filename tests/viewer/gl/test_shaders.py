@@ -76,6 +76,8 @@ LEAVES = st.builds(
     level=powers(-2, 1) | st.just(0.0),
     chroma=st.floats(0, 4),
     keep_black=st.booleans(),
+    shared=st.none() | st.booleans(),
+    clarity=st.none() | st.floats(-1, 4),
     gain=powers(-1, 1),
     saturation=st.floats(0, 4),
     tint=st.tuples(*[st.floats(0, 2)] * 3),
@@ -91,9 +93,10 @@ def test_any_run_of_edits_on_one_painter():
         painter = Painter(context)
 
         @settings(max_examples=150)
-        @given(edits, st.floats(-3, 3))
-        def check(leaves, exposure):
-            session.history.change(look := Look(leaves=leaves, exposure=exposure))
+        @given(edits, st.floats(-3, 3), st.none() | st.floats(0, 1), st.floats(0.1, 6), st.floats(0, 4))
+        def check(leaves, exposure, finish, shoulder, paling):
+            look = Look(leaves=leaves, exposure=exposure, finish=finish, shoulder=shoulder, paling=paling)
+            session.history.change(look)
             assert steps_apart(painter.codes(picture_of(session)), layerkit.picture(DEEP, look)) <= 1
 
         check()
@@ -146,11 +149,11 @@ def test_a_picture_wider_than_the_drivers_own_limit():
 
 
 def test_a_draft_takes_every_nth_pixel_and_gives_way_to_the_whole_picture():
-    tree = scenes.deep(1, shape=(25, 31))
-    picture, expected = picture_of(staged(tree)), layerkit.picture(tree)
+    tree, look = scenes.deep(1, shape=(25, 31)), Look(finish=0)
+    picture, expected = picture_of(staged(tree, look)), layerkit.picture(tree, look)
     with headless_context() as context:
         painter, target = Painter(context), context.framebuffer([context.texture((93, 75), 4)])
-        painter.pace.pixels = 3 * 25 * 31 / 8
+        painter.pace.pixels = 25 * 31 / 8
         for hurried, step in ((True, 3), (False, 1)):
             painter.draw(picture, Surface(target), Placement(0, 0, 3), Window(0, 0, 93, 75), hurried=hurried)
             drawn = np.frombuffer(target.read(), np.uint8).reshape(75, 93, 3)[::3, ::3]

@@ -1,0 +1,43 @@
+"""A plane as a local linear function of another, which may be finer or cleaner.
+
+He, Sun and Tang, "Guided Image Filtering" (2010), with binomial windows, and with the coefficients enlarged
+as in He and Sun, "Fast Guided Filter" (2015). The slope is held from 0 to 1, so the result never runs against
+its guide, and is never steeper.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.filters.gaussian import double, halve
+from layerkit.filters.planes import Plane
+
+
+class LocalFit(NamedTuple):
+    slope: Plane
+    offset: Plane
+
+    @classmethod
+    def of(cls, values: Plane, guide: Plane, softness: float) -> "LocalFit":
+        """Each window is about four pixels wide. One in which the guide varies by less than `softness` gets
+        the mean of its values. The guide should lie around 0, for its squares to keep their precision.
+        """
+        mean, level = halve(values), halve(guide)
+        variance = np.maximum(halve(guide * guide) - level * level, 0) + np.float32(softness**2)
+        slope = ((halve(values * guide) - mean * level) / variance).clip(0, 1)
+        return cls(slope, mean - slope * level)
+
+    def at(self, guide: Plane) -> Plane:
+        """For the guide that was fitted, or for any that it was halved from."""
+        fitted = enlarged(self.slope, guide.shape)
+        fitted *= guide
+        fitted += enlarged(self.offset, guide.shape)
+        return fitted
+
+
+def enlarged(plane: Plane, shape: tuple[int, ...]) -> Plane:
+    """A plane at a size from which it was halved, any number of times."""
+    if plane.shape == shape:
+        return plane.copy()
+    half = tuple((side + 1) // 2 for side in shape)
+    return double(plane if plane.shape == half else enlarged(plane, half), shape)

@@ -1,0 +1,107 @@
+"""Which pixels of a beauty are mixtures of their neighbours, and in what parts.
+
+A pixel that a lamp covers by a tenth is still far above white, so any curve fattens the lamp and leaves stair
+steps. Shown as the same mixture of its neighbours' finished colours, it is anti-aliased again. The idea is
+that of Yang, Sander, Lawrence and Hoppe, "Antialiasing Recovery" (2011); the choice of neighbours is ours.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.filters.planes import over_rows
+from layerkit.support.kernels import inline, kernel, least, log2, most
+from layerkit.tree import Image
+
+Mixtures = NDArray[np.uint16]
+"""Height x width x 4: the places of the brighter neighbour and of the darker, each as SIDE * row + column in
+the square around the pixel; and the part that each gives, of WHOLE. The pixel itself gives the rest."""
+
+REACH = 2
+SIDE = 2 * REACH + 1
+WHOLE = 65535
+EDGE_STOPS = (1.5, 3.0)
+"""The contrast between the two neighbours over which a slope becomes an edge. Texture seldom has as much."""
+MISFIT = (0.1, 0.3)
+"""The error in colour, as a part of the pixel's, over which it is no mixture but a thing of its own."""
+STILL_RISING = 1.5
+"""A neighbour that differs by this factor from the pixels on both its sides is a mixture too, since a renderer's
+filter spreads an edge over up to three pixels. The next one along is taken instead."""
+
+_F = np.float32
+
+
+def mixtures(beauty: Image) -> Mixtures:
+    """No place lies outside the image."""
+    out = np.zeros((*beauty.shape[:2], 4), np.uint16)
+    over_rows(beauty.shape, _find, np.ascontiguousarray(beauty), out)
+    return out
+
+
+@inline
+def _ramp(value: Any, ends: Any) -> Any:
+    return least(most((value - _F(ends[0])) / _F(ends[1] - ends[0]), _F(0)), _F(1))
+
+
+@inline
+def _sum_row(beauty: Image, y: int, out: Image) -> None:
+    row = beauty[min(max(y, 0), len(beauty) - 1)].reshape(-1)
+    for x in range(out.size - 2):
+        out[x + 1] = most(row[3 * x] + row[3 * x + 1] + row[3 * x + 2], _F(1e-36))
+    out[0], out[out.size - 1] = out[1], out[out.size - 2]
+
+
+@inline
+def _colour(beauty: Image, y: int, x: int) -> Any:
+    y, x = min(max(y, 0), beauty.shape[0] - 1), min(max(x, 0), beauty.shape[1] - 1)
+    red, green, blue = beauty[y, x, 0], beauty[y, x, 1], beauty[y, x, 2]
+    return red, green, blue, most(red + green + blue, _F(1e-36))
+
+
+@inline
+def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, out: Any) -> None:
+    """The light rises through the pixel in the direction `down`, `across`."""
+    own, rise, ahead, behind = _colour(beauty, y, x), _F(STILL_RISING), 1, -1
+    bright, beyond = _colour(beauty, y + down, x + across), _colour(beauty, y + 2 * down, x + 2 * across)
+    if beyond[3] > rise * bright[3] and bright[3] > rise * own[3]:
+        bright, ahead = beyond, 2
+    dark, beyond = _colour(beauty, y - down, x - across), _colour(beauty, y - 2 * down, x - 2 * across)
+    if dark[3] > rise * beyond[3] and own[3] > rise * dark[3]:
+        dark, behind = beyond, -2
+    part, error = (own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)
+    part = least(most(part, _F(0)), _F(1))
+    for c in range(3):
+        error += abs(part * bright[c] + (_F(1) - part) * dark[c] - own[c])
+    trust *= _F(WHOLE) * (_F(1) - _ramp(error / own[3], MISFIT))
+    for side, steps in enumerate((ahead, behind)):
+        v, u = min(max(y + steps * down, 0), len(out) - 1), min(max(x + steps * across, 0), out.shape[1] - 1)
+        out[y, x, side] = SIDE * (v - y + REACH) + u - x + REACH
+    out[y, x, 2], out[y, x, 3] = int(trust * part), int(trust * (_F(1) - part))
+
+
+@kernel
+def _find(beauty: Image, out: Any, start: int, stop: int) -> None:
+    """Of the four lines through a pixel, take the one along which the light rises most."""
+    width = beauty.shape[1]
+    rows, steep = np.empty((3, width + 2), np.float32), np.empty(width, np.bool_)
+    for y in range(start, stop):
+        for line in range(3):
+            _sum_row(beauty, y + line - 1, rows[line])
+        above, here, below = rows[0], rows[1], rows[2]
+        for x in range(width):  # This loop is vectorised, and spares most pixels the next.
+            top = most(most(most(above[x], above[x + 1]), most(above[x + 2], here[x])), here[x + 2])
+            low = least(least(least(above[x], above[x + 1]), least(above[x + 2], here[x])), here[x + 2])
+            top = most(most(top, below[x]), most(below[x + 1], below[x + 2]))
+            low = least(least(low, below[x]), least(below[x + 1], below[x + 2]))
+            steep[x] = top > low * _F(2 ** EDGE_STOPS[0])
+        for x in range(width):
+            if not steep[x]:
+                continue
+            own, ratio, down, across = here[x + 1], _F(1), 0, 0
+            for place in range(9):
+                a, b = rows[place // 3, x + place % 3], rows[2 - place // 3, x + 2 - place % 3]
+                if a >= own >= b and a > ratio * b:
+                    ratio, down, across = a / b, place // 3 - 1, place % 3 - 1
+            if ratio > _F(2 ** EDGE_STOPS[0]):
+                _unmix(beauty, y, x, down, across, _ramp(log2(least(ratio, _F(1e30))), EDGE_STOPS), out)

@@ -1,0 +1,34 @@
+"""A tree, with all that is found from its pixels and does not depend on the look."""
+
+from functools import cached_property
+
+from layerkit.filters.planes import Plane
+from layerkit.separation.edges import Mixtures, mixtures
+from layerkit.separation.shared_light import SharedLight, shared_light
+from layerkit.tree import Image, LayerTree
+
+
+class Scene:
+    """Each part is found when it is first needed."""
+
+    def __init__(self, tree: LayerTree) -> None:
+        self.tree = tree
+
+    @cached_property
+    def beauty(self) -> Image:
+        return self.tree.collapse()
+
+    @cached_property
+    def shared(self) -> SharedLight:
+        return shared_light(self.tree, self.beauty)
+
+    @cached_property
+    def mixtures(self) -> Mixtures:
+        found, frame = mixtures(self.beauty), self.tree.visible
+        if found[frame].shape != found.shape and found[frame].size:  # Overscan must not show in the picture.
+            found[frame] = mixtures(self.beauty[frame])
+        return found
+
+    @property
+    def coverage(self) -> Plane | None:
+        return None if self.tree.alpha is None else self.shared.coverage

@@ -1,0 +1,11 @@
+"""Soft thresholds. A rule that is made of these never jumps, so similar frames get similar pictures."""
+
+from typing import Any
+
+import numpy as np
+
+
+def smoothstep(x: Any, start: float, stop: float) -> Any:
+    """From 0 at `start` to 1 at `stop`, level at both ends."""
+    t = np.clip((x - start) / (stop - start), 0, 1)
+    return t * t * (3 - 2 * t)
