@@ -23,11 +23,11 @@ UNDER_WHITE = 0.375
 WHITE_OUT_STOPS = 2.5
 """Light this far over white has no colour left."""
 FADE, FADE_FROM = 0.4, 0.2
-"""The colour that white loses if the boxes flatten all light, and the level from which that begins. Light that
-is held down with all its colour looks like paint."""
-SOFTEN = 0.6
-"""How far the purest colours would then move toward grey. Candlelight that is lifted with all of its colour is
-garish. The effect falls with the cube of purity, so that ordinary materials keep theirs."""
+"""The colour that white loses if the boxes flatten all light, and the level from which that begins. Light
+that is held down with all its colour looks like paint."""
+SOFTEN = 0.4
+"""How far the purest colours would then move toward grey. Candlelight that is lifted with all of its colour
+is garish. The effect falls with the cube of purity, so that ordinary materials keep theirs."""
 
 _MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
 _F = np.float32
@@ -119,7 +119,8 @@ def _roll_off(colours: Image, numbers: Image, matrices: Image, convert: bool) ->
             shown = least(level, knee) + (one - knee) * t * (one + t / (reach * reach)) / (one + t)
             colour = np.sqrt(shown / level) * (one - _smoothstep(log2(level) / _F(WHITE_OUT_STOPS)))
             colour *= one - fade * _smoothstep((level - _F(FADE_FROM)) / _F(1 - FADE_FROM))
-            kept[p], scales[p] = exp2(paling * log2(most(colour, _F(1e-30)))), amount * shown * white
+            kept[p] = exp2(paling * log2(most(colour, _F(1e-30))))
+            scales[p] = amount * shown * white if tops[p] > _F(1e-30) else zero
         for p in range(run.size // 3):
             for c in range(3):
                 lack = one - np.sqrt(run[3 * p + c] / tops[p])

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+from layerkit import Look
+from layerkit.finishing import Finish
+from layerkit.separation.scene import Scene
+
 
 def sig(luminance, adaptation, low, high, contrast, gamma):
     """Eq. 9-12 as the paper solves them: a search for g, with k from Eq. 11."""
@@ -23,15 +27,49 @@ def sig(luminance, adaptation, low, high, contrast, gamma):
     return (high**g + k) / (high**g + 1 / k) * (t + 1 / k) / (t + k)
 
 
-def compose(tree, settings, weights, exposure=0.0):
-    """`settings` holds each leaf's complete `LeafLook`. It keeps the precision of `weights`."""
+def compose(tree, settings, weights, exposure=0.0, planes=None):
+    """`settings` holds each leaf's complete `LeafLook`. It keeps the precision of `weights`.
+
+    `planes` holds the shared light and its texture, in stops.
+    """
     total = 0
     for name, k, light in tree.leaves:
         own = settings[name]
         luminance = np.maximum(light @ weights, 1e-30)[..., None]
-        held = np.maximum(luminance, own.min) if own.keep_black else luminance
+        level = 2 ** planes[..., :1].astype(weights.dtype) if own.shared else luminance
+        held = level.clip(own.min if own.keep_black else 0, own.max if own.shared else np.inf)
         shown = sig(held, own.adaptation, own.min, own.max, own.contrast, own.gamma) * (luminance / held)
+        if own.shared:
+            shown = shown * 2 ** ((own.clarity or 0) * planes[..., 1:])
         colour = (light / luminance) ** (own.gamma * own.chroma * own.saturation)
         scale = np.array(own.tint, weights.dtype) * (own.level * own.gain * 2**exposure * (not own.mute))
         total = total + k * (colour * shown * scale)
     return total
+
+
+def ramp(x, start, stop):
+    t = np.clip((x - start) / (stop - start), 0, 1)
+    return t * t * (3 - 2 * t)
+
+
+def finish(image, numbers, mixtures):
+    """The finishing step, for an opaque Rec. 709 picture and a white of 1."""
+    knee, top = numbers.knee, np.maximum(image.max(2, keepdims=True), 1e-30)
+    t = np.clip((top - knee) / (1 - knee), 0, numbers.reach)
+    shown = np.minimum(top, knee) + (1 - knee) * t * (1 + t / numbers.reach**2) / (1 + t)
+    kept = np.sqrt(shown / top) * (1 - ramp(np.log2(top), 0, 2.5)) * (1 - numbers.fade * ramp(top, 0.2, 1))
+    lack = 1 - np.sqrt(image / top)
+    rolled = shown * (1 - np.maximum(kept, 1e-30) ** numbers.paling * (lack - numbers.soften * lack**3)) ** 2
+    rolled = numbers.amount * rolled + (1 - numbers.amount) * image
+    (y, x), out = np.indices(image.shape[:2]), rolled.copy()
+    for place, part in zip(mixtures.T[:2].astype(int), mixtures.T[2:] / 65535, strict=True):
+        v, u = (np.where(part.T > 0, offset - 2, 0) for offset in np.divmod(place.T, 5))
+        out += numbers.amount * part.T[..., None] * (rolled[y + v, x + u] - rolled)
+    return out
+
+
+def auto(tree, settings, weights):
+    """The whole default picture, from what has been measured."""
+    scene = Scene(tree)
+    summed = compose(tree, settings, weights, planes=scene.shared.planes)
+    return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures)

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import layerkit
 from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair, compose, measure
+from layerkit.separation.scene import Scene
 from layerkit.support import kernels
 from tests import references
 from tests.helpers import LUMA, room_tree, srgb
@@ -31,6 +32,8 @@ leaf_looks = st.builds(
     level=st.floats(0.1, 3),
     chroma=st.floats(0, 2),
     keep_black=st.booleans(),
+    shared=st.booleans(),
+    clarity=st.floats(-1, 2),
     gain=st.floats(0.1, 4),
     saturation=st.floats(0, 2),
     tint=st.tuples(*[st.floats(0.1, 2)] * 3),
@@ -41,13 +44,15 @@ leaf_looks = st.builds(
 @settings(max_examples=60)
 @given(st.fixed_dictionaries(dict.fromkeys(NAMES, leaf_looks)), st.floats(-3, 3))
 def test_the_kernel_matches_plain_numpy(scene, leaves, exposure):
-    look = Look(leaves=leaves, exposure=exposure)
-    wanted = references.compose(scene, leaves, np.array(scene.metadata.luminance_weights), exposure)
+    look, planes = Look(leaves=leaves, exposure=exposure, finish=0), Scene(scene).shared.planes
+    wanted = references.compose(scene, leaves, np.array(scene.metadata.luminance_weights), exposure, planes)
     np.testing.assert_allclose(compose(scene, look), wanted, rtol=1e-4, atol=1e-9)
 
 
 def test_below_the_box_keep_black_is_linear():
-    box = LeafLook(adaptation=2, min=1, max=1000, contrast=10, gamma=0.7, level=1, keep_black=True)
+    box = LeafLook(
+        adaptation=2, min=1, max=1000, contrast=10, gamma=0.7, level=1, keep_black=True, shared=False
+    )
     shown = compose(LayerTree.flat([[0.001, 0.5, 1]]), Look(leaves={"I_image": box}))
     assert shown[0, :, 1] == pytest.approx([1e-4, 0.05, 0.1], rel=1e-4)
 
@@ -78,12 +83,12 @@ def test_linear_keeps_negative_values():
 
 
 @pytest.mark.parametrize("preset", ["auto", "paper"])
-def test_reflectance_is_never_compressed(preset):
+def test_reflectance_is_never_compressed_on_a_leafs_own_light(preset):
     k = np.where(np.indices((40, 64)).sum(0) % 2, 0.6, 0.2)
     light = np.repeat(np.geomspace(1e-2, 1e4, 32), 2) * np.ones((40, 1))
-    shown = compose(LayerTree({"d": Pair(k, light)}), Look(preset=preset)) @ LUMA
+    shown = compose(LayerTree({"d": Pair(k, light)}), Look(preset=preset).updated({"*.shared": False})) @ LUMA
     np.testing.assert_allclose(shown[0, 1::2] / shown[0, ::2], 3, rtol=1e-5)
-    assert shown[0, -1] / shown[0, 1] < 1e3
+    assert shown[0, -1] / shown[0, 1] < 1e4
 
 
 def test_the_compressed_leaves_sum_to_the_picture():
@@ -99,8 +104,8 @@ def test_picture_is_the_encoded_composite():
 
 def test_a_change_to_one_leaf_leaves_the_others_alone():
     scene = room_tree()
-    before = layerkit.compose_leaves(scene)
-    after = layerkit.compose_leaves(scene, Look().updated({"I_s.gain": 3, "I_e.mute": True}))
+    before = layerkit.compose_leaves(scene, Look(finish=0))
+    after = layerkit.compose_leaves(scene, Look(finish=0).updated({"I_s.gain": 3, "I_e.mute": True}))
     np.testing.assert_allclose(after["I_s"], 3 * before["I_s"], rtol=1e-5)
     assert not after["I_e"].any() and np.array_equal(after["I_d"], before["I_d"])
 

@@ -14,7 +14,7 @@ _PANE = _Y >= 96
 TREE = LayerTree({"d": Pair(0.8 * ~_PANE, charts.textured_step()), "t": Pair(0.8 * _PANE, 3.0 + _X)})
 """A weave in the light, dim on the left and 1000 times as bright on the right, above another leaf."""
 BOX = LeafLook(adaptation=30, min=0.1, max=1e4, contrast=10, gamma=0.4, level=1.0, chroma=1.0)
-LOOK = Look(leaves={"I_d": BOX})
+LOOK = Look(leaves={"I_d": BOX, "*": LeafLook(shared=False)})
 
 
 def seen(x, y=40):
@@ -47,6 +47,13 @@ def test_a_shadow_lightens_when_it_is_looked_at_and_darkens_under_a_gaze_at_the_
         image[:96, :100].mean() for image in (layerkit.compose(TREE, LOOK), seen(64), seen(192))
     )
     assert at_shadow > 1.5 * plain and at_light < plain / 1.5
+
+
+def test_leaves_on_the_shared_light_adapt_together():
+    looks = [gazed_look(TREE, x=x, y=40, diameter=16) for x in (64, 192)]
+    at_shadow, at_light = (layerkit.compose(TREE, look)[:96, :100].mean() for look in looks)
+    assert at_shadow > 1.5 * at_light
+    assert all(look.leaves["I_d"] == look.leaves["I_t"] for look in looks)
 
 
 def test_the_curve_does_not_jump_as_attention_begins():

@@ -74,12 +74,16 @@ def test_statistics_version_1():
 @pytest.mark.parametrize(
     ("source", "name"), [("render.1", "render"), ("photograph", "photograph"), ("albedo", "albedo")]
 )
-def test_a_frozen_look_of_version_1_keeps_its_pixels(source, name):
-    cli("compose -o out.png", PIXELS / f"{source}.exr", "--look", PIXELS / f"{name}.toml")
-    assert steps_apart(load_codes("out.png"), load_codes(PIXELS / f"{name}.png")) <= 1
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_frozen_look_keeps_its_pixels(source, name, version):
+    saved = FIXTURES / f"pixels-v{version}"
+    cli("compose -o out.png", PIXELS / f"{source}.exr", "--look", saved / f"{name}.toml")
+    assert steps_apart(load_codes("out.png"), load_codes(saved / f"{name}.png")) <= 1
 
 
-def test_statistics_of_version_1_keep_their_pixels():
-    cli("compose -o out.#.png", PIXELS / "render.#.exr", "--stats", PIXELS / "statistics.json")
+@pytest.mark.parametrize("version", [1, 2])
+def test_statistics_keep_their_pixels(version):
+    saved = FIXTURES / f"pixels-v{version}"
+    cli("compose -o out.#.png", PIXELS / "render.#.exr", "--stats", saved / "statistics.json")
     for frame in (1, 2):
-        assert steps_apart(load_codes(f"out.{frame}.png"), load_codes(PIXELS / f"shot.{frame}.png")) <= 1
+        assert steps_apart(load_codes(f"out.{frame}.png"), load_codes(saved / f"shot.{frame}.png")) <= 1

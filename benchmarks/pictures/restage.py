@@ -1,6 +1,7 @@
 """Render artists' .blend files with new cameras and lights. Run it with a Python that has the bpy package.
 
-The stagings are in stagings.toml. Cycles keeps its defaults, so the beauty is denoised and the passes are not.
+The stagings are in stagings.toml. Cycles keeps its defaults, so the beauty is denoised and the passes are
+not.
 """
 
 import argparse
@@ -20,7 +21,8 @@ PASSES = [
 
 
 def move_camera(camera, staging: dict) -> None:
-    """`orbit` goes round the scene's origin, `turn` and `tilt` round the camera, and `step` along its axes."""
+    """`orbit` goes round the scene's origin, `turn` and `tilt` round the camera, and `step` along its
+    axes."""
     pose = Matrix.Rotation(math.radians(staging.get("orbit", 0)), 4, "Z") @ camera.matrix_world
     place = pose @ Vector(staging.get("step", (0, 0, 0)))
     pose = Matrix.Rotation(math.radians(staging.get("turn", 0)), 4, "Z") @ pose

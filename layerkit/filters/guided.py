@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerkit.filters.gaussian import double, halve
+from layerkit.filters.gaussian import double, gaussian, halve
 from layerkit.filters.planes import Plane
+
+_LEAST_SIGMA = 4.0  # A wider window is found on a smaller plane.
 
 
 class LocalFit(NamedTuple):
@@ -26,6 +28,16 @@ class LocalFit(NamedTuple):
         variance = np.maximum(halve(guide * guide) - level * level, 0) + np.float32(softness**2)
         slope = ((halve(values * guide) - mean * level) / variance).clip(0, 1)
         return cls(slope, mean - slope * level)
+
+    @classmethod
+    def broad(cls, values: Plane, guide: Plane, softness: float, sigma: float) -> "LocalFit":
+        """The same with Gaussian windows of any size, which overlap."""
+        moments = [values, guide, guide * guide, values * guide]
+        while sigma > _LEAST_SIGMA:
+            moments, sigma = [halve(plane) for plane in moments], sigma / 2
+        mean, level, square, product = (gaussian(plane, sigma) for plane in moments)
+        slope = ((product - mean * level) / (np.maximum(square - level * level, 0) + softness**2)).clip(0, 1)
+        return cls(gaussian(slope, sigma), gaussian(mean - slope * level, sigma))
 
     def at(self, guide: Plane) -> Plane:
         """For the guide that was fitted, or for any that it was halved from."""

@@ -1,8 +1,8 @@
 """The `auto` look: one limit box on the shared light, for every leaf. docs/auto.md explains the method.
 
 Three aims set the curve's three free numbers. The picture's mean sets the exposure, its highlights set the
-ceiling, and its shadows set the depth. Light is handled only through differences of stops, so the scale of the
-input changes nothing; and every rule is continuous, so similar frames get similar boxes.
+ceiling, and its shadows set the depth. Light is handled only through differences of stops, so the scale of
+the input changes nothing; and every rule is continuous, so similar frames get similar boxes.
 """
 
 import math
@@ -36,19 +36,25 @@ SHADOW = 0.25
 SLOPE, DEEP_SLOPE = 1.1, 0.2
 """The curve's slope under its ceiling, which makes up for the flatness above; and what full depth adds."""
 CROWDED_KEY = 0.35
-"""What the key would give up if all of the picture lay on the flat of the curve, where light looks like paint."""
-USUAL_SPREAD = 0.22
-"""Of the picture about its mean. The key gives up any more, or the sun would burn to make up for the shade."""
+"""What the key would give up if all of the picture lay on the flat of the curve, where light looks like
+paint."""
+DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.23, 0.31), 1.0, 0.35
+"""A picture of sun and deep shade deviates this much from its mean, and gives up these stops of exposure and
+of highlights. Otherwise the sun would burn to make up for the shade."""
+READABLE = 0.37
+"""The least for the dark quarter, as a part of the key, so that a backlit subject shows. Night halves it."""
 LIFT_STOPS = 1.3
 """The most that shadows are lifted. More would show their noise, and look like haze."""
 CLARITY = 0.25
 """What texture gains, which makes up for what the shoulder and the fit take from it."""
 FITS_STOPS = (3.0, 7.0)
-"""From the shadows to the glints: a picture under the first is only exposed, and one over the second gets all."""
+"""From the shadows to the glints: a picture under the first is only exposed, and one over the second gets
+all."""
 FLATTEST = 0.45
 """The part of its contrast that the light keeps at the greatest strength."""
 
 _CEILINGS = (-2.5, 6.0)  # Stops from white. The last is as good as none.
+_EXPOSURES = (-10.0, 10.0)  # Of the middle light, from white.
 _LEAST_TOE = 1 / 64  # As good as none, and it keeps the curve's centre near the box.
 _ROUNDS = 6
 
@@ -109,54 +115,77 @@ def auto_box(samples: Samples, strength: float, headroom: float, contrast: float
     return _settings(box, level, CLARITY * curve.need * effect)
 
 
-def _fit(reading: Reading, headroom: float, contrast: float) -> _Curve:
-    """Meet each aim in turn, a few times over, since each moves the others."""
-    need = float(smoothstep(reading.span, *FITS_STOPS))
-    key = (
-        KEY
-        - NIGHT_KEY * reading.night
-        + PALE_KEY * float(smoothstep(reading.albedo, *PALE_STOPS)) * (1 - need)
-    )
-    shadow = SHADOW * key * (100 * headroom / contrast) ** (1 / ENCODING)
-    texture = CLARITY * need * reading.texture
-    curve = _Curve(-2.0, 0.0, 0.0, need, reading.low, reading.high)
-    strongest = np.log2(2 * np.exp2(reading.brightness) - np.exp2(reading.luminance))
-    sunlit, limits = SUNLIT_PLAIN + (SUNLIT_GRAINY - SUNLIT_PLAIN) * smoothstep(reading.grain, *GRAINY), []
-    for band, level, most in (
-        (reading.highlights, reading.brightness, HIGHLIGHT),
-        (reading.sunlit, strongest, sunlit),
-    ):
-        at = np.flatnonzero(band)
-        limits.append(
-            (reading.light[at], band[at], math.log2(most * headroom) - band[at] @ (level + texture)[at])
-        )
+class _Aims:
+    """What a reading asks of a curve."""
 
-    def seen(curve: _Curve) -> Any:
-        return np.exp2(np.minimum(curve(reading.light) + reading.luminance + texture, 0) / ENCODING)
+    def __init__(self, reading: Reading, headroom: float, contrast: float) -> None:
+        self._reading, self._headroom = reading, headroom
+        self.need = float(smoothstep(reading.span, *FITS_STOPS))
+        pale = float(smoothstep(reading.albedo, *PALE_STOPS)) * (1 - self.need)
+        self._key = KEY - NIGHT_KEY * reading.night + PALE_KEY * pale
+        self._shadow = SHADOW * self._key * (100 * headroom / contrast) ** (1 / ENCODING)
+        self._texture = CLARITY * self.need * reading.texture
+        self._divided = 0.0
 
-    def with_ceiling(curve: _Curve) -> _Curve:
+    def with_ceiling(self, curve: _Curve) -> _Curve:
+        reading = self._reading
+        strongest = np.log2(2 * np.exp2(reading.brightness) - np.exp2(reading.luminance))
+        sunlit = SUNLIT_PLAIN + (SUNLIT_GRAINY - SUNLIT_PLAIN) * smoothstep(reading.grain, *GRAINY)
+        limits = []
+        for band, level, most in (
+            (reading.highlights, reading.brightness, HIGHLIGHT / 2 ** (DIVIDED_HIGHLIGHT * self._divided)),
+            (reading.sunlit, strongest, sunlit),
+        ):
+            room = math.log2(most * self._headroom) - band @ (level + self._texture)
+            limits.append((reading.light[band > 0], band[band > 0], room))
+
         def excess(stops: float) -> float:
             tried = curve._replace(ceiling=stops)
-            return max(float(weight @ tried(light) - most) for light, weight, most in limits)
+            return max(float(weight @ tried(light) - room) for light, weight, room in limits)
 
         return curve._replace(ceiling=find_root(excess, *_CEILINGS, 1e-3))
 
-    def with_exposure(curve: _Curve) -> _Curve:
-        def excess(stops: float) -> float:
+    def with_exposure(self, curve: _Curve) -> _Curve:
+        reading = self._reading
+
+        def over_key(stops: float) -> float:
             tried = curve._replace(exposure=stops)
-            shown = seen(tried)
-            mean = float(reading.weight @ shown)
-            spread = math.sqrt(reading.weight @ np.square(shown - mean))
-            crowded = float(reading.weight @ tried.flatness(reading.light))
-            return mean + CROWDED_KEY * crowded + max(spread - USUAL_SPREAD, 0) - key
+            crowding = CROWDED_KEY * tried.flatness(reading.light)
+            return float(reading.weight @ (self._seen(tried) + crowding) - self._key)
 
-        return curve._replace(exposure=find_root(excess, -10.0, 2.0, 1e-3))
+        def over_readable(stops: float) -> float:
+            least = READABLE * self._key * (1 - reading.night / 2)
+            return float(reading.dark @ self._seen(curve._replace(exposure=stops)) - least)
 
-    for _ in range(_ROUNDS):
-        curve = with_exposure(with_ceiling(curve))
-        depth = curve.depth + 0.8 * math.log2((reading.shadows * seen(curve)).sum() / shadow + 1e-9)
-        curve = curve._replace(depth=min(max(depth, -1.0), 1.0))
-    return with_exposure(with_ceiling(curve))
+        stops = find_root(over_key, *_EXPOSURES, 1e-3) - DIVIDED_EXPOSURE * self._divided
+        if over_readable(stops) < 0:
+            stops = find_root(over_readable, stops, _EXPOSURES[1], 1e-3)
+        return curve._replace(exposure=stops)
+
+    def with_depth(self, curve: _Curve) -> _Curve:
+        """One damped step toward the aim."""
+        excess = math.log2(self._reading.shadows @ self._seen(curve) / self._shadow + 1e-9)
+        return curve._replace(depth=min(max(curve.depth + 0.8 * excess, -1.0), 1.0))
+
+    def judge_division(self, curve: _Curve) -> None:
+        weight, seen = self._reading.weight, self._seen(curve)
+        self._divided = float(smoothstep(math.sqrt(weight @ np.square(seen - weight @ seen)), *DIVIDED))
+
+    def _seen(self, curve: _Curve) -> Any:
+        reading = self._reading
+        return np.exp2(np.minimum(curve(reading.light) + reading.luminance + self._texture, 0) / ENCODING)
+
+
+def _fit(reading: Reading, headroom: float, contrast: float) -> _Curve:
+    """Meet each aim in turn, a few times over, since each moves the others."""
+    aims = _Aims(reading, headroom, contrast)
+    curve = _Curve(-2.0, 0.0, 0.0, aims.need, reading.low, reading.high)
+    for turn in range(_ROUNDS):
+        curve = aims.with_exposure(aims.with_ceiling(curve))
+        if turn == 1:  # Once only: the less exposure, the more a picture would seem to be divided.
+            aims.judge_division(curve)
+        curve = aims.with_depth(curve)
+    return aims.with_exposure(aims.with_ceiling(curve))
 
 
 def _settings(box: LimitBox, level: float, clarity: float) -> LeafLook:

@@ -12,12 +12,13 @@ Points = NDArray[np.float64]
 
 # Parts of the picture, from dark to bright. The mean over a band never jumps, as one percentile can.
 SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.02, 0.10), (0.35, 0.65), (0.85, 0.95), (0.965, 0.995)
-BRIGHTEST, GLINTS = (0.988, 0.997), (0.998, 0.9995)
+DARK, BRIGHTEST, GLINTS = (0.10, 0.35), (0.988, 0.997), (0.998, 0.9995)
 
 BACKDROP_STOPS = (6.0, 8.5)
 """Under the broad light: the depth over which a bare sky or backdrop ceases to count toward the exposure."""
-VOID_STOPS = (10.0, 13.0)
-"""The same for anything else."""
+VOID_STOPS, SURFACE_STOPS = (10.0, 13.0), 3.0
+"""The same for anything else, such as a sensor's noise; and how much deeper a rendered surface counts
+by day."""
 NIGHT_LAMP_STOPS = (2.0, 4.0)
 """From the broad light to the glints: at night, the brightest things are small and far above the rest."""
 NIGHT_SKY_STOPS = (0.3, 1.5)
@@ -33,10 +34,11 @@ class Reading(NamedTuple):
     """These two are counted from the point's light, so they hold under any curve."""
     weight: Points
     shadows: Points
+    dark: Points
     broad: Points
     highlights: Points
     sunlit: Points
-    """The highlights of matte surfaces. These five are weights that sum to 1."""
+    """The highlights of matte surfaces. These six are weights that sum to 1."""
     middle: float
     low: float
     high: float
@@ -66,7 +68,8 @@ def read_meter(samples: Samples) -> Reading | None:
     night *= smoothstep(mean - above, *NIGHT_SKY_STOPS)
 
     depth = _Ranks(luminance, weight).mean(BROAD) - luminance
-    void = np.maximum(smoothstep(depth, *VOID_STOPS), bare * smoothstep(depth, *BACKDROP_STOPS))
+    void = smoothstep(depth - SURFACE_STOPS * matte * (1 - night), *VOID_STOPS)
+    void = np.maximum(void, bare * smoothstep(depth, *BACKDROP_STOPS))
     weight = weight * (1 - void)
     lights, seen = _Ranks(light, weight), _Ranks(brightness, weight)
     middle = lights.mean(MIDDLE)
@@ -78,6 +81,7 @@ def read_meter(samples: Samples) -> Reading | None:
         luminance - light,
         weight / weight.sum(),
         seen.band(SHADOWS),
+        seen.band(DARK),
         seen.band(BROAD),
         seen.band(HIGHLIGHTS),
         sunlit,

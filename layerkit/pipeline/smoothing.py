@@ -48,6 +48,9 @@ def smoothed(frame: int, measured: Mapping[int, Measurement], radius: int = RADI
     numbers = {}
     for name, own in measured[frame].numbers.items():
         places = [i for i in range(start, stop) if len(measured[order[i]].numbers.get(name, ())) == len(own)]
+        if not own:  # A leaf on the shared light has only its name here.
+            numbers[name] = own
+            continue
         values = np.array([measured[order[i]].numbers[name] for i in places])
         weights = np.cos(np.pi / 2 * np.minimum(np.abs(np.array(places) - here) / (radius + 1), 1)) ** 2
         numbers[name] = np.average(_without_outliers(values), 0, weights).tolist() if radius else own

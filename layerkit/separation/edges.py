@@ -25,9 +25,13 @@ EDGE_STOPS = (1.5, 3.0)
 """The contrast between the two neighbours over which a slope becomes an edge. Texture seldom has as much."""
 MISFIT = (0.1, 0.3)
 """The error in colour, as a part of the pixel's, over which it is no mixture but a thing of its own."""
+CERTAIN_STOPS = (5.0, 8.0)
+"""The contrast over which colour ceases to be asked. A denoiser leaves false colours around a lamp."""
+RINGING_STOPS = 12
+"""A neighbour this far under the pixels on both its sides is the black that a sharpening filter leaves."""
 STILL_RISING = 1.5
-"""A neighbour that differs by this factor from the pixels on both its sides is a mixture too, since a renderer's
-filter spreads an edge over up to three pixels. The next one along is taken instead."""
+"""A neighbour that differs by this factor from the pixels on both its sides is a mixture too, since a
+renderer's filter spreads an edge over up to three pixels. The next one along is taken instead."""
 
 _F = np.float32
 
@@ -69,11 +73,14 @@ def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, ou
     dark, beyond = _colour(beauty, y - down, x - across), _colour(beauty, y - 2 * down, x - 2 * across)
     if dark[3] > rise * beyond[3] and own[3] > rise * dark[3]:
         dark, behind = beyond, -2
+    elif beyond[3] > _F(2**RINGING_STOPS) * dark[3]:
+        trust = _F(0)
     part, error = (own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)
     part = least(most(part, _F(0)), _F(1))
     for c in range(3):
         error += abs(part * bright[c] + (_F(1) - part) * dark[c] - own[c])
-    trust *= _F(WHOLE) * (_F(1) - _ramp(error / own[3], MISFIT))
+    doubt = _F(1) - _ramp(log2(least(bright[3] / dark[3], _F(1e30))), CERTAIN_STOPS)
+    trust *= _F(WHOLE) * (_F(1) - doubt * _ramp(error / own[3], MISFIT))
     for side, steps in enumerate((ahead, behind)):
         v, u = min(max(y + steps * down, 0), len(out) - 1), min(max(x + steps * across, 0), out.shape[1] - 1)
         out[y, x, side] = SIDE * (v - y + REACH) + u - x + REACH

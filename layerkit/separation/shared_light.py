@@ -1,9 +1,9 @@
 """The shared light: one level for each pixel, from which every leaf's curve takes its gain.
 
-A leaf's own light is as noisy as its passes, and leaves that are levelled apart lose their order. So the level
-comes from the beauty. The layers say which of its variations are paint, and which pixels are lamps; a local
-Laplacian filter takes out the rest of its texture; and the result is fitted to the beauty again, so that it has
-the beauty's edges and none of the passes' noise. Levels are in stops (log2).
+A leaf's own light is as noisy as its passes, and leaves that are levelled apart lose their order. So the
+level comes from the beauty. The layers say which of its variations are paint, and which pixels are lamps; a
+local Laplacian filter takes out the rest of its texture; and the result is fitted to the beauty again, so
+that it has the beauty's edges and none of the passes' noise. Levels are in stops (log2).
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.colour import REC709, conversion
-from layerkit.filters.gaussian import gaussian, halve
+from layerkit.filters.gaussian import halve
 from layerkit.filters.guided import LocalFit, enlarged
 from layerkit.filters.laplacian import local_laplacian
 from layerkit.filters.mending import filled, without_spikes
@@ -26,10 +26,11 @@ TYPICAL_ALBEDO = 0.4
 BLACKEST_ALBEDO = 0.04
 """Even a black surface has this much gloss."""
 PAINT_SHARE = 0.25
-"""The part of a region's albedo, in stops, that is kept from the curve. With more, sun on a dark wall would be
-held as low as sun on a white one, and look like grey paint."""
-SEEN_STOPS = 0.4
-"""What a sky, a view or a reflection keeps from the curve, so that it stays above what it lights."""
+"""The part of a region's albedo, in stops, that is kept from the curve. With more, sun on a dark wall would
+be held as low as sun on a white one, and look like grey paint."""
+GLOSS_STOPS, VIEW_STOPS = 0.4, 0.65
+"""What a reflection keeps from the curve, and what a sky or a view does, so that each stays above what it
+lights."""
 LAMP_STOPS = 2.2
 """What a plain lamp keeps from the curve, so that it outshines all that it lights."""
 LAMP_RISE = (1.0, 4.0)
@@ -40,6 +41,9 @@ TEXTURE_STOPS = 0.6
 """Any variation keeps this much of its contrast. More would leave the curve too little room."""
 TEXTURE_SIZE = 1 / 12
 """Of the picture's side. Broader variations are light, however gentle they are."""
+HALO_STOPS = 1.5
+"""Light that deviates by more than this within that size has an outline. It gives no part to the texture,
+which would show as a glow along it."""
 FIT_STOPS = 0.05
 """What varies by less than this over a few pixels is no edge of the light."""
 DEEPEST_STOPS = 12.0
@@ -68,14 +72,15 @@ class Samples(NamedTuple):
     matte: Plane
     """The part of its light that matte surfaces give; 0 where that is not known."""
     grain: Plane
-    """From 0 to 1: whether its albedo, or else its texture, varies from pixel to pixel, as that of wood does."""
+    """From 0 to 1: whether its albedo varies from pixel to pixel, as that of wood does."""
     albedo: Plane
     """In stops from the typical; 0 where it is not known."""
 
 
 class SharedLight(NamedTuple):
     planes: Image
-    """Height x width x 2: the light; and the texture that `clarity` scales, which leaves out the finest grain."""
+    """Height x width x 2: the light; and the texture that `clarity` scales, which leaves out the finest
+    grain."""
     coverage: Plane | None
     """What the picture is divided by to give straight colours; None if it is opaque."""
     samples: Samples
@@ -109,7 +114,11 @@ def shared_light(tree: LayerTree, beauty: Image) -> SharedLight:
         stops, step = halve(stops), 2 * step
 
     hints = _hints(tree, step, to_709)
-    paint = PAINT_SHARE * hints.albedo + SEEN_STOPS * (1 - hints.matte)
+    paint = (
+        PAINT_SHARE * hints.albedo
+        + GLOSS_STOPS * (1 - hints.matte - hints.source)
+        + VIEW_STOPS * hints.source
+    )
     paint += LAMP_STOPS * hints.lamp * smoothstep(stops, *LAMP_RISE)
     texture = _texture(tree, stops - paint, coverage, to_709)
     planes = np.empty((*tree.shape, 2), np.float32)
@@ -130,15 +139,16 @@ def shared_light(tree: LayerTree, beauty: Image) -> SharedLight:
     cover = np.float32(1) if coverage is None else metered(coverage)
     luminance = metered(beauty) @ np.array(tree.metadata.luminance_weights, np.float32) / cover
     level = metered(fine) + np.log2(median)
+    blank = 1 - smoothstep(hinted(_roughness(stops)), 0, PLAIN_STOPS[0] / 10)
     samples = Samples(
         metered(planes[..., 0]),
         metered(planes[..., 1]),
         level,
         np.log2(np.maximum(luminance, _LEAST)).clip(level - 4, level),
         metered(present) * cover * np.maximum(1 - hinted(hints.lamp), 1e-3),
-        np.maximum(hinted(hints.source), 1 - smoothstep(hinted(_roughness(stops)), 0, PLAIN_STOPS[0] / 10)),
+        np.maximum(hinted(hints.source), blank * (1 - hinted(hints.matte))),
         hinted(hints.matte),
-        smoothstep(hinted(_roughness(hints.albedo if hints.matte.any() else texture)), 0, PLAIN_STOPS[1]),
+        smoothstep(hinted(_roughness(hints.albedo)), 0, PLAIN_STOPS[1]),
         hinted(hints.albedo * (1 - hints.source)),
     )
     return SharedLight(planes, coverage, samples)
@@ -152,7 +162,8 @@ def brightness(image: Image, to_709: Any) -> Plane:
 
 
 def _roughness(plane: Plane) -> Plane:
-    """The lesser step to the two pixels beside each. It is 0 in a plain area, and along most of its outline."""
+    """The lesser step to the two pixels beside each. It is 0 in a plain area, and along most of its
+    outline."""
     steps = np.abs(np.diff(plane, prepend=plane[:, :1], append=plane[:, -1:]))
     return np.minimum(steps[:, 1:], steps[:, :-1])
 
@@ -222,7 +233,8 @@ def _texture(tree: LayerTree, stops: Plane, coverage: Plane | None, to_709: Any)
             texture = halve(texture)
     else:
         texture = stops - local_laplacian(stops, TEXTURE_STOPS, [np.inf])[0]
-    return texture - gaussian(texture, TEXTURE_SIZE * extent(stops.shape))
+    base, sigma = stops - texture, TEXTURE_SIZE * extent(stops.shape)
+    return texture - LocalFit.broad(texture, base, HALO_STOPS, sigma).at(base)
 
 
 @kernel

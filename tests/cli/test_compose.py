@@ -91,7 +91,7 @@ def test_the_demo_writes_its_three_files():
     result = cli("demo -o d --size 240x150 --samples 4")
     assert sorted(result.out.split()) == ["d/comparison.png", "d/demo.exr", "d/demo.png"]
     layered, sheet = load_codes("d/demo.png"), load_codes("d/comparison.png")
-    assert np.abs(layerkit.picture(layerkit.read("d/demo.exr")) - layered).max() <= 2
+    assert np.abs(layerkit.picture(layerkit.read("d/demo.exr")) - layered).mean() < 0.1  # Half floats.
     rows = np.lib.stride_tricks.sliding_window_view(sheet[..., 1], 240, 1)
     assert (rows == layered[75, :, 1]).all(2).any()
 

@@ -54,7 +54,8 @@ def test_a_firefly_moves_no_other_pixel(operator):
             run(f"{line} --operator {operator}")
     change = np.abs(pictures("spoilt") - pictures("clean"))
     assert change[2][FIREFLY].min() > 50
-    change[2][FIREFLY] = 0
+    (y, x), reach = FIREFLY, 2 if operator == "compose" else 0  # It anti-aliases the pixels around.
+    change[2, y - reach : y + reach + 1, x - reach : x + reach + 1] = 0
     assert change.max() <= 1
 
 

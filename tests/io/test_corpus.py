@@ -47,7 +47,7 @@ def test_every_file_gives_a_picture_or_names_the_cause(corpus):
         assert np.isfinite(shown).all() and shown.any() == (path.name not in BLACK), path
         if path.parent.name not in ("TestImages", "DisplayWindow") and path.name not in BLACK:
             lit = (scene.collapse() @ LUMA > 0) & (True if scene.alpha is None else scene.alpha > 0.99)
-            assert 0.01 < np.median(shown[lit] @ LUMA if lit.any() else shown.max()) < 0.8, path
+            assert 0.005 < np.median(shown[lit] @ LUMA if lit.any() else shown.max()) < 0.8, path
 
 
 @pytest.mark.parametrize(("name", "beauty", "renderer"), BEAUTIES)

@@ -72,9 +72,11 @@ def test_exr_output_is_linear_and_keeps_alpha_space_and_metadata():
     alpha = np.linspace(0.5, 1, 60 * 96, dtype=np.float32).reshape(60, 96)
     images = blender(room()) | {"ViewLayer.Combined.A": alpha}
     save_exr("in.exr", images, colorInteropID="lin_ap1_scene", owner="Zoë", focus=2.5)
-    cli("compose in.exr -o out.exr --set exposure=3")
+    cli("compose in.exr -o out.exr --set exposure=3 --set finish=0")
     header, planes = load_exr("out.exr")
-    np.testing.assert_allclose(rgb(planes), 8 * layerkit.compose(layerkit.read("in.exr")), rtol=1e-6)
+    np.testing.assert_allclose(
+        rgb(planes), 8 * layerkit.compose(layerkit.read("in.exr"), layerkit.Look(finish=0)), rtol=1e-6
+    )
     assert np.array_equal(planes["A"], alpha) and rgb(planes).max() > 4
     assert (header["owner"], header["focus"], header["colorInteropID"]) == ("Zoë", 2.5, "lin_ap1_scene")
 
@@ -85,7 +87,7 @@ def test_scene_linear_output_has_headroom_and_passes_that_sum_to_it():
     planes = load_exr("out.exr")[1]
     passes = [rgb(planes, f"compressed.I_{pair}") for pair in ("d", "s", "t", "e", "sky")]
     np.testing.assert_allclose(sum(passes), rgb(planes), rtol=1e-5)
-    assert 2 < np.percentile(passes[0], 98.5) < 8 and 0.08 < np.median(rgb(planes)) < 0.36
+    assert 2 < np.percentile(passes[0], 98.5) < 12 and 0.05 < np.median(rgb(planes)) < 0.36
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))

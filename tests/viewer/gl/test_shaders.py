@@ -42,9 +42,9 @@ def picture_of(session):
     return plan(session, session.stage).picture
 
 
-def test_the_shader_is_the_papers_formula():
+def test_the_shaders_match_plain_numpy():
     look = Look(preset="auto")
-    expected = references.compose(DEEP, layerkit.measure(DEEP, look), LUMA)
+    expected = references.auto(DEEP, layerkit.measure(DEEP, look), LUMA)
     assert steps_apart(layerkit.screenshot(DEEP, look), np.round(255 * srgb(expected))) <= 1
 
 

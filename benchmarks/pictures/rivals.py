@@ -1,0 +1,64 @@
+"""The pictures that a user would get elsewhere, from the beauty alone. Each is 8-bit sRGB."""
+
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import PyOpenColorIO as ocio
+from PIL import Image
+
+LUMINANCE = (0.2126, 0.7152, 0.0722)
+BRACKET_STOPS = (-2.5, 0.0, 1.5)
+
+
+def blender_config() -> Path | None:
+    """Blender's OCIO config, which holds AgX. LAYERKIT_BLENDER names a Python that has the bpy package."""
+    if not (python := os.environ.get("LAYERKIT_BLENDER")):
+        return None
+    return next(
+        Path(python).parent.parent.glob("lib/*/site-packages/bpy/*/datafiles/color*/config.ocio"), None
+    )
+
+
+def exposed(beauty: np.ndarray) -> np.ndarray:
+    """With middle grey at the mean log luminance, less the darkest 5 % and the brightest 2 %."""
+    luminance = beauty.clip(0) @ LUMINANCE
+    stops = np.sort(np.log2(luminance[luminance > 0]))
+    middle = stops[round(0.05 * len(stops)) : round(0.98 * len(stops))].mean()
+    return (beauty.clip(0) * (0.18 / 2**middle)).astype(np.float32)
+
+
+def agx(beauty: np.ndarray, stops: float = 0.0) -> np.ndarray:
+    if not (path := blender_config()):
+        raise SystemExit("AgX is Blender's: set LAYERKIT_BLENDER to a Python that has the bpy package")
+    view = ocio.DisplayViewTransform("Linear Rec.709", "sRGB", "AgX")
+    pixels = np.ascontiguousarray(exposed(beauty) * np.float32(2**stops))
+    ocio.Config.CreateFromFile(str(path)).getProcessor(view).getDefaultCPUProcessor().applyRGB(pixels)
+    return _codes(pixels)
+
+
+def fusion(beauty: np.ndarray) -> np.ndarray:
+    """Local exposure: the fusion of Mertens, Kautz and Van Reeth, on three exposures through AgX."""
+    import cv2
+
+    merger = cv2.createMergeMertens(contrast_weight=0, saturation_weight=1, exposure_weight=1)
+    return _codes(merger.process([agx(beauty, stops) for stops in BRACKET_STOPS]))
+
+
+def mantiuk08(beauty: np.ndarray) -> np.ndarray:
+    """The display-adaptive operator of Mantiuk, Daly and Kerofsky, as pfstmo has it."""
+    header = f"PF\n{beauty.shape[1]} {beauty.shape[0]}\n-1.0\n".encode()
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "in.pfm").write_bytes(header + beauty[::-1].clip(0).astype("<f4").tobytes())
+        line = "pfsinpfm in.pfm | pfstmo_mantiuk08 -q | pfsoutppm out.ppm"
+        subprocess.run(line, shell=True, cwd=folder, check=True)
+        return np.asarray(Image.open(Path(folder, "out.ppm")).convert("RGB"))
+
+
+def _codes(signal: np.ndarray) -> np.ndarray:
+    return np.rint(255 * signal.clip(0, 1)).astype(np.uint8)
+
+
+RIVALS = {"agx": agx, "fusion": fusion, "mantiuk08": mantiuk08}
