@@ -14,6 +14,7 @@ import layerkit
 from benchmarks.measuring import LAYERKIT, fastest, process
 from layerkit import LayerTree, Look
 from layerkit.compositor import leaf_settings
+from layerkit.separation.scene import Scene
 from tests import references
 from tests.helpers import blender, box, load_exr, rgb, room, save_exr
 
@@ -70,8 +71,10 @@ def _again(render: Path) -> list[Row]:
     settings = leaf_settings(next(looks), layerkit.measure(tree))
     weights = np.array(tree.metadata.luminance_weights, np.float32)
 
+    scene = Scene(tree)
+
     def plain() -> object:
-        linear = references.compose(tree, settings, weights).clip(0, 1)
+        linear = references.auto(scene, settings, weights).clip(0, 1)
         signal = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
         return (255 * signal + 0.5).astype(np.uint8)
 

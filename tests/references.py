@@ -4,7 +4,6 @@ import numpy as np
 
 from layerkit import Look
 from layerkit.finishing import Finish
-from layerkit.separation.scene import Scene
 
 
 def sig(luminance, adaptation, low, high, contrast, gamma):
@@ -68,8 +67,7 @@ def finish(image, numbers, mixtures):
     return out
 
 
-def auto(tree, settings, weights):
+def auto(scene, settings, weights):
     """The whole default picture, from what has been measured."""
-    scene = Scene(tree)
-    summed = compose(tree, settings, weights, planes=scene.shared.planes)
+    summed = compose(scene.tree, settings, weights, planes=scene.shared.planes)
     return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures)

@@ -9,6 +9,7 @@ import layerkit
 from layerkit import LayerTree, LeafLook, Look, Metadata, Pair
 from layerkit.colour import ACESCG
 from layerkit.gaze import gazed_look
+from layerkit.separation.scene import Scene
 from layerkit.tree import Window
 from layerkit.viewer.gl.painter import Painter, Surface
 from layerkit.viewer.loading.stage import Staging
@@ -44,7 +45,7 @@ def picture_of(session):
 
 def test_the_shaders_match_plain_numpy():
     look = Look(preset="auto")
-    expected = references.auto(DEEP, layerkit.measure(DEEP, look), LUMA)
+    expected = references.auto(Scene(DEEP), layerkit.measure(DEEP, look), LUMA)
     assert steps_apart(layerkit.screenshot(DEEP, look), np.round(255 * srgb(expected))) <= 1
 
 
