@@ -1,16 +1,18 @@
 """From a tree and a look to a picture: relight, meter, compose, encode. `Darkroom.compose` is that path."""
 
 import copy
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
 
 from layerkit.compositor import Composition, leaf_settings
 from layerkit.display import Codes, Encoder
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, warn
 from layerkit.lighting.light_groups import Mixer
 from layerkit.look import Boxes, LeafLook, LightLook, Look, checked_look
 from layerkit.metering.presets import Meter, luminance_weights
+from layerkit.separation.estimate import EstimatedTree, with_levels
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree
 
@@ -50,8 +52,8 @@ class Darkroom:
         }
 
         def change() -> Meter:
-            tree = self._mixer.relit(lights) if lights else self.tree
-            tree = tree.with_detail(look.detail) if look.detail else tree
+            tree = self._detailed.with_detail(look.detail) if look.detail else self.tree
+            tree = tree.with_illumination(self._mixer.light(lights)) if lights else tree
             if look.glare:
                 from layerkit.lighting.glare import add_glare
 
@@ -60,6 +62,18 @@ class Darkroom:
 
         key = lights, look.glare, look.detail
         return self._lit.get(key, change) if any(key) else self.unlit
+
+    def idle_settings(self, look: Look) -> list[str]:
+        """A sentence for each thing in the look that can do nothing to this tree."""
+        leaves = [leaf.name for leaf in self.relight(look).tree.leaves]
+        idle = look.strangers(leaves, self.tree.light_groups)
+        if look.detail and not isinstance(self._detailed, EstimatedTree):
+            idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
+        return idle
+
+    @cached_property
+    def _detailed(self) -> LayerTree:
+        return with_levels(self.tree)
 
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
@@ -72,21 +86,28 @@ def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = 
 
     `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
     """
-    return darkroom_of(tree).compose(checked_look(look), boxes).image()
+    return _composition(tree, look, boxes).image()
 
 
 def compose_leaves(
     tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
 ) -> dict[str, Image]:
     """What each leaf adds to the picture. These images sum to `compose`."""
-    return darkroom_of(tree).compose(checked_look(look), boxes).leaf_images()
+    return _composition(tree, look, boxes).leaf_images()
 
 
 def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
     """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
     look = checked_look(look)
-    composition = darkroom_of(tree).compose(look, boxes)
+    composition = _composition(tree, look, boxes)
     return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
+
+
+def _composition(tree: LayerTree, look: Look | None, boxes: Boxes | None) -> Composition:
+    room, look = darkroom_of(tree), checked_look(look)
+    for sentence in room.idle_settings(look):
+        warn(sentence)
+    return room.compose(look, boxes)
 
 
 _lent: WeakKeyDictionary[LayerTree, Darkroom] = WeakKeyDictionary()

@@ -10,19 +10,18 @@ from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
 from layerkit.errors import LayerkitError
 from layerkit.look import Display
 from layerkit.support.kernels import exp2, for_bands, inline, kernel, least, log2, most
+from layerkit.transfers import HDR_TRANSFERS, REFERENCE_WHITE, pq_signal
 from layerkit.tree import Image
 
 Codes = NDArray[np.uint8] | NDArray[np.uint16]
 
-REFERENCE_WHITE = 203.0
-"""cd/m² of the value 1 on an HDR display (ITU-R BT.2408)."""
 SCENE_LINEAR = "scene-linear"
 _SCENE_HEADROOM = 8.0  # About where a filmic view's shoulder ends.
 _RUN = 2048
 _SPACES = {"srgb": REC709, "p3": P3, "pq": REC2020, SCENE_LINEAR: REC709}
 _ALIASES = {"display-p3": "p3", "displayp3": "p3", "rec2100-pq": "pq", "hdr": "pq"}
-PQ_CONSTANTS = (2610 / 16384, 2523 / 32, 3424 / 4096, 2413 / 128, 2392 / 128)
-"""m1, m2, c1, c2 and c3 of SMPTE ST 2084."""
+_OUTLINE = 3  # Denoisers and lossy files leak light this many pixels from a surface. That is no glow,
+_GLOW_PIXELS = 2e-4  # and nor are a few stray pixels.
 
 
 class Target(NamedTuple):
@@ -32,7 +31,7 @@ class Target(NamedTuple):
     space: ColourSpace | None
     """The primaries of the code values, when they are known."""
     transfer: str
-    """`srgb`, `pq`, `gamma2.2`, `gamma2.4`, or `unknown`."""
+    """`srgb`, `pq`, `hlg`, `gamma2.2` and the like, or `unknown`."""
     headroom: float
     """The brightest value that can be shown; diffuse white is 1."""
     contrast: float
@@ -44,15 +43,15 @@ def target_of(display: Display) -> Target:
     """What `display` names: a built-in display or, failing that or given a view, one of the OCIO config."""
     name = display.name.casefold()
     name = _ALIASES.get(name, name)
-    through_ocio = name not in _SPACES or display.view is not None
+    through_ocio = name not in _SPACES or display.view is not None or display.look is not None
     if through_ocio:
         from layerkit import ocio
 
         name, space, transfer = ocio.describe(display)
     else:
         space, transfer = _SPACES[name], "pq" if name == "pq" else "srgb"
-    if display.peak is not None or transfer == "pq":
-        if transfer != "pq" and name != SCENE_LINEAR:
+    if display.peak is not None or transfer in HDR_TRANSFERS:
+        if transfer not in HDR_TRANSFERS and name != SCENE_LINEAR:
             raise LayerkitError(
                 f"the display '{name}' is not HDR, so it has no peak. Choose the display 'pq'"
             )
@@ -72,14 +71,35 @@ def encode(
 ) -> Codes:
     """Linear light (white is 1) as 8 or 16-bit code values, sRGB by default.
 
-    With `alpha`, the image is taken as premultiplied, and the result is RGBA with straight alpha.
+    With `alpha`, the image is taken as premultiplied, and the result is RGBA with straight alpha. If it
+    has light over no alpha, as a flame does, alpha is raised to carry that.
     """
     image = np.require(image, np.float32, ["C", "W"])
     if image.ndim != 3 or image.shape[2] != 3:
         raise LayerkitError(f"expected an image of height x width x 3, got the shape {image.shape}")
-    encoder = Encoder(display or Display(), colour_space, image.shape[:2], alpha, bits)
+    glowing = alpha is not None and glows(image, alpha)
+    encoder = Encoder(display or Display(), colour_space, image.shape[:2], None if glowing else alpha, bits)
     for_bands(len(image), lambda start, stop: encoder.put(image[start:stop], start))
-    return encoder.codes
+    return _covering(encoder.codes, alpha) if glowing and alpha is not None else encoder.codes
+
+
+def glows(image: Image, alpha: Image) -> bool:
+    """Whether there is light that its alpha is far too faint to carry, as in a flame. White is 1."""
+    around, reach = np.pad(alpha < 0.25, _OUTLINE, constant_values=True), 2 * _OUTLINE
+    faint = (
+        around[reach:, reach:] & around[:-reach, :-reach] & around[reach:, :-reach] & around[:-reach, reach:]
+    )
+    faint &= alpha < 0.25
+    lit = image[faint].max(1, initial=0) > 4 * alpha[faint] + 0.01
+    return bool(lit.sum() > _GLOW_PIXELS * alpha.size)
+
+
+def _covering(over_black: Codes, alpha: Image) -> Codes:
+    """Straight RGBA that gives these codes when a viewer lays it over black. Alpha rises to carry them."""
+    top = np.iinfo(over_black.dtype).max
+    cover = np.maximum(np.rint(alpha.clip(0, 1) * top), over_black.max(2))[..., None]
+    codes: Any = np.dstack([np.rint(over_black * (top / np.maximum(cover, 1))), cover])
+    return codes.astype(over_black.dtype)
 
 
 class Encoder:
@@ -124,23 +144,6 @@ class Encoder:
 
 
 _IDENTITY = np.eye(3, dtype=np.float32)
-
-
-def srgb_to_linear(signal: NDArray[Any]) -> NDArray[Any]:
-    """The inverse of the sRGB encoding (IEC 61966-2-1), for signals from 0 to 1."""
-    return np.where(signal <= 0.04045, signal / 12.92, ((np.maximum(signal, 0) + 0.055) / 1.055) ** 2.4)
-
-
-def pq_signal(nits: NDArray[Any]) -> NDArray[Any]:
-    m1, m2, c1, c2, c3 = PQ_CONSTANTS
-    y = (np.nan_to_num(nits) / 1e4) ** m1
-    return ((c1 + c2 * y) / (1 + c3 * y)) ** m2
-
-
-def pq_to_nits(signal: NDArray[Any]) -> NDArray[Any]:
-    m1, m2, c1, c2, c3 = PQ_CONSTANTS
-    e = np.clip(signal, 0, 1) ** (1 / m2)
-    return 1e4 * (np.maximum(e - c1, 0) / (c2 - c3 * e)) ** (1 / m1)
 
 
 @inline

@@ -1,7 +1,7 @@
 """What layerkit tells its user: one error type, one warning type; and how it matches their names."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
@@ -42,6 +42,10 @@ def collected_warnings() -> Iterator[list[str]]:
 def squeeze(name: str) -> str:
     """Names are compared without case, spaces or punctuation, which compositors and file names change."""
     return "".join(filter(str.isalnum, name.casefold()))
+
+
+def brief(names: Sequence[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:

@@ -106,6 +106,7 @@ class Display(Settings, frozen=True, kw_only=True):
 
     name: Annotated[str, about("srgb, p3, pq, scene-linear, or a display of the OCIO config.")] = "srgb"
     view: Annotated[str, about("An OCIO view. The default only encodes.")] | None = None
+    look: Annotated[str, about("An OCIO look, which is applied before the view.")] | None = None
     ocio_config: (
         Annotated[str, about("The OCIO config. Default: $OCIO, or else the built-in one.")] | None
     ) = None

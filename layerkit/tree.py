@@ -56,10 +56,18 @@ class Metadata:
     """Whether a filter guessed the layers from a flat image. The auto look then trusts K less."""
     attributes: Mapping[str, Any] = field(default_factory=dict)
     """The source's other EXR attributes, which EXR output keeps."""
+    colour_assumed: bool = False
+    """Whether nothing named the colour space. EXR output then names none either."""
 
     @property
     def luminance_weights(self) -> tuple[float, float, float]:
         return self.colour_space.luminance_weights
+
+    def changed(self, **changes: Any) -> Metadata:
+        """A colour space that is given is no longer assumed."""
+        if "colour_space" in changes:
+            changes.setdefault("colour_assumed", False)
+        return replace(self, **changes)
 
 
 class Pair(NamedTuple):
@@ -162,7 +170,7 @@ class LayerTree:
         return self
 
     def with_metadata(self, **changes: Any) -> LayerTree:
-        return LayerTree(self.pairs, replace(self.metadata, **changes), self.alpha, self.light_groups)
+        return LayerTree(self.pairs, self.metadata.changed(**changes), self.alpha, self.light_groups)
 
     def __repr__(self) -> str:
         names = ", ".join(leaf.name for leaf in self.leaves)

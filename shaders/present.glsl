@@ -2,6 +2,7 @@
 //   TAPS          shrinks: the mean of TAPS x TAPS filtered samples. Otherwise pixels are shown as they are.
 //   STRETCHED     makes pixels square, as framed() in layerkit/io/framing.py does.
 //   ALPHA         the sum is premultiplied. With CHEQUER it is laid over a pattern; without, alpha is kept.
+//   GLOW          alpha rises to carry light that has none, as _covering() in layerkit/display.py does.
 //   FALSE_COLOUR  shows luminance on a scale of colours; CLIPPING marks what the display cannot show.
 
 #include "encode.glsl"
@@ -74,7 +75,9 @@ void main() {
     float alpha = 1.0;
 #ifdef ALPHA
     alpha = clamp(value.a, 0.0, 1.0);
+#ifndef GLOW
     linear /= alpha > 1e-6 ? alpha : 1.0;
+#endif
 #endif
 #ifdef FALSE_COLOUR
     vec3 shown = false_colour(linear);
@@ -86,6 +89,11 @@ void main() {
 #endif
 #ifdef DITHER
     shown = dithered(shown, uint(pixel.y) * uint(picture_size.x) + uint(pixel.x));
+#endif
+#ifdef GLOW
+    shown = floor(clamp(shown, 0.0, 1.0) * GLOW + 0.5) / GLOW;
+    alpha = max(floor(alpha * GLOW + 0.5) / GLOW, max(shown.r, max(shown.g, shown.b)));
+    shown /= max(alpha, 1e-6);
 #endif
 #ifdef CHEQUER
     ivec2 square = ivec2(gl_FragCoord.xy * pattern_scale / 10.0);

@@ -49,6 +49,11 @@ class Cluster:
             watcher.join()
         assert killed.is_set(), "the run ended before a worker could be killed"
 
+    def kill_workers(self):
+        for worker in self._workers.values():
+            if worker.is_running():
+                worker.kill()
+
     def _kill_if_busy(self, address):
         def has_finished_one(dask_scheduler):
             return any(step.finish == "memory" for step in dask_scheduler.transition_log)

@@ -6,6 +6,7 @@ import shlex
 import signal
 import sys
 import warnings
+from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
@@ -18,6 +19,8 @@ from layerkit.cli import main
 
 LUMA = np.array([0.2126, 0.7152, 0.0722])
 SUPERSAMPLING = 3
+CASES = Path(__file__).parent / "fixtures/cases"
+"""Small files, written by Blender or built from published names and formats."""
 
 
 def room(height=60, width=96, lamp_x=0.3, sun=300.0):

@@ -62,4 +62,4 @@ def main() -> None:
     _refuse_leftovers()
     gc.set_threshold(100_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
-        application()(sys.argv[1:], prog_name="layerkit")
+        application()(prog_name="layerkit")  # Given no arguments, it expands wildcards on Windows.

@@ -70,8 +70,8 @@ def enhance(
         colour.convert(tree.collapse(), tree.metadata.colour_space, first.metadata.colour_space)
         for tree in trees
     ]
-    # Read as linear, a mask's codes are taken as they are: mid grey keeps half.
-    keep = None if mask is None else read(mask, colour_space="linear", estimate="none").collapse()
+    # Read as data, a mask's codes are taken as they are: mid grey keeps half.
+    keep = None if mask is None else read(mask, colour_space="data", estimate="none").collapse()
     with console.progress(row.name) as progress, naming(mask or inputs[0]):
         shown = enhancement.enhance(
             images,

@@ -59,6 +59,7 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         "file": f"{facts['source']} ({facts['format']})",
         "sequence": _sequence(facts["frames"], facts["missing"]) if "frames" in facts else "",
         "picture": f"{size}, {facts['colour_space']}{unit}{', alpha' * facts['alpha']}",
+        "colour space": f"from {facts['colour_space_from']}",
         "contrast": f"{facts['contrast']:,.0f}:1" if facts["contrast"] else "",
         "recognised": facts["renderer"] + (" with estimated layers" if facts["estimated"] else ""),
         "layers": ", ".join(f"{n} (shown)" if n == facts["layer"] else n for n in facts["layers"]),

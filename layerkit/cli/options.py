@@ -69,6 +69,7 @@ DisplayName = Annotated[
     str | None, option("--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO display.")
 ]
 View = Annotated[str | None, option("--view", "NAME", "An OCIO view. The default only encodes.")]
+OcioLook = Annotated[str | None, option("--ocio-look", "NAME", "An OCIO look, applied before the view.")]
 OcioConfig = Annotated[
     str | None, option("--ocio-config", "FILE", "Default: $OCIO, or else the built-in config.")
 ]
@@ -93,7 +94,12 @@ def build_look(
     given = {"preset": preset, "strength": strength, "exposure": exposure}
     for name, value in (given | {f"display.{key}": value for key, value in display.items()}).items():
         if value is not None and value is not False:
-            flag = name.replace("display.name", "display").removeprefix("display.").replace("_", "-")
+            flag = (
+                name.replace("display.name", "display")
+                .replace("display.look", "ocio-look")
+                .removeprefix("display.")
+                .replace("_", "-")
+            )
             look = look.updated({name: value}, f"--{flag}")
     if strength is not None and look.preset != "auto":
         warn(f"--strength does nothing with the preset '{look.preset}'")
@@ -117,7 +123,5 @@ def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list
     tree, leaves = room.tree, [leaf.name for leaf in room.relight(look).tree.leaves]
     if typed := build_look(None, assignments).strangers(leaves, tree.light_groups):
         raise LayerkitError(f"--set: {typed[0]}")
-    if look.detail and not tree.metadata.estimated:
-        warn("detail does nothing here: it is for flat images, whose layers are estimated")
-    for sentence in look.strangers(leaves, tree.light_groups):
-        warn(f"{file}: {sentence}")
+    for sentence in room.idle_settings(look):
+        warn(f"{file}: {sentence}" if file else sentence)

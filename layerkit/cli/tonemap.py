@@ -35,6 +35,7 @@ def tonemap(
     bits: options.Bits = None,
     display: options.DisplayName = None,
     view: options.View = None,
+    ocio_look: options.OcioLook = None,
     ocio_config: options.OcioConfig = None,
     dither: options.Dither = False,
     layer: options.Layer = None,
@@ -60,7 +61,9 @@ def tonemap(
         operator,
         parse_assignments(assignments or ()),
         ReadOptions(None, layer, eye, input_space, ocio_config, white_luminance, "none"),
-        options.build_display(name=display, view=view, ocio_config=ocio_config, dither=dither),
+        options.build_display(
+            name=display, view=view, look=ocio_look, ocio_config=ocio_config, dither=dither
+        ),
         bits,
     )
     how: dict[str, Any] = {"smooth": smooth, "lock": lock, "stats": stats, "save_stats": save_stats}

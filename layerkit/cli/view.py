@@ -29,6 +29,7 @@ def view(
     ] = None,
     display: options.DisplayName = None,
     view: options.View = None,
+    ocio_look: options.OcioLook = None,
     ocio_config: options.OcioConfig = None,
     peak: options.Peak = None,
     dither: options.Dither = False,
@@ -65,7 +66,14 @@ def view(
     eye_keys = {field.name for field in fields(Foveal)} if foveal or gaze else set()
     of_eye = [text for text in assignments or () if text.partition("=")[0].strip() in eye_keys]
     of_look = [text for text in assignments or () if text not in of_eye]
-    shown_on = {"name": display, "view": view, "ocio_config": ocio_config, "peak": peak, "dither": dither}
+    shown_on = {
+        "name": display,
+        "view": view,
+        "look": ocio_look,
+        "ocio_config": ocio_config,
+        "peak": peak,
+        "dither": dither,
+    }
     look = options.build_look(look_file, of_look, preset, strength, exposure, **shown_on)
     target_of(look.display)
     reading = ReadOptions(

@@ -38,6 +38,10 @@ def log_luminance(lightness: Plane) -> Plane:
     return np.log(_inverse((lightness.clip(min=0) + 0.16) / 1.16) + _FLARE)
 
 
+def brightened(lightness: Plane, stops: float) -> Plane:
+    return 1.16 * _forward(_inverse((lightness + 0.16) / 1.16) * np.float32(2**stops)) - 0.16
+
+
 def _to_relative_xyz(space: ColourSpace) -> Image:
     return (space.to_xyz / space.to_xyz.sum(1, keepdims=True)).astype(np.float32)
 

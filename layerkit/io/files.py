@@ -25,6 +25,10 @@ IMAGE_SUFFIXES = (
     ".png",
     ".jpg",
     ".jpeg",
+    ".jxl",
+    ".avif",
+    ".hdr.gz",
+    ".pic.gz",
 )
 
 MAX_PIXELS = 2**28
@@ -75,8 +79,13 @@ def _identity(path: FilePath) -> object:
     try:
         status = Path(path).stat()
     except OSError:
-        return os.path.realpath(path)
-    return status.st_dev, status.st_ino
+        status = None
+    # Some network drives give every file the inode 0.
+    return (
+        (status.st_dev, status.st_ino)
+        if status and status.st_ino
+        else os.path.normcase(os.path.realpath(path))
+    )
 
 
 @contextmanager
@@ -115,7 +124,7 @@ def check_writable(path: FilePath) -> None:
 def refuse_image_names(*paths: FilePath | None) -> None:
     """A look or a report under an image's name is a slip, and would destroy that image."""
     for path in paths:
-        if path is not None and Path(path).suffix.casefold() in IMAGE_SUFFIXES:
+        if path is not None and str(path).casefold().endswith(IMAGE_SUFFIXES):
             raise LayerkitError(
                 f"{path}: is an image's name, and this file is text; end it in .toml or .json"
             )

@@ -1,11 +1,18 @@
 """Frame numbers in the names of files, and the patterns that stand for them."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import NamedTuple
 
-_PLACEHOLDER = re.compile(r"#+|%(\d{0,2})d")
-_NUMBER = re.compile(r"(?:(?<=[._ -])|(?<=^)|(?=\d{3}))(\d+)$")
+# Nuke's #### and %04d, Shake's @@@@, Houdini's $F4 and <F4>, and Unreal's {frame_number}.
+_PLACEHOLDER = re.compile(
+    r"#+|@+(?=[._ -]|$)|%(\d{0,2})d|\$F(\d?)(?![A-Za-z])|\$\{F(\d?)\}|<[Ff](\d?)>|\{frame(?:_number)?\}"
+)
+# A number stands alone, or has three digits. A dash is its sign unless it is all that sets it apart.
+_NUMBER = re.compile(r"(?:(?<![^._ -])-?\d{1,9}|(?<![\dvV])\d{3,9})(?![^._ -])")
+_AFTER_WORD = re.compile(r"(?<![\d._ -])(?<![._ -][vV])\d{1,9}$")
 
 
 class FrameName(NamedTuple):
@@ -19,19 +26,43 @@ class FrameName(NamedTuple):
         return f"{self.before}{number:0{self.digits}d}{self.after}"
 
     def number_in(self, name: str) -> int | None:
+        """With any padding: tools differ on it, and on whether a minus sign counts."""
         match = re.fullmatch(rf"{re.escape(self.before)}(-?\d{{1,9}}){re.escape(self.after)}", name)
-        return int(match[1]) if match and self.of(int(match[1])) == name else None
+        return int(match[1]) if match else None
 
 
 def as_pattern(path: PurePath) -> FrameName | None:
     """Of a name such as shot.####.exr. The last placeholder is the frame's number."""
     for match in reversed(list(_PLACEHOLDER.finditer(path.name))):
-        digits = len(match[0]) if match[0][0] == "#" else int(match[1] or 1)
+        given = next(filter(None, match.groups()), 4 if match[0][0] == "{" else 1)
+        digits = len(match[0]) if match[0][0] in "#@" else int(given)
         return FrameName(path.name[: match.start()], digits, path.name[match.end() :])
     return None
 
 
 def as_frame(path: PurePath) -> tuple[FrameName, int] | None:
-    """Of a name such as shot.1001.exr."""
-    match = _NUMBER.search(path.stem)
-    return match and (FrameName(path.stem[: match.start()], len(match[1]), path.suffix), int(match[1]))
+    """Of a name such as shot.1001.exr, seen alone."""
+    return next(iter(_readings(path, _NUMBER)), None)
+
+
+def as_frames(paths: Sequence[PurePath]) -> list[tuple[FrameName, int] | None]:
+    """Of names seen together: each one's frame is the number in which most others differ from it."""
+    readings = [_readings(path, _NUMBER) + _readings(path, _AFTER_WORD) for path in paths]
+    keys = [
+        [(path.parent, name.before, name.after) for name, _ in own]
+        for path, own in zip(paths, readings, strict=True)
+    ]
+    counts = Counter(key for own in keys for key in set(own))
+    return [
+        max(zip(own, found, strict=True), key=lambda item: counts[item[0]])[1] if own else None
+        for own, found in zip(keys, readings, strict=True)
+    ]
+
+
+def _readings(path: PurePath, numbers: re.Pattern[str]) -> list[tuple[FrameName, int]]:
+    """The last number first."""
+    stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
+    return [
+        (FrameName(stem[: match.start()], len(match[0]), path.name[match.end() :]), int(match[0]))
+        for match in reversed(list(numbers.finditer(stem)))
+    ]

@@ -1,38 +1,36 @@
 """Renders that come as one file a pass. A pass is named by what tells its file's name apart."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from layerkit import colour
 from layerkit.errors import LayerkitError, squeeze
-from layerkit.io.files import IMAGE_SUFFIXES, FilePath
+from layerkit.io.aov.mapping import BEAUTY_NAMES
 from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes, require_same_frame, union
 
 
-def image_files(folder: FilePath) -> list[Path]:
-    """The images in a folder, or else in the folders in it. Beside EXRs, other files count as previews."""
+def merge(
+    source: str, files: Sequence[Passes], known: Collection[str], absent: Mapping[Path, LayerkitError]
+) -> Passes:
+    """The passes of several files as those of one. `known` holds the squeezed names that mappings use.
 
-    def listed(parent: Path) -> list[Path]:
-        try:
-            return [path for path in sorted(parent.iterdir()) if not path.name.startswith(".")]
-        except OSError as error:
-            raise LayerkitError(f"{parent}: cannot be read: {error.strerror}") from None
-
-    def among(paths: list[Path]) -> list[Path]:
-        return [path for path in paths if path.suffix.casefold() in IMAGE_SUFFIXES and path.is_file()]
-
-    paths = listed(Path(folder))
-    images = among(paths) or among([path for inner in paths if inner.is_dir() for path in listed(inner)])
-    if not images:
-        raise LayerkitError(f"{folder}: is a folder with no image in it")
-    return [path for path in images if path.suffix.casefold() == ".exr"] or images
-
-
-def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passes:
-    """The passes of several files as those of one. `known` holds the squeezed names that mappings use."""
-    names = _pass_names([Path(passes.source) for passes in files], known)
+    A file that is `absent` stands in as a black pass, so that the reader can tell whether it is needed.
+    """
+    names = _pass_names([*(Path(passes.source) for passes in files), *absent], known)
+    names, missing = names[: len(files)], dict(zip(names[len(files) :], absent.values(), strict=True))
+    beauties = [squeeze(name) for name in BEAUTY_NAMES]
+    main = min(
+        zip(names, files, strict=True),
+        key=lambda item: (item[1].metadata.colour_assumed, squeeze(item[0]) not in beauties),
+    )[1]
+    for passes in files:
+        _convert(passes, main.metadata.colour_space)
     for passes in files:
         require_same_frame(files[0], passes)
     frame = files[0].metadata.display_window or files[0].window
@@ -52,9 +50,10 @@ def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passe
             planes[name], owners[name] = components, Path(passes.source)
     if not any(squeeze(name.rpartition(".")[2]) in known or name[:2] == "K_" for name in planes if name):
         raise LayerkitError(f"{source}: no file is named like a render pass. Give one image, or a --mapping")
-    main = files[names.index("")] if "" in names else files[0]
+    black = np.zeros((window.height, window.width), np.float16)
+    planes |= {name: dict.fromkeys("RGB", black) for name in missing if name not in planes}
     metadata = replace(main.metadata, origin=window[:2], display_window=None if frame == window else frame)
-    notes = [note for passes in files for note in passes.notes]
+    notes = list(dict.fromkeys(note for passes in files for note in passes.notes))
     return Passes(
         source,
         (window.height, window.width),
@@ -63,14 +62,37 @@ def merge(source: str, files: Sequence[Passes], known: Collection[str]) -> Passe
         f"{len(files)} files",
         main.views,
         notes=notes,
+        repaired=sum(passes.repaired for passes in files),
+        decided_by=main.decided_by,
+        absent=missing,
     )
+
+
+def _convert(passes: Passes, space: colour.ColourSpace) -> None:
+    """A file whose colour space is only assumed is taken to have that of the others."""
+    if not passes.metadata.colour_assumed and passes.metadata.colour_space != space:
+        for name in passes.colour_names():
+            image = colour.convert(passes.take(name), passes.metadata.colour_space, space)
+            passes.planes[name].update(R=image[..., 0], G=image[..., 1], B=image[..., 2])
 
 
 def _pass_names(paths: Sequence[Path], known: Collection[str]) -> list[str]:
     """Cut off the words that all names share, but no more than leaves the most names known."""
-    stems = [(frame[0].before if (frame := as_frame(path)) else path.stem).rstrip("._ -") for path in paths]
-    if len(set(stems)) == 1:  # As in diffuse/shot.exr, specular/shot.exr.
-        stems = [path.absolute().parent.name for path in paths]
+    frames = [as_frame(path) for path in paths]
+    usual = Counter(frame and frame[1] for frame in frames).most_common(1)[0][0]
+    stems = [
+        (
+            frame[0].before + frame[0].after.removesuffix(path.suffix)
+            if frame and frame[1] == usual
+            else path.stem
+        ).strip("._ -")
+        for path, frame in zip(paths, frames, strict=True)
+    ]
+    if len(set(stems)) == 1:  # As in shot.exr, diffuse/shot.exr, specular/shot.exr.
+        folders = [path.absolute().parent for path in paths]
+        stems = [
+            "" if any(folder in other.parents for other in folders) else folder.name for folder in folders
+        ]
     words = [re.findall(r"[^._ -]+[._ -]*", stem) for stem in stems]
 
     def shared(lists: list[list[str]]) -> int:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +10,34 @@ from numpy.typing import NDArray
 from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.support.kernels import for_bands, inline, kernel
+from layerkit.transfers import Encoding
 from layerkit.tree import LARGEST, Image, Metadata, Window
 
 Plane = NDArray[Any]
 
 _SAMPLE_SIDE = 128
+
+
+class Declared(NamedTuple):
+    """What a file says of its numbers. `encodings.decode` weighs it."""
+
+    encoding: Encoding | None = None
+    by: str = ""
+    """The tag that gave the encoding."""
+    names: tuple[tuple[str, str], ...] = ()
+    """Attributes that name a colour space, each with that name. They outrank the encoding."""
+    fallbacks: tuple[tuple[str, str], ...] = ()
+    """The same, for those that rank below it."""
+    unreadable: str = ""
+    """An encoding that is named, and that we cannot decode."""
+    is_data: bool = False
+    bits: int = 0
+    """Of integer samples."""
+    straight: bool = False
+    """Whether alpha has yet to be multiplied in."""
+    narrow: bool = False
+    ends: tuple[float, float] | None = None
+    """Whether black and white are at video's codes; or else the codes that they are at."""
 
 
 @dataclass
@@ -32,6 +55,11 @@ class Passes:
     repaired: int = 0
     """How many NaN or infinite values have been set to 0."""
     notes: list[str] = field(default_factory=list)
+    declared: Declared = field(default_factory=Declared)
+    decided_by: str = ""
+    """What decided the colour space."""
+    absent: dict[str, LayerkitError] = field(default_factory=dict)
+    """Passes whose files are missing, each with the error to raise if it is needed."""
 
     @classmethod
     def of_image(cls, source: str, pixels: Plane, metadata: Metadata, format: str) -> "Passes":

@@ -7,21 +7,24 @@ from pathlib import Path
 
 import numpy as np
 
-from layerkit import colour
-from layerkit.errors import LayerkitError, nearest, squeeze, warn
+from layerkit.errors import LayerkitError, brief, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
-from layerkit.io import pass_files
-from layerkit.io.aov.assembly import advice, assemble
-from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, load_mapping
+from layerkit.io import encodings, folders, pass_files
+from layerkit.io.aov.assembly import advice, assemble, light_groups
+from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
+from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import Reading, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import exr, layer_exr, radiance, raster
+from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes
 from layerkit.separation.reconcile import compare, reconcile
 from layerkit.tree import Image, LayerTree, Pair
 
 Source = FilePath | Sequence[FilePath]
 """A file; or a folder or list of files that hold one pass each."""
+
+_LACKING = 0.02  # Passes that rebuild the beauty worse than this are not all there.
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class Report:
     """Whether the passes were noisy beside the beauty, which was then shared out among them."""
     switch_on: list[str] = field(default_factory=list)
     repaired: int = 0
+    colour_space_from: str = ""
+    """What decided the colour space."""
 
 
 def read(source: Source, **options: object) -> LayerTree:
@@ -87,20 +92,32 @@ def read_with_report(
             raise LayerkitError(f"'{options.estimate}' is not a way to estimate layers. {hint}")
     mappings = built_in_mappings() if options.mapping is None else (load_mapping(options.mapping),)
     passes = _open(source, options, mappings)
-    report = Report(passes.source, passes.format, views=passes.views)
+    if options.white_luminance is not None:
+        passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
+    report = Report(passes.source, passes.format, views=passes.views, colour_space_from=passes.decided_by)
+    spells_tree = layer_exr.layer_names(passes) and options.layer is None and options.mapping is None
+    if not spells_tree and options.layer not in passes.planes:
+        restore_layers(passes, known_names(mappings))
     everything = [name or "".join(parts) for name, parts in passes.planes.items() if name or "G" not in parts]
+    colours = passes.colour_names()
     with naming(passes.source):
-        _apply_overrides(passes, options)
-        if layer_exr.layer_names(passes) and options.layer is None and options.mapping is None:
+        reading = None if spells_tree else recognise(passes, mappings, options.layer)
+    for name, error in passes.absent.items():
+        if reading is None or name in reading.used():
+            raise error
+        passes.notes.append(f"the file of the pass '{name}' is missing, and is not needed")
+    with naming(passes.source):
+        if reading is None:
             tree, used = _layer_tree(passes, report)
+        elif options.mapping is not None and not reading.lobes:
+            have = ", ".join(everything[:12]) or "only a beauty"
+            raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
         else:
-            reading = recognise(passes, mappings, options.layer)
-            if options.mapping is not None and not reading.lobes:
-                have = ", ".join(everything[:12]) or "only a beauty"
-                raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
             tree, used = _pass_tree(passes, reading, options, report, progress), reading.used()
     elsewhere = tuple(f"{layer}." for layer in report.layers if layer != report.layer)
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
+    if reading and options.layer is None:
+        passes.notes += _left_out(source, reading, report, [n for n in report.ignored if n in colours])
     report.repaired = passes.repaired
     if passes.repaired:
         passes.notes.append(f"{passes.repaired} NaN or infinite values were set to 0")
@@ -112,53 +129,62 @@ def read_with_report(
 def source_files(source: Source) -> list[Path]:
     """The files that reading `source` opens."""
     if isinstance(source, str | PathLike):
-        return pass_files.image_files(source) if Path(source).is_dir() else [Path(source)]
+        return folders.image_files(source) if Path(source).is_dir() else [Path(source)]
     return [file for path in source for file in source_files(path)]
 
 
 def _open(source: Source, options: ReadOptions, mappings: Sequence[PassMapping]) -> Passes:
-    files = [_open_file(path, options) for path in source_files(source)]
-    if not files:
+    paths, files, absent = source_files(source), [], {}
+    if not paths:
         raise LayerkitError("no file was given to read")
-    if len(files) == 1:
+    for path in paths:
+        try:
+            files.append(_open_file(path, options))
+        except LayerkitError as error:
+            if path.exists() or not as_frame(path) or not any(map(Path.exists, paths)):
+                raise
+            absent[path] = error
+    if len(paths) == 1:
         return files[0]
-    known = {squeeze(name) for mapping in mappings for name in (*mapping.all_names(), *BEAUTY_NAMES)}
-    name = (
-        str(source) if isinstance(source, str | PathLike) else f"{files[0].source} and {len(files) - 1} more"
-    )
-    return pass_files.merge(name, files, known)
+    name = str(source) if isinstance(source, str | PathLike) else f"{paths[0]} and {len(paths) - 1} more"
+    return pass_files.merge(name, files, known_names(mappings), absent)
 
 
 def _open_file(path: Path, options: ReadOptions) -> Passes:
     start = first_bytes(path)
     with naming(path):
         if start.startswith(exr.MAGIC):
-            return exr.read_exr(path, options.view)
-        if options.view is not None:
+            passes = exr.read_exr(path, options.view)
+        elif options.view is not None:
             raise LayerkitError(f"has no stereo views, so none is called '{options.view}'")
-        if form := raster.raster_format(start):
-            return raster.read_raster(path, form, decode=options.colour_space is None)
-        if radiance.is_radiance(start, path):
-            return radiance.read_radiance(path)
-    raise LayerkitError(f"{path}: is not an EXR, Radiance, PFM, TIFF, PNG or JPEG image")
+        elif form := raster.raster_format(start):
+            passes = raster.read_raster(path, form)
+        elif radiance.is_radiance(start, path):
+            passes = radiance.read_radiance(path)
+        else:
+            raise LayerkitError("is not an EXR, Radiance, PFM, TIFF, PNG, JPEG, JPEG XL or AVIF image")
+        encodings.decode(passes, options.colour_space, options.ocio_config)
+    return passes
 
 
-def _apply_overrides(passes: Passes, options: ReadOptions) -> None:
-    if options.white_luminance is not None:
-        passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
-    if options.colour_space is None:
-        return
-    passes.notes = [note for note in passes.notes if "colour space" not in note]
-    space = colour.space_named(options.colour_space)
-    if space is None:
-        from layerkit import ocio
-
-        space, decode = ocio.input_space(options.colour_space, options.ocio_config)
-        for name in passes.colour_names() if decode else ():
-            assert decode
-            image = decode(passes.take(name))
-            passes.planes[name].update(R=image[..., 0], G=image[..., 1], B=image[..., 2])
-    passes.metadata = replace(passes.metadata, colour_space=space)
+def _left_out(source: Source, reading: Reading, report: Report, ignored: list[str]) -> list[str]:
+    """A word on passes that might have been used, in a picture that lacks some."""
+    pictures = [
+        n
+        for n in ignored
+        if is_picture(n) and squeeze(n.rpartition(".")[2]) not in map(squeeze, BEAUTY_NAMES)
+    ]
+    lacking = not any(lobe.light for lobe in reading.lobes.values())
+    lacking |= (report.rebuild_error or 0) > _LACKING and not report.shared_out
+    if pictures and lacking:
+        return [
+            f"{brief(pictures)}: not used. `layerkit info` says what was recognised, and --mapping names more"
+        ]
+    paths = source_files(source)
+    if not reading.lobes and len(paths) == 1 and (beside := folders.passes_beside(paths[0])):
+        names = brief([str(path.relative_to(paths[0].parent)) for path in beside], 3)
+        return [f"its passes may lie beside it ({names}). To use them, name them too, or their folder"]
+    return []
 
 
 def _layer_tree(passes: Passes, report: Report) -> tuple[LayerTree, list[str]]:
@@ -194,7 +220,7 @@ def _pass_tree(
         passes.notes.append(f"showing the layer '{reading.layer}'; --layer picks another: {others}")
     if not reading.lobes or not reading.mapping:
         assert reading.beauty is not None
-        groups = {group: passes.take(*names) for group, names in reading.groups.items()}
+        groups = light_groups(passes, reading)
         tree = _flat_tree(
             passes, passes.take(reading.beauty), passes.alpha(reading.beauty), options, progress
         )
@@ -208,7 +234,7 @@ def _pass_tree(
     if not made.pairs:
         passes.notes.append("its beauty is all black")
         return LayerTree.flat(np.zeros((*passes.shape, 3), np.float32), passes.metadata, made.alpha)
-    report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > 0.02)
+    report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > _LACKING)
     pairs = made.pairs
     if "d" in made.unreflected and options.estimate != "none":  # Without an albedo, texture is in the light.
         diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True

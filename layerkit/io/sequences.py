@@ -7,10 +7,10 @@ from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, brief, warn
 from layerkit.io.files import FilePath
-from layerkit.io.frame_names import as_frame, as_pattern
-from layerkit.io.pass_files import image_files
+from layerkit.io.folders import image_files, is_pass_file, listed, nearby
+from layerkit.io.frame_names import FrameName, as_frames, as_pattern
 
 MAX_FRAMES = 1_000_000
 
@@ -35,17 +35,20 @@ def find_shot(
 ) -> Shot | None:
     """The sequence that `inputs` names, or None if it is a single picture.
 
-    A sequence is a pattern with `####` or `%04d`, one such pattern for each pass, or a folder or list of
-    numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
+    A sequence is a pattern with `####`, `%04d` or `$F4`, one such pattern for each pass, or a folder or list
+    of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
     `output`, one numbered file is a sequence too.
     """
     paths = [Path(path) for path in inputs] if isinstance(inputs, list | tuple) else [Path(str(inputs))]
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
     if all(is_pattern(path) and not path.exists() for path in paths):
-        numbers = sorted({number for path in paths for number in _numbers_on_disk(path)})
-        found = {number: tuple(frame_path(path, number) for path in paths) for number in numbers}
-        if not found:
-            raise LayerkitError(f"{name}: no file matches this pattern")
+        series = [_on_disk(path) for path in paths]
+        found = {
+            number: tuple(
+                own.get(number) or frame_path(path, number) for path, own in zip(paths, series, strict=True)
+            )
+            for number in sorted(set().union(*series))
+        }
     else:
         files = [file for path in paths for file in (image_files(path) if path.is_dir() else [path])]
         found = _numbered(files, name)
@@ -90,37 +93,53 @@ def frame_path(pattern: FilePath, number: int) -> Path:
     return Path(pattern).with_name(name.of(number))
 
 
-def _numbers_on_disk(pattern: Path) -> list[int]:
+def _on_disk(pattern: Path) -> dict[int, Path]:
     name = as_pattern(pattern)
     assert name
-    try:
-        return [n for path in pattern.parent.iterdir() if (n := name.number_in(path.name)) is not None]
-    except OSError as error:
-        raise LayerkitError(f"{pattern.parent}: cannot be read: {error.strerror}") from None
+    found: dict[int, Path] = {}
+    for path in sorted(
+        listed(pattern.parent, hidden=True),
+        key=lambda path: path.name != name.of(name.number_in(path.name) or 0),
+    ):
+        if (number := name.number_in(path.name)) is not None:
+            _add_frame(found, number, path)
+    if not found:
+        raise LayerkitError(f"{pattern}: no file matches this pattern. {nearby(pattern.parent)}")
+    return found
+
+
+def _add_frame(frames: dict[int, Path], number: int, path: Path) -> None:
+    if frames.setdefault(number, path) != path:
+        warn(f"{path}: is left out, because {frames[number].name} is frame {number} too")
 
 
 def _numbered(files: Sequence[Path], name: str) -> dict[int, tuple[Path, ...]]:
     """Files by frame. There is no sequence unless some name comes with more than one number."""
-    series: dict[tuple[Path, str], dict[int, Path]] = {}
-    for file in files:
-        if frame := as_frame(file):
-            series.setdefault((file.parent, frame[0].before + frame[0].after), {})[frame[1]] = file
-    shots = [frames for frames in series.values() if len(frames) > 1 or len(files) == 1]
-    numbers = sorted({number for frames in shots for number in frames})
-    if len(shots) > 1 and not set.intersection(*map(set, shots)):
-        first, second = (next(iter(frames.values())).name for frames in shots[:2])
+    series: dict[tuple[Path, str, str], dict[int, Path]] = {}
+    for file, frame in zip(files, as_frames(files), strict=True):
+        if frame:
+            _add_frame(series.setdefault((file.parent, frame[0].before, frame[0].after), {}), frame[1], file)
+    shots = {key: frames for key, frames in series.items() if len(frames) > 1 or len(files) == 1}
+    numbers = sorted({number for frames in shots.values() for number in frames})
+    members = {path for frames in shots.values() for path in frames.values()}
+    if any(map(is_pass_file, set(files) - members)) and not any(map(is_pass_file, members)):
+        return {}  # The passes of one frame, as in beauty.exr, light1.exr and light2.exr.
+    if shots and (strays := sorted(set(files) - members)):
+        warn(f"{name}: {brief([path.name for path in strays])}: in no sequence, and left out")
+    if len(shots) > 1 and not set.intersection(*map(set, shots.values())):
+        first, second, *_ = (next(iter(frames.values())).name for frames in shots.values())
         raise LayerkitError(
             f"{name}: holds more than one sequence ({first}, {second}). Name one as shot.####.exr"
         )
-    # A pass that lacks a frame keeps its place, so that reading fails with its name.
-    return {n: tuple(frames.get(n) or _absent(frames, n) for frames in shots) for n in numbers}
+    # A pass that lacks a frame keeps its place, so that reading can tell whether it is needed.
+    return {
+        n: tuple(frames.get(n) or _absent(*key, frames, n) for key, frames in shots.items()) for n in numbers
+    }
 
 
-def _absent(frames: dict[int, Path], number: int) -> Path:
-    like = next(iter(frames.values()))
-    frame = as_frame(like)
-    assert frame
-    return like.with_name(frame[0].of(number))
+def _absent(folder: Path, before: str, after: str, frames: dict[int, Path], number: int) -> Path:
+    digits = min(len(path.name) for path in frames.values()) - len(before + after)
+    return folder / FrameName(before, digits, after).of(number)
 
 
 def _whole_range(numbers: list[int]) -> Sequence[int]:

@@ -18,6 +18,7 @@ from layerkit.io.formats.png import png_tags, write_png
 from layerkit.io.formats.tiff import write_tiff
 from layerkit.io.framing import framed
 from layerkit.look import Display
+from layerkit.transfers import HDR_TRANSFERS
 from layerkit.tree import Image, LayerTree, Metadata
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}
@@ -37,9 +38,11 @@ def check_output(
         raise LayerkitError(
             f"{path}: {'passes need' if passes else 'scene-linear output needs'} an .exr file"
         )
-    if target.transfer == "pq" and form != "EXR":
+    if target.transfer in HDR_TRANSFERS and form != "EXR":
         if form != "PNG":
-            raise LayerkitError(f"{path}: only PNG can be tagged as PQ; write a .png, or a linear .exr")
+            raise LayerkitError(
+                f"{path}: only PNG can be tagged as {target.transfer.upper()}; write a .png, or a linear .exr"
+            )
         form, depths = "PNG", (16,)
     if bits is not None and bits not in depths:
         raise LayerkitError(f"{path}: can have {' or '.join(map(str, sorted(depths)))} bits, not {bits}")

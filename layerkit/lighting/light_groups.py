@@ -28,9 +28,10 @@ class Mixer:
 
         return group_shares(self.tree)
 
-    def relit(self, lights: Mapping[str, LightLook]) -> LayerTree:
-        """A group that is known leaf by leaf changes exactly. One that is known only in the beauty changes
-        every leaf of a pixel by the same factor: the beauty is then exact, and its split is not.
+    def light(self, lights: Mapping[str, LightLook]) -> dict[str, Image]:
+        """Each leaf's I. A group that is known leaf by leaf changes exactly. One that is known only in the
+        beauty changes every leaf of a pixel by the same factor: the beauty is then exact, and its split is
+        not.
         """
         tree = self.tree
         factors = {name: self.factor(name, light) for name, light in lights.items()}
@@ -42,7 +43,7 @@ class Mixer:
         if change is not None:
             factor = np.maximum(1 + change, 0)
             images = {name: image * factor for name, image in images.items()}
-        return tree.with_illumination(images)
+        return images
 
     def factor(self, name: str, light: LightLook) -> NDArray[np.float32]:
         """What a group's red, green and blue are multiplied by."""

@@ -25,23 +25,23 @@ NIGHT_KEY = 0.2
 """What night takes from that."""
 PALE_KEY, PALE_STOPS = 0.2, (0.6, 1.1)
 """What pale surfaces in even light add to it, so that snow is white; and their albedo, from the typical."""
-HIGHLIGHT = 1.1
+HIGHLIGHT = 1.35
 """Of the highlights, over white. That is in the shoulder: luminous, and short of clipping."""
-SUNLIT_PLAIN, SUNLIT_GRAINY = 1.35, 0.85
+SUNLIT_PLAIN, SUNLIT_GRAINY = 1.45, 0.85
 """The most for the strongest channel of the brightest matte surfaces. Grain would be lost in the shoulder."""
 GRAINY = (0.25, 0.6)
 """The part of them that has grain, from plain to grainy. Outlines alone give up to about the first."""
-SHADOW = 0.25
+SHADOW = 0.21
 """Of the shadows, as a part of the key: dark enough to anchor a picture, and still readable."""
-SLOPE, DEEP_SLOPE = 1.1, 0.2
+SLOPE, DEEP_SLOPE = 1.15, 0.25
 """The curve's slope under its ceiling, which makes up for the flatness above; and what full depth adds."""
-CROWDED_KEY = 0.35
+CROWDED_KEY = 0.47
 """What the key would give up if all of the picture lay on the flat of the curve, where light looks like
 paint."""
-DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.23, 0.31), 1.0, 0.35
+DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.24, 0.32), 0.8, 0.6
 """A picture of sun and deep shade deviates this much from its mean, and gives up these stops of exposure and
 of highlights. Otherwise the sun would burn to make up for the shade."""
-READABLE = 0.37
+READABLE = 0.41
 """The least for the dark quarter, as a part of the key, so that a backlit subject shows. Night halves it."""
 LIFT_STOPS = 1.3
 """The most that shadows are lifted. More would show their noise, and look like haze."""

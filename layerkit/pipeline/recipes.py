@@ -126,6 +126,8 @@ class Composing(Recipe):
         """Of the leaves that have light: an empty leaf's box says nothing of the frames around it."""
         for sentence in self.look.strangers(self.look.leaves, room.tree.light_groups):
             warn(sentence)
+        if self.look.detail and not room.tree.metadata.estimated:
+            warn(room.idle_settings(self.look)[-1])
         lit = [leaf.name for leaf in room.relight(self.look).survey.leaves if leaf.radiance.any()]
         boxes = room.relight(self.look).boxes(self.look)
         if lit and boxes[lit[0]].shared:  # One box serves all, or leaves that come and go would drift apart.

@@ -1,8 +1,8 @@
 """Where jobs run: in this process, in local processes, or on a Dask cluster. Each gives a `map`."""
 
-import logging
 import multiprocessing
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -11,7 +11,6 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from layerkit import __version__
 from layerkit.errors import LayerkitError
 from layerkit.support.kernels import thread_count
 
@@ -19,8 +18,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`: the results come in the order of the jobs."""
 
 MAX_JOBS = 512
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+_MOST_ON_WINDOWS = 61  # Its limit for one pool of processes.
 
 
 @contextmanager
@@ -33,12 +31,14 @@ def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
             raise LayerkitError(
                 "--jobs and --scheduler exclude each other: the cluster's workers set the number"
             )
-        with _cluster(scheduler) as mapper:
+        from layerkit.pipeline.cluster import cluster
+
+        with cluster(scheduler, _lost) as mapper:
             yield mapper
     elif jobs == 1:
         yield map
     else:
-        pool = _Pool(jobs)
+        pool = _Pool(min(jobs, _MOST_ON_WINDOWS) if sys.platform == "win32" else jobs)
         try:
             yield pool.map
         finally:
@@ -106,51 +106,3 @@ def _lost(job: Any, cause: str) -> Any:
     if hasattr(job, "failed"):
         return job.failed(cause)
     raise LayerkitError(f"a job was lost: {cause}")
-
-
-@contextmanager
-def _cluster(address: str) -> Iterator[Mapper]:
-    try:
-        import distributed
-    except ImportError:
-        raise LayerkitError("--scheduler needs Dask: install layerkit with its extra, [cluster]") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise LayerkitError(f"{address}: no Dask scheduler answers there ({error})") from None
-
-    def mapper(function: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
-        # Wrapped, because Dask would look for tasks inside a tuple and rebuild it.
-        futures = deque(client.map(_run, [_Call(function, job) for job in jobs], pure=False))
-        for job in jobs:
-            try:
-                yield futures.popleft().result()
-            except distributed.KilledWorker:
-                yield _lost(job, "every worker that tried it died")
-            except (distributed.client.FutureCancelledError, OSError) as error:
-                raise LayerkitError(f"{address}: the scheduler was lost ({error})") from None
-
-    with client:
-        _check_workers(client, address)
-        yield mapper
-
-
-def _check_workers(client: Any, address: str) -> None:
-    try:
-        client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-    except TimeoutError:
-        raise LayerkitError(f"{address}: no worker joined the scheduler in {_WORKER_SECONDS} s") from None
-    for worker, version in client.run(lambda: __import__("layerkit").__version__, on_error="return").items():
-        if isinstance(version, ImportError) or (isinstance(version, str) and version != __version__):
-            found = f"has {version}" if isinstance(version, str) else "cannot import it"
-            raise LayerkitError(f"{worker}: this worker needs layerkit {__version__}, but {found}")
-
-
-class _Call:
-    def __init__(self, function: Callable[[Any], Any], job: Any) -> None:
-        self.function, self.job = function, job
-
-
-def _run(call: _Call) -> Any:
-    return call.function(call.job)

@@ -76,7 +76,7 @@ class EstimatedTree(LayerTree):
         return self if _checked_weights(weights) == self.detail else self._with(self.metadata, weights)
 
     def with_metadata(self, **changes: Any) -> "EstimatedTree":
-        return self._with(replace(self.metadata, **changes), self.detail)
+        return self._with(self.metadata.changed(**changes), self.detail)
 
     def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
         light = self.leaves[0].illumination
@@ -107,6 +107,21 @@ def estimate_layers(
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
     reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
     return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
+
+
+def with_levels(tree: LayerTree) -> LayerTree:
+    """An estimated tree that was saved has lost its levels of detail. Find them again, by the default
+    filter."""
+    if (
+        isinstance(tree, EstimatedTree)
+        or not tree.metadata.estimated
+        or [leaf.name for leaf in tree.leaves] != ["I_d"]
+    ):
+        return tree
+    frame, (_, k, light) = Frame(tree.collapse(), tree.metadata, tree.alpha), tree.leaves[0]
+    return EstimatedTree(
+        k, light, Decomposition.of(frame.stops, _laplacian(frame)), tree.metadata, tree.alpha
+    )
 
 
 def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:

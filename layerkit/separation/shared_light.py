@@ -195,7 +195,7 @@ def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
         part = brightness(k * leaf.illumination[thin], to_709)
         total += part
         if role is Role.MATTE:
-            surface += k
+            surface += k if leaf.kind == "d" else k * (part > 0.5 * total)[..., None]  # Its K may be only 1.
             matte += part
         elif role is Role.GLOSS:  # A mirror has a colour; a faint coat may have a K of 1, and says nothing.
             gloss += part * brightness(k, to_709)

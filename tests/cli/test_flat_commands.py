@@ -16,6 +16,7 @@ from layerkit.operators import OPERATORS
 from layerkit.support.settings import fields
 from layerkit.support.validation import parse_assignments
 from tests import charts
+from tests.helpers import cli, load_codes, save_exr, steps_apart
 
 pytestmark = pytest.mark.filterwarnings("ignore:the image has no absolute scale")
 
@@ -148,3 +149,23 @@ def test_a_mistake_is_one_line_from_the_real_program():
     ]
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr.count("\n")) == (1, 1) and "gone.exr" in result.stderr
+
+
+def test_detail_works_on_a_converted_photograph(folder):
+    save_exr("photo.exr", {"": charts.room().astype("f")})
+    cli("convert photo.exr -o layers.exr")
+    for name in ("photo", "layers"):
+        cli(f"compose {name}.exr -o {name}.png --set detail=3,2")
+    cli("compose layers.exr -o plain.png")
+    assert steps_apart(load_codes("layers.png"), load_codes("photo.png")) <= 1
+    assert steps_apart(load_codes("layers.png"), load_codes("plain.png")) > 10
+
+
+def test_enhance_takes_stops():
+    grey = np.full((16, 16, 3), 0.1, np.float32)
+    assert layerkit.enhance(grey, stops=1) == pytest.approx(0.2, rel=0.01)
+
+
+def test_python_warns_of_a_name_that_the_tree_lacks():
+    with pytest.warns(layerkit.LayerkitWarning, match="no light group 'sun'"):
+        layerkit.compose(layerkit.LayerTree.flat([[1.0]]), layerkit.Look().updated({"lights.sun.stops": 1}))

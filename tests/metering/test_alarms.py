@@ -12,6 +12,7 @@ import pytest
 
 import layerkit
 from benchmarks.pictures import rivals
+from tests.helpers import CASES
 
 pytestmark = pytest.mark.filterwarnings("ignore::layerkit.LayerkitWarning")
 
@@ -26,7 +27,12 @@ RINGS = {  # Each is true where the alarm rings. A figure is NaN where a scene h
     "bright": lambda ours, agx: ours < 1.25 * agx,
     "washed": lambda ours, agx: ours > max(agx, 0.02),
 }
-RINGING = {"bathroom": {"gloss", "washed"}, "living-room": {"peak"}, "modern-hall": {"bright"}}
+RINGING = {
+    "bathroom": {"gloss", "washed"},
+    "garden-night": {"gloss"},
+    "living-room": {"peak"},
+    "modern-hall": {"bright"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -68,12 +74,12 @@ def test_the_beauty_alone_keeps_lights_order_and_clean_edges_too(corpus, tool, s
     assert not any(RINGS[name](got[name], None) for name in ("order", "specks", "light")), got
 
 
-def test_a_lamp_in_a_denoisers_albedo_does_not_darken_the_picture(corpus):
-    tree = layerkit.read(corpus.parent / "cases/pictures/guides.exr")
+def test_a_lamp_in_a_denoisers_albedo_does_not_darken_the_picture():
+    tree = layerkit.read(CASES / "pictures/guides.exr")
     alone = layerkit.picture(layerkit.estimate_layers(tree.collapse()))
     assert np.median(layerkit.picture(tree)) == pytest.approx(np.median(alone), abs=12)
 
 
-def test_a_lamp_with_no_albedo_is_the_brightest_thing(corpus):
-    codes = layerkit.picture(layerkit.read(corpus.parent / "cases/pictures/black-lamp"))
+def test_a_lamp_with_no_albedo_is_the_brightest_thing():
+    codes = layerkit.picture(layerkit.read(CASES / "pictures/black-lamp"))
     assert codes[14, 64].min() > 210 and codes[14, 64].sum() >= np.percentile(codes.sum(2), 99)

@@ -1,5 +1,7 @@
 """From a reading of a renderer's passes to pairs that sum to its beauty."""
 
+from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,16 +29,20 @@ class Assembly(NamedTuple):
 
 def assemble(passes: Passes, reading: Reading) -> Assembly:
     alpha = passes.alpha(reading.beauty or "")
-    groups: dict[str, LightGroup] = {g: passes.take(*names, keep=True) for g, names in reading.groups.items()}
+    groups = light_groups(passes, reading)
     lobes = dict(reading.lobes)
     if "sky" in lobes and _sky_is_held_out(passes, reading, alpha):
         del lobes["sky"]
     wanted = reading.used()
     passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
-    beauty = passes.take(reading.beauty) if reading.beauty is not None else _total(passes, lobes)
-    leaves = _leaves(passes, lobes, alpha)
+    take = _taker(
+        passes, [reading.beauty, *(n for lobe in lobes.values() for n in (lobe.reflectance, *lobe.light))]
+    )
+    fog = passes.take(reading.fog, keep=True) if reading.fog else None
+    beauty = take(reading.beauty) if reading.beauty is not None else _total(passes, lobes, fog)
+    leaves = _leaves(take, passes.shape, lobes, alpha, fog)
     if "d" in lobes and not lobes["d"].light:
-        leaves.insert(0, _remainder(passes.take(str(lobes["d"].reflectance)), beauty, leaves))
+        leaves.insert(0, _remainder(take(str(lobes["d"].reflectance)), beauty, leaves))
     residual, fit = reconcile(leaves, beauty, complete=set(USUAL_PAIRS) <= reading.lobes.keys())
     del beauty
     pairs = {
@@ -50,6 +56,12 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
     return Assembly(pairs, alpha, groups, fit if reading.beauty is not None else None, unreflected)
 
 
+def light_groups(passes: Passes, reading: Reading) -> dict[str, LightGroup]:
+    """Those that have any light."""
+    images = ((group, passes.take(*names, keep=True)) for group, names in reading.groups.items())
+    return {group: image for group, image in images if _has_light(image)}
+
+
 def advice(reading: Reading, missing: bool) -> list[str]:
     """The passes to switch on. `missing` says that light is left over in a residual."""
     assert reading.mapping
@@ -59,7 +71,7 @@ def advice(reading: Reading, missing: bool) -> list[str]:
         lobe = reading.lobes.get(pair, Lobe(None, (), False))
         if lobe.light or (pair in USUAL_PAIRS and (missing or guessed)):
             wanted += listed(names.reflectance)[:1] if not lobe.reflectance else ()
-        options = [terms(text) for text in (*listed(names.raw), *listed(names.multiplied))]
+        options = [terms(text) for text in (*listed(names.raw), *listed(names.multiplied)) if terms(text)]
         if options and not lobe.light and pair in USUAL_PAIRS and (missing or guessed):
             wanted += options[0]
         elif lobe.light and missing:
@@ -70,16 +82,33 @@ def advice(reading: Reading, missing: bool) -> list[str]:
     return wanted
 
 
-def _leaves(passes: Passes, lobes: dict[str, Lobe], alpha: Image | None) -> list[Leaf]:
+def _taker(passes: Passes, uses: list[str | None]) -> Callable[..., Image]:
+    """Like `passes.take`, but a pass that a mapping names twice is kept until its last use."""
+    left = Counter(uses)
+
+    def take(*names: str) -> Image:
+        left.subtract(names)
+        return passes.take(*names, keep=len(set(names)) < len(names) or any(left[name] for name in names))
+
+    return take
+
+
+def _leaves(
+    take: Callable[..., Image],
+    shape: tuple[int, int],
+    lobes: dict[str, Lobe],
+    alpha: Image | None,
+    fog: Image | None,
+) -> list[Leaf]:
     leaves = []
-    surface = np.zeros(passes.shape, np.bool_)
-    shared = [lobe.reflectance for lobe in lobes.values()]
+    surface = np.zeros(shape, np.bool_)
     for pair, lobe in sorted(lobes.items(), key=lambda item: item[0] == "sky"):
-        shared.remove(lobe.reflectance)
-        if not lobe.light or not _has_light(light := passes.take(*lobe.light)):
+        if not lobe.light or not _has_light(light := take(*lobe.light)):
             continue
+        if fog is not None and pair != "volume":
+            light *= fog
         if lobe.reflectance:
-            k = passes.take(lobe.reflectance, keep=lobe.reflectance in shared)
+            k = take(lobe.reflectance)
             separate(k, light, multiplied=not lobe.raw)
         elif kind_of(pair).is_source:
             k = recover_coverage(light, surface if pair == "sky" and surface.any() else None)
@@ -103,10 +132,11 @@ def _remainder(albedo: Image, beauty: Image, others: list[Leaf]) -> Leaf:
     return Leaf("I_d", albedo, light)
 
 
-def _total(passes: Passes, lobes: dict[str, Lobe]) -> Image:
+def _total(passes: Passes, lobes: dict[str, Lobe], fog: Image | None) -> Image:
     total = np.zeros((*passes.shape, 3), np.float32)
-    for lobe in lobes.values():
+    for pair, lobe in lobes.items():
         light = passes.take(*lobe.light, keep=True)
+        light *= 1 if fog is None or pair == "volume" else fog
         total += light * passes.take(str(lobe.reflectance), keep=True) if lobe.raw else light
     return total
 

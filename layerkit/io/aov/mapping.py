@@ -1,10 +1,11 @@
 """A mapping: what a renderer calls its passes. Ours and users' are TOML files of the same form."""
 
+from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 from typing import Annotated
 
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, squeeze
 from layerkit.io.files import FilePath
 from layerkit.support.settings import Settings, about
 from layerkit.support.text_files import check_version, find_line, parse_toml, read_text
@@ -12,19 +13,18 @@ from layerkit.support.validation import convert
 from layerkit.tree import PAIR_NAME
 
 VERSION = 1
-BEAUTY_NAMES = ("", "Combined", "RGBA", "RGB", "C", "Ci", "beauty", "color", "Image")
+BEAUTY_NAMES = (
+    *("denoised", "RGBA_denoise", "denoised_beauty", "OctDenoiserBeauty", "VRayDenoiser", "denoiser"),
+    *("", "Combined", "RGBA", "RGB", "C", "Ci", "beauty", "color", "Image", "FinalImage", "OctBeauty"),
+    *("RGB_color", "colour", "hdr", "noisy", "Noisy Image"),
+)
+"""The best first: a denoiser's output, a renderer's, and a denoiser's input."""
+GENERIC = "generic passes"
 
 # The order breaks ties: the plainest reading of a lone `albedo` comes first.
 _BUILT_IN = (
-    "albedo",
-    "blender5",
-    "blender3",
-    "arnold",
-    "karma",
-    "renderman",
-    "redshift",
-    "vray_max",
-    "vray_maya",
+    *("albedo", "generic", "blender5", "blender3", "arnold", "karma", "renderman", "redshift"),
+    *("vray_max", "vray_maya", "corona", "octane_blender", "octane", "luxcore", "mantra", "3delight"),
 )
 
 Names = str | tuple[str, ...]
@@ -44,6 +44,11 @@ class PassMapping(Settings, frozen=True, kw_only=True):
     attributes: Annotated[Names, about("EXR attributes that betray the renderer: NAME or NAME=VALUE.")] = ()
     beauty: Names = ()
     light_groups: Annotated[bool, about("Whether PASS_GROUP is a light group's part of PASS.")] = False
+    groups: Annotated[Names, about("Other passes that hold a light group. * stands for its name.")] = ()
+    transmittance: Annotated[
+        Names, about("The pass by which fog multiplies all light but the volume's.")
+    ] = ()
+    bounced: Annotated[Names, about("Passes of lamps that may hold their light on other surfaces too.")] = ()
     pairs: dict[str, PairNames]
 
     def light_names(self) -> list[str]:
@@ -54,7 +59,7 @@ class PassMapping(Settings, frozen=True, kw_only=True):
 
     def all_names(self) -> list[str]:
         reflectances = [name for pair in self.pairs.values() for name in listed(pair.reflectance)]
-        return [*listed(self.beauty), *reflectances, *self.light_names()]
+        return [*listed(self.beauty), *reflectances, *self.light_names(), *listed(self.transmittance)]
 
 
 def listed(names: Names) -> tuple[str, ...]:
@@ -63,6 +68,11 @@ def listed(names: Names) -> tuple[str, ...]:
 
 def terms(text: str) -> list[str]:
     return [name.strip() for name in text.split("+") if name.strip()]
+
+
+def known_names(mappings: Iterable[PassMapping]) -> frozenset[str]:
+    """Squeezed."""
+    return frozenset(map(squeeze, (*BEAUTY_NAMES, *(n for mapping in mappings for n in mapping.all_names()))))
 
 
 def load_mapping(path: FilePath) -> PassMapping:

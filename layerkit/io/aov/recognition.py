@@ -1,19 +1,27 @@
 """Which passes of a file play which part. Names propose a reading, and the beauty decides."""
 
 import itertools
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from layerkit.errors import LayerkitError, nearest, squeeze
-from layerkit.io.aov.mapping import BEAUTY_NAMES, PairNames, PassMapping, listed, terms
+from layerkit.io.aov.mapping import (
+    BEAUTY_NAMES,
+    GENERIC,
+    PairNames,
+    PassMapping,
+    built_in_mappings,
+    known_names,
+    listed,
+    terms,
+)
+from layerkit.io.aov.names import MATTE, group_parts, is_picture, named_groups
 from layerkit.io.passes import Passes
 
-_MATTE = re.compile(r"crypto|matte|mask|(^|[._ ])(id|index\w*)\d*$", re.IGNORECASE)
-_DATA = re.compile(r"variance|normal|position|depth|motion|vector|albedo|^(n|ns|p|z|uv|st)$", re.IGNORECASE)
-_NO_GROUP = re.compile(r"albedo|denois|noisy|variance|mse|color|colour|direct$|^(in)?direct", re.IGNORECASE)
+_SPREAD = 0.3  # Lamps seldom cover this part of the surfaces that have an albedo.
 
 
 class Lobe(NamedTuple):
@@ -32,18 +40,21 @@ class Reading(NamedTuple):
     layer: str = ""
     layers: tuple[str, ...] = ()
     """The view layers that the file has."""
+    fog: str | None = None
+    """The pass that multiplies the light of every pair but the volume."""
 
     def used(self) -> list[str]:
         named = [name for lobe in self.lobes.values() for name in (lobe.reflectance, *lobe.light)]
-        every = [self.beauty, *named, *itertools.chain(*self.groups.values())]
+        every = [self.beauty, self.fog, *named, *itertools.chain(*self.groups.values())]
         return [name for name in dict.fromkeys(every) if name is not None]
 
 
 def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None) -> Reading:
     """The best reading of one view layer. `layer` may also name one pass, which is then the whole picture."""
     colours = passes.colour_names()
-    known = {squeeze(name) for mapping in mappings for name in (*mapping.all_names(), *BEAUTY_NAMES)}
-    owners = [name.rpartition(".")[0] for name in colours if squeeze(name.rpartition(".")[2]) in known]
+    known = known_names(mappings)
+    dotted = [name for name in colours if squeeze(name) not in known or "." not in name]
+    owners = [name.rpartition(".")[0] for name in dotted if squeeze(name.rpartition(".")[2]) in known]
     owners += ["" for name in colours if "." in name and squeeze(name) in known]
     layers = tuple(sorted(dict.fromkeys(owners), key=lambda owner: -owners.count(owner)))
     if layer is not None and layer not in layers:
@@ -53,23 +64,38 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
     layer = next(iter(layers), "") if layer is None else layer
     prefix = f"{layer}." if layer else ""
     names = {name.removeprefix(prefix): name for name in colours if name.startswith(prefix) or not name}
-    readings = [_read(mapping, names)._replace(layer=layer, layers=layers) for mapping in mappings]
+    readings = [_read(mapping, names, passes)._replace(layer=layer, layers=layers) for mapping in mappings]
     scores = [_score(reading, passes, names) for reading in readings]
     rivals = [reading for reading, score in zip(readings, scores, strict=True) if score >= max(scores) - 0.5]
     if not rivals[0].lobes:
         beauty = next((r.beauty for r in readings if r.beauty is not None), None)
-        return rivals[0]._replace(mapping=None, beauty=_lone_picture(passes) if beauty is None else beauty)
-    best = min(rivals, key=lambda reading: _misfit(reading, passes)) if len(rivals) > 1 else rivals[0]
+        best = max(rivals, key=lambda reading: len(reading.groups))
+        return best._replace(mapping=None, beauty=_lone_picture(passes) if beauty is None else beauty)
+    rivals.sort(key=lambda reading: -_score(reading, passes, names))
+    best = min(rivals, key=lambda reading: round(_misfit(reading, passes), 3)) if rivals[1:] else rivals[0]
     if best.beauty is None and (spare := _unnamed_beauty(best, passes)) is not None:
         best = best._replace(beauty=spare)
-    return _settle_kinds(best, passes)
+    assert best.mapping
+    if len(mappings) > 1 and not _has_evidence(best, passes, names, mappings):
+        best = best._replace(mapping=replace(best.mapping, name=GENERIC))
+    if not best.groups and all(
+        not lobe.light for lobe in best.lobes.values()
+    ):  # An albedo names no renderer.
+        best = best._replace(groups=max((reading.groups for reading in readings), key=len))
+    return _settle_kinds(_with_bounce_under_albedo(best, passes), passes)
 
 
-def _read(mapping: PassMapping, names: dict[str, str]) -> Reading:
+def _read(mapping: PassMapping, names: dict[str, str], passes: Passes) -> Reading:
     found = {squeeze(short): full for short, full in names.items()}
     beauties = [squeeze(name) for name in (*listed(mapping.beauty), *BEAUTY_NAMES)]
-    beauty = next((found[name] for name in beauties if name in found), None)
-    parts = _group_parts(mapping, names)
+    if mapping in built_in_mappings():  # A denoiser's output outranks a renderer's own beauty, not a user's.
+        beauties.sort(key=[squeeze(name) for name in BEAUTY_NAMES].index)
+    present = list(dict.fromkeys(found[name] for name in beauties if name in found))
+    lit = (
+        name for name in present if len(present) == 1 or name in passes.absent or passes.sample(name).any()
+    )
+    beauty = next(lit, next(iter(present), None))
+    parts = group_parts(mapping, names)
     lobes = {}
     for pair, wanted in mapping.pairs.items():
         lobe = _lobe(wanted, found, parts)
@@ -77,10 +103,12 @@ def _read(mapping: PassMapping, names: dict[str, str]) -> Reading:
             lobes[pair] = lobe
     groups: dict[str, list[str]] = {}
     whole = next((parts[name] for name in beauties if name in parts), None)
+    whole = named_groups(mapping, names) or whole
     for split in [whole] if whole else _group_sources(mapping, parts):
         for group, name in split.items():
             groups.setdefault(group, []).append(name)
-    return Reading(mapping, beauty, lobes, {group: tuple(names) for group, names in groups.items()})
+    fog = next((found[name] for name in map(squeeze, listed(mapping.transmittance)) if name in found), None)
+    return Reading(mapping, beauty, lobes, {group: tuple(names) for group, names in groups.items()}, fog=fog)
 
 
 def _lobe(wanted: PairNames, found: dict[str, str], parts: dict[str, dict[str, str]]) -> Lobe:
@@ -99,20 +127,6 @@ def _lobe(wanted: PairNames, found: dict[str, str], parts: dict[str, dict[str, s
     return best
 
 
-def _group_parts(mapping: PassMapping, names: dict[str, str]) -> dict[str, dict[str, str]]:
-    """For each pass that is split by light group: the group's name and the file's pass."""
-    known = {squeeze(name) for name in mapping.all_names()}
-    splittable = {squeeze(name) for name in (*listed(mapping.beauty), "beauty", *mapping.light_names())}
-    parts: dict[str, dict[str, str]] = {}
-    for short, full in names.items() if mapping.light_groups else ():
-        cuts = [i for i, letter in enumerate(short) if letter == "_" and squeeze(short[:i]) in splittable]
-        if cuts and squeeze(short) not in known:
-            owner, group = squeeze(short[: cuts[-1]]), short[cuts[-1] + 1 :]
-            if group and (owner == "combined" or not _NO_GROUP.search(group)):
-                parts.setdefault(owner, {})[group] = full
-    return parts
-
-
 def _group_sources(mapping: PassMapping, parts: dict[str, dict[str, str]]) -> list[dict[str, str]]:
     """Without groups of the beauty, those of each pair's first alternative that has any."""
     sources = []
@@ -129,11 +143,48 @@ def _score(reading: Reading, passes: Passes, names: dict[str, str]) -> float:
     assert reading.mapping
     if not reading.lobes:
         return len(reading.groups) * 1e-3 - 1
-    used = {name for lobe in reading.lobes.values() for name in (lobe.reflectance, *lobe.light) if name}
+    used = _lobe_passes(reading)
     exact = used & {names.get(name) for name in reading.mapping.all_names()}
+    return len(used) + 0.3 * len(exact) + 0.75 * _is_signed(reading.mapping, passes)
+
+
+def _lobe_passes(reading: Reading) -> set[str]:
+    return {name for lobe in reading.lobes.values() for name in (lobe.reflectance, *lobe.light) if name}
+
+
+def _is_signed(mapping: PassMapping, passes: Passes) -> bool:
     header = [f"{name}={value}" for name, value in passes.metadata.attributes.items()]
-    signed = any(entry.startswith(listed(reading.mapping.attributes)) for entry in header)
-    return len(used) + 0.3 * len(exact) + 0.75 * signed
+    return any(entry.startswith(listed(mapping.attributes)) for entry in header)
+
+
+def _has_evidence(
+    reading: Reading, passes: Passes, names: dict[str, str], mappings: Sequence[PassMapping]
+) -> bool:
+    """Whether the header names the renderer, or a pass has a name that no plainer table has."""
+    assert reading.mapping
+    if reading.mapping is mappings[0] or _is_signed(reading.mapping, passes):
+        return True
+    plain = {name for mapping in mappings[:2] for name in mapping.all_names()}
+    spelt = {name.replace(" ", "_") for name in reading.mapping.all_names()} - plain
+    own = {squeeze(name) for name in spelt} - set(map(squeeze, plain))
+    used = [short for short, full in names.items() if full in _lobe_passes(reading)]
+    return any(
+        squeeze(name) in own or (name.replace(" ", "_") in spelt and name.casefold() not in plain)
+        for name in used
+    )
+
+
+def _with_bounce_under_albedo(reading: Reading, passes: Passes) -> Reading:
+    """A pass of lamps that lies over much of the albedo holds the light that they cast, too."""
+    matte, lamps = reading.lobes.get("d"), reading.lobes.get("e")
+    if not (reading.mapping and lamps and matte and matte.reflectance and not matte.raw):
+        return reading
+    surfaces = passes.sample(matte.reflectance).any(2)
+    mixed = squeeze(lamps.light[0].rpartition(".")[2]) in map(squeeze, listed(reading.mapping.bounced))
+    if not mixed or (passes.sample(*lamps.light).any(2) & surfaces).sum() <= _SPREAD * surfaces.sum():
+        return reading
+    lobes = reading.lobes | {"d": matte._replace(light=matte.light and matte.light + lamps.light)}
+    return reading._replace(lobes={pair: lobe for pair, lobe in lobes.items() if pair != "e"})
 
 
 def _misfit(reading: Reading, passes: Passes) -> float:
@@ -142,10 +193,11 @@ def _misfit(reading: Reading, passes: Passes) -> float:
         return 0.0
     beauty = passes.sample(reading.beauty)
     total, guessed = np.zeros_like(beauty), 0.0
-    for lobe in reading.lobes.values():
+    for pair, lobe in reading.lobes.items():
+        fog = passes.sample(reading.fog) if reading.fog and pair != "volume" else 1
         k = passes.sample(lobe.reflectance) if lobe.reflectance else np.ones(1)
         guessed += float(np.mean(k > 1.05)) + (0.0 if lobe.light else 0.2)
-        total += passes.sample(*lobe.light) * (k if lobe.raw else 1) if lobe.light else 0
+        total += passes.sample(*lobe.light) * fog * (k if lobe.raw else 1) if lobe.light else 0
     total, beauty = (np.add.reduceat(np.abs(a).sum(2), range(0, a.shape[1], 8), 1) for a in (total, beauty))
     gap = (total - beauty) / (np.maximum(total, beauty) + 1e-30)
     return guessed + float(np.maximum(gap, 0).mean() * 2 + np.maximum(-gap, 0).mean() * 0.2)
@@ -169,16 +221,14 @@ def _settle_kinds(reading: Reading, passes: Passes) -> Reading:
 def _unnamed_beauty(reading: Reading, passes: Passes) -> str | None:
     """A first part with RGBA under a name of the user's own."""
     first = next(iter(passes.planes))
-    spare = first not in reading.used() and not _MATTE.search(first) and not _DATA.search(first)
+    spare = first not in reading.used() and is_picture(first)
     return first if spare and "." not in first and set("RGBA") <= passes.planes[first].keys() else None
 
 
 def _lone_picture(passes: Passes) -> str:
     """The picture of a file in which no name is known."""
     colours = passes.colour_names()
-    pictures = [
-        name for name in colours if not _MATTE.search(name) and not _DATA.search(name.rpartition(".")[2])
-    ]
+    pictures = list(filter(is_picture, colours))
     if pictures:
         if len(pictures) > 1:
             passes.notes.append(
@@ -186,5 +236,5 @@ def _lone_picture(passes: Passes) -> str:
             )
         return pictures[0]
     held = ", ".join([name or "".join(parts) for name, parts in passes.planes.items()][:8])
-    kind = "mattes" if any(_MATTE.search(name) for name in passes.planes) else "data"
+    kind = "mattes" if any(MATTE.search(name) for name in passes.planes) else "data"
     raise LayerkitError(f"has only {kind} ({held}), and no beauty or light pass to show")

@@ -16,20 +16,21 @@ from layerkit import colour
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath, check_size, replacing
 from layerkit.io.formats.exr_layout import is_whole, with_valid_text
-from layerkit.io.passes import Passes, Plane, pad, union
+from layerkit.io.passes import Declared, Passes, Plane, pad, union
 from layerkit.support.kernels import thread_count
+from layerkit.transfers import Encoding
 from layerkit.tree import Metadata, Window
 
 MAGIC = b"\x76\x2f\x31\x01"
 
 _COMPONENTS = {"red": "R", "green": "G", "blue": "B", "alpha": "A", "ry": "RY", "by": "BY"}
-_SPACE_TAGS = ("arnold/color_space", "oiio:ColorSpace")
+_SPACE_TAG = re.compile(r"(^|[/:])colou?r_?space(/destination)?$", re.IGNORECASE)
 # These describe how the source was stored or what its channels meant, which no output shares.
 _NOT_KEPT = re.compile(
     r"channels|chunkCount|compression|(data|display)Window|lineOrder|name|type|tiles|version|view|multiView"
     r"|pixelAspectRatio|preview|chromaticities|adoptedNeutral|colorInteropID|acesImageContainer(Flag)?"
     r"|whiteLuminance|(dwa|zip)CompressionLevel|wrapmodes|envmap|idManifest|BlenderMultiChannel|cryptomatte/.*"
-    r"|arnold/(color_space|aovs/.*)|oiio:.*|layerkit/.*"
+    r"|arnold/aovs/.*|oiio:.*|layerkit/.*"
 )
 
 
@@ -58,11 +59,17 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
     for layer, component, plane, window in found:
         planes.setdefault(layer, {}).setdefault(component, pad(plane, window, frame))
     colour_part = next((header for header in headers if header.get("colorInteropID") != "data"), headers[0])
-    metadata, notes = _metadata(headers[0] | colour_part, frame)
+    notes: list[str] = []
+    if len(spaces := {str(h["colorInteropID"]) for h in headers if "colorInteropID" in h} - {"data"}) > 1:
+        notes.append(
+            f"its parts name the colour spaces {', '.join(sorted(spaces))}; the first part's is used"
+        )
+    declared = _declared(headers[0] | colour_part, notes)
+    metadata = _metadata(headers[0] | colour_part, frame, declared)
     for components in planes.values():
         _undo_chroma(components, metadata)
     passes = Passes(str(path), (frame.height, frame.width), metadata, planes, "OpenEXR", views, notes=notes)
-    passes.version = headers[0].get("layerkit/version")
+    passes.version, passes.declared = headers[0].get("layerkit/version"), declared
     return passes
 
 
@@ -80,10 +87,10 @@ def write_exr(
         "dataWindow": _box(data),
         "displayWindow": _box(metadata.display_window or data),
         "pixelAspectRatio": float(metadata.pixel_aspect),
-        "chromaticities": tuple(map(float, space.chromaticities)),
-        "colorInteropID": space.name,
         **(extra or {}),
     }
+    if not (metadata.colour_assumed and space == colour.REC709):
+        header |= {"chromaticities": tuple(map(float, space.chromaticities)), "colorInteropID": space.name}
     if metadata.white_luminance is not None:
         header["whiteLuminance"] = float(metadata.white_luminance)
     # From an array that is not contiguous, the library silently stores wrong pixels.
@@ -182,35 +189,37 @@ def _undo_chroma(components: dict[str, Plane], metadata: Metadata) -> None:
             components.update(R=red, G=(y - weights[0] * red - weights[2] * blue) / weights[1], B=blue)
 
 
-def _metadata(header: Mapping[str, Any], data: Window) -> tuple[Metadata, list[str]]:
-    space, notes = _colour_space(header)
+def _metadata(header: Mapping[str, Any], data: Window, declared: Declared) -> Metadata:
     white, display = header.get("whiteLuminance"), _window(header["displayWindow"])
-    metadata = Metadata(
-        colour_space=space,
+    return Metadata(
+        colour_space=declared.encoding.space if declared.encoding else colour.REC709,
         white_luminance=white if isinstance(white, float) and 0 < white < np.inf else None,
         origin=(data.x, data.y),
         display_window=None if display == data else display,
         pixel_aspect=float(header.get("pixelAspectRatio", 1.0)),
         estimated=header.get("layerkit/estimated") == 1,
-        attributes={name: value for name, value in header.items() if not _NOT_KEPT.fullmatch(name)},
+        attributes={
+            name: value
+            for name, value in header.items()
+            if not (_NOT_KEPT.fullmatch(name) or _SPACE_TAG.search(name))
+        },
     )
-    return metadata, notes
 
 
-def _colour_space(header: Mapping[str, Any]) -> tuple[colour.ColourSpace, list[str]]:
+def _declared(header: Mapping[str, Any], notes: list[str]) -> Declared:
     if header.get("acesImageContainerFlag") or header.get("acesImageContainer"):
-        return colour.ACES2065, []
-    tags = [header[tag] for tag in ("colorInteropID", *_SPACE_TAGS) if isinstance(header.get(tag), str)]
-    if space := colour.space_named(str(header.get("colorInteropID"))):
-        return space, []
-    if len(primaries := header.get("chromaticities", ())) == 8 and (space := colour.space_with(primaries)):
-        return space, []
-    if space := next(filter(None, map(colour.space_named, tags)), None):
-        return space, []
-    strange = [tag for tag in tags if tag.casefold() not in ("", "unknown", "data", "raw", "scene_linear")]
-    return colour.REC709, [
-        f"its colour space '{tag}' is not known, so Rec. 709 is assumed" for tag in strange[:1]
-    ]
+        return Declared(Encoding(colour.ACES2065), "its acesImageContainer flag")
+    tags = {name: value for name, value in header.items() if isinstance(value, str)}
+    names = tuple((name, value) for name, value in tags.items() if name == "colorInteropID")
+    fallbacks = tuple((name, value) for name, value in tags.items() if _SPACE_TAG.search(name))
+    primaries = header.get("chromaticities", ())
+    space = colour.space_with(primaries) if len(primaries) == 8 else None
+    if len(primaries) and not space:
+        notes.append("its chromaticities span no colour space, and are passed over")
+    is_data = tags.get("colorInteropID") == "data"
+    return Declared(
+        Encoding(space) if space else None, "its chromaticities", names, fallbacks, is_data=is_data
+    )
 
 
 def _can_write(name: str, value: Any) -> bool:

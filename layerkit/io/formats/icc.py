@@ -1,15 +1,14 @@
 """ICC profiles of the matrix and curve kind, which is what cameras, phones and displays use."""
 
+import io
 import struct
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from layerkit import colour
-
-Curve = Callable[[NDArray[Any]], NDArray[Any]]
+from layerkit.transfers import Curve, power_curve, srgb_to_linear
 
 _D50 = (0.3457, 0.3585)
 _CONNECTION = colour.ColourSpace("unknown", (1.0, 0.0, 0.0, 1.0, 0.0, 0.0, *_D50))
@@ -18,6 +17,7 @@ _CURVES = {
     "srgb": (2.4, 1 / 1.055, 0.055 / 1.055, 1 / 12.92, 0.04045),
     "gamma2.2": (2.2,),
     "gamma2.4": (2.4,),
+    "gamma2.6": (2.6,),
 }
 
 
@@ -47,21 +47,54 @@ def make_profile(name: str, space: colour.ColourSpace, transfer: str) -> bytes |
 def parse_profile(profile: bytes) -> tuple[colour.ColourSpace, Curve] | None:
     """A profile's primaries and its decoding curve; None if it is of another kind, or damaged."""
     try:
-        count = min(struct.unpack_from(">I", profile, 128)[0], 200)
-        entries = [struct.unpack_from(">4sII", profile, 132 + 12 * i) for i in range(count)]
-        tags = {tag: profile[start : start + size] for tag, start, size in entries}
+        tags = _tags(profile)
         if b"kTRC" in tags:
             return colour.REC709, _parse_curve(tags[b"kTRC"])
         colorants = np.array([_numbers(tags[letter + b"XYZ"], 8, 3) for letter in (b"r", b"g", b"b")]).T
-        curve = _parse_curve(tags[b"gTRC"])
+        curves = [_parse_curve(tags[letter + b"TRC"]) for letter in (b"r", b"g", b"b")]
     except (struct.error, KeyError, IndexError, ValueError):
         return None
+
+    def curve(signal: NDArray[Any]) -> NDArray[Any]:
+        return np.stack([own(signal[..., index]) for index, own in enumerate(curves)], -1)
+
     for known in (colour.REC709, colour.P3, colour.ADOBE_RGB, colour.REC2020, colour.ACESCG):
         if np.allclose(_to_connection(known), colorants, atol=3e-3):
             return known, curve
     xy: Any = (*(colorants[:2] / np.maximum(colorants.sum(0), 1e-9)).T.ravel().tolist(), *_D50)
     space = colour.space_with(xy)
     return (space, curve) if space else None
+
+
+def profile_cicp(profile: bytes) -> tuple[int, ...] | None:
+    """The code points with which a profile names an encoding, such as PQ, that its curves cannot hold."""
+    try:
+        return tuple(_tags(profile)[b"cicp"][8:12]) or None
+    except (struct.error, KeyError):
+        return None
+
+
+def table_curve(profile: bytes) -> Curve | None:
+    """For an RGB profile made of tables: to linear Rec. 709, in 8 bits, through Little CMS."""
+    from PIL import Image, ImageCms
+
+    try:
+        own, srgb = ImageCms.ImageCmsProfile(io.BytesIO(profile)), ImageCms.createProfile("sRGB")
+        transform = ImageCms.buildTransform(own, srgb, "RGB", "RGB", ImageCms.Intent.RELATIVE_COLORIMETRIC)
+    except (OSError, ImageCms.PyCMSError):
+        return None
+
+    def curve(signal: NDArray[Any]) -> NDArray[Any]:
+        codes = Image.fromarray(np.rint(255 * signal.clip(0, 1)).astype(np.uint8))
+        return srgb_to_linear(np.asarray(transform.point(codes)) / np.float32(255))
+
+    return curve
+
+
+def _tags(profile: bytes) -> dict[bytes, bytes]:
+    count = min(struct.unpack_from(">I", profile, 128)[0], 200)
+    entries = [struct.unpack_from(">4sII", profile, 132 + 12 * i) for i in range(count)]
+    return {tag: profile[start : start + size] for tag, start, size in entries}
 
 
 def _to_connection(space: colour.ColourSpace) -> colour.Matrix:
@@ -73,11 +106,13 @@ def _parse_curve(data: bytes) -> Curve:
         count = struct.unpack_from(">I", data, 8)[0]
         points = np.frombuffer(data, ">u2", count, 12).astype(float)
         if count < 2:
-            return lambda x: x ** (points[0] / 256 if count else 1)
+            return power_curve(points[0] / 256 if count else 1)
         return lambda x: np.interp(x, np.linspace(0, 1, count), points / 65535)
     kind = struct.unpack_from(">H", data, 8)[0]
     given = _numbers(data, 12, (1, 3, 4, 5, 7)[kind])
     g, a, b, c, d, e, f = given + [1.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0][len(given) :]
+    if kind == 0:
+        return power_curve(g)
     if kind == 2:
         c, e = 0, c
     return lambda x: np.where(x >= d, np.maximum(a * x + b, 0) ** g + e, c * x + f)

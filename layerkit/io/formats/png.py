@@ -9,8 +9,8 @@ import numpy as np
 
 from layerkit.colour import REC709
 from layerkit.display import Codes, Target
-from layerkit.io.formats.raster import CICP_PRIMARIES, CICP_TRANSFERS
 from layerkit.support.kernels import for_bands
+from layerkit.transfers import CICP_PRIMARIES, CICP_TRANSFERS
 
 _BAND_ROWS = 64
 _UP_FILTER = 2
@@ -56,8 +56,9 @@ def png_tags(target: Target, profile: bytes | None) -> dict[bytes, bytes]:
         b"iTXt": b"Description\0\0\0\0\0Encoded for the display " + target.name.encode("utf-8", "replace")
     }
     primaries = next((code for code, space in CICP_PRIMARIES.items() if space == target.space), None)
-    if primaries and target.transfer in CICP_TRANSFERS:
-        tags[b"cICP"] = bytes([primaries, CICP_TRANSFERS[target.transfer], 0, 1])
+    transfer = next((code for code, name in CICP_TRANSFERS.items() if name == target.transfer), None)
+    if primaries and transfer:
+        tags[b"cICP"] = bytes([primaries, transfer, 0, 1])
     if profile:
         tags[b"iCCP"] = b"display\0\0" + zlib.compress(profile)
     return tags

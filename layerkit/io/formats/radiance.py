@@ -1,6 +1,9 @@
-"""Radiance pictures (.hdr, .pic): RGBE and XYZE, flat or with either kind of run, in any orientation."""
+"""Radiance pictures (.hdr, .pic): RGBE and XYZE, flat or with either kind of run, in any orientation, gzipped
+or not."""
 
+import gzip
 import re
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +12,10 @@ from numpy.typing import NDArray
 
 from layerkit import colour
 from layerkit.errors import LayerkitError
-from layerkit.io.files import FilePath, check_size
-from layerkit.io.passes import Passes
+from layerkit.io.files import FilePath, check_size, first_bytes
+from layerkit.io.passes import Declared, Passes
 from layerkit.support.kernels import kernel
+from layerkit.transfers import Encoding
 from layerkit.tree import Metadata
 
 EFFICACY = 179.0
@@ -20,11 +24,12 @@ EFFICACY = 179.0
 _OWN = colour.ColourSpace("unknown", (0.64, 0.33, 0.29, 0.60, 0.15, 0.06, 1 / 3, 1 / 3))
 _RESOLUTION = re.compile(rb"(?:^|\n)\r?\n *([-+])([XY]) *(\d{1,12}) +([-+])([XY]) *(\d{1,12}) *\r?\n")
 _LONGEST_HEADER = 2**20
+_GZIP = b"\x1f\x8b"
 
 
 def is_radiance(start: bytes, path: FilePath) -> bool:
     return (
-        start.startswith(b"#?")
+        start.startswith((b"#?", _GZIP))
         or bool(_RESOLUTION.search(start))
         or Path(path).suffix.casefold() in (".hdr", ".pic")
     )
@@ -32,15 +37,22 @@ def is_radiance(start: bytes, path: FilePath) -> bool:
 
 def read_radiance(path: FilePath) -> Passes:
     """The picture in the units of the simulation: every EXPOSURE and COLORCORR is undone."""
-    with Path(path).open("rb") as file:
+    try:
+        return _read(path)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise LayerkitError(f"{path}: is a gzip file that is cut short or damaged ({error})") from None
+
+
+def _read(path: FilePath) -> Passes:
+    with (gzip.open if first_bytes(path, 2) == _GZIP else open)(path, "rb") as file:
         found = _RESOLUTION.search(start := file.read(_LONGEST_HEADER))
         if not found or found[2] == found[5]:
             raise LayerkitError(f"{path}: is not a whole Radiance picture: no line gives its resolution")
         lines, length = int(found[3]), int(found[6])
         check_size(path, *((length, lines) if found[2] == b"Y" else (lines, length)))
-        metadata, scale = _header(path, start[: found.start()].decode("latin-1"))
+        metadata, scale, by = _header(path, start[: found.start()].decode("latin-1"))
         file.seek(found.end())
-        data = np.frombuffer(bytearray(file.read()), np.uint8)
+        data = np.frombuffer(bytearray(file.read(8 * lines * (length + 1))), np.uint8)
     done = 0
     if data.size >= 4 * lines:  # No scanline is shorter than that.
         rgbe = np.empty((lines, length, 4), np.uint8)
@@ -56,10 +68,12 @@ def read_radiance(path: FilePath) -> Passes:
     for axis, (sign, name) in enumerate((found.group(1, 2), found.group(4, 5)), 1):
         pixels = np.flip(pixels, axis) if sign + name in (b"+Y", b"-X") else pixels
     pixels = pixels.transpose((1, 2, 0) if found[2] == b"Y" else (2, 1, 0))
-    return Passes.of_image(str(path), pixels, metadata, "Radiance")
+    passes = Passes.of_image(str(path), pixels, metadata, "Radiance")
+    passes.declared = Declared(Encoding(metadata.colour_space) if by else None, by)
+    return passes
 
 
-def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
+def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64], str]:
     """Indented lines are the history of other pictures, and do not count."""
 
     def values(key: str, count: int) -> list[list[float]]:
@@ -69,6 +83,8 @@ def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
                 numbers = [float(word) for word in line.split()[:count]]
             except ValueError:
                 numbers = []
+            if key == "EXPOSURE" and numbers == [0]:  # FreeImage writes this for none.
+                continue
             if len(numbers) < count or (key != "PRIMARIES" and not all(1e-30 < n < 1e30 for n in numbers)):
                 raise LayerkitError(f"{path}: its header has a bad line: {key}={line.strip()[:60]!r}")
             found.append(numbers)
@@ -85,14 +101,15 @@ def _header(path: FilePath, text: str) -> tuple[Metadata, NDArray[np.float64]]:
     primaries: Any = tuple(next(reversed(values("PRIMARIES", 8)), ()))
     # The format's default holds for Radiance's own pictures. Other programs write Rec. 709 without saying so.
     simulated = re.search(r"^\s*(VIEW *=|SOFTWARE *= *RADIANCE)", text, re.MULTILINE)
-    space = (colour.space_with(primaries) if primaries else None) or (_OWN if simulated else colour.REC709)
+    named = colour.space_with(primaries) if primaries else None
+    space = named or (_OWN if simulated else colour.REC709)
     views = re.findall(r"^VIEW *=(.*)$", text, re.MULTILINE)
     attributes = {"radiance/view": views[-1].strip()} if views else {}
     xyz = form.endswith("xyze")
     metadata = Metadata(
         colour.XYZ if xyz else space, 1.0 if xyz else EFFICACY, pixel_aspect=aspect, attributes=attributes
     )
-    return metadata, scale.clip(1e-60, 1e60)
+    return metadata, scale.clip(1e-60, 1e60), "its Radiance header" if xyz or named or simulated else ""
 
 
 @kernel

@@ -6,8 +6,9 @@ import moderngl
 import numpy as np
 
 from layerkit.colour import ColourSpace, conversion
-from layerkit.display import REFERENCE_WHITE, pq_signal, target_of
+from layerkit.display import target_of
 from layerkit.look import Display
+from layerkit.transfers import REFERENCE_WHITE, pq_signal
 
 
 class Encoding:

@@ -29,6 +29,7 @@ class Surface(NamedTuple):
     screen_height: int | None = None
     """Of a window, whose rows GL counts from the bottom. None for an array, which keeps alpha too."""
     scale: float = 1.0
+    bits: int = 8
 
     def viewport(self, area: Window) -> tuple[int, int, int, int]:
         y = area.y if self.screen_height is None else self.screen_height - area.y - area.height
@@ -87,7 +88,7 @@ class Painter:
         for tile in tiles_of(Window(0, 0, width, height), self.textures.largest):
             x, y, across, down = tile.own
             target = self._context.framebuffer([self._context.texture((across, down), 4, dtype=depth)])
-            self.draw(picture, Surface(target), Placement(-x, -y, 1), Window(0, 0, across, down))
+            self.draw(picture, Surface(target, bits=bits), Placement(-x, -y, 1), Window(0, 0, across, down))
             block = np.frombuffer(target.read((0, 0, across, down), 4, dtype=depth), codes.dtype)
             codes[y : y + down, x : x + across] = block.reshape(down, across, 4)
             self._context.gc()
@@ -167,6 +168,7 @@ class Painter:
             "TAPS": filtered and min(math.ceil(step / canvas.stride / 2), _MOST_TAPS),
             "STRETCHED": framing.to_frame != (1, 1),
             "ALPHA": _has_alpha(picture),
+            "GLOW": _has_alpha(picture) and picture.glows and 2**surface.bits - 1,
             "CHEQUER": _has_alpha(picture) and height is not None,
             "FALSE_COLOUR": picture.false_colour,
             "CLIPPING": picture.clipping,

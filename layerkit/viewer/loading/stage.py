@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.darkroom import Darkroom
+from layerkit.display import glows
 from layerkit.gaze import LeafPyramids
 from layerkit.io.files import check_size
 from layerkit.look import LeafLook, Look
@@ -105,6 +106,7 @@ class Content:
         self.mixtures = Patch(scene.mixtures, trimmed=False)
         self.coverage = None if scene.coverage is None else Patch(scene.coverage, trimmed=False)
         self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
+        self.glows = bool(self.alpha and glows(scene.beauty * self.previews.exposure, self.alpha.image))
 
     def inspected(self, row: Row) -> "Inspected":
         return self._inspected.get(row.name, lambda: _inspect(self._tree, self, row))

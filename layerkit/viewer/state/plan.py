@@ -61,6 +61,7 @@ class Picture(NamedTuple):
     false_colour: tuple[float, float] | None = None
     """log2 of the luminance at the ends of the scale."""
     finishing: Finishing | None = None
+    glows: bool = False
 
     def patches(self) -> list[Patch]:
         more = (self.finishing.mixtures, self.finishing.coverage) if self.finishing else ()
@@ -88,6 +89,7 @@ def plan(session: Session, stage: Stage) -> Plan:
         look.display,
         content.previews.exposure * 2**look.exposure,
         session.clipping,
+        glows=content.glows,
     )
     if session.false_colour:
         low, high = (math.log2(10**decade / white_luminance(stage)) for decade in false_colour_decades(stage))

@@ -4,14 +4,15 @@ from typing import Any
 
 from imgui_bundle import imgui
 
-from layerkit.display import REFERENCE_WHITE, SCENE_LINEAR, target_of
+from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError
 from layerkit.finishing import Finish
 from layerkit.look import Display, LightLook, Look
 from layerkit.operators.foveal import Foveal
-from layerkit.separation.estimate import DETAIL_LEVELS, EstimatedTree
+from layerkit.separation.estimate import DETAIL_LEVELS
 from layerkit.support.settings import Field, fields
 from layerkit.support.validation import validated
+from layerkit.transfers import REFERENCE_WHITE
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.commands import PRESETS
 from layerkit.viewer.state.session import Session
@@ -61,7 +62,7 @@ def show_look(session: Session, controls: Controls) -> None:
             setting("shoulder", f"{look.shoulder:.2f} stops")
             setting("paling", f"{look.paling:.2f}")
     setting("glare", f"{look.glare:.1%}" if look.glare else "off")
-    if isinstance(session.stage.tree, EstimatedTree):
+    if session.stage.tree.metadata.estimated:
         heading("Detail")
         weights = [*look.detail, *[1.0] * len(DETAIL_LEVELS)][: len(DETAIL_LEVELS)]
         for index, level in enumerate(DETAIL_LEVELS):

@@ -5,7 +5,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitError, LayerkitWarning, Look
-from tests.helpers import blender, mean_error, room, save_exr, save_parts
+from tests.helpers import CASES, blender, mean_error, room, save_exr, save_parts
 
 pytestmark = pytest.mark.usefixtures("folder")
 ROOM = room()
@@ -59,6 +59,26 @@ RENDERERS = {
         "Ci=beauty, albedo=K_d, directDiffuse+indirectDiffuse=d, directSpecular+indirectSpecular=s, "
         "transmissiveGlassLobe=t, emissive=e"
     ),
+    "Corona": (
+        "=beauty, CShading_SourceColor=K_d, CESSENTIAL_Direct+CESSENTIAL_Indirect=d, CESSENTIAL_Reflect=s, "
+        "CESSENTIAL_Refract=t, CESSENTIAL_Emission=e"
+    ),
+    "Octane/in Blender, raw": (
+        "OctBeauty=beauty, OctDiffFilter=K_d, OctDiffDir+OctDiffIndir=I_d, OctReflect=s, OctRefract=t, "
+        "OctEmitters=e, OctEnv=sky"
+    ),
+    "Octane/in words": (
+        "Beauty=beauty, Diffuse filter=K_d, Diffuse=d, Reflection=s, Refraction=t, Emitters=e, "
+        "Environment=sky"
+    ),
+    "Mantra": (
+        "C=beauty, basecolor=K_d, direct_diffuse+indirect_diffuse=d, direct_reflect+indirect_reflect=s, "
+        "all_refract=t, direct_emission=e"
+    ),
+    "3Delight": "Ci=beauty, albedo=K_d, diffuse=d, reflection=s, refraction=t, incandescence=e",
+    "generic passes": (
+        "=beauty, albedo=K_d, diffuse=d, glossy+specular=s, transmission=t, emission=e, sky=sky"
+    ),
     "beauty and albedo": ("=beauty, Albedo=K_d, Variance=I_d"),
 }
 MAPPING = """name = "Our tracer"
@@ -96,7 +116,7 @@ def test_each_renderer_gives_the_true_layers(renderer):
     assert layerkit.describe(path)["renderer"] == renderer.split("/")[0]
     assert mean_error(leaves["d"][0], ROOM["K_d"]) < 1e-3
     for pair in ("d", "s", "t", "e", "sky"):
-        if renderer != "beauty and albedo" and (renderer, pair) != ("RenderMan", "sky"):
+        if renderer != "beauty and albedo" and f"={pair}," in RENDERERS[renderer].replace("=I_", "=") + ",":
             assert mean_error(leaves[pair][1], ROOM[pair]) < 1e-3, pair
 
 
@@ -144,6 +164,9 @@ def test_parts_with_bare_channels_take_their_names():
         ("Arnold", "RGBA_key+RGBA_rim_2=beauty"),
         ("Arnold", "diffuse_key+diffuse_rim_2=d"),
         ("Karma", "C_key+C_rim_2=beauty"),
+        ("Redshift/raw", "Beauty_key+Beauty_rim_2=beauty"),
+        ("V-Ray for 3ds Max/raw", "VRayLightSelect_key+VRayLightSelect_rim_2=beauty"),
+        ("Corona", "CShading_LightSelect_key+CShading_LightSelect_rim_2=beauty"),
     ],
 )
 def test_light_groups_are_found_and_not_counted_twice(renderer, groups):
@@ -216,3 +239,60 @@ def test_transparent_film_leaves_the_sky_out():
     scene = layerkit.read(save_exr("a.exr", images))
     assert mean_error(scene.collapse(), ROOM["beauty"] - ROOM["sky"]) < 1e-4
     assert not layerkit.compose(scene)[alpha[..., 0] == 0].any()
+
+
+@pytest.mark.parametrize(
+    ("name", "renderer", "leaves", "groups"),
+    [
+        ("karma_emitter_lit", "Karma", "d s e", []),
+        ("arnold_volume_opacity", "Arnold", "d s e", []),
+        ("redshift_fog", "Redshift", "d e highlight volume", []),
+        ("redshift_light_groups", "Redshift", "d e highlight", ["fill", "key"]),
+        ("corona", "Corona", "d s e", []),
+        ("octane_blender", "Octane", "d s e", []),
+        ("renderman_denoise_set", "generic passes", "d s", []),
+    ],
+)
+def test_files_that_follow_the_renderers_documents(name, renderer, leaves, groups):
+    facts = layerkit.describe(CASES / f"passes/{name}.exr")
+    assert (facts["renderer"], sorted(facts["light_groups"])) == (renderer, groups)
+    assert set(facts["passes"]) == set(leaves.split()) and not facts["shared_out"]
+    assert facts["leaves"]["I_d"]["share"] > 0.4
+    assert facts["leaves"].get("I_residual", {"share": 0})["share"] < 0.05
+
+
+def test_karmas_emission_lies_under_the_albedo_if_it_holds_bounced_light():
+    half = ROOM["d"] / np.float32(2)
+    images = passes_of(RENDERERS["Karma"]) | {"combineddiffuse": half, "combinedemission": ROOM["e"] + half}
+    assert mean_error(leaves_of(save_exr("a.exr", images))["d"][1][30:], ROOM["d"][30:]) < 1e-3
+
+
+def test_v_rays_coat_and_sheen():
+    names = RENDERERS["V-Ray for 3ds Max/both"].replace(
+        "VRayReflection=", "VRayCoatReflection+VRaySheenSpecular="
+    )
+    leaves = leaves_of(save_exr("a.exr", passes_of(names)))
+    assert mean_error(leaves["coat"][1] + leaves["sheen"][1], ROOM["s"]) < 1e-3
+
+
+def test_groups_of_a_beauty_alone_are_kept_and_empty_ones_are_not():
+    images = {"Combined": ROOM["beauty"], "Combined_key": ROOM["d"], "Combined_unused": 0 * ROOM["d"]}
+    assert list(layerkit.read(save_exr("a.exr", images)).light_groups) == ["key"]
+
+
+def test_a_real_luxcore_render():
+    path = CASES.parent / "renders/luxcore"
+    facts, tree = layerkit.describe(path), layerkit.read(path)
+    assert (
+        facts["renderer"] == "LuxCore" and facts["rebuild_error"] < 0.01 and len(facts["light_groups"]) >= 1
+    )
+    assert tree.leaves[0].reflectance[40, 32] == pytest.approx([0.6, 0.4, 0.2], abs=0.01)
+    assert tree.leaves[0].illumination[38:42, 28:36].mean((0, 1)) == pytest.approx([0.5, 0.7, 1], rel=0.1)
+
+
+def test_a_real_eevee_render():
+    path = CASES.parent / "renders/eevee.exr"
+    facts = layerkit.describe(path)
+    assert facts["renderer"] == "Blender 5" and facts["rebuild_error"] < 0.05
+    assert {"I_d", "I_s", "I_sky"} <= facts["leaves"].keys()
+    assert layerkit.read(path).leaves[0].reflectance[24, 32] == pytest.approx([0.7, 0.3, 0.1], rel=0.1)

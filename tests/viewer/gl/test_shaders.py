@@ -18,7 +18,7 @@ from layerkit.viewer.state.camera import Placement
 from layerkit.viewer.state.plan import plan
 from layerkit.viewer.state.session import Session
 from tests import charts, references
-from tests.helpers import LUMA, load_codes, srgb, steps_apart
+from tests.helpers import CASES, LUMA, load_codes, srgb, steps_apart
 from tests.viewer import scenes
 
 pytestmark = [
@@ -140,6 +140,13 @@ def test_alpha_windows_and_pictures_larger_than_a_texture(tmp_path, metadata, la
     with headless_context() as context:
         drawn = Painter(context, largest).codes(picture_of(staged(tree)))
     assert steps_apart(drawn, load_codes(tmp_path / "cpu.png")) <= 1
+
+
+def test_a_flame_over_nothing(tmp_path):
+    tree = layerkit.read(CASES / "pictures/fire.exr")
+    layerkit.write(tmp_path / "cpu.png", layerkit.compose(tree), alpha=tree.alpha)
+    drawn, written = layerkit.screenshot(tree).astype(int), load_codes(tmp_path / "cpu.png")
+    assert steps_apart(*(codes[..., :3] * codes[..., 3:] // 255 for codes in (drawn, written))) <= 1
 
 
 def test_a_picture_wider_than_the_drivers_own_limit():

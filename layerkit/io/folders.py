@@ -1,0 +1,123 @@
+"""Finding the images that belong together in a folder, and saying what lies nearby."""
+
+import re
+from collections import defaultdict
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from layerkit.errors import LayerkitError, brief, squeeze
+from layerkit.io.aov.mapping import built_in_mappings, known_names
+from layerkit.io.files import IMAGE_SUFFIXES, FilePath
+from layerkit.io.frame_names import as_frames
+
+_MOST_WORDS = 4  # In a pass's name.
+
+
+def listed(folder: Path, hidden: bool = False) -> list[Path]:
+    try:
+        return [path for path in sorted(folder.iterdir()) if hidden or not path.name.startswith(".")]
+    except OSError as error:
+        parent = next((path for path in folder.parents if path.is_dir()), None)
+        hint = f". {nearby(parent)}" if parent and isinstance(error, FileNotFoundError) else ""
+        raise LayerkitError(f"{folder}: cannot be read: {error.strerror}{hint}") from None
+
+
+def image_files(folder: FilePath) -> list[Path]:
+    """The images in a folder, and in those folders in it that hold its passes.
+
+    Beside EXRs, other files count as previews, unless they are named like a pass that no EXR holds.
+    """
+    paths = listed(Path(folder))
+    own = _images(paths)
+    inner = [path for path in paths if path.is_dir() and (not own or _holds_passes(path))]
+    images = own + [image for path in inner for image in _images(listed(path))]
+    if not images:
+        raise LayerkitError(f"{folder}: is a folder with no image in it. {nearby(Path(folder))}")
+    stems = {path.stem for path in images if path.suffix.casefold() == ".exr"}
+    return [
+        path
+        for path in images
+        if not stems
+        or path.suffix.casefold() == ".exr"
+        or ("albedo" in path.stem.casefold() and path.stem not in stems)
+    ]
+
+
+def is_pass_file(path: Path) -> bool:
+    return bool(_without_pass_name(path.stem))
+
+
+def passes_beside(beauty: Path) -> list[Path]:
+    """Files that are named as this one is, but for the name of a pass."""
+    own = {squeeze(beauty.stem), *_without_pass_name(beauty.stem)}
+    try:
+        paths = listed(beauty.parent)
+        paths += [
+            p for inner in paths if squeeze(inner.name) in _known() and inner.is_dir() for p in listed(inner)
+        ]
+    except LayerkitError:
+        return []
+    digits = re.findall(r"\d{3,}", beauty.stem)  # This spares the other frames of a long shot the slow test.
+    alike = [
+        path for path in paths if path.suffix == beauty.suffix and all(run in path.stem for run in digits)
+    ]
+    return [
+        path
+        for path in alike
+        if path != beauty and (own & _without_pass_name(path.stem) or path.name == beauty.name)
+    ]
+
+
+def nearby(folder: Path) -> str:
+    """A sentence that lists a folder's sequences and images, or else whatever it has."""
+    paths: list[Path] = []
+    with suppress(OSError):
+        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    images, series = _images(paths), defaultdict(list)
+    for path, frame in zip(images, as_frames(images), strict=True):
+        series[(frame[0].before, frame[0].after) if frame else (path.name, "")].append((frame, path))
+    names = [
+        f"{before}{'#' * found[0][0][0].digits}{after} ({len(found)} frames)"
+        if found[1:] and found[0][0]
+        else found[0][1].name
+        for (before, after), found in series.items()
+    ]
+    names += [f"{path.name}/" for path in paths if path.is_dir()]
+    names = names or [path.name for path in paths]
+    return f"{folder} has {brief(names)}." if names else f"{folder} is empty."
+
+
+def _images(paths: list[Path]) -> list[Path]:
+    return [path for path in paths if path.name.casefold().endswith(IMAGE_SUFFIXES) and path.is_file()]
+
+
+def _holds_passes(folder: Path) -> bool:
+    """Whether it, or each image in it, is named after a pass. A folder of earlier outputs is not."""
+    with suppress(LayerkitError):
+        stems = [path.stem for path in _images(listed(folder))[:50]]
+        named = all(_without_pass_name(stem) or folder.name in re.split(r"[. ]", stem)[1:] for stem in stems)
+        return bool(_without_pass_name(folder.name)) or named
+    return False
+
+
+@cache
+def _known() -> frozenset[str]:
+    return known_names(built_in_mappings()) - {
+        "",
+        "c",
+        "image",
+        "rgb",
+        "hdr",
+    }  # Any file may be called these.
+
+
+def _without_pass_name(stem: str) -> set[str]:
+    """What is left of a name, squeezed, for each run of its words that names a pass."""
+    words, known = [squeeze(word) for word in re.split(r"[._ -]+", stem)], _known()
+    return {
+        "".join(words[:start] + words[stop:])
+        for start in range(len(words))
+        for stop in range(start + 1, min(start + _MOST_WORDS, len(words)) + 1)
+        if "".join(words[start:stop]) in known
+    }
