@@ -38,10 +38,10 @@ SLOPE, DEEP_SLOPE = 1.15, 0.25
 CROWDED_KEY = 0.47
 """What the key would give up if all of the picture lay on the flat of the curve, where light looks like
 paint."""
-DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.24, 0.32), 0.8, 0.6
+DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.24, 0.3), 0.8, 0.6
 """A picture of sun and deep shade deviates this much from its mean, and gives up these stops of exposure and
 of highlights. Otherwise the sun would burn to make up for the shade."""
-READABLE = 0.41
+READABLE = 0.39
 """The least for the dark quarter, as a part of the key, so that a backlit subject shows. Night halves it."""
 LIFT_STOPS = 1.3
 """The most that shadows are lifted. More would show their noise, and look like haze."""
@@ -125,7 +125,7 @@ class _Aims:
         self._key = KEY - NIGHT_KEY * reading.night + PALE_KEY * pale
         self._shadow = SHADOW * self._key * (100 * headroom / contrast) ** (1 / ENCODING)
         self._texture = CLARITY * self.need * reading.texture
-        self._divided = 0.0
+        self._divided = self._spare = 0.0
 
     def with_ceiling(self, curve: _Curve) -> _Curve:
         reading = self._reading
@@ -155,17 +155,18 @@ class _Aims:
 
         def over_readable(stops: float) -> float:
             least = READABLE * self._key * (1 - reading.night / 2)
-            return float(reading.dark @ self._seen(curve._replace(exposure=stops)) - least)
+            return math.log2(reading.dark @ self._seen(curve._replace(exposure=stops)) / least + 1e-9)
 
         stops = find_root(over_key, *_EXPOSURES, 1e-3) - DIVIDED_EXPOSURE * self._divided
-        if over_readable(stops) < 0:
+        self._spare = over_readable(stops)
+        if self._spare < 0:
             stops = find_root(over_readable, stops, _EXPOSURES[1], 1e-3)
         return curve._replace(exposure=stops)
 
     def with_depth(self, curve: _Curve) -> _Curve:
-        """One damped step toward the aim."""
+        """One damped step toward the aim. A dark quarter is lifted before the whole picture is brightened."""
         excess = math.log2(self._reading.shadows @ self._seen(curve) / self._shadow + 1e-9)
-        return curve._replace(depth=min(max(curve.depth + 0.8 * excess, -1.0), 1.0))
+        return curve._replace(depth=min(max(curve.depth + 0.8 * min(excess, 2 * self._spare), -1.0), 1.0))
 
     def judge_division(self, curve: _Curve) -> None:
         weight, seen = self._reading.weight, self._seen(curve)

@@ -106,7 +106,10 @@ class Content:
         self.mixtures = Patch(scene.mixtures, trimmed=False)
         self.coverage = None if scene.coverage is None else Patch(scene.coverage, trimmed=False)
         self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
-        self.glows = bool(self.alpha and glows(scene.beauty * self.previews.exposure, self.alpha.image))
+        self.glows = False
+        if self.alpha and self.coverage:  # A finished picture stays under its coverage.
+            shown = np.minimum(scene.beauty * self.previews.exposure, self.coverage.image[..., None])
+            self.glows = glows(shown, self.alpha.image)
 
     def inspected(self, row: Row) -> "Inspected":
         return self._inspected.get(row.name, lambda: _inspect(self._tree, self, row))

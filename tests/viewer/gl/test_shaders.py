@@ -135,7 +135,8 @@ def test_displays_and_relighting(changes):
 )
 def test_alpha_windows_and_pictures_larger_than_a_texture(tmp_path, metadata, largest):
     alpha = np.random.default_rng(0).uniform(-0.3, 1.3, (24, 32)).clip(0, 1)
-    tree = scenes.deep(1, metadata=metadata, alpha=alpha)
+    pairs = {name: Pair(k * alpha[..., None], light) for name, (k, light) in scenes.deep(1).pairs.items()}
+    tree = LayerTree(pairs, metadata, alpha)
     layerkit.write(tmp_path / "cpu.png", layerkit.compose(tree), metadata=metadata, alpha=alpha)
     with headless_context() as context:
         drawn = Painter(context, largest).codes(picture_of(staged(tree)))
