@@ -30,6 +30,7 @@ Row = tuple[str, str, float, str]
 SECONDS = 3.0
 TARGET = "at least 30"
 _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
+LIGHT_SLIDER = (100, 552)
 
 
 def four_leaves() -> LayerTree:
@@ -107,7 +108,7 @@ def run() -> list[Row]:
                     rows.append(sweep(app, f"{mode.value}, 1280x720 at 1:1", (300, 400), 200, held=False))
             with opened(tree, _ROOMY) as app:
                 rows.append(drag_edge(app, "Dragging a box edge, 1280x720 at 1:1 between the panels"))
-                rows.append(sweep(app, "Dragging a light's intensity", (100, 442), 60, True, "at least 5"))
+                rows.append(sweep(app, "Dragging a light's intensity", LIGHT_SLIDER, 60, True, "at least 5"))
                 turn_for(app, 1.5)
                 frames = app.frames
                 turn_for(app, SECONDS)

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from layerkit.io.looks import load_look, save_look
     from layerkit.io.reading import read
     from layerkit.io.writing import write
-    from layerkit.look import Display, LeafLook, LightLook, Look
+    from layerkit.look import Display, LeafLook, LightLook, Look, RegionLook
     from layerkit.operators import tonemap
     from layerkit.pipeline.shots import compose_sequence, tonemap_sequence
     from layerkit.separation.estimate import estimate_layers
@@ -46,7 +46,7 @@ _HOMES = {
     "io.looks": "load_look save_look",
     "io.reading": "read",
     "io.writing": "write",
-    "look": "Display LeafLook LightLook Look",
+    "look": "Display LeafLook LightLook Look RegionLook",
     "operators": "tonemap",
     "pipeline.shots": "compose_sequence tonemap_sequence",
     "comparison.quality": "tmqi",
@@ -69,6 +69,7 @@ __all__ = [
     "Look",
     "Metadata",
     "Pair",
+    "RegionLook",
     "Window",
     "compare",
     "compose",

@@ -16,6 +16,7 @@ import numpy as np
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
 from layerkit.finishing import Finish, display_matrices, finished
+from layerkit.handles import white_gains, with_handles
 from layerkit.look import Boxes, LeafLook, Look
 from layerkit.separation.edges import REACH
 from layerkit.separation.scene import Scene
@@ -57,13 +58,14 @@ class Transfer(NamedTuple):
         return self.inverse_k == 0 and self.g == 1 and self.exponent == 1 and not self.shared
 
     @classmethod
-    def of(cls, leaf: LeafLook, exposure: float = 0.0) -> "Transfer":
-        """From a leaf's complete settings."""
+    def of(cls, leaf: LeafLook, exposure: float = 0.0, balance: Sequence[float] = (1, 1, 1)) -> "Transfer":
+        """From a leaf's complete settings, and the gains of white balance."""
+        leaf = with_handles(leaf)
         box = leaf.box
         sig = box.solve()
         scale = 0.0 if leaf.mute or leaf.level == 0 else leaf.gain * 2**exposure
         exponent = box.gamma * (1.0 if leaf.chroma is None else leaf.chroma) * leaf.saturation
-        red, green, blue = (scale * channel for channel in leaf.tint)
+        red, green, blue = (scale * tint * gain for tint, gain in zip(leaf.tint, balance, strict=True))
         own = cls(
             math.log2(box.adaptation),
             sig.g,
@@ -105,7 +107,8 @@ class Composition:
         look: Look,
     ) -> None:
         self._scene, self._shape = scene, (*scene.tree.shape, 3)
-        self._transfers = {name: Transfer.of(leaf, look.exposure) for name, leaf in settings.items()}
+        balance = white_gains(look, scene.tree.metadata.colour_space)
+        self._transfers = {name: Transfer.of(leaf, look.exposure, balance) for name, leaf in settings.items()}
         self._weights = np.array(weights, np.float32)
         shared = any(transfer.shared for transfer in self._transfers.values())
         self._planes = scene.shared.planes if shared else None
@@ -136,6 +139,12 @@ class Composition:
         self._run(fill)
         return images
 
+    def unfinished(self, leaf: Leaf) -> Image:
+        """What one leaf adds to the sum."""
+        out = np.empty(self._shape, np.float32)
+        self._run(lambda start, stop: np.copyto(out[start:stop], self._sum([leaf], start, stop)))
+        return out
+
     def encoded(self, encoder: Encoder) -> Codes:
         """Each few rows are encoded while they are in the cache."""
         self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))
@@ -164,8 +173,9 @@ class Composition:
         if not self._finish:
             return rows
         coverage = None if self._coverage is None else self._coverage[first:last]
+        undo = None if self._scene.undo is None else self._scene.undo[first:last]
         return finished(
-            rows, self._finish, self._matrices, coverage, self._mixtures[start:stop], start - first
+            rows, self._finish, self._matrices, coverage, undo, self._mixtures[start:stop], start - first
         )
 
     def _sum(self, leaves: Sequence[Leaf], start: int, stop: int) -> Image:

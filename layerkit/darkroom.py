@@ -1,18 +1,26 @@
-"""From a tree and a look to a picture: relight, meter, compose, encode. `Darkroom.compose` is that path."""
+"""From a tree and a look to a picture: relight, meter, grade, compose. `Darkroom.compose` is that path."""
 
 import copy
-from functools import cached_property
+from collections.abc import Mapping
+from functools import cache, cached_property
 from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
 
 from layerkit.compositor import Composition, leaf_settings
 from layerkit.display import Codes, Encoder
-from layerkit.errors import LayerkitError, warn
-from layerkit.lighting.light_groups import Mixer
-from layerkit.look import Boxes, LeafLook, LightLook, Look, checked_look
+from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.filters.planes import Progress, silent
+from layerkit.lighting.denoising import denoised
+from layerkit.lighting.glare import add_glare
+from layerkit.lighting.light_groups import Mixer, changed_lights
+from layerkit.lighting.night import at_night
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, LightLook, Look, RegionLook, checked_look
 from layerkit.metering.presets import Meter, luminance_weights
+from layerkit.regions.grading import graded
+from layerkit.regions.selection import Selector
 from layerkit.separation.estimate import EstimatedTree, with_levels
+from layerkit.separation.scene import Scene
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree
 
@@ -20,56 +28,96 @@ from layerkit.tree import Image, LayerTree
 class Darkroom:
     """A tree, and all that is worth keeping from one look to the next."""
 
-    def __init__(self, tree: LayerTree) -> None:
-        self.tree = tree
+    def __init__(self, tree: LayerTree, progress: Progress = silent) -> None:
+        """`progress` follows the denoiser."""
+        self.tree, self.progress = tree, progress
         self.unlit = Meter(tree)
         """Of the tree as it came."""
+        self.selector = Selector(self.unlit)
         self._mixer = Mixer(tree)
-        self._lit: Memo[Meter] = Memo()
+        self._lit, self._held, self._graded = Memo[Meter](), Memo[Meter](), Memo[Scene]()
 
     def compose(self, look: Look, boxes: Boxes | None = None) -> Composition:
         """`boxes` stand in for measuring. The result gives an image, or encodes one."""
-        scene = self.relight(look)
-        settings = leaf_settings(look, self.measure(look, boxes))
-        return Composition(scene, settings, luminance_weights(self.tree, look), look)
+        boxes = self.measure(look, boxes)
+        return Composition(
+            self.grade(look, boxes), leaf_settings(look, boxes), luminance_weights(self.tree, look), look
+        )
+
+    def relight(self, look: Look) -> Meter:
+        """The tree under the look's denoising, detail, lights, glare and night, with its meter."""
+        lights = changed_lights(look, self.tree.light_groups)
+        return self._changed(look, lights, self._lit if lights else self._held)
+
+    def metered(self, look: Look) -> Meter:
+        """What the boxes are measured on. Held, a light moves its part of the picture as it would on a
+        camera."""
+        held = look.preset == "auto" and look.meter == "render"
+        return self._changed(look, {}, self._held) if held else self.relight(look)
 
     def measure(self, look: Look, given: Boxes | None = None) -> dict[str, LeafLook]:
         """A box for each leaf. One that is not `given` follows those that are, or else is measured."""
-        scene, given = self.relight(look), given or {}
-        names = [leaf.name for leaf in scene.tree.leaves]
-        if plan := next((box for box in given.values() if box.shared), None):
+        names, given = [leaf.name for leaf in self.relight(look).tree.leaves], given or {}
+        measured = {} if all(name in given for name in names) else self.metered(look).boxes(look)
+        if plan := next((box for box in (given or measured).values() if box.shared), None):
             return {name: given.get(name, plan) for name in names}
-        measured = {} if all(name in given for name in names) else scene.boxes(look)
         if given:  # They were made for their own light. One stray leaf must not have the picture finished.
             measured = {name: replace(box, shared=None, clarity=None) for name, box in measured.items()}
         return {name: given.get(name) or measured[name] for name in names}
 
-    def relight(self, look: Look) -> Meter:
-        """The tree under the look's lights, detail and glare, with its meter."""
-        groups = self.tree.light_groups
-        lights = {
-            name: light for name, light in look.lights.items() if name in groups and light != LightLook()
-        }
-
-        def change() -> Meter:
-            tree = self._detailed.with_detail(look.detail) if look.detail else self.tree
-            tree = tree.with_illumination(self._mixer.light(lights)) if lights else tree
-            if look.glare:
-                from layerkit.lighting.glare import add_glare
-
-                tree = add_glare(tree, look.glare)
-            return self.unlit if tree is self.tree else Meter(tree)
-
-        key = lights, look.glare, look.detail
-        return self._lit.get(key, change) if any(key) else self.unlit
+    def grade(self, look: Look, boxes: Boxes) -> Scene:
+        """The relit scene, with the look's regions."""
+        scene = self.relight(look)
+        if not look.regions:
+            return scene
+        at_strength = cache(lambda strength: self.measure(replace(look, strength=strength)))
+        own = look.leaves if any(region.boxes for region in look.regions.values()) else {}
+        key = scene, look.regions, look.preset, look.strength, look.meter, look.display, boxes, own
+        return self._graded.get(key, lambda: graded(scene, look, boxes, self.selector, at_strength))
 
     def idle_settings(self, look: Look) -> list[str]:
         """A sentence for each thing in the look that can do nothing to this tree."""
         leaves = [leaf.name for leaf in self.relight(look).tree.leaves]
-        idle = look.strangers(leaves, self.tree.light_groups)
+        idle = look.strangers(leaves, self.tree.light_groups) + self.unmatched_regions(look)
         if look.detail and not isinstance(self._detailed, EstimatedTree):
             idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
+        for name, region in look.regions.items():
+            if not (region.entries or region.named_leaves):
+                idle.append(f"regions.{name} does nothing until it has `select` or `leaves`")
+            if region.strength is not None and look.preset != "auto":
+                idle.append(f"regions.{name}.strength does nothing with the preset '{look.preset}'")
         return idle
+
+    def unmatched_regions(self, look: Look) -> list[str]:
+        leaves, sentences = [leaf.name for leaf in self.relight(look).tree.leaves], []
+        for name, region in look.regions.items():
+            named = [
+                own for own in region.named_leaves if not any(map(RegionLook(leaves=own).acts_on, leaves))
+            ]
+            named += [own for own in region.boxes if own not in (*leaves, EVERY_LEAF)]
+            strangers = [f"there is no leaf '{own}'. {nearest(own, leaves)}" for own in named]
+            sentences += [
+                f"regions.{name}: {text}" for text in strangers + self.selector.unmatched(region.entries)
+            ]
+        return sentences
+
+    def _changed(self, look: Look, lights: Mapping[str, LightLook], memo: Memo[Meter]) -> Meter:
+        def change() -> Meter:
+            mixer = self._clean_mixer if look.denoise else self._mixer
+            tree = mixer.tree
+            if look.detail:
+                tree = (with_levels(tree) if look.denoise else self._detailed).with_detail(look.detail)
+            tree = tree.with_illumination(mixer.light(lights)) if lights else tree
+            tree = add_glare(tree, look.glare) if look.glare else tree
+            tree = at_night(tree, look.night) if look.night else tree
+            return self.unlit if tree is self.tree else Meter(tree)
+
+        key = lights, look.glare, look.detail, look.night, look.denoise
+        return memo.get(key, change) if any(key) else self.unlit
+
+    @cached_property
+    def _clean_mixer(self) -> Mixer:
+        return Mixer(denoised(self.tree, self.progress))
 
     @cached_property
     def _detailed(self) -> LayerTree:

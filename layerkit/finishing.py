@@ -71,18 +71,33 @@ def display_matrices(look: Look, space: ColourSpace) -> Image:
 
 
 def finished(
-    rows: Image, finish: Finish, matrices: Image, coverage: Any, mixtures: Mixtures, skip: int
+    rows: Image,
+    finish: Finish,
+    matrices: Image,
+    coverage: Any,
+    undo: Image | None,
+    mixtures: Mixtures,
+    skip: int,
 ) -> Image:
-    """The rows of `mixtures`. `rows` is overwritten; it has `skip` more above them, and some below."""
-    if coverage is not None:
-        rows /= coverage[..., None]
-    convert = not np.array_equal(matrices[0], np.eye(3))
-    _roll_off(rows.reshape(-1), np.array(finish, np.float32), matrices, convert)
-    if coverage is not None:
-        rows *= coverage[..., None]
-    out = rows[skip : skip + len(mixtures)].copy()
-    _mix(out, rows, mixtures, skip, _F(finish.amount / WHOLE))
-    return out
+    """The rows of `mixtures`. `rows` is overwritten; it has `skip` more above them, and some below.
+
+    A pixel where `undo` is 1 is outside every region, and mixes its neighbours as they were without any.
+    """
+
+    def mixed(colours: Image) -> Image:
+        if coverage is not None:
+            colours /= coverage[..., None]
+        convert = not np.array_equal(matrices[0], np.eye(3))
+        _roll_off(colours.reshape(-1), np.array(finish, np.float32), matrices, convert)
+        if coverage is not None:
+            colours *= coverage[..., None]
+        out = colours[skip : skip + len(mixtures)].copy()
+        _mix(out, colours, mixtures, skip, _F(finish.amount / WHOLE))
+        return out
+
+    if undo is None or (outside := (undo == 1).all(2, keepdims=True)).all():
+        return mixed(rows)
+    return np.where(outside[skip : skip + len(mixtures)], mixed(rows * undo), mixed(rows))
 
 
 @inline

@@ -17,6 +17,7 @@ from msgspec.structs import replace
 from layerkit.compositor import leaf_settings
 from layerkit.darkroom import darkroom_of, measure
 from layerkit.filters.pyramid import Pyramid
+from layerkit.handles import with_handles
 from layerkit.look import EVERY_LEAF, LeafLook, Look
 from layerkit.operators.foveal import Foveal, gaze_of, picture_window
 from layerkit.separation.scene import Scene
@@ -75,6 +76,7 @@ class LeafPyramids:
 
 def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
     """A leaf's complete settings under the gaze. The top of its box stays where it is."""
+    leaf = with_handles(leaf)
     box = leaf.box
     usual = math.log2(box.adaptation)
     gazed = min(max(regard.stops, math.log2(box.min)), math.log2(box.max))

@@ -37,6 +37,7 @@ KINDS = {
     "sheen": Kind("Sheen", Role.MATTE),
     "volume": Kind("Volume", Role.UNSORTED),
     "glare": Kind("Glare", Role.UNSORTED),
+    "night": Kind("Night vision", Role.UNSORTED),
     "residual": Kind("Residual", Role.UNSORTED),
     "image": Kind("Image", Role.UNSORTED),
 }

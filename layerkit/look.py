@@ -14,6 +14,7 @@ VERSION = 2
 EVERY_LEAF = "*"
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
+_STOPS: dict[str, Any] = {"ge": -8, "le": 8, "slider": (-2, 2)}
 _Channel = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 Colour = tuple[_Channel, _Channel, _Channel]
 
@@ -59,6 +60,15 @@ class LeafLook(Settings, frozen=True, kw_only=True):
     saturation: Annotated[float, about("Scales the colour of the light.", ge=0, le=4, slider=(0, 2))] = 1.0
     tint: Annotated[Colour, about("Multiplies the leaf's red, green and blue.")] = (1.0, 1.0, 1.0)
     mute: Annotated[bool, about("Leave the leaf out.")] = False
+    highlights: Annotated[
+        float, about("Moves the top of the box, in stops, and holds the middle.", **_STOPS)
+    ] = 0.0
+    shadows: Annotated[
+        float, about("Moves the bottom of the box, in stops, and holds the middle.", **_STOPS)
+    ] = 0.0
+    slope: Annotated[
+        float, about("Scales the contrast of the middle tones.", ge=0.1, le=4, slider=(0.5, 2), log=True)
+    ] = 1.0
 
     @property
     def box(self) -> LimitBox:
@@ -99,6 +109,34 @@ class LightLook(Settings, frozen=True, kw_only=True):
         | None
     ) = None
     on: Annotated[bool, about("Whether the lights shine.")] = True
+    solo: Annotated[bool, about("Switch off every group that is not soloed.")] = False
+
+
+class RegionLook(Settings, frozen=True, kw_only=True):
+    """A change to a part of the picture, made after compression."""
+
+    select: Annotated[
+        str | tuple[str, ...], about("Such as object:Sofa*, material:Floor or mask:a.png.")
+    ] = ()
+    leaves: Annotated[str | tuple[str, ...], about("The leaves that it acts on. Default: all.")] = ()
+    exposure: Annotated[float, about("Brightens the region, in stops.", ge=-16, le=16, slider=(-3, 3))] = 0.0
+    strength: Annotated[float, about("For auto: the region's own strength.", ge=0, le=1)] | None = None
+    saturation: Annotated[float, about("Scales the region's colour.", ge=0, le=4, slider=(0, 2))] = 1.0
+    tint: Annotated[Colour, about("Multiplies the region's red, green and blue.")] = (1.0, 1.0, 1.0)
+    boxes: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
+    """A leaf's own settings in the region."""
+
+    @property
+    def entries(self) -> tuple[str, ...]:
+        return (self.select,) if isinstance(self.select, str) else tuple(self.select)
+
+    def acts_on(self, leaf: str) -> bool:
+        """A branch stands for its leaves."""
+        return not self.named_leaves or any(f"{leaf}.".startswith(f"{name}.") for name in self.named_leaves)
+
+    @property
+    def named_leaves(self) -> tuple[str, ...]:
+        return (self.leaves,) if isinstance(self.leaves, str) else tuple(self.leaves)
 
 
 class Display(Settings, frozen=True, kw_only=True):
@@ -151,14 +189,31 @@ class Look(Settings, frozen=True, kw_only=True):
         tuple[Annotated[float, msgspec.Meta(ge=0, le=8)], ...],
         about("For a flat image: the weight of each level of detail, finest first."),
     ] = ()
+    white_balance: (
+        Annotated[float, about("The light that is shown as white, in kelvin.", ge=1000, le=15000, log=True)]
+        | Annotated[
+            tuple[Annotated[float, msgspec.Meta(ge=1e-3, le=1e3)], ...],
+            msgspec.Meta(min_length=3, max_length=3),
+        ]
+        | None
+    ) = None
+    night: Annotated[float, about("How far colour and sharpness fade in dim light.", ge=0, le=1)] = 0.0
+    meter: Annotated[
+        Literal["render", "mix"], about("Whether auto meters the render, or the changed lights.")
+    ] = "render"
+    denoise: Annotated[
+        bool, about("Clean the light groups, and a noisy render, with Open Image Denoise.")
+    ] = False
     display: Display = msgspec.field(default_factory=Display)
     leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     lights: dict[str, LightLook] = {}  # noqa: RUF012
+    regions: dict[str, RegionLook] = {}  # noqa: RUF012
 
     def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
         """A copy with settings changed, named as for `--set`. None takes a setting back to its default.
 
-        Names are like `strength`, `display.peak`, `lights.sun.stops`, `I_s.I_d.gain`, and `*.gamma` for
+        Names are like `strength`, `display.peak`, `lights.sun.stops`, `regions.view.exposure`,
+        `I_s.I_d.gain`, and `*.gamma` for
         every leaf.
         """
         data = self.as_data()
@@ -172,7 +227,10 @@ class Look(Settings, frozen=True, kw_only=True):
             else:
                 value = value.tolist() if hasattr(value, "tolist") else value
                 table[key] = [value] if name == "detail" and not isinstance(value, list | tuple) else value
-        for section in ("leaves", "lights"):
+        for region in data.get("regions", {}).values():
+            if boxes := {name: table for name, table in region.pop("boxes", {}).items() if table}:
+                region["boxes"] = boxes
+        for section in ("leaves", "lights", "regions"):
             data[section] = {name: table for name, table in data.get(section, {}).items() if table}
         return convert(data, Look, source)
 
@@ -227,7 +285,7 @@ def _place(name: str, source: str) -> tuple[str, ...]:
     owner, _, key = name.rpartition(".")
     section, _, member = owner.partition(".")
     if not owner:
-        if key in ("leaves", "lights", "display"):
+        if key in ("leaves", "lights", "regions", "display"):
             raise LayerkitError(f"{source}: '{key}' is a table: name one of its settings")
         if key in (field.name for field in fields(LeafLook)):
             raise LayerkitError(
@@ -236,6 +294,9 @@ def _place(name: str, source: str) -> tuple[str, ...]:
         return (key,)
     if owner == "display":
         return owner, key
-    if section in ("lights", "leaves") and member:
+    if section == "regions" and ".boxes." in member:
+        region, _, leaf = member.partition(".boxes.")
+        return section, region, "boxes", leaf, key
+    if section in ("lights", "leaves", "regions") and member:
         return section, member, key
     return "leaves", owner, key

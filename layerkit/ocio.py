@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import PyOpenColorIO as OCIO
 
-from layerkit import colour
+from layerkit import agx, colour
 from layerkit.errors import LayerkitError, nearest
 from layerkit.look import Display
 from layerkit.transfers import DCI_P3, HDR_TRANSFERS, Encoding, parse_interop_id
@@ -142,7 +142,7 @@ def _source(given: str | None) -> str:
 
 def _config(given: str | None) -> Any:
     source = _source(given)
-    if not source.startswith("ocio://") and not os.path.isfile(source):
+    if not source.startswith(("ocio://", agx.SOURCE)) and not os.path.isfile(source):
         raise LayerkitError(
             f"{source}: there is no such OCIO config{'' if given else ' (it is named by $OCIO)'}"
         )
@@ -152,7 +152,7 @@ def _config(given: str | None) -> Any:
 
 @lru_cache(4)
 def _load(source: str, changed: float) -> Any:
-    return OCIO.Config.CreateFromFile(source)
+    return agx.config() if source == agx.SOURCE else OCIO.Config.CreateFromFile(source)
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
+from layerkit.mattes import Mattes
 from layerkit.support.kernels import for_bands, kernel
 from layerkit.support.memo import Memo
 
@@ -107,6 +108,7 @@ class LayerTree:
         metadata: Metadata | None = None,
         alpha: ArrayLike | None = None,
         light_groups: Mapping[str, LightGroup] | None = None,
+        mattes: Mattes | None = None,
     ) -> None:
         self.metadata = metadata or Metadata()
         self.shape = _first_shape(pairs)
@@ -115,6 +117,8 @@ class LayerTree:
         self.pairs = checker.node(pairs, "", 0)
         self.alpha = None if alpha is None else checker.plane(alpha, "alpha")
         self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
+        self.mattes = mattes or Mattes()
+        """What regions select from."""
         self._remembered: dict[str, Memo[Any]] = {}
         if checker.repaired:
             warn(f"{checker.repaired} NaN or infinite values were set to 0")
@@ -165,12 +169,18 @@ class LayerTree:
         """The same tree with other light in the named leaves, and no light groups."""
         return LayerTree(_replace_light(self.pairs, "", images), self.metadata, self.alpha)
 
+    def with_factors(self, factors: Mapping[str, Image]) -> LayerTree:
+        """The same light, with the K of the named leaves multiplied."""
+        return LayerTree(_scale_reflectance(self.pairs, "", factors), self.metadata, self.alpha)
+
     def with_detail(self, weights: Sequence[float]) -> LayerTree:
         """The tree with its levels of detail weighted. Only an estimated tree has any."""
         return self
 
     def with_metadata(self, **changes: Any) -> LayerTree:
-        return LayerTree(self.pairs, self.metadata.changed(**changes), self.alpha, self.light_groups)
+        return LayerTree(
+            self.pairs, self.metadata.changed(**changes), self.alpha, self.light_groups, self.mattes
+        )
 
     def __repr__(self) -> str:
         names = ", ".join(leaf.name for leaf in self.leaves)
@@ -291,3 +301,13 @@ def _add_product(total: Image, k: Image, light: Image, start: int, stop: int) ->
     out, a, b = total[start:stop].reshape(-1), k[start:stop].reshape(-1), light[start:stop].reshape(-1)
     for i in range(out.size):
         out[i] += a[i] * b[i]
+
+
+def _scale_reflectance(pairs: Mapping[str, Any], path: str, factors: Mapping[str, Image]) -> dict[str, Pair]:
+    scaled = {}
+    for name, (k, light) in pairs.items():
+        if isinstance(light, Mapping):
+            scaled[name] = Pair(k, _scale_reflectance(light, f"{path}I_{name}.", factors))
+        else:
+            scaled[name] = Pair(k * factors[leaf] if (leaf := f"{path}I_{name}") in factors else k, light)
+    return scaled

@@ -5,11 +5,13 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
 
 from layerkit.errors import LayerkitError
+from layerkit.mattes import Mattes
 from layerkit.support.kernels import thread_count
 from layerkit.support.settings import Settings, about
 from layerkit.support.stamps import stamp
@@ -20,6 +22,7 @@ from raytracer.scenefile.scene import Scene
 from raytracer.scenefile.schema import Samples, Side
 from raytracer.support.records import World
 from raytracer.trace.film import Film
+from raytracer.trace.identities import mattes
 from raytracer.trace.layers import PAIRS, Tile, TileSums, trace_tile
 
 MAX_DEPTH = 4
@@ -67,7 +70,7 @@ def render(
     """
     exposure = Exposure(scene, size, samples, depth, seed)
     exposure.trace(exposure.options.samples, progress, mapper)
-    return exposure.film.develop(exposure.samples, denoise)
+    return exposure.tree(denoise)
 
 
 def render_progressively(
@@ -91,7 +94,7 @@ def render_progressively(
         while (done := exposure.samples) < exposure.options.samples:
             more = min(max(1, 3 * done), max(16, done // 2), exposure.options.samples - done)
             exposure.trace(more, progress)
-            yield exposure.film.develop(exposure.samples, denoise)
+            yield exposure.tree(denoise)
 
     return trees()
 
@@ -130,6 +133,17 @@ class Exposure:
         finally:
             pool.shutdown(cancel_futures=True)
         self.samples += samples
+
+    def tree(self, denoise: bool) -> LayerTree:
+        tree = self.film.develop(self.samples, denoise)
+        if self.samples >= min(4, self.options.samples):  # The first glimpse does not wait for them.
+            tree.mattes = self._mattes
+        return tree
+
+    @cached_property
+    def _mattes(self) -> Mattes:
+        world = _world(self.scene, self._stamp)
+        return mattes(self.scene.description, world, self.options.size, self.options.seed)
 
     def _tiles(self, size: tuple[int, int], samples: int) -> Iterator[Tile]:
         (width, height), end, options = size, self.samples + samples, self.options

@@ -1,22 +1,24 @@
 // The step after the sum. The twin of layerkit/finishing.py, which explains it and names these uniforms.
 // COVERAGE is defined if the sum is premultiplied, and MIXTURES if edges are anti-aliased again.
+// With UNDO, a pixel outside every region mixes its neighbours as they were without any.
 
 uniform sampler2D sum;
 uniform sampler2D coverage_image;
+uniform sampler2D undo_image;
 uniform usampler2D mixtures_image;
-uniform ivec2 corner;  // Of those two, in the sum.
+uniform ivec2 corner;  // Of those three, in the sum.
 uniform int stride;
 uniform float exposure, amount, white, knee, reach, paling, fade, soften, fade_from, white_out_stops;
 uniform mat3 to_display, from_display;
 
 out vec4 colour;
 
-vec3 rolled_off(ivec2 place) {
+vec3 rolled_off(ivec2 place, vec3 undo) {
     float cover = 1.0;
 #ifdef COVERAGE
     cover = texelFetch(coverage_image, place * stride - corner, 0).r;
 #endif
-    vec3 light = clamp(to_display * (texelFetch(sum, place, 0).rgb * exposure / cover), 0.0, 1e30);
+    vec3 light = clamp(to_display * (texelFetch(sum, place, 0).rgb * undo * exposure / cover), 0.0, 1e30);
     float top = max(max(light.r, light.g), max(light.b, 1e-30)), level = top / white;
     float t = min(max(level - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(level, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
@@ -29,13 +31,18 @@ vec3 rolled_off(ivec2 place) {
 
 void main() {
     ivec2 place = ivec2(gl_FragCoord.xy);
-    vec3 own = rolled_off(place);
+    vec3 own = rolled_off(place, vec3(1.0));
     colour = vec4(own, texelFetch(sum, place, 0).a);
 #ifdef MIXTURES
     ivec4 mixture = ivec4(texelFetch(mixtures_image, place - corner, 0));
     for (int side = 0; side < 2 && mixture.z + mixture.w > 0; ++side) {
         ivec2 beside = place + ivec2(mixture[side] % SIDE, mixture[side] / SIDE) - SIDE / 2;
-        vec3 other = rolled_off(clamp(beside, ivec2(0), textureSize(sum, 0) - 1));
+        beside = clamp(beside, ivec2(0), textureSize(sum, 0) - 1);
+        vec3 undo = vec3(1.0);
+#ifdef UNDO
+        if (texelFetch(undo_image, place - corner, 0).rgb == undo) undo = texelFetch(undo_image, beside - corner, 0).rgb;
+#endif
+        vec3 other = rolled_off(beside, undo);
         colour.rgb += amount * float(mixture[2 + side]) / float(WHOLE) * (other - own);
     }
 #endif

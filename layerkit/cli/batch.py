@@ -74,10 +74,11 @@ def run(
     if output is None:
         raise LayerkitError("say where the picture goes, as in -o picture.png")
     recipe.check(output)
-    refuse_overwriting([output], [*source_files(inputs), recipe.reading.mapping])
+    refuse_overwriting([output], [*source_files(inputs), recipe.reading.mapping, *recipe.masks()])
     with console.progress("Estimating layers") as progress:
         room = recipe.read(inputs, progress)
-    check_picture(room)
+    with console.progress("Denoising") as room.progress:
+        check_picture(room)
     with console.progress(label) as progress:
         recipe.write(room, output, progress=progress)
     return room

@@ -17,6 +17,7 @@ def compose(
     exposure: options.Exposure = None,
     look_file: options.LookFile = None,
     assignments: options.Assignments = None,
+    denoise: options.Denoise = False,
     save_look: Annotated[Path | None, Option(metavar="FILE", help="Write the look that was used.")] = None,
     freeze: Annotated[
         bool, Option("--freeze", help="Save the measured limit boxes as part of the look.")
@@ -61,6 +62,7 @@ def compose(
         preset,
         strength,
         exposure,
+        denoise,
         name=display,
         view=view,
         look=ocio_look,

@@ -8,6 +8,9 @@ from typing import Annotated, Any
 from typer import Option
 
 from layerkit.cli import console, options
+from layerkit.errors import brief
+
+_LISTED = 200  # Names of one kind. The JSON has all.
 
 
 def info(
@@ -66,6 +69,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
         "views": ", ".join(facts["views"]),
         **{f"  {pair}": formula for pair, formula in facts["passes"].items()},
         "light groups": ", ".join(facts["light_groups"]),
+        **{f"{kind}:": brief(names, _LISTED) or "no manifest" for kind, names in facts["names"].items()},
+        "channel:": ", ".join(facts["channels"]),
         "ignored": ", ".join(facts["ignored"]),
         "rebuild": rebuilt,
         "repaired": f"{facts['repaired']} NaN or infinite values" if facts["repaired"] else "",

@@ -55,6 +55,9 @@ Strength = Annotated[
     float | None, option("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
 ]
 Exposure = Annotated[float | None, option("--exposure", "STOPS", "Brightens the result. Default: 0.")]
+Denoise = Annotated[
+    bool, Option("--denoise", help="Clean the light groups, and a noisy render. Needs the extra [denoise].")
+]
 LookFile = Annotated[Path | None, option("--look", "FILE", "A saved look.")]
 Assignments = Annotated[
     list[str] | None,
@@ -83,6 +86,7 @@ def build_look(
     preset: str | None = None,
     strength: float | None = None,
     exposure: float | None = None,
+    denoise: bool = False,
     **display: Any,
 ) -> Look:
     """The look file, then the options, then `--set`. `display` holds fields of `Display`."""
@@ -91,7 +95,7 @@ def build_look(
     from layerkit.support.validation import parse_assignments
 
     look = load_look(file) if file else Look()
-    given = {"preset": preset, "strength": strength, "exposure": exposure}
+    given = {"preset": preset, "strength": strength, "exposure": exposure, "denoise": denoise}
     for name, value in (given | {f"display.{key}": value for key, value in display.items()}).items():
         if value is not None and value is not False:
             flag = (
@@ -119,9 +123,13 @@ def build_display(**display: Any) -> Display:
 
 def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list[str] | None) -> None:
     """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
+    from msgspec.structs import replace
 
     tree, leaves = room.tree, [leaf.name for leaf in room.relight(look).tree.leaves]
-    if typed := build_look(None, assignments).strangers(leaves, tree.light_groups):
+    typed_look = replace(look, regions=build_look(None, assignments).regions)
+    if typed := build_look(None, assignments).strangers(leaves, tree.light_groups) + room.unmatched_regions(
+        typed_look
+    ):
         raise LayerkitError(f"--set: {typed[0]}")
     for sentence in room.idle_settings(look):
         warn(f"{file}: {sentence}" if file else sentence)

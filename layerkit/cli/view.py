@@ -27,6 +27,7 @@ def view(
         list[str] | None,
         options.option("--set", "KEY=VALUE", "Sets part of the look, or of the gaze: I_s.gain=2, x=40."),
     ] = None,
+    denoise: options.Denoise = False,
     display: options.DisplayName = None,
     view: options.View = None,
     ocio_look: options.OcioLook = None,
@@ -63,7 +64,7 @@ def view(
 
     if foveal and gaze:
         raise LayerkitError("--foveal and --gaze are two modes: choose one")
-    eye_keys = {field.name for field in fields(Foveal)} if foveal or gaze else set()
+    eye_keys = {field.name for field in fields(Foveal)} - {"night"} if foveal or gaze else set()
     of_eye = [text for text in assignments or () if text.partition("=")[0].strip() in eye_keys]
     of_look = [text for text in assignments or () if text not in of_eye]
     shown_on = {
@@ -74,7 +75,7 @@ def view(
         "peak": peak,
         "dither": dither,
     }
-    look = options.build_look(look_file, of_look, preset, strength, exposure, **shown_on)
+    look = options.build_look(look_file, of_look, preset, strength, exposure, denoise, **shown_on)
     target_of(look.display)
     reading = ReadOptions(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate

@@ -38,9 +38,8 @@ def decode(passes: Passes, given: str | None, config: str | None) -> None:
     """Change one file's passes in place. `given` is the user's name for their colour space."""
     (space, curve, white), passes.decided_by, assumed = _decide(passes, given, config)
     if curve or passes.declared.straight:
-        for name in passes.colour_names():
-            if "crypto" not in name.casefold():
-                _linearise(passes, name, curve)
+        for name in passes.light_names():
+            _linearise(passes, name, curve)
     white = white or passes.metadata.white_luminance
     passes.metadata = replace(
         passes.metadata, colour_space=space, colour_assumed=assumed, white_luminance=white

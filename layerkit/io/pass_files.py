@@ -64,6 +64,7 @@ def merge(
         notes=notes,
         repaired=sum(passes.repaired for passes in files),
         decided_by=main.decided_by,
+        manifests={name: own for passes in files for name, own in passes.manifests.items()},
         absent=missing,
     )
 
@@ -71,7 +72,7 @@ def merge(
 def _convert(passes: Passes, space: colour.ColourSpace) -> None:
     """A file whose colour space is only assumed is taken to have that of the others."""
     if not passes.metadata.colour_assumed and passes.metadata.colour_space != space:
-        for name in passes.colour_names():
+        for name in passes.light_names():
             image = colour.convert(passes.take(name), passes.metadata.colour_space, space)
             passes.planes[name].update(R=image[..., 0], G=image[..., 1], B=image[..., 2])
 

@@ -58,6 +58,8 @@ class Passes:
     declared: Declared = field(default_factory=Declared)
     decided_by: str = ""
     """What decided the colour space."""
+    manifests: dict[str, dict[str, int]] = field(default_factory=dict)
+    """Of each Cryptomatte layer."""
     absent: dict[str, LayerkitError] = field(default_factory=dict)
     """Passes whose files are missing, each with the error to raise if it is needed."""
 
@@ -75,6 +77,11 @@ class Passes:
     def colour_names(self) -> list[str]:
         """The passes that hold colour or luminance: no depth, vectors or masks."""
         return [name for name, parts in self.planes.items() if _colour_planes(parts) is not None]
+
+    def light_names(self) -> list[str]:
+        """Those of `colour_names` that a change of colour space applies to."""
+        ids = tuple(self.manifests)
+        return [n for n in self.colour_names() if "crypto" not in n.casefold() and not n.startswith(ids)]
 
     def take(self, *names: str, keep: bool = False) -> Image:
         """The sum of the named passes as finite RGB. Unless kept, their planes are let go."""

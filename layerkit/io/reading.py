@@ -15,7 +15,7 @@ from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import Reading, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
-from layerkit.io.formats import exr, layer_exr, radiance, raster
+from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
 from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes
 from layerkit.separation.reconcile import compare, reconcile
@@ -102,6 +102,10 @@ def read_with_report(
     colours = passes.colour_names()
     with naming(passes.source):
         reading = None if spells_tree else recognise(passes, mappings, options.layer)
+    elsewhere = (
+        tuple(f"{layer}." for layer in reading.layers if layer and layer != reading.layer) if reading else ()
+    )
+    mattes, of_mattes = cryptomatte.read_mattes(passes, elsewhere)
     for name, error in passes.absent.items():
         if reading is None or name in reading.used():
             raise error
@@ -114,7 +118,7 @@ def read_with_report(
             raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
         else:
             tree, used = _pass_tree(passes, reading, options, report, progress), reading.used()
-    elsewhere = tuple(f"{layer}." for layer in report.layers if layer != report.layer)
+    tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if reading and options.layer is None:
         passes.notes += _left_out(source, reading, report, [n for n in report.ignored if n in colours])

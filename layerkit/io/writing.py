@@ -22,6 +22,7 @@ from layerkit.transfers import HDR_TRANSFERS
 from layerkit.tree import Image, LayerTree, Metadata
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}
+PICTURE_SUFFIXES = tuple(_FORMATS)
 _DEPTHS = {"PNG": (8, 16), "JPEG": (8,), "TIFF": (8, 16), "EXR": (32, 16)}
 _PROFILE_NAMES = {"srgb": "sRGB", "p3": "Display P3"}
 

@@ -1,17 +1,26 @@
 """The light mixer: a tree under changed light groups."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from layerkit.colour import black_body
-from layerkit.look import LightLook
+from layerkit.look import LightLook, Look
 from layerkit.tree import Image, LayerTree
 
 _HALF_ROUNDING = np.float32(2.0**-9)
+
+
+def changed_lights(look: Look, groups: Collection[str]) -> dict[str, LightLook]:
+    """The groups that the look changes, with any solo carried out."""
+    lights = {name: look.lights.get(name, LightLook()) for name in groups}
+    if any(light.solo for light in lights.values()):
+        lights = {name: replace(light, on=light.solo, solo=False) for name, light in lights.items()}
+    return {name: light for name, light in lights.items() if light != LightLook()}
 
 
 class Mixer:

@@ -2,11 +2,12 @@
 
 Tumblin, Hodgins and Guenter (1999), section 6 and Eq. 20. shaders/foveal.glsl is the twin of `shown`.
 
-m of Eq. 19 is held at 1 or below, because more would overshoot the display and clip the fovea. Beyond that,
-`published` is Eq. 20 as printed, applied to luminance. It centres the curve between the scene's extremes,
-which leaves a shadow dark when it is looked at, turns lamps grey at night, and lifts black. So the default
-puts the fovea where Eq. 17 does, follows Eq. 17 down to black, and approaches white on the upper half of
-sig(). It takes each channel through the curve, so that no colour is ever clipped.
+m of Eq. 19 is held at 1 or below, because more would overshoot the display and clip the fovea; but the
+default needs no such limit where the scale is known. Beyond that, `published` is Eq. 20 as printed, applied
+to luminance. It centres the curve between the scene's extremes, which leaves a shadow dark when it is looked
+at, turns lamps grey at night, and lifts black. So the default puts the fovea where Eq. 17 does, follows Eq.
+17 down to black, and approaches white on the upper half of sig(). It takes each channel through the curve, so
+that no colour is ever clipped.
 """
 
 import math
@@ -21,6 +22,7 @@ from layerkit.filters.pyramid import Pyramid
 from layerkit.operators.frame import Frame
 from layerkit.operators.statistics import TAIL
 from layerkit.operators.tumblin_rushmeier import Viewing, adapting_stops
+from layerkit.operators.visibility import night_vision
 from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import about
 from layerkit.tree import Image, Metadata, Window
@@ -42,6 +44,7 @@ class Foveal(Viewing, frozen=True):
         float, about("A floor on contrast sensitivity, so that a night keeps its shapes.", ge=0, le=1)
     ] = 0.7
     published: Annotated[bool, about("Eq. 20 as printed, with no floor on gamma.")] = False
+    night: Annotated[float, about("How far colour and sharpness fade in dim light.", ge=0, le=1)] = 0.0
 
 
 class FovealCurve(NamedTuple):
@@ -83,8 +86,8 @@ class Retina:
 
     def curve(self, stops: float, settings: Foveal) -> FovealCurve:
         """The curve for an eye adapted to 2^stops cd/m²."""
-        gamma = settings.gamma(2**stops)
-        gamma = gamma if settings.published else max(gamma, settings.least_gamma, 1e-3)
+        seen = settings.gamma(2**stops)
+        gamma = seen if settings.published else max(seen, settings.least_gamma, 1e-3)
         m = min(settings.scale(gamma), 1.0)
         adaptation = stops - math.log2(self.frame.white_luminance)
         if settings.published:
@@ -92,9 +95,15 @@ class Retina:
             sig = LimitBox(2**adaptation, low, high, settings.contrast, gamma).solve()  # Eq. 20
             inverse_k = 1 / sig.k if sig.k < 1e30 else 0.0
             return FovealCurve(adaptation, sig.g, inverse_k, sig.log_centre / math.log(2) + math.log2(m), 0.0)
+        known = self.frame.metadata.white_luminance is not None
+        m = settings.scale(seen) if known else m
         level = math.log2(m * settings.display_adaptation / settings.display_luminance)  # Eq. 17
-        # The brightest things in a scene stay light when they are looked at, as they do under Eq. 20.
-        level = max(level, gamma * (adaptation - self.frame.percentile_stops(100 - TAIL)))
+        # The brightest things in a scene stay light when they are looked at, as they do under Eq. 20. Where
+        # the scale is known, they gain no more than they outshine the scene, so even light keeps its level.
+        bright = gamma * (adaptation - self.frame.percentile_stops(100 - TAIL))
+        if known:
+            bright = min(bright, level + gamma * (adaptation - self.frame.percentile_stops(50)))
+        level = max(level, bright)
         centre = min(2**level, _BRIGHTEST_FOVEA)
         return FovealCurve(adaptation, gamma * (1 + centre) / (1 - centre), centre, math.log2(centre), gamma)
 
@@ -129,6 +138,11 @@ def shown(frame: Frame, curve: FovealCurve) -> Image:
 
 
 def foveal(frame: Frame, settings: Foveal) -> Image:
+    if settings.night:
+        rods, seen = night_vision(frame, settings.night)
+        frame = Frame(
+            frame.source * (1 - rods[..., None]) + seen, frame.metadata, frame.alpha, frame.statistics
+        )
     retina = Retina(frame)
     gaze = gaze_of(settings, picture_window(frame.metadata, frame.luminance.shape))
     stops = frame.statistics.number("adaptation", lambda: retina.adaptation(*gaze))

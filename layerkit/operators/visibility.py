@@ -10,7 +10,9 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from layerkit.colour import REC709, conversion
 from layerkit.filters.gaussian import gaussian
+from layerkit.filters.planes import Plane, extent
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import DisplayLuminance, FieldOfView
 from layerkit.support.settings import Settings, about
@@ -18,6 +20,9 @@ from layerkit.tree import Image
 
 _MESOPIC = (-2.0, 1.0)  # log10 cd/m²: from where cones begin to see to where rods no longer do.
 _BRIGHTEST = 1e12
+_RODS_OF_WHITE = 2.573  # What that fit gives for daylight.
+_ROD_TINT = (0.8, 1.0, 1.35)  # Moonlight is remembered as blue.
+_FIELD_OF_VIEW = 60.0
 
 
 def cone_threshold(luminance: ArrayLike) -> NDArray[np.float64]:
@@ -75,6 +80,25 @@ def ferwerda(frame: Frame, settings: Ferwerda) -> Image:
     shown += _scaled(frame, settings, float(rods * on_display / rod_threshold(world)))[..., None]
     sigma = _acuity_blur(world) * shown.shape[1] / settings.field_of_view
     return np.stack([gaussian(shown[..., channel], sigma) for channel in range(3)], -1)
+
+
+def night_vision(frame: Frame, amount: float) -> tuple[Plane, Image]:
+    """The part of each pixel that is seen by rods, and what they see of it: blurred, and a bluish grey.
+
+    Rods take over where the light around is dim, so a lamp keeps its colour. They are blind to deep red;
+    their luminance is the fit of Ward Larson, Rushmeier and Piatko (1997).
+    """
+    stops = gaussian(frame.stops, extent(frame.stops.shape) / 300)
+    decades = (np.maximum(stops, frame.stops) + math.log2(frame.white_luminance)) * math.log10(2)
+    rods = (amount * np.interp(decades, _MESOPIC, (1, 0))).astype(np.float32)
+    space = frame.metadata.colour_space
+    x, y, z = np.moveaxis(np.maximum(frame.source @ space.to_xyz.T.astype(np.float32), 1e-30), 2, 0)
+    seen = y * (1.33 * (1 + (y + z) / x) - 1.68).clip(0.1, 10) / _RODS_OF_WHITE
+    sigma = _acuity_blur(2 ** frame.mean_stops() * frame.white_luminance) * rods.shape[1] / _FIELD_OF_VIEW
+    tint = conversion(REC709, space) @ _ROD_TINT
+    return rods, gaussian(seen * rods, sigma)[..., None] * (tint / (tint @ space.luminance_weights)).astype(
+        np.float32
+    )
 
 
 def _acuity_blur(luminance: float) -> float:

@@ -15,6 +15,7 @@ from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
+from layerkit.io.looks import with_masks
 from layerkit.io.reading import ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
 from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
@@ -48,7 +49,12 @@ class Recipe(ABC):
     def support_stamp(self) -> str:
         """Changes with the files that the recipe names."""
         named = (self.reading.mapping, self.reading.ocio_config, self.display.ocio_config)
-        return records.files_digest([path for path in named if path and os.path.isfile(path)])
+        return records.files_digest(
+            [path for path in (*named, *self.masks()) if path and os.path.isfile(path)]
+        )
+
+    def masks(self) -> list[str]:
+        return []
 
     def portable(self) -> Self:
         """The recipe for a worker, which has another working folder and another $OCIO."""
@@ -112,6 +118,12 @@ class Composing(Recipe):
     def display(self) -> Display:  # type: ignore[override]
         return self.look.display
 
+    def masks(self) -> list[str]:
+        entries = (
+            entry.removeprefix("-") for region in self.look.regions.values() for entry in region.entries
+        )
+        return [entry.removeprefix("mask:") for entry in entries if entry.startswith("mask:")]
+
     def check(self, output: FilePath) -> None:
         check_output(output, self.display, self.bits, self.passes)
 
@@ -120,16 +132,18 @@ class Composing(Recipe):
         look = {
             name: getattr(self.look, name) for name in ("preset", "strength", "glare", "detail", "lights")
         }
+        look |= {name: value for name in ("night", "denoise") if (value := getattr(self.look, name))}
         return look | {"headroom": target.headroom, "contrast": target.contrast} | super().measured_with()
 
     def measure(self, room: Darkroom) -> Numbers:
         """Of the leaves that have light: an empty leaf's box says nothing of the frames around it."""
-        for sentence in self.look.strangers(self.look.leaves, room.tree.light_groups):
-            warn(sentence)
-        if self.look.detail and not room.tree.metadata.estimated:
-            warn(room.idle_settings(self.look)[-1])
-        lit = [leaf.name for leaf in room.relight(self.look).survey.leaves if leaf.radiance.any()]
-        boxes = room.relight(self.look).boxes(self.look)
+        leaves = [leaf.name for leaf in room.relight(self.look).tree.leaves]
+        strange_leaves = self.look.strangers(leaves, self.look.lights)  # Another frame may have them.
+        for sentence in room.idle_settings(self.look):
+            if sentence not in strange_leaves:
+                warn(sentence)
+        lit = [leaf.name for leaf in room.metered(self.look).survey.leaves if leaf.radiance.any()]
+        boxes = room.metered(self.look).boxes(self.look)
         if lit and boxes[lit[0]].shared:  # One box serves all, or leaves that come and go would drift apart.
             return {name: [] for name in lit} | {EVERY_LEAF: _as_numbers(boxes[lit[0]])}
         return {name: _as_numbers(boxes[name]) for name in lit}
@@ -157,7 +171,11 @@ class Composing(Recipe):
         self._save(output, composition.image(), room.tree, composition.leaf_images() if with_passes else None)
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
-        return replace(self, reading=reading, look=msgspec.structs.replace(self.look, display=display))
+        return replace(
+            self,
+            reading=reading,
+            look=with_masks(msgspec.structs.replace(self.look, display=display), os.path.abspath),
+        )
 
 
 @dataclass(frozen=True)

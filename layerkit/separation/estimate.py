@@ -81,7 +81,7 @@ class EstimatedTree(LayerTree):
     def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
         light = self.leaves[0].illumination
         tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
-        tree.light_groups = self.light_groups
+        tree.light_groups, tree.mattes = self.light_groups, self.mattes
         return tree
 
 

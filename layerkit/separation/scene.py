@@ -13,6 +13,8 @@ class Scene:
 
     def __init__(self, tree: LayerTree) -> None:
         self.tree = tree
+        self.undo: Image | None = None
+        """What takes the changes of regions out of the sum again."""
 
     @cached_property
     def beauty(self) -> Image:

@@ -4,6 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import msgspec
@@ -55,6 +56,9 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 
 def _parse_value(text: str) -> Any:
+    if text.lstrip("[ ")[:1] in ('"', "'"):  # Quoted text may hold commas.
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(f"v = {text}")["v"]
     if "," in text:
         return [_parse_value(item.strip()) for item in text.strip("[]()").split(",") if item.strip()]
     try:

@@ -47,6 +47,8 @@ class Piece(NamedTuple):
     material: str
     copies: int
     shapes: Shapes
+    owner: int
+    """The index of the scene's object that it is part of."""
 
 
 def rotations(degrees: Array) -> Array:
@@ -116,14 +118,14 @@ def pieces(scene: Scene) -> list[Piece]:
             shapes = _triangle_shapes(triangles(item).transformed(matrices))
         if not len(shapes.origins):
             raise scene.mistake(place, "has no area")
-        found.append(Piece(place, material, len(matrices), shapes))
+        found.append(Piece(place, material, len(matrices), shapes, owner))
 
     shapes = visits = 0
     for index, (more_shapes, more_visits) in enumerate(map(size, description.objects)):
         shapes, visits = shapes + more_shapes, visits + more_visits
         require_room(("objects", index), shapes, visits)
-    for index, item in enumerate(description.objects):
-        walk(("objects", index), item, np.eye(4)[None], "")
+    for owner, item in enumerate(description.objects):
+        walk(("objects", owner), item, np.eye(4)[None], "")
     return found
 
 

@@ -37,7 +37,7 @@ def build_world(scene: Scene) -> World:
     """Tessellate a scene, read its files and build its hierarchy. Light is in units of its white."""
     description, lamps = scene.description, Lamps(scene.groups)
     materials = _materials(description)
-    shapes, corners, nodes = _geometry(_surfaces(scene, lamps), materials)
+    shapes, corners, nodes, owners = _geometry(_surfaces(scene, lamps), materials)
     table = np.array(lamps.records, records.LAMP)
     rank = np.where(table["kind"] == records.GLOW, len(scene.groups), table["group"])
     order = np.argsort(rank, kind="stable")
@@ -57,11 +57,12 @@ def build_world(scene: Scene) -> World:
         facets=np.concatenate(lamps.facets, dtype=records.FACET),
         hotspots=np.array(hotspots, records.HOTSPOT),
         setup=setup,
+        owners=owners,
     )
 
 
-_Surface = tuple[Shapes, int, Array | int]
-"""Shapes, with the index of their material and of their lamps."""
+_Surface = tuple[Shapes, int, Array | int, int]
+"""Shapes, with the index of their material, of their lamps, and of the object that they are part of."""
 
 
 def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
@@ -77,7 +78,7 @@ def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
         elif isinstance(light, schema.Sun):
             lamps.add_sun(light)
         elif isinstance(light, schema.Area):
-            surfaces.append((rectangle(light), len(names), lamps.add_area(light)))
+            surfaces.append((rectangle(light), len(names), lamps.add_area(light), len(description.objects)))
         elif description.sky:
             lamps.add_portal(light, description.sky)
     for piece in pieces(scene):
@@ -87,15 +88,15 @@ def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
                 problem = f"is past the limit of {MAX_LAMPS} lamps; give faint emitters 'sampled = false'"
                 raise scene.mistake(piece.place, problem)
             lamp = lamps.add_emitter(material, piece.shapes, piece.copies)
-        surfaces.append((piece.shapes, names.index(piece.material), lamp))
+        surfaces.append((piece.shapes, names.index(piece.material), lamp, piece.owner))
     return surfaces
 
 
-def _geometry(surfaces: list[_Surface], materials: Array) -> tuple[Array, Array, Array]:
+def _geometry(surfaces: list[_Surface], materials: Array) -> tuple[Array, Array, Array, Array]:
     count = sum(len(surface[0].origins) for surface in surfaces)
     shapes, corners = np.zeros(count, records.SHAPE), np.zeros(count, records.CORNERS)
     low, high, start = np.zeros((count, 3)), np.zeros((count, 3)), 0
-    for made, material, lamp in surfaces:
+    for made, material, lamp, _ in surfaces:
         span = slice(start, start := start + len(made.origins))
         shapes["origin"][span, :3], shapes["to_local"][span, :, :3] = made.origins, np.linalg.inv(made.frames)
         shapes["kind"][span], shapes["material"][span], shapes["lamp"][span] = made.kind, material, lamp
@@ -105,7 +106,10 @@ def _geometry(surfaces: list[_Surface], materials: Array) -> tuple[Array, Array,
         shapes["material"]
     ]
     nodes, order = bvh.build(low, high)
-    return shapes[order], corners[order], nodes
+    owners = np.repeat(
+        [surface[3] for surface in surfaces], [len(surface[0].origins) for surface in surfaces]
+    )
+    return shapes[order], corners[order], nodes, owners.astype(np.int32)[order]
 
 
 def _rgb(color: object) -> Array:

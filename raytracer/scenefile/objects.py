@@ -38,6 +38,7 @@ class Placed(Settings, frozen=True, kw_only=True, tag_field="type"):
     """What every object has. It is scaled, then turned about x, y and z in that order, then moved."""
 
     material: str | None = None
+    label: Annotated[str, about("Its name in the Cryptomatte.", min_length=1)] | None = None
     position: Point = ORIGIN
     rotate: Point = ORIGIN
     scale: Coordinate | Annotated[tuple[Coordinate, ...], THREE] = 1.0

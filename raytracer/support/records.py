@@ -117,6 +117,8 @@ class World(NamedTuple):
     hotspots: Array
     setup: Array
     """One record."""
+    owners: Array
+    """For each shape, the scene's object that it is part of; past the last for an area light."""
 
 
 def padded(values: Any) -> Array:

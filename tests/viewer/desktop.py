@@ -73,7 +73,9 @@ class User:
         def watched_turn(app):
             self.app, frames = app, app.frames
             io, seconds = imgui.get_io(), self._double_click_seconds
-            io.mouse_double_click_time, io.mouse_single_click_delay = seconds, seconds + 1
+            io.mouse_double_click_time = seconds
+            if hasattr(io, "mouse_single_click_delay"):
+                io.mouse_single_click_delay = seconds + 1
             turn(app)
             if app.frames != frames:
                 self.controls = dict(seen)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from layerkit import LayerTree, Metadata, Pair
+from layerkit.mattes import Cryptomatte, Mattes, id_of
 
 SHADOW, LAMP, MIRROR = (20, 90), (130, 25), (40, 20)
 """Pixels of `studio`, as x and y, where the leaves I_d, I_e and I_s.I_d give most light."""
@@ -23,7 +24,11 @@ def studio(brightness=1.0, scale=1):
         "e": Pair(1.0 * lamp, 900 + 3 * x),
     }
     groups = {"key": {"I_d": key}, "fill": {"I_d": fill}}
-    return LayerTree(pairs, Metadata(white_luminance=100.0), None, groups)
+    ids = np.where(mirror, id_of("mirror"), id_of("floor")).astype(np.uint32)
+    objects = Cryptomatte(
+        "CryptoObject", ((ids, np.ones(x.shape, "f")),), {n: id_of(n) for n in ("mirror", "floor")}
+    )
+    return LayerTree(pairs, Metadata(white_luminance=100.0), None, groups, Mattes((objects,)))
 
 
 def deep(levels, stops=8.0, shape=(24, 32), **rest):

@@ -15,6 +15,7 @@ import OpenEXR
 from layerkit import colour
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath, check_size, replacing
+from layerkit.io.formats.cryptomatte import manifests
 from layerkit.io.formats.exr_layout import is_whole, with_valid_text
 from layerkit.io.passes import Declared, Passes, Plane, pad, union
 from layerkit.support.kernels import thread_count
@@ -70,6 +71,7 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
         _undo_chroma(components, metadata)
     passes = Passes(str(path), (frame.height, frame.width), metadata, planes, "OpenEXR", views, notes=notes)
     passes.version, passes.declared = headers[0].get("layerkit/version"), declared
+    passes.manifests = manifests(headers, Path(path), notes)
     return passes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
+from layerkit.io.formats.cryptomatte import stored
 from layerkit.io.formats.exr import write_exr
 from layerkit.io.passes import Passes, Plane
 from layerkit.kinds import USUAL_PAIRS
@@ -79,11 +80,12 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     for name, group in tree.light_groups.items():
         parts = group.items() if isinstance(group, Mapping) else [("", group)]
         images |= {f"lights.{name}.{leaf}".removesuffix("."): image for leaf, image in parts}
-    channels = rgb_channels(images, half)
+    mattes, manifests = stored(tree.mattes)
+    channels = mattes | rgb_channels(images, half)
     if tree.alpha is not None:
         channels["A"] = tree.alpha.astype(np.float16) if half else tree.alpha
     estimated = {"layerkit/estimated": 1} if tree.metadata.estimated else {}
-    write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION, **estimated})
+    write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION, **estimated, **manifests})
 
 
 def rgb_channels(images: Mapping[str, Image], half: bool) -> dict[str, Plane]:

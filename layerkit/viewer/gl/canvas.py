@@ -103,13 +103,20 @@ class Canvas:
         piece.texture.use(1)
         if coverage := finishing.coverage and self._textures.piece(finishing.coverage, self._tile):
             coverage.texture.use(2)
+        if undo := finishing.undo and self._textures.piece(finishing.undo, self._tile):
+            undo.texture.use(3)
         target.viewport = self._viewport(piece.area)
         mixed = finishing.is_of_picture and self.stride == 1
-        options = {"COVERAGE": bool(coverage) and finishing.is_of_picture, "MIXTURES": mixed}
+        options = {
+            "COVERAGE": bool(coverage) and finishing.is_of_picture,
+            "MIXTURES": mixed,
+            "UNDO": bool(undo),
+        }
         uniforms = {
             "sum": 0,
             "mixtures_image": 1,
             "coverage_image": 2,
+            "undo_image": 3,
             "corner": (piece.area.x - self._tile.held.x, piece.area.y - self._tile.held.y),
             "stride": self.stride,
             "exposure": min(exposure, 3e38),

@@ -85,6 +85,10 @@ class Loader(ABC):
         self._threads.append(threading.Thread(target=run, name="layerkit viewer", daemon=True))
         self._threads[-1].start()
 
+    def _denoising(self, done: int, total: int) -> None:
+        self.activity, self.progress = ("Denoising", done / total) if done < total else (None, None)
+        self._wake()
+
     def _proxy(self, request: Request) -> bool | None:
         """Whether a new proxy was made; None if the request should be staged in full."""
         if not (self._hurried and self.stage and needs_proxy(self.stage, request)):
@@ -174,7 +178,7 @@ class PictureLoader(Loader):
         self._wake()
         with self._attempt("reading"):
             for tree in self._source.trees(self._report):
-                self._staging = Staging(require_tree(tree))
+                self._staging = Staging(require_tree(tree), self._denoising)
                 self._problems.pop("reading", None)
                 self._nudged.set()
                 if self._stopped.is_set():

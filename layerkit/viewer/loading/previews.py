@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 from layerkit.colour import REC709, convert
 from layerkit.operators.frame import MIDDLE_GREY
 from layerkit.separation.scene import Scene
-from layerkit.tree import Image, LayerTree
+from layerkit.tree import Image, LayerTree, LightGroup
 from layerkit.viewer.loading.outline import Row
 
 _SAMPLES_ACROSS = 192
 _BINS = 72
 _DARKEST = 1e-36
+_OUTLINE = (255, 184, 77, 255)
+_OUTLINE_SIDE = 1200
+
+Overlay = NDArray[np.uint8]
+"""RGBA in sRGB."""
 
 
 class Histogram(NamedTuple):
@@ -31,7 +36,6 @@ class Histogram(NamedTuple):
 class Previews:
     def __init__(self, scene: Scene, rows: Mapping[str, Row]) -> None:
         tree = scene.tree
-        self._space = tree.metadata.colour_space
         self._weights = np.array(tree.metadata.luminance_weights, np.float32)
         lights = {leaf.name: _sample(leaf.illumination, tree) for leaf in tree.leaves}
         parts = {
@@ -57,25 +61,48 @@ class Previews:
         self.weight = {name: float(share.mean()) for name, share in shares.items()}
         """Each leaf's mean share of a pixel."""
         self.thumbnails = {
-            name: self._thumbnail(np.sum([parts[leaf] for leaf in row.leaves], 0))
+            name: _thumbnail(np.sum([parts[leaf] for leaf in row.leaves], 0), tree)
             for name, row in rows.items()
         }
         """What each row adds to the scene, exposed for itself: RGBA in sRGB."""
 
-    def _thumbnail(self, part: NDArray[np.float64]) -> NDArray[np.uint8]:
-        luminance = part @ self._weights
-        lit = luminance[luminance > _DARKEST]
-        middle = np.quantile(lit, 0.7) if lit.size else 1.0
-        linear = convert((part * (0.3 / middle)).clip(max=1e6).astype(np.float32), self._space, REC709).clip(
-            0
-        )
-        shown = (linear / (1 + linear)) ** np.float32(1 / 2.2)
-        if min(shown.shape[:2]) >= 64:
-            even = shown[: len(shown) // 2 * 2, : shown.shape[1] // 2 * 2]
-            shown = (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4
-        codes = np.full((*shown.shape[:2], 4), 255, np.uint8)
-        codes[..., :3] = shown * 255 + 0.5
-        return codes
+
+def light_thumbnails(tree: LayerTree) -> dict[str, Overlay]:
+    """What each light group adds to the scene, exposed for itself."""
+
+    def part(group: LightGroup) -> Any:
+        if not isinstance(group, Mapping):
+            return _sample(group, tree)
+        lit = [_sample(k, tree) * _sample(group[name], tree) for name, k, _ in tree.leaves if name in group]
+        return sum(lit, 0 * _sample(tree.leaves[0].reflectance, tree))
+
+    return {name: _thumbnail(part(group).astype(float), tree) for name, group in tree.light_groups.items()}
+
+
+def mask_outline(mask: Image) -> Overlay:
+    """A line just inside the place where a mask passes a half. A large one is thinned, so that the line
+    shows."""
+    step = math.ceil(max(mask.shape) / _OUTLINE_SIDE)
+    inside = np.pad(mask[::step, ::step] > 0.5, 1, "edge")
+    line = inside[1:-1, 1:-1] & ~(inside[2:, 1:-1] & inside[:-2, 1:-1] & inside[1:-1, 2:] & inside[1:-1, :-2])
+    codes = np.full((*line.shape, 4), _OUTLINE, np.uint8)
+    codes[..., 3] *= line
+    return codes
+
+
+def _thumbnail(part: NDArray[np.float64], tree: LayerTree) -> Overlay:
+    luminance = part @ tree.metadata.luminance_weights
+    lit = luminance[luminance > _DARKEST]
+    middle = np.quantile(lit, 0.7) if lit.size else 1.0
+    exposed = (part * (0.3 / middle)).clip(max=1e6).astype(np.float32)
+    linear = convert(exposed, tree.metadata.colour_space, REC709).clip(0)
+    shown = (linear / (1 + linear)) ** np.float32(1 / 2.2)
+    if min(shown.shape[:2]) >= 64:
+        even = shown[: len(shown) // 2 * 2, : shown.shape[1] // 2 * 2]
+        shown = (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4
+    codes = np.full((*shown.shape[:2], 4), 255, np.uint8)
+    codes[..., :3] = shown * 255 + 0.5
+    return codes
 
 
 def plain_exposure(image: Image, tree: LayerTree) -> float:

@@ -1,5 +1,5 @@
-"""A small copy of a tree. Lights, glare and detail change the layers themselves, on the processor; while one
-of their sliders is held, the window shows the change on this copy.
+"""A small copy of a tree. Lights, regions, glare and detail change the layers themselves, on the processor;
+while one of their sliders is held, the window shows the change on this copy.
 """
 
 import math
@@ -22,13 +22,18 @@ _LEAST_PIXELS = 50_000
 def needs_proxy(stage: Stage, request: Request) -> bool:
     """Whether the request changes only the look, in a way that takes long on the stage's tree."""
     old, new = stage.request.look, request.look
-    slow = (old.lights, old.glare, old.detail) != (new.lights, new.glare, new.detail)
+    slow = any(
+        getattr(old, name) != getattr(new, name) for name in ("lights", "regions", "glare", "detail", "night")
+    )
     return slow and stage.request == request._replace(look=old) and _step(stage.tree) > 1
 
 
 def make_proxy(stage: Stage, request: Request) -> Stage:
     staging = stage.staging
-    staging.miniature = staging.miniature or Staging(_miniature(stage.tree, _step(stage.tree)))
+    if staging.miniature is None:
+        small = _miniature(stage.tree, step := _step(stage.tree))
+        small.mattes = stage.tree.mattes.thinned(step)
+        staging.miniature = Staging(small)
     return staging.miniature.stage(request, like=stage.content)
 
 

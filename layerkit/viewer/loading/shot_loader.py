@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from msgspec.structs import replace
+
 from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report
 from layerkit.io.sequences import Shot
@@ -67,8 +69,8 @@ class ShotLoader(Loader):
         assert request.frame is not None
         if (made := self._proxy(request)) is not None:
             return made
-        if request.look != self._measured_with:
-            self._measured, self._measured_with = {}, request.look
+        if (metered := replace(request.look, regions={}, leaves={})) != self._measured_with:
+            self._measured, self._measured_with = {}, metered
         near = neighbours(request.frame, self._order)
         self._forget_changed(list(self._stamps) if self._stale else near)
         if self._settled != request or self.proxy:
@@ -103,7 +105,7 @@ class ShotLoader(Loader):
             staging = self._staging(number)
             self._measured[number] = Composing(request.look).measurement(staging.room)
             if self.playing:
-                staging.content(request.look)
+                staging.content(request.look, staging.room.measure(request.look))
         except Exception:  # The cause is given when this frame is itself asked for.
             self._measured[number] = None
 
@@ -120,7 +122,7 @@ class ShotLoader(Loader):
             self._room = max(2, HELD_BYTES // tree.bytes)
             while len(self._stagings) >= self._room:
                 del self._stagings[max(self._stagings, key=self._wait)]
-            self._stagings[number] = Staging(tree)
+            self._stagings[number] = Staging(tree, self._denoising)
         return self._stagings[number]
 
     def _wait(self, number: int) -> float:

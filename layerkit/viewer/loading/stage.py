@@ -10,9 +10,10 @@ import numpy as np
 
 from layerkit.darkroom import Darkroom
 from layerkit.display import glows
+from layerkit.filters.planes import Progress, silent
 from layerkit.gaze import LeafPyramids
 from layerkit.io.files import check_size
-from layerkit.look import LeafLook, Look
+from layerkit.look import Boxes, LeafLook, Look
 from layerkit.operators.foveal import Foveal, Retina, picture_window
 from layerkit.operators.frame import Frame
 from layerkit.pipeline.recipes import Composing
@@ -21,7 +22,7 @@ from layerkit.separation.scene import Scene
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree, Window
 from layerkit.viewer.loading.outline import Row, outline
-from layerkit.viewer.loading.previews import Previews, plain_exposure
+from layerkit.viewer.loading.previews import Overlay, Previews, light_thumbnails, mask_outline, plain_exposure
 
 
 class Mode(Enum):
@@ -39,6 +40,8 @@ class Request(NamedTuple):
     inspected: str | None = None
     """The row whose own images are wanted."""
     frame: int | None = None
+    outlined: tuple[str, ...] = ()
+    """The entries of the region whose outline is wanted."""
 
 
 class Patch:
@@ -102,7 +105,9 @@ class Content:
             for name, k, light in tree.leaves
         }
         self.scene = Patch(scene.beauty)
+        self.ungraded = self.scene if scene.undo is None else Patch(scene.beauty * scene.undo)
         self.planes = Patch(scene.shared.planes, trimmed=False)
+        self.undo = None if scene.undo is None else Patch(scene.undo, trimmed=False)
         self.mixtures = Patch(scene.mixtures, trimmed=False)
         self.coverage = None if scene.coverage is None else Patch(scene.coverage, trimmed=False)
         self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
@@ -144,7 +149,7 @@ class Stage:
     request: Request
     staging: "Staging"
     prepared: LayerTree
-    """Under the look's lights, detail and glare."""
+    """Under the look's lights, detail, glare and night."""
     content: Content
     boxes: Mapping[str, LeafLook]
     numbers: Numbers | None
@@ -152,6 +157,7 @@ class Stage:
     inspected: Inspected | None
     sight: Sight | None
     pyramids: LeafPyramids | None
+    outline: Overlay | None
 
     @property
     def room(self) -> Darkroom:
@@ -166,19 +172,31 @@ class Stage:
 class Staging:
     """Makes the stages of one tree, and keeps what they share."""
 
-    def __init__(self, tree: LayerTree) -> None:
-        self.room = Darkroom(tree)
+    def __init__(self, tree: LayerTree, progress: Progress = silent) -> None:
+        self.room = Darkroom(tree, progress)
         self.miniature: Staging | None = None
         """Of the tree's proxy, once there has been need of it."""
-        self._content: Memo[Content] = Memo()
+        self._content, self._outline = Memo[Content](), Memo[Overlay]()
 
-    def content(self, look: Look, like: Content | None = None) -> Content:
-        lit = self.room.relight(look)
-        return self._content.get(lit, lambda: Content(lit, {} if look.detail else self._reflectances, like))
+    def content(self, look: Look, boxes: Boxes, like: Content | None = None) -> Content:
+        scene = self.room.grade(look, boxes)
+        same_k = not (look.detail or look.denoise) and scene.undo is None
+        return self._content.get(scene, lambda: Content(scene, self._reflectances if same_k else {}, like))
+
+    @cached_property
+    def lights(self) -> dict[str, Overlay]:
+        """A thumbnail of each light group."""
+        return light_thumbnails(self.room.tree)
 
     def stage(self, request: Request, numbers: Numbers | None = None, like: Content | None = None) -> Stage:
-        look, content = request.look, self.content(request.look, like)
+        look, entries = request.look, () if like else request.outlined
         boxes = self.room.measure(look, Composing(look).boxes(numbers))
+        content, _ = self.content(look, boxes, like), self.lights
+        edge = (
+            self._outline.get(entries, lambda: mask_outline(self.room.selector.mask(entries)))
+            if entries
+            else None
+        )
         row = content.rows.get(request.inspected or "")
         return Stage(
             request,
@@ -190,6 +208,7 @@ class Staging:
             content.inspected(row) if row else None,
             content.sight if request.mode is Mode.FOVEAL else None,
             content.pyramids if request.mode is Mode.GAZE else None,
+            edge,
         )
 
     @cached_property

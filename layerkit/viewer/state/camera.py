@@ -40,7 +40,7 @@ class Camera:
                 min((r - 2 * m) / s for r, s in zip(room, size, strict=True)) for m in (0, margin)
             )
             whole = math.floor(tight)  # Pixels of one size look better, and are worth a little room.
-            self.zoom = whole if whole and whole >= 0.85 * loose else max(loose, _LEAST)
+            self.zoom = whole if whole and whole >= 0.95 * loose else max(loose, _LEAST)
             self._centre = 0.5, 0.5
 
     @property

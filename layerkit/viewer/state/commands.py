@@ -7,6 +7,7 @@ from layerkit.look import Look
 from layerkit.support.settings import fields
 from layerkit.viewer.loading.outline import ancestors
 from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Showing
 from layerkit.viewer.state.ui_state import Sheet, UiState
 
@@ -94,6 +95,7 @@ def _back(ui: UiState) -> None:
     session = ui.session
     session.showing, session.solo, session.wipe = Showing.PICTURE, None, None
     session.clipping = session.false_colour = session.eye.held = False
+    session.region, ui.tool = None, Tool.LEAF if ui.tool is Tool.WHITE else ui.tool
 
 
 def _wipe(ui: UiState) -> None:
@@ -153,6 +155,14 @@ SECTIONS: dict[str, dict[str, Command]] = {
         "light": Command(("I",), "Show its light, I", _show(Showing.LIGHT), _has_layers),
         "compressed": Command(("C",), "Show its compressed I", _show(Showing.COMPRESSED), _has_layers),
     },
+    "Regions": {
+        "regions": Command(
+            ("O",), "Regions, or layers", lambda ui: ui.show_regions(not ui.shows_regions), _has_layers
+        ),
+        "white": Command(
+            ("B",), "Pick the white light", lambda ui: _toggle(ui, "tool", Tool.WHITE, Tool.LEAF), _has_layers
+        ),
+    },
     "Modes": {
         "layers": Command(("L",), "Layers", _mode(Mode.LAYERS)),
         "foveal": Command(("F",), "Foveal display", _mode(Mode.FOVEAL)),
@@ -160,7 +170,8 @@ SECTIONS: dict[str, dict[str, Command]] = {
         "instant": Command(("A",), "Adapt at once", lambda ui: _toggle(ui.session.eye, "instant")),
     },
     "Checks": {
-        "wipe": Command(("W",), "Wipe against the plain exposure", _wipe),
+        "wipe": Command(("W",), "Wipe against another view", _wipe),
+        "snapshot": Command(("N",), "Keep a snapshot to wipe against", UiState.take_snapshot, _has_picture),
         "clipping": Command(("X",), "Clipping warning", lambda ui: _toggle(ui.session, "clipping")),
         "false colour": Command(
             ("V",), "False colour in cd/m²", lambda ui: _toggle(ui.session, "false_colour")
@@ -191,6 +202,8 @@ GESTURES = {
         "Wheel": "Zoom, or size the fovea",
         "Ctrl+Wheel": "Zoom in any mode",
         "Click": "Choose a leaf; hold the gaze",
+        "Shift+Click": "Add to the region",
+        "Ctrl+Click": "Take from the region",
         "Drop a file": "Open it",
     },
     "On a slider or the limit box": {

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 from layerkit.colour import ColourSpace
 from layerkit.compositor import Transfer, common_gain
 from layerkit.finishing import Finish, display_matrices
+from layerkit.handles import white_gains
 from layerkit.look import Display, LeafLook
 from layerkit.metering.presets import luminance_weights
 from layerkit.operators.foveal import FovealCurve
@@ -44,6 +45,7 @@ class Finishing(NamedTuple):
     """To the display's primaries and back, column by column."""
     mixtures: Patch
     coverage: Patch | None
+    undo: Patch | None
     is_of_picture: bool = True
     """False for a layer's own image, which has neither the picture's edges nor its alpha."""
 
@@ -64,7 +66,9 @@ class Picture(NamedTuple):
     glows: bool = False
 
     def patches(self) -> list[Patch]:
-        more = (self.finishing.mixtures, self.finishing.coverage) if self.finishing else ()
+        more = (
+            (self.finishing.mixtures, self.finishing.coverage, self.finishing.undo) if self.finishing else ()
+        )
         return [p for p in (*(p for layer in self.layers for p in layer.images), *more) if p]
 
     def over_black(self) -> "Picture":
@@ -100,7 +104,13 @@ def plan(session: Session, stage: Stage) -> Plan:
     else:
         composed = plain._replace(weights=luminance_weights(stage.tree, stage.request.look))
         picture = _layered(session, stage, composed._replace(layers=alpha, exposure=2**look.exposure))
-    return Plan(picture, None if session.wipe is None else plain)
+    if session.wipe is None:
+        return Plan(picture, None)
+    rival = session.rival
+    if rival.picture:
+        return Plan(picture, rival.picture._replace(clipping=plain.clipping))
+    as_rendered = plain._replace(layers=(Layer(Images(None, content.ungraded), UNCHANGED), *alpha))
+    return Plan(picture, as_rendered._replace(display=rival.display or look.display))
 
 
 def white_luminance(stage: Stage) -> float:
@@ -116,15 +126,19 @@ def false_colour_decades(stage: Stage) -> tuple[int, int]:
 def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
     settings, own, content = session.shown_settings(stage), stage.inspected, stage.content
 
+    balance = white_gains(session.look, base.space)
+
     def layer(images: Images, leaf: LeafLook) -> Layer:
-        return Layer(images._replace(planes=content.planes if leaf.shared else None), _transfer(leaf))
+        return Layer(
+            images._replace(planes=content.planes if leaf.shared else None), _transfer(leaf, balance)
+        )
 
     finishing = None
     if finish := Finish.of(session.look, settings.values()):
         matrices = tuple(tuple(m.T.ravel().tolist()) for m in display_matrices(session.look, base.space))
-        finishing = Finishing(finish, matrices, content.mixtures, content.coverage)
+        finishing = Finishing(finish, matrices, content.mixtures, content.coverage, content.undo)
     if own is None or session.showing is Showing.PICTURE:
-        if whole := common_gain(map(_transfer, settings.values())):
+        if whole := common_gain(_transfer(leaf, balance) for leaf in settings.values()):
             layers = [Layer(Images(None, content.scene, content.planes), whole)]
         else:
             layers = [layer(content.leaves[name], leaf) for name, leaf in settings.items() if not leaf.mute]
@@ -141,5 +155,5 @@ def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
 
 
 @lru_cache(1024)
-def _transfer(leaf: LeafLook) -> Transfer:
-    return Transfer.of(leaf)
+def _transfer(leaf: LeafLook, balance: tuple[float, float, float]) -> Transfer:
+    return Transfer.of(leaf, 0.0, balance)

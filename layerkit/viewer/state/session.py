@@ -13,7 +13,7 @@ from layerkit.errors import LayerkitError
 from layerkit.gaze import adapt_leaves
 from layerkit.io.reading import ReadOptions
 from layerkit.io.sequences import Shot
-from layerkit.look import EVERY_LEAF, LeafLook, Look
+from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
 from layerkit.operators.foveal import Foveal
 from layerkit.viewer.loading.loader import Loader, PictureLoader
 from layerkit.viewer.loading.outline import Row, ancestors
@@ -41,6 +41,17 @@ class Notice(NamedTuple):
     until: float
 
 
+class Rival(NamedTuple):
+    """The other side of the wipe: the scene through a display, or a snapshot."""
+
+    name: str
+    display: Display | None = None
+    picture: Any = None
+
+
+PLAIN = Rival("Plain exposure")
+
+
 class Session:
     def __init__(
         self,
@@ -66,7 +77,10 @@ class Session:
         self.unfolded: set[str] = set()
         self.showing = Showing.PICTURE
         self.wipe: float | None = None
-        """How much of the picture's width shows the plain exposure."""
+        """How much of the picture's width shows the rival."""
+        self.rival, self.snapshots = PLAIN, list[Rival]()
+        self.region: str | None = None
+        """The one that is being edited."""
         self.clipping = self.false_colour = False
         self.notices: list[Notice] = []
 
@@ -135,6 +149,8 @@ class Session:
         if self.stage is None:
             check, self.check_first = self.check_first, lambda room: None
             check(stage.room)
+        if self.stage and self.stage.content.framing != stage.content.framing:
+            self.rival, self.snapshots = PLAIN if self.rival.picture else self.rival, []
         self.stage = stage
         self.solo = self.solo if self.solo in stage.content.rows else None
         if self.row is None:
@@ -250,11 +266,20 @@ class Session:
 
     def request(self) -> Request:
         inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
+        look, usual = self.look, Look()
+        uniforms = {
+            name: getattr(usual, name)
+            for name in ("exposure", "finish", "shoulder", "paling", "white_balance")
+        }
+        leaves = look.leaves if any(region.boxes for region in look.regions.values()) else {}
+        night = max(look.night, self.eye.settings.night if self.mode is Mode.FOVEAL else 0.0)
+        region = look.regions.get(self.region or "")
         return Request(
-            replace(self.look, leaves={}, exposure=0.0, finish=None, shoulder=1.0, paling=1.0),
+            replace(look, leaves=leaves, night=night, **uniforms),
             self.mode,
             self.selected if inspecting else None,
             self.transport.frame if self.transport else None,
+            region.entries if region else (),
         )
 
     def _promote(self, new: Loader) -> None:

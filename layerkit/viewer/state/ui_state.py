@@ -8,9 +8,16 @@ from enum import Enum
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
+from layerkit.io.files import IMAGE_SUFFIXES
+from layerkit.io.writing import PICTURE_SUFFIXES
+from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.camera import Camera, Point
 from layerkit.viewer.state.documents import Documents
-from layerkit.viewer.state.session import Session
+from layerkit.viewer.state.picking import Tool
+from layerkit.viewer.state.plan import plan
+from layerkit.viewer.state.session import Rival, Session
+
+_SNAPSHOTS = 4  # Each may hold a whole tree.
 
 
 @dataclass
@@ -21,6 +28,8 @@ class PathQuestion:
     verb: str
     text: str
     act: Callable[[Path], None]
+    suffixes: tuple[str, ...] = ()
+    """Of the files that are listed; all, if there are none."""
     writes: bool = True
     problem: str | None = None
     replacing: Path | None = None
@@ -55,6 +64,9 @@ class UiState:
         self.full_screen = False
         self.closing = False
         self.dialog: PathQuestion | Sheet | None = None
+        self.tool = Tool.LEAF
+        self.brush = 0.03
+        """Its radius, as a part of the picture's width."""
         self.pixel: tuple[int, int] | None = None
         """Of the image, under the pointer, from the top left of the display window."""
 
@@ -90,6 +102,24 @@ class UiState:
         except LayerkitError as error:
             self.session.tell(str(error), warning=True)
 
+    def show_regions(self, shown: bool) -> None:
+        """With the first tool that the picture allows."""
+        mattes = self.session.stage.tree.mattes if self.session.stage else None
+        tools = [tool for tool in (Tool.OBJECT, Tool.MATERIAL) if mattes and mattes.of_kind(tool.value)]
+        self.tool, self.session.region = [*tools, Tool.BRUSH][0] if shown else Tool.LEAF, None
+
+    @property
+    def shows_regions(self) -> bool:
+        return self.tool not in (Tool.LEAF, Tool.WHITE) and self.session.mode is Mode.LAYERS
+
+    def take_snapshot(self) -> None:
+        session = self.session
+        assert session.stage
+        number = int(session.snapshots[-1].name.split()[-1]) + 1 if session.snapshots else 1
+        session.rival = Rival(f"Snapshot {number}", picture=plan(session, session.stage).picture)
+        session.snapshots = [*session.snapshots[1 - _SNAPSHOTS :], session.rival]
+        session.tell(f"{session.rival.name} is kept. W wipes against it.")
+
     def ask_to_open(self) -> None:
         folder = self.documents.suggested_folder()
         self.dialog = PathQuestion(
@@ -97,12 +127,15 @@ class UiState:
             "Open",
             folder,
             lambda path: self.documents.open([path]),
+            (*IMAGE_SUFFIXES, ".toml"),
             writes=False,
         )
 
     def ask_to_export(self) -> None:
         path = str(self.documents.suggested_picture())
-        self.dialog = PathQuestion("Export the picture", "Export", path, self.documents.export)
+        self.dialog = PathQuestion(
+            "Export the picture", "Export", path, self.documents.export, PICTURE_SUFFIXES
+        )
 
     def save(self, ask: bool = False, then_close: bool = False) -> None:
         def act(path: Path) -> None:
@@ -113,7 +146,9 @@ class UiState:
         if self.documents.look_path and not ask:
             act(self.documents.look_path)
         else:
-            self.dialog = PathQuestion("Save the look", "Save", str(self.documents.suggested_look()), act)
+            self.dialog = PathQuestion(
+                "Save the look", "Save", str(self.documents.suggested_look()), act, (".toml",)
+            )
 
     def close(self) -> None:
         if self.session.history.unsaved:

@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 
 from imgui_bundle import imgui
+from msgspec.structs import replace
 
+from layerkit.display import target_of
+from layerkit.look import Display
 from layerkit.viewer.loading.shot_loader import Transport
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.commands import SECTIONS
 from layerkit.viewer.state.plan import white_luminance
+from layerkit.viewer.state.session import PLAIN, Rival
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.widgets import Box, button, command_button, dragged, room, write
@@ -36,12 +40,16 @@ def show_toolbar(ui: UiState) -> None:
             ("wipe", "Wipe", session.wipe is not None),
             ("clipping", "Clipping", session.clipping),
             ("false colour", "False colour", session.false_colour),
+            ("snapshot", "Snapshot", False),
         ],
     ]
     for number, group in enumerate(groups):
         for index, (name, label, on) in enumerate(group):
             imgui.same_line(0, _GAP if number and not index else 2)
             command_button(ui, name, label, on, flat=not number)
+    if session.wipe is not None:
+        imgui.same_line(0, 6)
+        _choose_rival(ui)
     imgui.same_line()
     imgui.same_line(0, max(room() - 166, 0))
     imgui.dummy((52, style.ROW))
@@ -54,6 +62,23 @@ def show_toolbar(ui: UiState) -> None:
     command_button(ui, "actual", "1:1", camera.zoom == 1 and not camera.fitted, width=38)
     imgui.same_line(0, 6)
     command_button(ui, "help", style.HELP, width=28, flat=True)
+
+
+def _choose_rival(ui: UiState) -> None:
+    session, display = ui.session, ui.session.look.display
+    imgui.set_next_item_width(min(170, max(room() - 180, 40)))
+    if imgui.begin_combo("##against", session.rival.name, imgui.ComboFlags_.height_large):
+        from layerkit import agx, ocio
+
+        rivals = [PLAIN, Rival("AgX", Display(view="AgX", ocio_config=agx.SOURCE)), *session.snapshots]
+        with ui.telling():
+            rivals += [Rival(view, replace(display, view=view)) for view in ocio.views(display)]
+        for index, rival in enumerate(rivals):
+            if imgui.selectable(f"{rival.name}##{index}", rival == session.rival, 0, (0, style.ROW - 5))[0]:
+                with ui.telling():
+                    target_of(rival.display or display)
+                    session.rival = rival
+        imgui.end_combo()
 
 
 def show_timeline(ui: UiState, transport: Transport) -> None:

@@ -12,7 +12,7 @@ from layerkit.viewer.ui.widgets import Box, button, heading, paragraph, room, wr
 
 _FLAGS = imgui.WindowFlags_
 _HELP_COLUMNS = (
-    ("Files", "Look", "Sequence"),
+    ("Files", "Look", "Regions", "Sequence"),
     ("Layers", "Modes", "Checks"),
     ("Window", *GESTURES),
 )
@@ -113,7 +113,7 @@ class Dialogs:
         imgui.begin_child("folder", (0, 220), imgui.ChildFlags_.always_use_window_padding)
         imgui.pop_style_color()
         name = os.path.basename(question.text)
-        for entry, is_folder in _entries(folder or ".", _modified(folder or ".")):
+        for entry, is_folder in _entries(folder or ".", _modified(folder or "."), question.suffixes):
             label = f"{style.FOLDER}  {style.printable(entry)}" if is_folder else style.printable(entry)
             if imgui.selectable(label, entry == name, imgui.SelectableFlags_.allow_double_click)[0]:
                 path = os.path.abspath(os.path.join(folder, entry))
@@ -129,12 +129,17 @@ def _modified(folder: str) -> float | None:
 
 
 @lru_cache(4)
-def _entries(folder: str, modified: float | None) -> list[tuple[str, bool]]:
+def _entries(folder: str, modified: float | None, suffixes: tuple[str, ...]) -> list[tuple[str, bool]]:
     """Names, and whether each is a folder."""
     try:
         found = [(entry.name, entry.is_dir()) for entry in os.scandir(folder) if entry.name[0] != "."]
     except OSError:
         return []
+    found = [
+        (name, is_folder)
+        for name, is_folder in found
+        if is_folder or name.casefold().endswith(suffixes or "")
+    ]
     return [
         ("..", True),
         *sorted(found, key=lambda entry: (not entry[1], entry[0].casefold()))[:_LISTED_FILES],

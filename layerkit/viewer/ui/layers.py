@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from layerkit.viewer.loading.outline import Row
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
-from layerkit.viewer.ui.widgets import Box, heading, room, scope, tip, write
+from layerkit.viewer.ui.widgets import Box, heading, picture_in, room, scope, tip, write
 
 Thumbnails = Callable[[str, NDArray[np.uint8]], imgui.ImTextureRef]
 
 _HEIGHT, _THUMBNAIL, _ICON = 38.0, (48.0, 30.0), 22.0
 _INDENT, _DEEPEST_INDENT = 10.0, 4
-_LIGHT_HEIGHT, _LEAST_ROWS = 84.0, 5
+_LIGHT_HEIGHT, _LEAST_ROWS = 92.0, 3
 
 
 class LayerList:
@@ -29,7 +29,7 @@ class LayerList:
         assert session.stage
         heading("Layers")
         rows, groups = session.listed_rows(), len(session.stage.tree.light_groups)
-        free = imgui.get_content_region_avail().y - (36 + _LIGHT_HEIGHT * groups if groups else 0)
+        free = imgui.get_content_region_avail().y - (64 + _LIGHT_HEIGHT * groups if groups else 0)
         imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(0, 0))
         imgui.begin_child("layers", (0, min(len(rows) * _HEIGHT, max(free, _LEAST_ROWS * _HEIGHT))))
         imgui.pop_style_var()
@@ -90,16 +90,8 @@ class LayerList:
         assert self._session.stage
         content, (width, height) = self._session.stage.content, _THUMBNAIL
         frame = Box(place[0], place[1] - height / 2, place[0] + width, place[1] + height / 2)
-        frame.fill(style.RULE, 2)
-        codes, (x, y) = content.previews.thumbnails[row.name], frame.centre
-        fit = min(width / codes.shape[1], height / codes.shape[0]) / 2
-        across, down = codes.shape[1] * fit, codes.shape[0] * fit
-        imgui.get_window_draw_list().add_image(
-            self._thumbnails(row.name, codes),
-            (x - across, y - down),
-            (x + across, y + down),
-            col=style.ink((1, 1, 1, 1), 0.3 if silent else 1),
-        )
+        codes = content.previews.thumbnails[row.name]
+        picture_in(frame, self._thumbnails(row.name, codes), codes.shape, silent)
         if share >= 0.005:
             frame._replace(top=frame.bottom - 3, right=frame.left + max(share * width, 1)).fill(style.COOL)
 

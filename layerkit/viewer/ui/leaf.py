@@ -1,28 +1,43 @@
 """The chosen layer: which of its images is shown, its limit box, and every setting that it has."""
 
+from typing import Any
+
 from imgui_bundle import imgui
 
-from layerkit.look import LeafLook
-from layerkit.support.settings import fields
+from layerkit.look import EVERY_LEAF, LeafLook
 from layerkit.viewer.loading.outline import Row
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.session import Showing
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.limit_box import LimitBoxPlot, light_span
+from layerkit.viewer.ui.plain import FIELDS, show_brightness, show_tones
 from layerkit.viewer.ui.widgets import (
     Box,
     Controls,
     button,
     command_button,
+    fold,
     heading,
     paragraph,
     room,
     scope,
+    tip,
     write,
 )
 
-_FIELDS = fields(LeafLook)
+_OF_THE_BOX = (
+    "adaptation",
+    "min",
+    "max",
+    "contrast",
+    "gamma",
+    "level",
+    "chroma",
+    "clarity",
+    "keep_black",
+    "shared",
+)
 _LABELS = {
     "adaptation": "Adaptation, L_wa",
     "contrast": "Contrast, C",
@@ -37,12 +52,14 @@ _WIDTHS = {Showing.PICTURE: 0.28, Showing.REFLECTANCE: 0.14, Showing.LIGHT: 0.14
 class LeafPanel:
     def __init__(self, ui: UiState, controls: Controls) -> None:
         self._ui, self._session, self._controls = ui, ui.session, controls
+        self._every = False
         self.plot = LimitBoxPlot(ui.session)
 
     def show(self) -> None:
         row = self._session.row
         assert row
-        heading("Leaf" if row.below is None else "Branch", first=self._session.mode is Mode.LAYERS)
+        if self._session.mode is not Mode.LAYERS:
+            heading("Leaf" if row.below is None else "Branch")
         imgui.dummy((max(room() - 66, 1), style.ROW))
         box = Box.of_item()
         imgui.push_clip_rect(box[:2], box[2:], True)
@@ -55,8 +72,10 @@ class LeafPanel:
         self._show_images()
         with scope(row.name):
             if row.below is None:
+                self._show_plain(row.name)
                 self.plot.show(row.name, self._pointed_light(row.name))
-                self._show_fields(row.name)
+                if fold("Limit box", self._controls.unfolded):
+                    self._show_fields(row.name)
             else:
                 self._show_branch(row)
 
@@ -79,27 +98,50 @@ class LeafPanel:
         light = stage.content.leaves[name].light.image[pixel[1], pixel[0]]
         return max(float(light @ stage.tree.metadata.luminance_weights), 0.0)
 
+    def _show_plain(self, name: str) -> None:
+        session = self._session
+        self._every = imgui.checkbox("Every layer", self._every)[1]
+        tip("Move these controls for the whole picture. A layer's own value outranks that.")
+        imgui.same_line(0, 16)
+        name = EVERY_LEAF if self._every else name
+        leaf = session.look.for_leaf(name, LeafLook())
+
+        def edit(key: str, value: Any) -> None:
+            session.edit({f"leaves.{name}.{key}": value})
+
+        def setting(key: str, label: str) -> None:
+            if change := self._controls.show(FIELDS[key], label, getattr(leaf, key), key in leaf.given()):
+                edit(key, change.value)
+
+        setting("tint", "Tint")
+        imgui.same_line(0, 16)
+        setting("mute", "Mute")
+        show_brightness(self._controls, leaf.gain, edit)
+        show_tones(self._controls, leaf, edit)
+        setting("saturation", "Colour")
+
     def _show_fields(self, name: str) -> None:
         session, stage = self._session, self._session.stage
         assert stage
         leaf, own = session.own_settings(name), session.look.for_leaf(name, LeafLook()).given()
         low, high = light_span(stage.content.previews.histograms[name, bool(leaf.shared)], stage.boxes[name])
-        for field in sorted(_FIELDS, key=lambda field: field.type is not float):
-            if field.name in _ON_LIGHT_AXIS:
+        for key in _OF_THE_BOX:
+            field = FIELDS[key]
+            if key in _ON_LIGHT_AXIS:
                 field = field._replace(low=max(10**low, 1e-36), high=min(10**high, 1e36))
-            if field.name == "clarity" and not leaf.shared:
+            if key == "clarity" and not leaf.shared:
                 continue
-            if field.name in ("shared", "mute"):
+            if key == "shared":
                 imgui.same_line(0, 16)
-            label = _LABELS.get(field.name, field.name.capitalize())
-            if change := self._controls.show(field, label, getattr(leaf, field.name) or 0, field.name in own):
-                session.edit_leaf(name, **{field.name: change.value})
+            label = _LABELS.get(key, key.capitalize())
+            if change := self._controls.show(field, label, getattr(leaf, key) or 0, key in own):
+                session.edit_leaf(name, **{key: change.value})
 
     def _show_branch(self, row: Row) -> None:
         """One gain for a whole reflection: it moves its leaves' gains together."""
         session = self._session
         gains = {name: session.own_settings(name).gain for name in row.leaves}
-        top, field = max(gains.values()), next(field for field in _FIELDS if field.name == "gain")
+        top, field = max(gains.values()), FIELDS["gain"]
         field = field._replace(help="Scales every leaf of the branch, and keeps their balance.")
         if change := self._controls.show(field, "Gain", top, any(gain != 1 for gain in gains.values())):
             session.edit(

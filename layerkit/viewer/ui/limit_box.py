@@ -7,6 +7,7 @@ import numpy as np
 from imgui_bundle import imgui
 
 from layerkit.gaze import regard_of
+from layerkit.handles import with_handles
 from layerkit.look import LeafLook
 from layerkit.viewer.loading.previews import Histogram
 from layerkit.viewer.state.camera import Point
@@ -205,6 +206,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram) -> None:
 
 
 def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
+    leaf = with_handles(leaf)
     decades, box = np.linspace(*axes.lights, 64), leaf.box
     held = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
     held = np.minimum(held, math.log10(box.max)) if leaf.shared else held

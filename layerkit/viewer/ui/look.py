@@ -1,4 +1,4 @@
-"""The settings of the whole picture: preset, detail, lights, gaze and display."""
+"""The settings of the whole picture: preset, white, detail, gaze and display."""
 
 from typing import Any
 
@@ -7,7 +7,7 @@ from imgui_bundle import imgui
 from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError
 from layerkit.finishing import Finish
-from layerkit.look import Display, LightLook, Look
+from layerkit.look import Display, Look
 from layerkit.operators.foveal import Foveal
 from layerkit.separation.estimate import DETAIL_LEVELS
 from layerkit.support.settings import Field, fields
@@ -15,14 +15,24 @@ from layerkit.support.validation import validated
 from layerkit.transfers import REFERENCE_WHITE
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.commands import PRESETS
+from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Session
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
-from layerkit.viewer.ui.widgets import Controls, button, choice, heading, paragraph, room, scope, tip
-
-_LOOK, _LIGHT, _DISPLAY, _FOVEAL = (
-    {field.name: field for field in fields(record)} for record in (Look, LightLook, Display, Foveal)
+from layerkit.viewer.ui.widgets import (
+    Controls,
+    button,
+    choice,
+    command_button,
+    fold,
+    heading,
+    paragraph,
+    room,
+    scope,
+    tip,
 )
+
+_LOOK, _DISPLAY, _FOVEAL = ({field.name: field for field in fields(r)} for r in (Look, Display, Foveal))
 _PRESET_HINTS = {
     "auto": "Limit boxes that suit any render or photograph.",
     "paper": "The settings of the 1999 paper.",
@@ -30,11 +40,13 @@ _PRESET_HINTS = {
 }
 _DETAIL = Field("detail", float, 1.0, "The weight of this level of detail.", 0.0, 3.0, False, ())
 _BUILT_IN = {"srgb": "sRGB", "p3": "Display P3", "pq": "HDR, Rec. 2100 PQ", SCENE_LINEAR: "Scene-linear"}
+_WHITE = Field("white_balance", float, None, "The light that is shown as white.", 2000.0, 12000.0, True, ())
 _NO_VIEW = "Encode only"
 _DAYLIGHT = 6500.0
 
 
-def show_look(session: Session, controls: Controls) -> None:
+def show_look(ui: UiState, controls: Controls) -> None:
+    session = ui.session
     assert session.stage
     look, layered = session.look, session.mode is not Mode.FOVEAL
 
@@ -56,12 +68,16 @@ def show_look(session: Session, controls: Controls) -> None:
         with scope("strength", look.preset == "auto"):
             setting("strength", f"{look.strength:.2f}")
         setting("exposure", f"{look.exposure:+.2f} stops")
+        _show_white(ui, controls)
+    setting("glare", f"{look.glare:.1%}" if look.glare else "off")
+    if not layered or fold("Night and finish", controls.unfolded):
+        setting("night", f"{look.night:.0%}" if look.night else "off")
+    if layered and "Night and finish" in controls.unfolded:
         finish = Finish.of(look, session.shown_settings().values())
         setting("finish", f"{finish.amount:.0%}" if finish else "off", finish.amount if finish else 0.0)
         with scope("finish", finish):
             setting("shoulder", f"{look.shoulder:.2f} stops")
             setting("paling", f"{look.paling:.2f}")
-    setting("glare", f"{look.glare:.1%}" if look.glare else "off")
     if session.stage.tree.metadata.estimated:
         heading("Detail")
         weights = [*look.detail, *[1.0] * len(DETAIL_LEVELS)][: len(DETAIL_LEVELS)]
@@ -71,25 +87,14 @@ def show_look(session: Session, controls: Controls) -> None:
                 session.edit({"detail": weights if set(weights) != {1} else None})
 
 
-def show_lights(session: Session, controls: Controls) -> None:
-    assert session.stage
-    if groups := session.stage.tree.light_groups:
-        heading("Lights")
-    for group in groups:
-        light = session.look.lights.get(group, LightLook())
-        kelvin = f"{light.temperature:.0f} K" if light.temperature else "as rendered"
-        shown: dict[str, tuple[str, Any, str]] = {
-            "on": (style.printable(group), light.on, ""),
-            "colour": ("Filter", light.colour, ""),
-            "stops": ("Intensity", light.stops, f"{light.stops:+.2f} stops"),
-            "temperature": ("Temperature", light.temperature or _DAYLIGHT, kelvin),
-        }
-        for name, (label, value, text) in shown.items():
-            if name == "colour":
-                imgui.same_line(max(imgui.get_cursor_pos_x() + room() - 64, 0))
-            with scope(group, light.on or name == "on"):
-                if change := controls.show(_LIGHT[name], label, value, name in _changed(light), text):
-                    session.edit({f"lights.{group}.{name}": change.value})
+def _show_white(ui: UiState, controls: Controls) -> None:
+    white = ui.session.look.white_balance
+    kelvin = white if isinstance(white, int | float) else _DAYLIGHT
+    text = "as rendered" if white is None else "picked" if isinstance(white, tuple) else f"{kelvin:.0f} K"
+    if change := controls.show(_WHITE, "White", kelvin, white is not None, text, spare=52):
+        ui.session.edit({"white_balance": change.value})
+    imgui.same_line(0, 4)
+    command_button(ui, "white", "Pick", ui.tool is Tool.WHITE, width=room())
 
 
 def show_gaze(session: Session, controls: Controls) -> None:

@@ -6,6 +6,7 @@ from imgui_bundle import imgui
 
 from layerkit.viewer.loading.stage import Mode, Stage
 from layerkit.viewer.state.camera import Point
+from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.plan import PALETTE, false_colour_decades, white_luminance
 from layerkit.viewer.state.session import Session, Showing
 from layerkit.viewer.state.ui_state import UiState
@@ -30,7 +31,9 @@ def show_overlays(ui: UiState, box: Box) -> None:
         _show_empty(session, box)
     else:
         left = box.left + 10
-        for text in _states(session):
+        for text in _states(session) + ["Click a surface whose light should be white"] * (
+            ui.tool is Tool.WHITE
+        ):
             left += badge((left, box.top + 22), text, style.ACCENT) + 6
         if session.false_colour:
             _show_legend(session.stage, box)

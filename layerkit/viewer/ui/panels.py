@@ -11,10 +11,12 @@ from layerkit.viewer.ui import bars, style
 from layerkit.viewer.ui.dialogs import Dialogs
 from layerkit.viewer.ui.layers import LayerList, Thumbnails
 from layerkit.viewer.ui.leaf import LeafPanel
-from layerkit.viewer.ui.look import show_display, show_gaze, show_lights, show_look
+from layerkit.viewer.ui.lights import show_lights
+from layerkit.viewer.ui.look import show_display, show_gaze, show_look
 from layerkit.viewer.ui.overlays import show_overlays
 from layerkit.viewer.ui.picture import PicturePanel
-from layerkit.viewer.ui.widgets import Box, Controls, region
+from layerkit.viewer.ui.regions import show_regions
+from layerkit.viewer.ui.widgets import Box, Controls, button, region, room
 from layerkit.viewer.ui.window import Window
 
 _LEFT, _RIGHT, _TOOLBAR, _TIMELINE, _STATUS = 264.0, 288.0, 38.0, 40.0, 28.0
@@ -31,9 +33,9 @@ class Panels:
     ) -> None:
         style.apply()
         self._ui, self._window, self._probe = ui, window, probe
-        self._controls = Controls()
+        self._controls, self._thumbnails = Controls(), thumbnails
         self.leaf = LeafPanel(ui, self._controls)
-        self._layers, self._picture = LayerList(ui, thumbnails), PicturePanel(ui, window)
+        self._layers, self._picture = LayerList(ui, thumbnails), PicturePanel(ui, window, thumbnails)
         self._dialogs = Dialogs(ui)
         self.picture_area = tree.Window(0, 0, 1, 1)
         """In screen pixels."""
@@ -88,15 +90,24 @@ class Panels:
 
     def _show_left(self, shares: dict[str, float]) -> None:
         session = self._ui.session
-        show_look(session, self._controls)
+        show_look(self._ui, self._controls)
         if session.mode is not Mode.FOVEAL:
             self._layers.show(shares)
-        show_lights(session, self._controls)
+        show_lights(session, self._controls, self._thumbnails)
 
     def _show_right(self) -> None:
         session = self._ui.session
         if session.mode is not Mode.LAYERS:
             show_gaze(session, self._controls)
-        if session.mode is not Mode.FOVEAL:
+        else:
+            half = room() / 2 - 1
+            if button("Layer", not self._ui.shows_regions, half):
+                self._ui.show_regions(False)
+            imgui.same_line(0, 2)
+            if button("Regions", self._ui.shows_regions, half) and not self._ui.shows_regions:
+                self._ui.show_regions(True)
+        if self._ui.shows_regions:
+            show_regions(self._ui, self._controls)
+        elif session.mode is not Mode.FOVEAL:
             self.leaf.show()
         show_display(self._ui, self._controls)

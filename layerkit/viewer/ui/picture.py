@@ -1,23 +1,31 @@
-"""The pointer on the picture: pan, zoom, picking, the wipe and the gaze."""
+"""The pointer on the picture: pan, zoom, picking, drawing, the wipe and the gaze."""
+
+import math
 
 from imgui_bundle import imgui
 
 from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.state.camera import Point
+from layerkit.viewer.state.picking import Tool, draw_region, pick_region, pick_white
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
+from layerkit.viewer.ui.layers import Thumbnails
 from layerkit.viewer.ui.overlays import badge
 from layerkit.viewer.ui.style import ink
 from layerkit.viewer.ui.widgets import Box, dragged
 from layerkit.viewer.ui.window import Window
 
 _CLICK_REACH, _WIPE_REACH = 4.0, 7.0
+_DRAWING = (Tool.BRUSH, Tool.GRADIENT)
 _ZOOM_STEP, _FOVEA_STEP = 2**0.25, 2**0.25
 
 
 class PicturePanel:
-    def __init__(self, ui: UiState, window: Window) -> None:
+    def __init__(self, ui: UiState, window: Window, textures: Thumbnails) -> None:
         self._ui, self._session, self._window = ui, ui.session, window
-        self._wiping = self._panning = False
+        self._textures, self._wiping, self._panning = textures, False, False
+        self._stroke: list[Point] = []
+        """On the screen."""
 
     def show(self, box: Box) -> None:
         ui, session, flags = self._ui, self._session, imgui.ButtonFlags_
@@ -33,10 +41,16 @@ class PicturePanel:
         on_wipe = session.wipe is not None and abs(box.left + session.wipe * box.width - mouse) <= _WIPE_REACH
         if imgui.is_item_activated():
             self._wiping, self._panning = on_wipe and imgui.is_mouse_down(0), imgui.is_mouse_down(2)
-        if moved := dragged():
+        drawing = ui.shows_regions and ui.tool in _DRAWING and not (self._wiping or self._panning)
+        if (moved := dragged()) and drawing:
+            self._draw_stroke(imgui.is_item_deactivated())
+        elif moved:
             self._drag(box, moved)
-        if released and not (self._wiping or self._panning):
-            self._click()
+        if released and not (self._wiping or self._panning or drawing):
+            with ui.telling():
+                self._click()
+        if ui.shows_regions:
+            self._draw_outline(hovered)
         if hovered and pointer:
             self._turn_wheel(pointer)
             ui.pixel = ui.pixel_at(pointer)
@@ -47,7 +61,7 @@ class PicturePanel:
         if session.mode is not Mode.LAYERS:
             self._draw_fovea()
         if session.wipe is not None:
-            _draw_wipe(box, box.left + session.wipe * box.width)
+            _draw_wipe(box, box.left + session.wipe * box.width, session.rival.name)
 
     def _drag(self, box: Box, moved: tuple[float, float]) -> None:
         scale = self._window.scale
@@ -65,8 +79,50 @@ class PicturePanel:
         if ui.pixel and session.mode is not Mode.LAYERS:
             session.eye.held = not session.eye.held
             session.eye.change(x=float(ui.pixel[0]), y=float(ui.pixel[1]))
-        if ui.array_pixel and session.mode is not Mode.FOVEAL:
+        if not ui.array_pixel or session.mode is Mode.FOVEAL:
+            return
+        if ui.tool is Tool.WHITE:
+            ui.tool = Tool.LEAF
+            pick_white(session, *ui.array_pixel)
+        elif ui.shows_regions:
+            pick_region(session, ui.tool, *ui.array_pixel, imgui.get_io().key_shift, imgui.get_io().key_ctrl)
+        else:
             session.pick(*ui.array_pixel)
+
+    def _draw_stroke(self, ended: bool) -> None:
+        ui, scale = self._ui, self._window.scale
+        assert ui.session.stage
+        (width, height), placement = ui.session.stage.content.framing.size, ui.camera.placement
+        radius, pointer = ui.brush * width * placement.zoom, self._window.pointer
+        self._stroke = self._stroke or [self._window.pressed_at]
+        if pointer and math.dist(pointer, self._stroke[-1]) > (
+            _CLICK_REACH if ended or ui.tool is Tool.GRADIENT else radius / 2
+        ):
+            self._stroke = [*(self._stroke if ui.tool is Tool.BRUSH else self._stroke[:1]), pointer]
+        points, thick = [(x / scale, y / scale) for x, y in self._stroke], 2 * radius / scale
+        colour = ink(style.ACCENT, 0.35 if ui.tool is Tool.BRUSH else 1)
+        imgui.get_window_draw_list().add_polyline(points, colour, thick if ui.tool is Tool.BRUSH else 2, 0)  # type: ignore[arg-type]
+        if ended:
+            places = [(x / width, y / height) for x, y in map(placement.to_picture, self._stroke)]
+            self._stroke = []
+            draw_region(ui.session, ui.tool, places, ui.brush, imgui.get_io().key_ctrl)
+
+    def _draw_outline(self, hovered: bool) -> None:
+        """It steps aside while a slider is held, so that the region's edge can be judged."""
+        ui, scale, stage = self._ui, self._window.scale, self._session.stage
+        assert stage
+        draw, placement, framing = imgui.get_window_draw_list(), ui.camera.placement, stage.content.framing
+        if hovered and ui.tool is Tool.BRUSH:
+            radius = ui.brush * framing.size[0] * placement.zoom / scale
+            draw.add_circle(imgui.get_mouse_pos(), radius, ink(style.TEXT, 0.8), 48)
+        if stage.outline is not None and (hovered or not imgui.is_any_item_active()):
+            (height, width), (across, down), window = stage.tree.shape, framing.to_frame, framing.window
+            corners = [
+                placement.to_screen(((x - window.x) / across, (y - window.y) / down))
+                for x, y in ((0, 0), (width, height))
+            ]
+            first, last = ((x / scale, y / scale) for x, y in corners)
+            draw.add_image(self._textures("outline", stage.outline), first, last)
 
     def _turn_wheel(self, pointer: tuple[float, float]) -> None:
         io, session, camera = imgui.get_io(), self._session, self._ui.camera
@@ -92,10 +148,10 @@ class PicturePanel:
             draw.add_ellipse((left / scale, top / scale), (radii[0], radii[1]), colour, 0, 72, width)
 
 
-def _draw_wipe(box: Box, x: float) -> None:
+def _draw_wipe(box: Box, x: float, rival: str) -> None:
     middle = box.centre[1]
     Box(x - 0.5, box.top, x + 0.5, box.bottom).fill(style.TEXT, alpha=0.85)
     Box(x - 4, middle - 19, x + 4, middle + 19).fill(style.RULE, 4, 0.6)
     Box(x - 3, middle - 18, x + 3, middle + 18).fill(style.TEXT, 3)
-    badge((x - 8, box.top + 52), "Plain exposure", align=1)
+    badge((x - 8, box.top + 52), rival, align=1)
     badge((x + 8, box.top + 52), "Look")

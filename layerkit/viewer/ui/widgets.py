@@ -119,6 +119,25 @@ def heading(text: str, first: bool = False) -> None:
     Box(box.left + width + 8, box.bottom - 9, box.right, box.bottom - 8).fill(style.RAISED)
 
 
+def fold(text: str, unfolded: set[str]) -> bool:
+    """A heading that opens and closes. Returns whether it is open."""
+    if imgui.invisible_button(text, (room(), ROW)):
+        unfolded ^= {text}
+    box, is_open = Box.of_item(), text in unfolded
+    colour = style.TEXT if imgui.is_item_hovered() else style.DIM
+    write((box.left + 2, box.centre[1]), style.UNFOLDED if is_open else style.FOLDED, colour)
+    write((box.left + 18, box.centre[1]), text, colour)
+    return is_open
+
+
+def picture_in(frame: Box, texture: imgui.ImTextureRef, shape: tuple[int, ...], faint: bool) -> None:
+    frame.fill(style.RULE, 2)
+    fit, (x, y) = min(frame.width / shape[1], frame.height / shape[0]) / 2, frame.centre
+    across, down = shape[1] * fit, shape[0] * fit
+    corners = (x - across, y - down), (x + across, y + down)
+    imgui.get_window_draw_list().add_image(texture, *corners, col=ink((1, 1, 1, 1), 0.3 if faint else 1))
+
+
 def button(label: str, on: object = False, width: float = 0.0, flat: bool = False) -> bool:
     """A button that is lit while `on`."""
     colours = {"button": style.CHOSEN, "button_hovered": style.CHOSEN, "text": style.ACCENT} if on else {}
@@ -179,11 +198,16 @@ class Controls:
     def __init__(self) -> None:
         self._typing, self._focus, self._text = 0, False, ""
         self._place, self._span = 0.0, (0.0, 1.0)
+        self.unfolded: set[str] = set()
 
-    def show(self, field: Field, label: str, value: Any, own: bool, text: str = "") -> Change | None:
-        """`own` says that the value was set by hand. `text` stands in for a number's figure."""
+    def show(
+        self, field: Field, label: str, value: Any, own: bool, text: str = "", spare: float = 0.0
+    ) -> Change | None:
+        """`own` says that the value was set by hand. `text` stands in for a number's figure, and a slider
+        leaves `spare` room beside it.
+        """
         if field.type is float:
-            return self._slider(field, label, value, own, text)
+            return self._slider(field, label, value, own, text, spare)
         imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*(style.ACCENT if own else style.TEXT)))
         new: object
         if field.type is bool:
@@ -197,7 +221,9 @@ class Controls:
         tip(field.help)
         return Change(new) if changed else Change(None) if imgui.is_item_clicked(1) else None
 
-    def _slider(self, field: Field, label: str, value: float, own: bool, text: str) -> Change | None:
+    def _slider(
+        self, field: Field, label: str, value: float, own: bool, text: str, spare: float
+    ) -> Change | None:
         """It moves from where it is, so a click alone changes nothing."""
         identity = imgui.get_id(label)
         if self._typing == identity:
@@ -206,7 +232,7 @@ class Controls:
         low, high, here = (
             math.log(max(v, 1e-300)) if field.log else v for v in (field.low, field.high, value)
         )
-        imgui.invisible_button(label, (room(), ROW))
+        imgui.invisible_button(label, (max(room() - spare, 1), ROW))
         box, hovered, moved, change = Box.of_item(), imgui.is_item_hovered(), dragged(), None
         if imgui.is_item_activated():
             here = low if field.log and value <= 0 else here

@@ -64,22 +64,25 @@ def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved
 
 def test_every_setting_of_a_leaf_has_a_control(launch):
     user = launch()
-    for label in ("Adaptation, L_wa", "Min", "Contrast, C", "Gamma", "Level", "Chroma", "Gain", "Saturation"):
+    for label in ("Brightness", "Highlights", "Shadows", "Contrast", "Colour"):
         user.slide(label, 12)
-    user.click("Keep black")
-    user.double_click("Max")
-    user.type("7.25")
     user.click("Tint")
     x, y = user.find("Tint")
-    user.move(x - 70, y - 210)  # The picker opens above its swatch.
+    user.move(x + 60, y + 80)  # The picker opens below its swatch.
     user.do("click", 1)
     user.press("Escape")
+    user.click("Limit box")
+    for label in ("Adaptation, L_wa", "Min", "Contrast, C", "Gamma", "Level", "Chroma", "Clarity"):
+        user.slide(label, 12)
+    user.double_click("Max")
+    user.type("7.25")
+    user.click("Keep black")
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int))
     user.click("Mute")
     leaf = user.session.look.leaves["I_d"]
     assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)}
-    assert leaf.max == 7.25
-    user.click("Gain", button=3)
+    assert leaf.max == 7.25 and leaf.shared
+    user.click("Brightness", button=3)
     assert user.session.look.leaves["I_d"].gain == 1
     user.click("Reset")
     assert user.session.look == Look()
@@ -101,8 +104,9 @@ def test_a_click_picks_a_leaf_which_can_be_muted_soloed_and_inspected(launch):
     user.slide("Gain", 30)
     assert user.session.look.leaves["I_s.I_d"].gain > 1
     user.press("Up", "c")
+    user.click("Paper")
     unreflected = layerkit.LayerTree({"d": layerkit.Pair(1.0, STUDIO.pairs["d"].illumination)})
-    user.until_sees(layerkit.picture(unreflected, boxes=layerkit.measure(STUDIO)).astype(int), CLEAR)
+    user.until_sees(layerkit.picture(unreflected, Look(preset="paper")).astype(int), CLEAR)
 
 
 def test_presets_lights_glare_and_the_display_reach_the_screen(launch):
@@ -121,6 +125,52 @@ def test_presets_lights_glare_and_the_display_reach_the_screen(launch):
     user.until_sees(layerkit.picture(STUDIO, look).astype(int))
     user.click("Paper")
     user.until_sees(layerkit.picture(STUDIO, look.updated({"preset": "paper"})).astype(int))
+
+
+def test_regions_are_picked_and_painted_and_the_export_equals_the_window(launch):
+    user = launch()
+    user.press("o")
+    user.point_at(*scenes.MIRROR)
+    user.do("click", 1)
+    assert user.session.look.regions["mirror"].entries == ("object:mirror",)
+    user.until(lambda: user.session.stage.outline is not None)
+    user.slide("Exposure", -40, index=1)
+    user.slide("Highlights", -30)
+    user.click("Brush")
+    user.press("Escape")
+    left, top = user.ui.camera.placement.to_screen((60, 80))
+    user.drag((left, top), 90, 20)
+    user.slide("Colour", -100)
+    regions = user.session.look.regions
+    assert regions["mirror"].exposure < -0.5 and regions["Brush"].saturation < 0.5
+    user.press("Escape", "ctrl+e")
+    user.type("exported.png")
+    user.until(Path("exported.png").exists)
+    layerkit.save_look("mine.toml", user.session.look)
+    cli("compose studio.exr --look mine.toml -o composed.png")
+    assert np.array_equal(load_codes("exported.png"), load_codes("composed.png"))
+    user.until_sees(load_codes("composed.png"), CLEAR)
+    assert abs(load_codes("composed.png") - picture()).max() > 20
+
+
+def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(launch):
+    user = launch()
+    user.press("n", "b")
+    user.point_at(150, 100)
+    user.do("click", 1)
+    assert user.session.look.white_balance == pytest.approx((1, 0.8, 0.6), abs=0.01)
+    user.press("w")
+    user.until_sees(picture(), np.s_[CLEAR, :76])
+    user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), np.s_[CLEAR, 84:])
+    user.click("##against")
+    user.click("AgX##1")
+    scene = STUDIO.collapse() * user.session.stage.content.previews.exposure
+    user.until_sees(layerkit.encode(scene, user.session.rival.display).astype(int), np.s_[CLEAR, :76])
+    user.press("w")
+    user.click("Solo")
+    user.click("Meter again")
+    assert user.session.look.meter == "mix" and user.session.look.lights["fill"].solo
+    user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), CLEAR)
 
 
 def test_a_photograph_has_detail_sliders_that_show_while_they_are_held(launch):

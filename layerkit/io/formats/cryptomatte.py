@@ -1,0 +1,97 @@
+"""Cryptomatte and mask channels, in an EXR's channels and attributes."""
+
+import json
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from layerkit.io.passes import Passes, Plane
+from layerkit.mattes import Cryptomatte, Mattes, id_of
+
+_RANKS = re.compile(r"(.+?)(\d\d)")
+_MASK = re.compile(r"matte|mask", re.IGNORECASE)
+_LARGEST_SIDECAR = 2**28
+
+
+def manifests(headers: list[dict[str, Any]], path: Path, notes: list[str]) -> dict[str, dict[str, int]]:
+    """For each layer that the attributes declare: its names and their IDs, from there or from a sidecar."""
+    layers: dict[str, dict[str, str]] = defaultdict(dict)
+    for key, value in (item for header in headers for item in header.items()):
+        if isinstance(value, str) and (match := re.fullmatch(r"cryptomatte/([^/]+)/(\w+)", key)):
+            layers[match[1]][match[2]] = value
+    return {own["name"]: _manifest(own, path, notes) for own in layers.values() if "name" in own}
+
+
+def _manifest(attributes: Mapping[str, str], path: Path, notes: list[str]) -> dict[str, int]:
+    text = attributes.get("manifest", "").strip()
+    try:
+        if text in ("", "{}") and (name := attributes.get("manif_file")):
+            sidecar = path.parent / name.replace("\\", "/")
+            sidecar = sidecar if sidecar.is_file() else path.parent / sidecar.name
+            if not sidecar.is_file() or os.path.getsize(sidecar) > _LARGEST_SIDECAR:
+                raise OSError
+            text = sidecar.read_text("utf-8-sig")
+        return {
+            name: int(bits, 16) & 0xFFFFFFFF for name, bits in json.loads(text or "{}", strict=False).items()
+        }
+    except (OSError, ValueError, TypeError, AttributeError, RecursionError):
+        notes.append(
+            f"the manifest of {attributes['name']} cannot be read, so only whole names select from it"
+        )
+        return {}
+
+
+def read_mattes(passes: Passes, elsewhere: tuple[str, ...] = ()) -> tuple[Mattes, list[str]]:
+    """The mattes, and the passes that hold them. Those that start with one of `elsewhere` are another
+    layer's."""
+    numbered: dict[str, list[str]] = defaultdict(list)
+    channels: dict[str, Plane] = {}
+    for name, parts in sorted(passes.planes.items()):
+        match = _RANKS.fullmatch(name)
+        if name.startswith(elsewhere) or name in passes.manifests:
+            continue
+        if match and (match[1] in passes.manifests or "crypto" in match[1].casefold()):
+            numbered[match[1]].append(name)
+        elif "crypto" not in name.casefold() and not re.match(r"[KI]_|lights\.", name):
+            masks = _MASK.search(name) or (
+                len(parts) == 1 and not re.search(r"depth|mist", name, re.IGNORECASE)
+            )
+            own = {c: p for c, p in parts.items() if (masks if name else c not in "RGBAYZ") and c != "Z"}
+            channels |= {f"{name}.{c}".removeprefix("."): plane for c, plane in own.items()}
+    layers = [
+        Cryptomatte(layer, ranks, passes.manifests.get(layer, {}))
+        for layer, names in numbered.items()
+        if (ranks := tuple(rank for name in names for rank in _ranks(passes.planes[name])))
+    ]
+    return Mattes(tuple(layers), channels), [
+        *passes.manifests,
+        *(n for names in numbered.values() for n in names),
+    ]
+
+
+def _ranks(parts: Mapping[str, Plane]) -> list[tuple[Any, Any]]:
+    """An ID needs all 32 bits, so one that was saved as half is lost."""
+    pairs = [(parts[a], parts[b]) for a, b in ("RG", "BA") if a in parts and b in parts]
+    return [
+        (np.ascontiguousarray(ids).view(np.uint32), np.nan_to_num(part.astype(np.float32, copy=False)))
+        for ids, part in pairs
+        if ids.dtype == np.float32
+    ]
+
+
+def stored(mattes: Mattes) -> tuple[dict[str, Plane], dict[str, str]]:
+    """The channels and the attributes."""
+    channels, attributes = dict(mattes.channels), dict[str, str]()
+    for name, ranks, manifest in mattes.cryptomattes:
+        planes = [plane for ids, part in ranks for plane in (ids.view(np.float32), part)]
+        planes += [np.zeros_like(planes[0])] * (len(planes) % 4)
+        channels |= {f"{name}{i // 4:02}.{'RGBA'[i % 4]}": plane for i, plane in enumerate(planes)}
+        own = {"name": name, "hash": "MurmurHash3_32", "conversion": "uint32_to_float32"}
+        own["manifest"] = json.dumps({entry: f"{bits:08x}" for entry, bits in manifest.items()})
+        attributes |= {f"cryptomatte/{id_of(name) >> 4:07x}/{key}": value for key, value in own.items()}
+    return channels, attributes

@@ -1,0 +1,1 @@
+"""Regions: parts of a picture that are exposed, coloured and compressed on their own terms."""

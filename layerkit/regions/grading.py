@@ -1,0 +1,124 @@
+"""A scene with its regions' changes multiplied into its K.
+
+The light that the curves see stays as it was, so a region's stop is a stop in the picture, and nothing else
+adapts to it.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+
+from layerkit.compositor import Composition, leaf_settings
+from layerkit.filters.gaussian import gaussian
+from layerkit.filters.planes import Plane
+from layerkit.kinds import kind_of
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, RegionLook
+from layerkit.metering.presets import luminance_weights
+from layerkit.regions.selection import Selector
+from layerkit.separation.scene import Scene
+from layerkit.tree import Image, Leaf, add_up
+
+_LEAST_FACTOR, _MOST_FACTOR = 1e-6, 1e6
+_PURE = 0.02  # A pixel this near to whole, or to empty, shows the light of one side of an edge.
+_EDGE_SIGMA = 1.5
+
+
+def graded(
+    scene: Scene, look: Look, boxes: Boxes, selector: Selector, at_strength: Callable[[float], Boxes]
+) -> Scene:
+    """`at_strength` gives the boxes that the preset measures at a strength."""
+    tree, factors = scene.tree, dict[str, Image]()
+    weights = luminance_weights(tree, look)
+
+    def ratio(leaf: Leaf, new: Boxes, old: Boxes) -> Any:
+        after, before = (
+            Composition(scene, own, weights, Look(finish=0)).unfinished(leaf) for own in (new, old)
+        )
+        return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
+
+    def luminance_of(image: Image) -> Plane:
+        return np.maximum(image @ np.array(weights, np.float32), 0)
+
+    whole = luminance_of(scene.beauty)
+    shown = luminance_of(Composition(scene, boxes, weights, Look(finish=0)).image())
+    for region in look.regions.values():
+        leaves = [leaf for leaf in tree.leaves if region.acts_on(leaf.name)]
+        if not (leaves and changes_anything(region)) or not (mask := selector.mask(region.entries)).any():
+            continue
+        light = scene.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
+        luminance = luminance_of(light)
+        share, common = _weighed(mask, shown)[..., None], _common_factor(region, light, luminance)
+        if (
+            all(kind_of(leaf.kind).is_source and boxes[leaf.name].shared for leaf in leaves)
+            and not region.boxes
+        ):
+            # A sky or a lamp lies beside the surfaces, not over them. It is a mask, with a clean edge.
+            part = np.minimum(luminance / np.maximum(whole, 1e-30), 1)
+            share, leaves = (
+                share * _weighed(part, shown / np.maximum(whole, 1e-30))[..., None],
+                list(tree.leaves),
+            )
+        blended = (1 + share * (common - 1)).astype(np.float32)
+        for leaf in leaves:
+            factor = common
+            if region.strength is not None and look.preset == "auto":
+                factor = factor * ratio(leaf, at_strength(region.strength), at_strength(look.strength))
+            if own := _own_settings(region, leaf.name):
+                usual = {leaf.name: look.for_leaf(leaf.name, boxes[leaf.name])}
+                factor = factor * ratio(
+                    leaf, leaf_settings(Look(), {leaf.name: replace(usual[leaf.name], **own)}), usual
+                )
+            factor = blended if factor is common else 1 + share * (factor - 1)
+            factors[leaf.name] = (factor * factors.get(leaf.name, 1)).clip(_LEAST_FACTOR, _MOST_FACTOR)
+    return _with_factors(scene, factors) if factors else scene
+
+
+def changes_anything(region: RegionLook) -> bool:
+    """One that selects nothing, and names no leaf, is still being made."""
+    return (
+        bool(region.entries or region.named_leaves) and replace(region, select=(), leaves=()) != RegionLook()
+    )
+
+
+def _own_settings(region: RegionLook, leaf: str) -> dict[str, Any]:
+    return region.boxes.get(EVERY_LEAF, LeafLook()).given() | region.boxes.get(leaf, LeafLook()).given()
+
+
+def _common_factor(region: RegionLook, light: Image, luminance: Plane) -> Any:
+    factor = np.array(region.tint, np.float32) * np.float32(2**region.exposure)
+    if region.saturation == 1:
+        return factor
+    grey = luminance[..., None]
+    wanted = np.maximum(grey + np.float32(region.saturation) * (light - grey), 0)
+    return factor * np.divide(wanted, light, out=np.ones_like(light), where=light > 1e-4 * grey)
+
+
+def _weighed(mask: Plane, luminance: Plane) -> Plane:
+    """A pixel that a window half covers has nearly all of its light from the window. Darkened by only half,
+    it would be a bright fringe. So on an edge, each side counts by the light of the whole pixels nearby.
+    """
+    edge = (mask > 0) & (mask < 1)
+    if not edge.any():
+        return mask
+    levels: list[Any] = []
+    for pure in (mask > 1 - _PURE, mask < _PURE):
+        weight = gaussian(pure, _EDGE_SIGMA)[edge]
+        levels.append(gaussian(luminance * pure, _EDGE_SIGMA)[edge] / np.maximum(weight, 1e-9))
+        levels.append(weight > 0.005)
+    inside, near_inside, outside, near_outside = levels
+    part, share = mask[edge], mask.copy()
+    whole = part * inside + (1 - part) * outside
+    share[edge] = np.divide(
+        part * inside, whole, out=part.copy(), where=near_inside & near_outside & (whole > 0)
+    )
+    return share
+
+
+def _with_factors(scene: Scene, factors: Mapping[str, Image]) -> Scene:
+    new = Scene(scene.tree.with_factors(factors))
+    new.shared, new.mixtures = scene.shared, scene.mixtures
+    changed = np.any([factor != 1 for factor in factors.values()], 0) & (new.beauty > 1e-30)
+    new.undo = np.divide(scene.beauty, new.beauty, out=np.ones_like(new.beauty), where=changed)
+    return new

@@ -1,0 +1,93 @@
+"""Masks that are drawn by hand, and then follow the picture's edges.
+
+The idea is that of Lischinski, Farbman, Uyttendaele and Szeliski, "Interactive Local Adjustment of Tonal
+Values" (2006), with the smoother of the WLS paper. Places are parts of the frame's width and height, from the
+top left.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from layerkit.filters.gaussian import gaussian, halve
+from layerkit.filters.guided import LocalFit
+from layerkit.filters.planes import Plane, extent
+from layerkit.filters.wls import wls
+from layerkit.separation.scene import Scene
+from layerkit.support.ramps import smoothstep
+
+SPREAD = 3.0
+"""A stroke spreads over at most this many of its radii."""
+HELD = (0.25, 0.6)
+"""What is left of a stroke after smoothing, beside its own level, from outside its mask to inside."""
+_WORKING_SIDE = 400
+_FIT_STOPS = 0.05
+_EDGE_WORTH = 0.004  # The smoother's reach across a step of one natural log, in squared radii.
+
+
+class _Sheet:
+    """The picture's log luminance, small enough to be solved at once."""
+
+    def __init__(self, scene: Scene) -> None:
+        luminance = scene.beauty @ np.abs(np.array(scene.tree.metadata.luminance_weights, np.float32))
+        lit = luminance[luminance > 0]
+        self._fine = np.log2(
+            (luminance / (np.median(lit) if lit.size else 1)).clip(2**-10, 2**30), dtype=np.float32
+        )
+        self.stops, step = self._fine, 1
+        while extent(self.stops.shape) > _WORKING_SIDE:
+            self.stops, step = halve(self.stops), 2 * step
+        rows, columns = scene.tree.visible
+        self.size = np.array([columns.stop - columns.start, rows.stop - rows.start]) / step
+        y, x = np.indices(self.stops.shape, np.float32)
+        self.places = np.dstack([x - (columns.start - 0.5) / step, y - (rows.start - 0.5) / step])
+
+    def along_edges(self, values: Any, reach: float) -> Plane:
+        return wls(
+            values, _EDGE_WORTH * reach**2, 1.5, guide=self.stops * np.float32(np.log(2)), tolerance=1e-3
+        )
+
+    def enlarged(self, mask: Any) -> Plane:
+        """The fit's slope is held above 0, so a mask that is on the dark side of an edge is fitted
+        reversed."""
+        mask = np.asarray(mask, np.float32)
+        if mask.shape == self._fine.shape:
+            return mask
+        rising, falling = (
+            LocalFit.of(mask, sign * self.stops, _FIT_STOPS).at(sign * self._fine) for sign in (1, -1)
+        )
+        level = LocalFit.of(mask, 0 * self.stops, _FIT_STOPS).at(self._fine)
+        return ((rising + falling - level) * 1.02 - 0.01).clip(0, 1)
+
+
+def brushed(scene: Scene, numbers: Sequence[float]) -> Plane:
+    """`numbers` holds the radius, as a part of the width, and then the points of the stroke."""
+    sheet = _Sheet(scene)
+    radius, points = max(numbers[0] * sheet.size[0], 1.0), np.reshape(numbers[1:], (-1, 2)) * sheet.size
+    distance = np.full(sheet.stops.shape, np.inf)
+    for start, end in pairwise([points[0], *points]):
+        along = _along(sheet.places, start, end).clip(0, 1)[..., None]
+        distance = np.minimum(distance, np.linalg.norm(sheet.places - start - along * (end - start), axis=2))
+    # The stroke's middle says what is meant, so a hand that strays over an edge does little harm.
+    core = np.exp(-2 * np.square(distance / radius))
+    if core.max() < 1e-3:
+        return np.zeros(scene.tree.shape, np.float32)
+    spread = sheet.along_edges(core, radius)
+    level = gaussian(spread * core, 2 * radius) / np.maximum(gaussian(core, 2 * radius), 1e-9)
+    mask = smoothstep(spread / np.maximum(level, 1e-6), *HELD)
+    return sheet.enlarged(mask * (1 - smoothstep(distance / radius, 1, SPREAD)))
+
+
+def graded(scene: Scene, numbers: Sequence[float]) -> Plane:
+    sheet = _Sheet(scene)
+    start, end = np.reshape(numbers, (2, 2)) * sheet.size
+    ramp = 1 - smoothstep(_along(sheet.places, start, end), 0, 1)
+    followed = sheet.along_edges(ramp, float(np.linalg.norm(end - start)) / 4)
+    return sheet.enlarged(smoothstep(followed, 0.05, 0.95))
+
+
+def _along(places: Any, start: Any, end: Any) -> Any:
+    """0 at `start`, and 1 at `end`."""
+    return (places - start) @ (end - start) / max((end - start) @ (end - start), 1e-9)

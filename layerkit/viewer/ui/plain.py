@@ -1,0 +1,27 @@
+"""The controls that an artist asks for first. They are other handles on a leaf's limit box."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from layerkit.look import LeafLook
+from layerkit.support.settings import fields
+from layerkit.viewer.ui.widgets import Controls
+
+FIELDS = {field.name: field for field in fields(LeafLook)}
+TONES = {"highlights": "Highlights", "shadows": "Shadows", "slope": "Contrast"}
+_BRIGHTNESS = FIELDS["gain"]._replace(low=-4.0, high=4.0, log=False, help="Scales the leaf, in stops.")
+
+
+def show_brightness(controls: Controls, gain: float, edit: Callable[[str, Any], None]) -> None:
+    stops = math.log2(max(gain, 2**-20))
+    if change := controls.show(_BRIGHTNESS, "Brightness", stops, gain != 1, f"{stops:+.2f} stops"):
+        edit("gain", None if change.value is None else round(2 ** min(change.value, 19), 6))
+
+
+def show_tones(controls: Controls, leaf: LeafLook, edit: Callable[[str, Any], None]) -> None:
+    for name, label in TONES.items():
+        value = getattr(leaf, name)
+        text = f"{value:.2f}" if name == "slope" else f"{value:+.2f} stops"
+        if change := controls.show(FIELDS[name], label, value, value != FIELDS[name].default, text):
+            edit(name, change.value)

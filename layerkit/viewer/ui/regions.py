@@ -1,0 +1,79 @@
+"""The regions: the tools that make them, their list, and the controls of the one that is chosen."""
+
+from typing import Any
+
+from imgui_bundle import imgui
+
+from layerkit.look import EVERY_LEAF, LeafLook, RegionLook
+from layerkit.regions.selection import DRAWN
+from layerkit.support.settings import Field, fields
+from layerkit.viewer.state.picking import Tool, delete_region
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.plain import show_tones
+from layerkit.viewer.ui.widgets import Controls, button, choice, heading, paragraph, room, scope
+
+_FIELDS = {field.name: field for field in fields(RegionLook)}
+_SIZE = Field(
+    "brush", float, 0.03, "The brush's radius, as a part of the picture's width.", 0.003, 0.2, True, ()
+)
+_HINTS = {
+    Tool.OBJECT: "Click an object. Shift adds another, and Ctrl takes one away.",
+    Tool.MATERIAL: "Click a material. Shift adds another, and Ctrl takes one away.",
+    Tool.BRUSH: "Paint inside a thing: the stroke spreads to its edges. Ctrl erases; Esc starts afresh.",
+    Tool.GRADIENT: "Drag from where the change is whole to where it ends.",
+}
+_ALL = "All layers"
+
+
+def show_regions(ui: UiState, controls: Controls) -> None:
+    session = ui.session
+    assert session.stage
+    width = (room() - 2 * (len(_HINTS) - 1)) / len(_HINTS)
+    for index, tool in enumerate(_HINTS):
+        if index:
+            imgui.same_line(0, 2)
+        with scope(tool.value, index > 1 or session.stage.tree.mattes.of_kind(tool.value)):
+            if button(tool.value, ui.tool is tool, width):
+                ui.tool = tool
+    paragraph(_HINTS[ui.tool])
+    if ui.tool is Tool.BRUSH and (change := controls.show(_SIZE, "Size", ui.brush, False, f"{ui.brush:.1%}")):
+        ui.brush = min(max(change.value or _SIZE.default, 0.001), 1.0)
+    for name in session.look.regions:
+        with scope(name):
+            if button(style.printable(name), name == session.region, room() - 62):
+                session.region = None if name == session.region else name
+            imgui.same_line(0, 2)
+            if button("Delete", width=room(), flat=True):
+                delete_region(session, name)
+    if region := session.look.regions.get(session.region or ""):
+        with scope("region"):
+            _show_region(ui, controls, str(session.region), region)
+
+
+def _show_region(ui: UiState, controls: Controls, name: str, region: RegionLook) -> None:
+    session = ui.session
+    assert session.stage
+
+    def setting(key: str, label: str, text: str = "", usual: Any = None) -> None:
+        value = getattr(region, key)
+        if change := controls.show(
+            _FIELDS[key], label, usual if value is None else value, value != _FIELDS[key].default, text
+        ):
+            session.edit({f"regions.{name}.{key}": change.value})
+
+    heading(style.printable(name))
+    words = [
+        kind if (kind := entry.partition(":")[0]).lstrip("-") in DRAWN else entry for entry in region.entries
+    ]
+    paragraph(", ".join(words) or "The whole picture")
+    labels = {f"{row.label}, {row.name}": row.name for row in session.stage.content.rows.values()}
+    if picked := choice("Acts on", ", ".join(region.named_leaves) or _ALL, lambda: [_ALL, *labels]):
+        session.edit({f"regions.{name}.leaves": [labels[picked]] if picked in labels else None})
+    setting("exposure", "Exposure", f"{region.exposure:+.2f} stops")
+    with scope("strength", session.look.preset == "auto"):
+        setting("strength", "Strength", usual=session.look.strength)
+    box = region.boxes.get(EVERY_LEAF, LeafLook())
+    show_tones(controls, box, lambda key, value: session.edit({f"regions.{name}.boxes.*.{key}": value}))
+    setting("saturation", "Colour")
+    setting("tint", "Tint")

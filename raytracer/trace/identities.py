@@ -1,0 +1,82 @@
+"""Cryptomatte: which objects and materials each pixel's camera rays meet first."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from layerkit.mattes import Cryptomatte, Mattes, id_of
+from layerkit.support.kernels import for_bands
+from raytracer.scenefile.objects import Part
+from raytracer.scenefile.schema import Description
+from raytracer.support.jit import entry
+from raytracer.support.records import Array, World
+from raytracer.support.simd import load, vector
+from raytracer.support.vectors import FAR, combine, normalize
+from raytracer.trace.intersect import nearest_shape
+from raytracer.trace.sampling import next_key, square_point
+
+RANKS = 4
+SAMPLES = 16
+"""These are the render's own first samples."""
+_AREA_LIGHTS = "area lights"
+_BAND_ROWS = 64
+
+
+def mattes(description: Description, world: World, size: tuple[int, int], seed: int) -> Mattes:
+    """An object is called by its `label`, its part's name, or else its type and its number."""
+    objects = [
+        item.label or (item.name if isinstance(item, Part) else f"{item.__struct_config__.tag}{index + 1}")
+        for index, item in enumerate(description.objects)
+    ]
+    named = {
+        "CryptoObject": (objects, world.owners),
+        "CryptoMaterial": (list(description.materials), world.shapes["material"]),
+    }
+    ids = {layer: _ids([*names, _AREA_LIGHTS], owners) for layer, (names, owners) in named.items()}
+    (width, height), shape = size, (RANKS, size[1], size[0])
+    found = {layer: (np.zeros(shape, np.uint32), np.zeros(shape, np.float32)) for layer in named}
+    for top in range(0, height, _BAND_ROWS):
+        met = np.empty((min(_BAND_ROWS, height - top), width, SAMPLES), np.int32)
+        for_bands(len(met), partial(_meet, world, met, top, height, seed))
+        for layer, (ranked, parts) in found.items():
+            _rank(ids[layer][met], ranked[:, top : top + len(met)], parts[:, top : top + len(met)])
+    return Mattes(
+        tuple(
+            Cryptomatte(
+                layer, tuple(zip(*found[layer], strict=True)), {n: id_of(n) for n in [*names, _AREA_LIGHTS]}
+            )
+            for layer, (names, _) in named.items()
+        )
+    )
+
+
+def _ids(names: Sequence[str], owners: Array) -> Array:
+    """For each shape; and last, 0 for a ray that meets none."""
+    return np.append(np.array([id_of(name) for name in names], np.uint32)[owners], np.uint32(0))
+
+
+def _rank(samples: Array, ids: Array, parts: Array) -> None:
+    ids[0], parts[0] = samples[..., 0], samples[..., 0] != 0
+    mixed = (samples != samples[..., :1]).any(2)
+    left = samples[mixed]
+    for rank in range(RANKS):
+        counts = (left[:, :, None] == left[:, None]).sum(2) * (left != 0)
+        best = np.take_along_axis(left, counts.argmax(1)[:, None], 1)
+        ids[rank][mixed], parts[rank][mixed] = best[:, 0], counts.max(1) / SAMPLES
+        left = np.where(left == best, np.uint32(0), left)
+
+
+@entry
+def _meet(world: World, met: Array, top: int, height: int, seed: int, start: int, stop: int) -> None:
+    setup, width = world.setup[0], met.shape[1]
+    for y in range(start, stop):
+        for x in range(width):
+            key = next_key(next_key(seed) + ((top + y) << 32) + x)
+            for index in range(SAMPLES):
+                u, v = square_point(key, index)
+                place = vector((x + u) / width - 0.5, (0.5 * height - top - y - v) / width, 1.0)
+                direction = normalize(combine(setup.to_ray, place))
+                met[y, x, index] = nearest_shape(
+                    world.nodes, world.shapes, load(setup.eye), direction, FAR, y < 0
+                )[0]
