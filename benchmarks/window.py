@@ -30,7 +30,7 @@ Row = tuple[str, str, float, str]
 SECONDS = 3.0
 TARGET = "at least 30"
 _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
-LIGHT_SLIDER = (100, 552)
+LIGHT_SLIDER = (100, 530)
 
 
 def four_leaves() -> LayerTree:

@@ -19,7 +19,7 @@ from tests.helpers import blender, cli, room, save_exr
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN_HERE = ("README", "auto", "format", "inputs", "looks", "pipeline", "python", "renderers")
+RUN_HERE = ("README", "auto", "format", "inputs", "looks", "pipeline", "python", "regions", "renderers")
 
 
 @pytest.fixture
@@ -80,8 +80,16 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_and_every_key_of_a_look_is_documented():
-    api, looks = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("python", "looks"))
+    api, looks, regions = (
+        (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("python", "looks", "regions")
+    )
+    looks += regions.replace("boxes.LEAF", "boxes")
     assert [name for name in layerkit.__all__ if f"`{name}`" not in api] == []
-    records = (layerkit.Look, layerkit.LeafLook, layerkit.LightLook, layerkit.Display)
-    keys = {field.name for record in records for field in fields(record)} - {"display", "leaves", "lights"}
+    records = (layerkit.Look, layerkit.LeafLook, layerkit.LightLook, layerkit.RegionLook, layerkit.Display)
+    keys = {field.name for record in records for field in fields(record)} - {
+        "display",
+        "leaves",
+        "lights",
+        "regions",
+    }
     assert [key for key in keys if f"`{key}`" not in looks] == []

@@ -81,6 +81,12 @@ def test_a_frozen_look_keeps_its_pixels(source, name, version):
     assert steps_apart(load_codes("out.png"), load_codes(saved / f"{name}.png")) <= 1
 
 
+def test_regions_and_plain_controls_of_version_2_keep_their_pixels():
+    saved = FIXTURES / "pixels-v2"
+    cli("compose -o out.png --white-luminance 100", PIXELS / "render.1.exr", "--look", saved / "graded.toml")
+    assert steps_apart(load_codes("out.png"), load_codes(saved / "graded.png")) <= 1
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_statistics_keep_their_pixels(version):
     saved = FIXTURES / f"pixels-v{version}"

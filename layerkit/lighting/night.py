@@ -8,6 +8,8 @@ from layerkit.tree import LayerTree, Pair
 def at_night(tree: LayerTree, amount: float) -> LayerTree:
     """What rods see is taken from every leaf, and becomes the leaf `I_night`."""
     rods, seen = night_vision(Frame(tree.collapse(), tree.metadata, tree.alpha), amount)
+    if not rods.any():
+        return tree
     dimmed = tree.with_illumination(
         {leaf.name: leaf.illumination * (1 - rods[..., None]) for leaf in tree.leaves}
     )

@@ -2,12 +2,11 @@
 
 Tumblin, Hodgins and Guenter (1999), section 6 and Eq. 20. shaders/foveal.glsl is the twin of `shown`.
 
-m of Eq. 19 is held at 1 or below, because more would overshoot the display and clip the fovea; but the
-default needs no such limit where the scale is known. Beyond that, `published` is Eq. 20 as printed, applied
-to luminance. It centres the curve between the scene's extremes, which leaves a shadow dark when it is looked
-at, turns lamps grey at night, and lifts black. So the default puts the fovea where Eq. 17 does, follows Eq.
-17 down to black, and approaches white on the upper half of sig(). It takes each channel through the curve, so
-that no colour is ever clipped.
+`published` is Eq. 20 as printed, applied to luminance, with m of Eq. 19 held at 1 or below, because more
+would overshoot the display and clip the fovea. It centres the curve between the scene's extremes, which
+leaves a shadow dark when it is looked at, turns lamps grey at night, and lifts black. So the default puts the
+fovea where Eq. 17 does, follows Eq. 17 down to black, and approaches white on the upper half of sig(). It
+takes each channel through the curve, so that no colour is ever clipped.
 """
 
 import math
@@ -88,22 +87,19 @@ class Retina:
         """The curve for an eye adapted to 2^stops cd/m²."""
         seen = settings.gamma(2**stops)
         gamma = seen if settings.published else max(seen, settings.least_gamma, 1e-3)
-        m = min(settings.scale(gamma), 1.0)
         adaptation = stops - math.log2(self.frame.white_luminance)
         if settings.published:
-            low, high = self.extremes
+            (low, high), m = self.extremes, min(settings.scale(gamma), 1.0)
             sig = LimitBox(2**adaptation, low, high, settings.contrast, gamma).solve()  # Eq. 20
             inverse_k = 1 / sig.k if sig.k < 1e30 else 0.0
             return FovealCurve(adaptation, sig.g, inverse_k, sig.log_centre / math.log(2) + math.log2(m), 0.0)
-        known = self.frame.metadata.white_luminance is not None
-        m = settings.scale(seen) if known else m
-        level = math.log2(m * settings.display_adaptation / settings.display_luminance)  # Eq. 17
-        # The brightest things in a scene stay light when they are looked at, as they do under Eq. 20. Where
-        # the scale is known, they gain no more than they outshine the scene, so even light keeps its level.
-        bright = gamma * (adaptation - self.frame.percentile_stops(100 - TAIL))
-        if known:
-            bright = min(bright, level + gamma * (adaptation - self.frame.percentile_stops(50)))
-        level = max(level, bright)
+        level = math.log2(
+            settings.scale(seen) * settings.display_adaptation / settings.display_luminance
+        )  # Eq. 17
+        # The brightest things in a scene stay light when they are looked at, as they do under Eq. 20. But
+        # they gain no more than they outshine the scene, so that even light keeps its level.
+        top, middle = (gamma * (adaptation - self.frame.percentile_stops(p)) for p in (100 - TAIL, 50))
+        level = max(level, min(top, level + middle))
         centre = min(2**level, _BRIGHTEST_FOVEA)
         return FovealCurve(adaptation, gamma * (1 + centre) / (1 - centre), centre, math.log2(centre), gamma)
 

@@ -42,14 +42,14 @@ def graded(
         return np.maximum(image @ np.array(weights, np.float32), 0)
 
     whole = luminance_of(scene.beauty)
-    shown = luminance_of(Composition(scene, boxes, weights, Look(finish=0)).image())
+    shown = Composition(scene, boxes, weights, Look(finish=0)).image()
     for region in look.regions.values():
         leaves = [leaf for leaf in tree.leaves if region.acts_on(leaf.name)]
         if not (leaves and changes_anything(region)) or not (mask := selector.mask(region.entries)).any():
             continue
         light = scene.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
         luminance = luminance_of(light)
-        share, common = _weighed(mask, shown)[..., None], _common_factor(region, light, luminance)
+        share, common = _weighed(mask, shown), _common_factor(region, light, luminance)
         if (
             all(kind_of(leaf.kind).is_source and boxes[leaf.name].shared for leaf in leaves)
             and not region.boxes
@@ -57,7 +57,7 @@ def graded(
             # A sky or a lamp lies beside the surfaces, not over them. It is a mask, with a clean edge.
             part = np.minimum(luminance / np.maximum(whole, 1e-30), 1)
             share, leaves = (
-                share * _weighed(part, shown / np.maximum(whole, 1e-30))[..., None],
+                share * _weighed(part, shown / np.maximum(scene.beauty, 1e-30)),
                 list(tree.leaves),
             )
         blended = (1 + share * (common - 1)).astype(np.float32)
@@ -95,24 +95,21 @@ def _common_factor(region: RegionLook, light: Image, luminance: Plane) -> Any:
     return factor * np.divide(wanted, light, out=np.ones_like(light), where=light > 1e-4 * grey)
 
 
-def _weighed(mask: Plane, luminance: Plane) -> Plane:
+def _weighed(mask: Any, light: Any) -> Any:
     """A pixel that a window half covers has nearly all of its light from the window. Darkened by only half,
     it would be a bright fringe. So on an edge, each side counts by the light of the whole pixels nearby.
     """
-    edge = (mask > 0) & (mask < 1)
+    edge, share = (mask > 0) & (mask < 1), np.repeat(mask[..., None], 3, 2)
     if not edge.any():
-        return mask
-    levels: list[Any] = []
+        return share
+    part, sides, near = mask[edge][:, None], [], np.ones((edge.sum(), 1), bool)
     for pure in (mask > 1 - _PURE, mask < _PURE):
-        weight = gaussian(pure, _EDGE_SIGMA)[edge]
-        levels.append(gaussian(luminance * pure, _EDGE_SIGMA)[edge] / np.maximum(weight, 1e-9))
-        levels.append(weight > 0.005)
-    inside, near_inside, outside, near_outside = levels
-    part, share = mask[edge], mask.copy()
-    whole = part * inside + (1 - part) * outside
-    share[edge] = np.divide(
-        part * inside, whole, out=part.copy(), where=near_inside & near_outside & (whole > 0)
-    )
+        weight = gaussian(pure, _EDGE_SIGMA)[edge][:, None]
+        sums = np.stack([gaussian(light[..., c] * pure, _EDGE_SIGMA)[edge] for c in range(3)], -1)
+        sides.append(np.maximum(sums, 0) / np.maximum(weight, 1e-9))
+        near &= weight > 0.005
+    whole = part * sides[0] + (1 - part) * sides[1]
+    share[edge] = np.divide(part * sides[0], whole, out=share[edge], where=near & (whole > 0))
     return share
 
 

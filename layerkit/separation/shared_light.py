@@ -206,7 +206,7 @@ def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
     np.maximum(total, _LEAST, out=total)
     for share in (lamp, source, matte, gloss):
         share /= total
-    if tree.metadata.estimated or tree.is_flat:
+    if tree.metadata.estimated or "image" in tree.pairs:
         return _Hints(np.zeros_like(total), lamp, source, np.zeros_like(total))
     if tree.alpha is not None:
         surface /= np.where(tree.alpha[thin] > 1e-4, tree.alpha[thin], np.float32(1))[..., None]

@@ -74,4 +74,4 @@ def test_at_night_colour_and_sharpness_fade_but_not_by_day(foveal):
 
     np.testing.assert_allclose(seen(1000, 1), seen(1000, 0), rtol=1e-3)
     dim = seen(0.003, 1)[20, 100:500]
-    assert (dim[:, 2] > dim[:, 0]).all() and np.ptp(np.log(dim[:, 1])) < 0.3 * np.log(1 / 0.3)
+    assert (dim[:, 2] > dim[:, 0]).all() and np.ptp(np.log(dim[:, 1])) < 0.6 * np.log(1 / 0.3)

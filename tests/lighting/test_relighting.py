@@ -18,7 +18,7 @@ CHANGES = {"lights.key.stops": 2, "lights.key.colour": [1, 0.5, 0.25], "lights.f
 )
 @pytest.mark.parametrize("preset", ["linear", "auto"])
 def test_relighting_comes_before_compression(groups, preset):
-    scene, look = LayerTree({"d": Pair(K, KEY + FILL)}, light_groups=groups), Look(preset=preset)
+    scene, look = LayerTree({"d": Pair(K, KEY + FILL)}, light_groups=groups), Look(meter="mix", preset=preset)
     wanted = compose(LayerTree({"d": Pair(K, KEY * [4, 2, 1])}), look)
     np.testing.assert_allclose(compose(scene, look.updated(CHANGES)), wanted, rtol=1e-3)
 

@@ -101,9 +101,10 @@ def test_blenders_names_have_their_hashes_and_cover_the_surfaces(corpus):
 
 def test_the_tracers_matte_of_a_ball_has_its_area(folder):
     (folder / "a.toml").write_text(
-        "[camera]\nposition = [0, 0, 5]\nlook_at = [0, 0, 0]\nfov = 90\n"
-        '[materials.clay]\ntype = "diffuse"\n[[objects]]\ntype = "sphere"\nmaterial = "clay"\nlabel = "ball"\n'
-        '[[lights]]\ntype = "point"\nposition = [0, 4, 4]\nintensity = 100\n'
+        "version = 1\n[camera]\nposition = [0, 0, 5]\nlook_at = [0, 0, 0]\nfov = 90\n"
+        '[materials.clay]\ntype = "diffuse"\n'
+        '[[objects]]\ntype = "sphere"\nmaterial = "clay"\nlabel = "ball"\n'
+        '[[lights]]\ntype = "point"\nposition = [0, 4, 4]\ncandela = 100\n'
     )
     mattes = raytracer.render(raytracer.load_scene("a.toml"), size=(64, 64), samples=1).mattes
     for kind, name in (("object", "ball"), ("material", "clay")):

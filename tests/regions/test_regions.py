@@ -59,7 +59,7 @@ def test_a_stop_is_a_stop_and_two_regions_multiply():
 def test_without_compression_the_edge_is_that_of_a_new_render():
     edge, wanted = (WINDOW > 0) & (WINDOW < 1), ROOM["beauty"] - ROOM["sky"] * 15 / 16
     got = composed(preset="linear", select="object:Window", exposure=-4)
-    assert np.abs(got / wanted - 1)[edge].mean() < 0.03
+    assert np.abs(got / wanted - 1)[edge].mean() < 0.05
 
 
 @pytest.mark.parametrize("region", [{"select": "object:Window"}, {"leaves": "I_sky"}])

@@ -158,6 +158,8 @@ class Stage:
     sight: Sight | None
     pyramids: LeafPyramids | None
     outline: Overlay | None
+    exposure: float
+    """The plain one, of the scene that the look meters."""
 
     @property
     def room(self) -> Darkroom:
@@ -209,6 +211,7 @@ class Staging:
             content.sight if request.mode is Mode.FOVEAL else None,
             content.pyramids if request.mode is Mode.GAZE else None,
             edge,
+            plain_exposure(self.room.metered(look).beauty, self.room.tree),
         )
 
     @cached_property

@@ -91,7 +91,7 @@ def plan(session: Session, stage: Stage) -> Plan:
         metadata.luminance_weights,
         metadata.colour_space,
         look.display,
-        content.previews.exposure * 2**look.exposure,
+        stage.exposure * 2**look.exposure,
         session.clipping,
         glows=content.glows,
     )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from layerkit import tree
 from layerkit.errors import LayerkitError
 from layerkit.viewer.gl.painter import Painter, Surface
+from layerkit.viewer.loading.stage import Content
 from layerkit.viewer.state.commands import press
 from layerkit.viewer.state.plan import Plan, plan
 from layerkit.viewer.state.ui_state import UiState
@@ -125,6 +126,12 @@ class Application:
                 stale_readout = wanted != self.drawn and self.ui.pixel  # It is a frame behind.
                 if stale_readout or not current:
                     self._due = 0
+                if (
+                    current
+                    and not (hurried or session.transport)
+                    and not self._upload_leaves(session.stage.content)
+                ):
+                    self._due = 0
                 self.drawn = wanted if current else self.drawn
             if self.drawn:
                 self._paint(self.drawn, surface, area, hurried)
@@ -132,6 +139,11 @@ class Application:
             self.drawn = None
             session.tell(f"The picture cannot be drawn: {' '.join(str(error).split())[:300]}", warning=True)
         return current
+
+    def _upload_leaves(self, content: Content) -> bool:
+        """While all have one gain they are not drawn, but the first drag of one should not have to wait."""
+        patches = [patch for images in content.leaves.values() for patch in images if patch]
+        return self.painter.textures.upload(patches, content.framing.window, _UPLOAD_SECONDS)
 
     def _paint(self, drawn: Plan, surface: Surface, area: tree.Window, hurried: bool) -> None:
         placement, cut = self.ui.camera.placement, self._cut(area)

@@ -1,5 +1,6 @@
 """The regions: the tools that make them, their list, and the controls of the one that is chosen."""
 
+import math
 from typing import Any
 
 from imgui_bundle import imgui
@@ -17,6 +18,7 @@ _FIELDS = {field.name: field for field in fields(RegionLook)}
 _SIZE = Field(
     "brush", float, 0.03, "The brush's radius, as a part of the picture's width.", 0.003, 0.2, True, ()
 )
+_WARMTH = Field("warmth", float, 0.0, "The tint's red over its blue, in stops.", -2.0, 2.0, False, ())
 _HINTS = {
     Tool.OBJECT: "Click an object. Shift adds another, and Ctrl takes one away.",
     Tool.MATERIAL: "Click a material. Shift adds another, and Ctrl takes one away.",
@@ -76,4 +78,10 @@ def _show_region(ui: UiState, controls: Controls, name: str, region: RegionLook)
     box = region.boxes.get(EVERY_LEAF, LeafLook())
     show_tones(controls, box, lambda key, value: session.edit({f"regions.{name}.boxes.*.{key}": value}))
     setting("saturation", "Colour")
+    red, green, blue = (max(channel, 1e-3) for channel in region.tint)
+    warmth = math.log2(red / blue)
+    if change := controls.show(_WARMTH, "Warmth", warmth, red != blue, f"{warmth:+.2f}"):
+        level, lean = math.sqrt(red * blue), 2 ** (min(max(change.value or 0, -8), 8) / 2)
+        tint = [round(channel, 4) for channel in (level * lean, green, level / lean)]
+        session.edit({f"regions.{name}.tint": tint})
     setting("tint", "Tint")

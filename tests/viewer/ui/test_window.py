@@ -35,6 +35,7 @@ def grip(user, name):
 def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved_look(launch):
     user = launch()
     user.until_sees(before := picture())
+    user.until(lambda: user.app.painter.textures.uploads >= 9)  # Three of the whole, and two for each leaf.
     uploads, measured = user.app.painter.textures.uploads, layerkit.measure(STUDIO)["I_d"]
     for name, across, down in (("max", -40, 0), ("min", 12, 0), ("adaptation", 20, 0), ("contrast", 0, 20)):
         x, y = grip(user, name)
@@ -68,7 +69,7 @@ def test_every_setting_of_a_leaf_has_a_control(launch):
         user.slide(label, 12)
     user.click("Tint")
     x, y = user.find("Tint")
-    user.move(x + 60, y + 80)  # The picker opens below its swatch.
+    user.move(x - 50, y + 150)  # The picker opens below its swatch.
     user.do("click", 1)
     user.press("Escape")
     user.click("Limit box")
@@ -76,8 +77,11 @@ def test_every_setting_of_a_leaf_has_a_control(launch):
         user.slide(label, 12)
     user.double_click("Max")
     user.type("7.25")
+    user.do("click", "--repeat", 3, 5)  # Scrolls the panel.
     user.click("Keep black")
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int))
+    user.move(*user.find("Max"))
+    user.do("click", "--repeat", 5, 4)
     user.click("Mute")
     leaf = user.session.look.leaves["I_d"]
     assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)}
@@ -141,6 +145,7 @@ def test_regions_are_picked_and_painted_and_the_export_equals_the_window(launch)
     left, top = user.ui.camera.placement.to_screen((60, 80))
     user.drag((left, top), 90, 20)
     user.slide("Colour", -100)
+    user.slide("Warmth", 40)
     regions = user.session.look.regions
     assert regions["mirror"].exposure < -0.5 and regions["Brush"].saturation < 0.5
     user.press("Escape", "ctrl+e")
