@@ -75,6 +75,14 @@ class Darkroom:
         key = scene, look.regions, look.preset, look.strength, look.meter, look.display, boxes, own
         return self._graded.get(key, lambda: graded(scene, look, boxes, self.selector, at_strength))
 
+    def light_factors(self, look: Look) -> dict[str, list[float]]:
+        """What the look multiplies each changed group's red, green and blue by."""
+        mixer, lights = (
+            self._clean_mixer if look.denoise else self._mixer,
+            changed_lights(look, self.tree.light_groups),
+        )
+        return {name: mixer.factor(name, light).tolist() for name, light in lights.items()}
+
     def idle_settings(self, look: Look) -> list[str]:
         """A sentence for each thing in the look that can do nothing to this tree."""
         leaves = [leaf.name for leaf in self.relight(look).tree.leaves]

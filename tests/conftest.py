@@ -30,3 +30,10 @@ def folder(tmp_path, monkeypatch):
     """Work in an empty folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture(scope="session")
+def blender_python():
+    if not (python := os.environ.get("LAYERKIT_BLENDER")):
+        pytest.skip("LAYERKIT_BLENDER does not name a Python with the bpy package")
+    return python

@@ -3,6 +3,8 @@
 In Blender 3 to 5, open this file in the Text Editor and press Run Script. Or, for one render:
 
     blender -b scene.blend -P blender_enable_passes.py -o //render.#### -f 1
+
+The add-on holds this same file.
 """
 
 import bpy
@@ -11,7 +13,7 @@ LOBES, PARTS = ("diffuse", "glossy", "transmission"), ("color", "direct", "indir
 CYCLES_PASSES = [*(f"{lobe}_{part}" for lobe in LOBES for part in PARTS), "emit", "environment"]
 
 
-def enable_passes(scene: bpy.types.Scene) -> None:
+def switch_on_passes(scene: bpy.types.Scene) -> None:
     for layer in scene.view_layers:
         for name in CYCLES_PASSES:  # EEVEE writes those of them that it has.
             setattr(layer, f"use_pass_{name}", True)
@@ -19,10 +21,18 @@ def enable_passes(scene: bpy.types.Scene) -> None:
             layer.cycles.use_pass_volume_direct = layer.cycles.use_pass_volume_indirect = True
         else:
             layer.eevee.use_pass_volume_direct = True
+
+
+def save_as_multilayer(scene: bpy.types.Scene) -> None:
     output = scene.render.image_settings
     if hasattr(output, "media_type"):  # Blender 5
         output.media_type = "MULTI_LAYER_IMAGE"
     output.file_format = "OPEN_EXR_MULTILAYER"
+
+
+def enable_passes(scene: bpy.types.Scene) -> None:
+    switch_on_passes(scene)
+    save_as_multilayer(scene)
 
 
 if __name__ == "__main__":

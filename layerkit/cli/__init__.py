@@ -11,7 +11,18 @@ import typer
 import layerkit
 from layerkit.cli import console
 
-COMMANDS = ("demo", "render", "compose", "view", "tonemap", "enhance", "compare", "info", "convert")
+COMMANDS = (
+    "demo",
+    "render",
+    "compose",
+    "view",
+    "tonemap",
+    "enhance",
+    "compare",
+    "info",
+    "convert",
+    "blender_addon",
+)
 """In the order of the help. `layerkit.cli.NAME` has the function `NAME`."""
 
 
@@ -42,7 +53,7 @@ def application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     for name in COMMANDS:
-        app.command(name)(getattr(import_module(f"layerkit.cli.{name}"), name))
+        app.command(name.replace("_", "-"))(getattr(import_module(f"layerkit.cli.{name}"), name))
     return app
 
 

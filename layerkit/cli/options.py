@@ -33,6 +33,7 @@ Bits = Annotated[int | None, option("--bits", "N", "8 or 16 for PNG and TIFF; 32
 
 Mapping = Annotated[Path | None, option("--mapping", "FILE", "Names the passes of another renderer.")]
 Layer = Annotated[str | None, option("--layer", "NAME", "The view layer, or the one pass to show.")]
+Sky = Annotated[Path | None, option("--sky", "FILE", "Lights a scene with this HDR panorama.")]
 Eye = Annotated[str | None, option("--eye", "NAME", "The stereo view, such as left.")]
 InputSpace = Annotated[
     str | None,

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
 
 
 def names_scene(paths: Sequence[Path]) -> bool:
-    """A TOML file; or a bare word that is the name of a built-in scene, or of nothing at all."""
+    """A TOML or glTF file; or a bare word that is the name of a built-in scene, or of nothing at all."""
     path = paths[0]
     bare = len(path.parts) == 1 and path.name.isalpha() and not path.exists()
-    return len(paths) == 1 and (path.suffix.casefold() == ".toml" or bare)
+    return len(paths) == 1 and (path.suffix.casefold() in (".toml", ".gltf", ".glb") or bare)
 
 
 class SceneSource(Source):
@@ -23,8 +23,10 @@ class SceneSource(Source):
 
     activity = "Rendering"
 
-    def __init__(self, path: Path, size: tuple[int, int] | None, samples: int | None) -> None:
-        self.title = path.name
+    def __init__(
+        self, path: Path, size: tuple[int, int] | None, samples: int | None, sky: Path | None = None
+    ) -> None:
+        self.title, self._sky = path.name, sky
         self._path, self._size, self._samples = path, size, samples
         self._files: Sequence[Path] = (path,)
 
@@ -34,7 +36,7 @@ class SceneSource(Source):
     def load(self) -> "Scene":
         import raytracer
 
-        scene = raytracer.load_scene(self._path)
+        scene = raytracer.load_scene(self._path, sky=self._sky)
         self._files = scene.files
         return scene
 

@@ -1,7 +1,7 @@
 """`layerkit view`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -43,6 +43,11 @@ def view(
     frames: batch.Frames = None,
     size: Annotated[str | None, options.option("--size", "WxH", "Of a scene's render, in pixels.")] = None,
     samples: Annotated[int | None, options.option("--samples", "N", "Of a scene, for each pixel.")] = None,
+    sky: options.Sky = None,
+    listen: Annotated[
+        bool,
+        Option("--listen", help="Show what renderers send in tev's protocol. IN may be a HOST:PORT."),
+    ] = False,
 ) -> None:
     """Adjust every layer live, in a window with a foveal mode."""
     from layerkit.cli.render import parse_size
@@ -87,14 +92,21 @@ def view(
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:
         if names_scene(paths) and frames is None:
-            return SceneSource(paths[0], pixels, samples)
+            return SceneSource(paths[0], pixels, samples, sky)
         return find_source(paths, reading, frames)
 
+    if listen:
+        if screenshot or len(inputs or ()) > 1:
+            raise LayerkitError("--listen opens a window, and takes at most one HOST:PORT")
+        run_window(
+            Documents(session, look_file, opener), _listener(str(inputs[0]) if inputs else "", session)
+        )
+        return
     source = opener(inputs, frames) if inputs else None
     if isinstance(source, SceneSource):
         source.load()
-    elif inputs and (size or samples is not None):
-        raise LayerkitError(f"{inputs[0]}: is not a scene, and --size and --samples are for scenes")
+    elif inputs and (size or sky or samples is not None):
+        raise LayerkitError(f"{inputs[0]}: is not a scene, and --size, --samples and --sky are for scenes")
     if screenshot is None:
         run_window(Documents(session, look_file, opener), source)
         return
@@ -110,3 +122,17 @@ def view(
     with console.progress("Tracing") as progress:
         codes = draw_alone(session, source, progress, bits, alpha=form != "JPEG")
     write_codes(screenshot, codes, look.display)
+
+
+def _listener(address: str, session: Any) -> Any:
+    from layerkit.viewer.loading.listener import Listener, is_local
+
+    listener = Listener(address, session.reading, session.tell)
+    session.check_first = lambda room: None  # A stranger's first picture must not close the window.
+    console.say(f"Listening on {listener.title}.")
+    if not is_local(listener.host):
+        console.say(
+            "warning: anyone who can reach that address can show pictures here, and fill memory. "
+            "There is no password and no encryption. Only programs on this machine can open its files"
+        )
+    return listener

@@ -51,6 +51,7 @@ def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
         "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
         "contrast": _contrast(room.unlit),
         "light_groups": list(tree.light_groups),
+        "light_factors": room.light_factors(look),
         "names": {layer.kind: sorted(layer.manifest) for layer in tree.mattes.cryptomattes},
         "channels": list(tree.mattes.channels),
         "preset": look.preset,

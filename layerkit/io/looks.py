@@ -32,8 +32,8 @@ def load_look(path: FilePath) -> Look:
 
 def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | None = None) -> None:
     """Write a look. Values that were `measured` are added as comments, ready to be switched on and edited."""
-    folder = os.path.dirname(os.path.abspath(path))
-    data = with_masks(checked_look(look), lambda mask: _relative(mask, folder)).as_data()
+    look, folder = checked_look(look), os.path.dirname(os.path.abspath(path))
+    data = with_masks(look, lambda mask: _relative(mask, folder)).as_data()
     leaves, lights, regions, display = (
         data.pop(section, {}) for section in ("leaves", "lights", "regions", "display")
     )

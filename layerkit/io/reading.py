@@ -1,6 +1,6 @@
 """The one way in: any file, list of files or folder becomes a layer tree."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -17,7 +17,7 @@ from layerkit.io.aov.recognition import Reading, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
 from layerkit.io.frame_names import as_frame
-from layerkit.io.passes import Passes
+from layerkit.io.passes import Passes, Plane
 from layerkit.separation.reconcile import compare, reconcile
 from layerkit.tree import Image, LayerTree, Pair
 
@@ -82,6 +82,20 @@ def read_with_report(
 ) -> tuple[LayerTree, Report]:
     """The tree, and what was recognised on the way. Estimating layers calls `progress(done, total)`."""
     options = options or ReadOptions()
+    mappings = _checked(options)
+    return _interpret(_open(source, options, mappings), options, mappings, source_files(source), progress)
+
+
+def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions | None = None) -> LayerTree:
+    """Planes of one size, named as an EXR's channels are."""
+    options = options or ReadOptions()
+    mappings, passes = _checked(options), exr.passes_of(name, channels)
+    encodings.decode(passes, options.colour_space, options.ocio_config)
+    return _interpret(passes, options, mappings, [], None)[0]
+
+
+def _checked(options: ReadOptions) -> Sequence[PassMapping]:
+    """Returns the mappings to try."""
     if options.white_luminance is not None and not 0 < options.white_luminance < 1e30:
         raise LayerkitError(f"the white luminance must be a positive number, not {options.white_luminance}")
     if options.estimate not in ("auto", "none"):
@@ -90,8 +104,16 @@ def read_with_report(
         if options.estimate not in ESTIMATORS:
             hint = nearest(options.estimate, [*ESTIMATORS, "none"])
             raise LayerkitError(f"'{options.estimate}' is not a way to estimate layers. {hint}")
-    mappings = built_in_mappings() if options.mapping is None else (load_mapping(options.mapping),)
-    passes = _open(source, options, mappings)
+    return built_in_mappings() if options.mapping is None else (load_mapping(options.mapping),)
+
+
+def _interpret(
+    passes: Passes,
+    options: ReadOptions,
+    mappings: Sequence[PassMapping],
+    paths: list[Path],
+    progress: Progress | None,
+) -> tuple[LayerTree, Report]:
     if options.white_luminance is not None:
         passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
     report = Report(passes.source, passes.format, views=passes.views, colour_space_from=passes.decided_by)
@@ -121,7 +143,7 @@ def read_with_report(
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if reading and options.layer is None:
-        passes.notes += _left_out(source, reading, report, [n for n in report.ignored if n in colours])
+        passes.notes += _left_out(paths, reading, report, [n for n in report.ignored if n in colours])
     report.repaired = passes.repaired
     if passes.repaired:
         passes.notes.append(f"{passes.repaired} NaN or infinite values were set to 0")
@@ -171,7 +193,7 @@ def _open_file(path: Path, options: ReadOptions) -> Passes:
     return passes
 
 
-def _left_out(source: Source, reading: Reading, report: Report, ignored: list[str]) -> list[str]:
+def _left_out(paths: list[Path], reading: Reading, report: Report, ignored: list[str]) -> list[str]:
     """A word on passes that might have been used, in a picture that lacks some."""
     pictures = [
         n
@@ -184,7 +206,6 @@ def _left_out(source: Source, reading: Reading, report: Report, ignored: list[st
         return [
             f"{brief(pictures)}: not used. `layerkit info` says what was recognised, and --mapping names more"
         ]
-    paths = source_files(source)
     if not reading.lobes and len(paths) == 1 and (beside := folders.passes_beside(paths[0])):
         names = brief([str(path.relative_to(paths[0].parent)) for path in beside], 3)
         return [f"its passes may lie beside it ({names}). To use them, name them too, or their folder"]

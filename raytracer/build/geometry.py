@@ -194,7 +194,7 @@ def _grid_triangles(item: Object) -> int:
 def _tessellate(scene: Scene, item: Object) -> Triangles:
     match item:
         case objects.Mesh():
-            made = read_mesh(scene.locate(item.file), item.crease)
+            made = read_mesh(scene.locate(item.file), item.crease, item.piece)
         case objects.Box():
             made = meshes.rounded_box(np.array(item.size), item.bevel)
         case objects.Cylinder():

@@ -15,6 +15,7 @@ from raytracer.support.meshes import unit
 from raytracer.support.records import (
     BALL,
     DISC,
+    DOME,
     FACET,
     GLOW,
     LAMP,
@@ -79,6 +80,9 @@ class Lamps:
         index = self._add_panel(PORTAL, source, sky.luminance, shape.kind, shape.origins, shape.frames)
         self.records[index]["emission"] = 0
         self.records[index]["to_local"] = padded(np.linalg.inv(shape.frames[0]))
+
+    def add_dome(self, sky: schema.Sky) -> None:
+        self._add(DOME, schema.Emitter(0.0, group=sky.group), 0.0, strength=sky.luminance + 1e-9)
 
     def add_area(self, light: schema.Area) -> int:
         shape, area = rectangle(light), light.size[0] * light.size[1]

@@ -5,6 +5,8 @@ import math
 import msgspec
 import numpy as np
 
+from layerkit.filters.gaussian import gaussian
+from layerkit.filters.reduced import resized
 from raytracer.build import bvh
 from raytracer.build.geometry import Shapes, facing, pieces, rotations
 from raytracer.build.lamps import Lamps, rectangle
@@ -38,11 +40,24 @@ def build_world(scene: Scene) -> World:
     description, lamps = scene.description, Lamps(scene.groups)
     materials = _materials(description)
     shapes, corners, nodes, owners = _geometry(_surfaces(scene, lamps), materials)
+    sky = description.sky
+    panorama = read_image(scene.locate(sky.file)) if sky and sky.file else None
+    if sky and panorama is not None:
+        lamps.add_dome(sky)
     table = np.array(lamps.records, records.LAMP)
     rank = np.where(table["kind"] == records.GLOW, len(scene.groups), table["group"])
     order = np.argsort(rank, kind="stable")
     shapes["lamp"] = np.append(np.argsort(order), NONE)[shapes["lamp"]]
     table, setup = table[order], _setup(scene)
+    if sky and panorama is not None:  # Its peak goes to `zenith`, so that the white is chosen for it.
+        peak = float(panorama.max()) or 1.0
+        setup["zenith"], setup["horizon"], setup["ground"] = sky.luminance * peak, 0, 0
+        setup["panorama"], setup["sky_turn"], panorama = (
+            len(description.textures),
+            sky.turn / 360,
+            panorama / peak,
+        )
+        setup["zenith"][:, 3] = 0
     _scale_to_white(table, setup)
     hotspots = [record(records.HOTSPOT, **msgspec.structs.asdict(spot)) for spot in description.hotspots]
     return World(
@@ -50,7 +65,7 @@ def build_world(scene: Scene) -> World:
         shapes,
         corners,
         materials,
-        *_textures(scene),
+        *_textures(scene, panorama),
         lamps=table,
         group_starts=np.searchsorted(rank[order], np.arange(len(scene.groups) + 1)),
         distant_lamps=np.flatnonzero(np.isin(table["kind"], (records.SUN, records.PORTAL))),
@@ -58,6 +73,7 @@ def build_world(scene: Scene) -> World:
         hotspots=np.array(hotspots, records.HOTSPOT),
         setup=setup,
         owners=owners,
+        dome=np.zeros(0) if panorama is None else _dome(panorama),
     )
 
 
@@ -136,20 +152,33 @@ def _materials(description: schema.Description) -> Array:
     return np.array(made, records.MATERIAL)
 
 
-def _textures(scene: Scene) -> tuple[Array, Array]:
-    """The textures, and the pixels of all their images."""
+def _textures(scene: Scene, panorama: Array | None) -> tuple[Array, Array]:
+    """The textures, with the sky's last; and the pixels of all their images."""
     made, texels = [], [np.zeros((0, 4), np.float32)]
+
+    def add_image(image: Array, tiles: tuple[float, float]) -> None:
+        layout = {"start": sum(map(len, texels)), "height": image.shape[0], "width": image.shape[1]}
+        made.append(record(records.TEXTURE, kind=records.IMAGE, to_local=np.diag([*tiles, 0]), **layout))
+        texels.append(padded(image.reshape(-1, 3)))
+
     for texture in scene.description.textures.values():
         if isinstance(texture, schema.Picture):
-            image = read_image(scene.locate(texture.file))
-            layout = {"start": sum(map(len, texels)), "height": image.shape[0], "width": image.shape[1]}
-            made.append(
-                record(records.TEXTURE, kind=records.IMAGE, to_local=np.diag([*texture.tiles, 0]), **layout)
-            )
-            texels.append(padded(image.reshape(-1, 3)))
+            image = read_image(scene.locate(texture.file), texture.image).clip(0, 1)
+            add_image(image * _rgb(texture.color).astype(np.float32), texture.tiles)
         else:
             made.append(_solid_texture(texture))
+    if panorama is not None:
+        add_image(panorama, (1, 1))
     return np.array(made, records.TEXTURE), np.concatenate(texels)
+
+
+def _dome(panorama: Array) -> Array:
+    """A cell counts by its light and its area. It borrows from those beside it, as the filtered image
+    does."""
+    light = gaussian(resized(panorama.mean(2), (records.DOME_ROWS, records.DOME_COLUMNS)), 0.5).astype(float)
+    area = np.sin(np.pi * (np.arange(records.DOME_ROWS) + 0.5) / records.DOME_ROWS)[:, None]
+    sums = np.cumsum((light + 0.01 * light.mean() + 1e-20) * area)
+    return np.append(0, sums / sums[-1])
 
 
 def _solid_texture(texture: schema.Solid) -> Array:
@@ -174,7 +203,12 @@ def _setup(scene: Scene) -> Array:
     width = 2 * math.tan(math.radians(camera.fov / 2))
     to_ray = facing(camera.position, camera.look_at, camera.up) * [[width], [width], [1]]
     setup = record(
-        records.SETUP, eye=camera.position, to_ray=to_ray, bounces=rules.bounces, caustics=rules.caustics
+        records.SETUP,
+        panorama=NONE,
+        eye=camera.position,
+        to_ray=to_ray,
+        bounces=rules.bounces,
+        caustics=rules.caustics,
     )
     if sky:
         setup["has_sky"], setup["sky_group"] = True, scene.groups.index(sky.group)

@@ -1,15 +1,18 @@
 """The meshes and images that a scene names."""
 
-import json
+import io
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
+from PIL import Image
 
 import layerkit
 from layerkit import colour
 from layerkit.errors import LayerkitError
+from layerkit.transfers import srgb_to_linear
+from raytracer.scenefile import gltf
+from raytracer.scenefile.objects import MAX_SHAPES
 from raytracer.support.meshes import Triangles, shaded
 from raytracer.support.records import Array
 
@@ -17,46 +20,72 @@ MESH_SUFFIXES = (".obj", ".gltf", ".glb", ".ply", ".stl")
 _DEFAULT_CREASE = 40.0
 
 
-def companions(path: Path) -> list[Path]:
-    """The files in which a glTF file keeps its vertices."""
-    if path.suffix.lower() != ".gltf":
-        return []
-    try:
-        names = [buffer["uri"] for buffer in json.loads(path.read_bytes()).get("buffers", ())]
-        return [path.parent / unquote(name) for name in names if not name.startswith("data:")]
-    except (OSError, ValueError, KeyError, AttributeError, TypeError) as error:
-        raise LayerkitError(f"{path}: cannot be read as glTF: {error}") from None
+def read_image(path: Path, index: int | None = None) -> Array:
+    """An image, or one of those in a glTF file, as linear Rec. 709."""
+    if index is None:
+        tree = layerkit.read(path, estimate="none")
+        return colour.convert(tree.collapse(), tree.metadata.colour_space, colour.REC709).clip(0)
+    with gltf.explained(path):  # glTF has its colours in sRGB, whatever their tags say.
+        codes = np.asarray(Image.open(io.BytesIO(gltf.open_gltf(path).image(index))).convert("RGB"))
+    return srgb_to_linear(np.arange(256) / 255).astype(np.float32)[codes]
 
 
-def read_image(path: Path) -> Array:
-    """An image as linear Rec. 709 reflectances."""
-    tree = layerkit.read(path, estimate="none")
-    return colour.convert(tree.collapse(), tree.metadata.colour_space, colour.REC709).clip(0, 1)
-
-
-def read_mesh(path: Path, crease: float | None) -> Triangles:
-    """All the triangles of a file, each where the file's own transforms put it."""
+def read_mesh(path: Path, crease: float | None, piece: int | None = None) -> Triangles:
+    """The triangles of a file, each where the file's own transforms put it; or one `piece` of a glTF file."""
     if path.suffix.lower() not in MESH_SUFFIXES:
         raise LayerkitError(f"{path}: is not a mesh; the formats are {', '.join(MESH_SUFFIXES)}")
-    try:
-        import trimesh
-    except ImportError:
-        raise LayerkitError(f"{path}: reading a mesh needs trimesh: pip install 'layerkit[mesh]'") from None
-    try:
-        loaded: Any = trimesh.load(path, force="scene", process=False, skip_materials=True)
-        nodes = [loaded.graph[node] for node in loaded.graph.nodes_geometry]
-        placed = [(loaded.geometry[name], matrix) for matrix, name in nodes]
-        pieces = [
-            _triangles(mesh, matrix, crease) for mesh, matrix in placed if len(getattr(mesh, "faces", ()))
-        ]
-    except Exception as error:  # trimesh's parsers raise whatever a damaged file leads them to.
-        raise LayerkitError(f"{path}: cannot be read as a mesh: {error or type(error).__name__}") from None
+    if path.suffix.lower() in gltf.SUFFIXES:
+        numbers = range(len(gltf.open_gltf(path).placed)) if piece is None else [piece]
+        pieces = [gltf_triangles(path, number, crease) for number in numbers]
+    else:
+        pieces = _other_triangles(path, crease)
     if not pieces:
         raise LayerkitError(f"{path}: has no triangles")
     return Triangles(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
-def _triangles(mesh: Any, matrix: Array, crease: float | None) -> Triangles:
+def gltf_triangles(path: Path, piece: int, crease: float | None) -> Triangles:
+    _trimesh(path)
+    with gltf.explained(path):
+        file = gltf.open_gltf(path)
+        _, key, _, matrices = file.placed[piece]
+        matrices = matrices[np.abs(np.linalg.det(matrices)) > 0]
+        if len(matrices) * len(file.meshes[key].faces) > MAX_SHAPES:
+            raise LayerkitError(f"{path}: is past the limit of {MAX_SHAPES:,} triangles")
+        return _triangles(file.meshes[key], matrices, crease)
+
+
+def _other_triangles(path: Path, crease: float | None) -> list[Triangles]:
+    trimesh = _trimesh(path)
+    try:
+        loaded = trimesh.load(path, force="scene", process=False, skip_materials=True)
+        placed = [
+            (loaded.geometry[name], at) for at, name in map(loaded.graph.get, loaded.graph.nodes_geometry)
+        ]
+        return [
+            _triangles(mesh, np.asarray(at)[None], crease)
+            for mesh, at in placed
+            if len(getattr(mesh, "faces", ()))
+        ]
+    except Exception as error:  # trimesh's parsers raise whatever a damaged file leads them to.
+        mixed = path.suffix.lower() == ".ply" and "length" in str(error)
+        hint = ". If its faces have different numbers of corners, triangulate it" if mixed else ""
+        raise LayerkitError(
+            f"{path}: cannot be read as a mesh: {error or type(error).__name__}{hint}"
+        ) from None
+
+
+def _trimesh(path: Path) -> Any:
+    try:
+        import trimesh
+    except ImportError:
+        raise LayerkitError(
+            f"{path}: reading a mesh needs trimesh: install layerkit with its extra, [mesh]"
+        ) from None
+    return trimesh
+
+
+def _triangles(mesh: Any, matrices: Array, crease: float | None) -> Triangles:
     vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
     if not np.isfinite(vertices).all():
         raise ValueError("some vertices are NaN or infinite")
@@ -68,4 +97,4 @@ def _triangles(mesh: Any, matrix: Array, crease: float | None) -> Triangles:
         triangles = Triangles(vertices[faces], np.asarray(mesh.vertex_normals)[faces], uv[faces])
     else:
         triangles = shaded(vertices, faces, uv, _DEFAULT_CREASE if crease is None else crease)
-    return triangles.transformed(np.asarray(matrix)[None])
+    return triangles.transformed(matrices)

@@ -115,6 +115,9 @@ class Mesh(Placed, frozen=True, tag="mesh"):
     crease: (
         Annotated[float, about("Sharper edges stay sharp; else the file's normals.", ge=0, le=180)] | None
     ) = None
+    piece: (
+        Annotated[int, about("One of a glTF file's primitives, in the order of its nodes.", ge=0)] | None
+    ) = None
 
 
 class Part(Placed, frozen=True, tag="part"):

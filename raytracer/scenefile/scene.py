@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from layerkit.errors import LayerkitError, nearest, warn
+from layerkit.io.files import first_bytes
 from layerkit.support.text_files import Place, check_version, located_error, parse_toml, read_text
 from layerkit.support.validation import convert
 from layerkit.tree import PAIR_NAME
-from raytracer.scenefile import schema
-from raytracer.scenefile.assets import companions
+from raytracer.scenefile import gltf, gltf_scene, schema
 from raytracer.scenefile.objects import Box, Mesh, Object, Part, Sheet, Tube
 
 BUILT_IN = ("lamp", "street", "window", "cornell")
@@ -57,14 +57,26 @@ class Scene:
         return located_error(self.path, self.text, place, problem)
 
 
-def load_scene(path_or_name: str | PathLike[str]) -> Scene:
-    """Read and check a TOML scene file, or the built-in scene with one of the names in `BUILT_IN`."""
+def load_scene(path_or_name: str | PathLike[str], *, sky: str | PathLike[str] | None = None) -> Scene:
+    """Read and check a TOML scene file, a glTF file, or the built-in scene with one of the names in
+    `BUILT_IN`.
+
+    `sky` names a panorama, which takes the place of the scene's own sky.
+    """
     path = _find(path_or_name)
-    text = read_text(path)
-    data = parse_toml(text, str(path))
+    if path.suffix.lower() in gltf.SUFFIXES:
+        first_bytes(path)
+        text, data = "", gltf_scene.describe(path.absolute(), MAX_GROUPS, sky is not None)
+    else:
+        data = parse_toml(text := read_text(path), str(path))
     if "version" not in data:
         raise LayerkitError(f"{path}: a scene file begins with 'version = {schema.VERSION}'")
     check_version(data["version"], schema.VERSION, path, "a scene")
+    if sky is not None and isinstance(
+        own := data.get("sky", {"luminance": gltf_scene.LUMENS_A_WATT, "group": "sky"}), dict
+    ):
+        first_bytes(sky)
+        data["sky"] = own | {"file": str(Path(sky).absolute())}
     scene = Scene(convert(data, schema.Description, str(path), text), path.absolute(), text, ())
     for check in (_check_camera, _check_objects, _check_materials, _check_lights, _check_hotspots):
         for place, problem in check(scene.description):
@@ -230,12 +242,18 @@ def _warn_of_unused(scene: Scene) -> None:
 
 def _assets(scene: Scene) -> Iterator[Path]:
     textures = ((("textures", name), texture) for name, texture in scene.description.textures.items())
-    for place, item in (*_all_objects(scene.description), *textures):
-        if isinstance(item, Mesh | schema.Picture):
+    seen = set()
+    for place, item in (*_all_objects(scene.description), *textures, (("sky",), scene.description.sky)):
+        if (
+            isinstance(item, Mesh | schema.Picture | schema.Sky)
+            and item.file is not None
+            and item.file not in seen
+        ):
+            seen.add(item.file)
             path = scene.locate(item.file)
             if not path.is_file():
                 beside = [file.name for file in path.parent.glob(f"*{path.suffix}")]
                 hint = f". {nearest(path.name, beside)}" if beside else ""
                 raise scene.mistake((*place, "file"), f"there is no file {path}{hint}")
             yield path
-            yield from companions(path)
+            yield from gltf.files_of(path)

@@ -42,6 +42,8 @@ class Sky(Settings, frozen=True):
     horizon: Tint = 1.0
     ground: Tint | None = None
     group: str = DEFAULT_GROUP
+    file: Annotated[str, about("A panorama, in place of the three colours.")] | None = None
+    turn: Annotated[float, about("Of the panorama, about the vertical.", ge=-360, le=360)] = 0.0
 
 
 class Solid(Settings, frozen=True, kw_only=True, tag_field="type"):
@@ -71,6 +73,8 @@ class Wood(Solid, frozen=True, kw_only=True, tag="wood"):
 class Picture(Settings, frozen=True, tag_field="type", tag="image"):
     file: str
     tiles: Annotated[tuple[Length, Length], about("How often it repeats along u and v.")] = (1.0, 1.0)
+    color: Annotated[Reflectance, about("Multiplies it.")] = 1.0
+    image: Annotated[int, about("One of the images in a glTF file.", ge=0)] | None = None
 
 
 Texture = Checker | Noise | Wood | Picture

@@ -58,7 +58,7 @@ TEXTURE = _record(
     height="i8",
 )
 
-POINT, SUN, PORTAL, BALL, PANEL, GLOW = range(6)
+POINT, SUN, PORTAL, BALL, PANEL, GLOW, DOME = range(7)
 LAMP = _record(
     position=_VECTOR,
     axis=_VECTOR,
@@ -96,8 +96,15 @@ SETUP = _record(
     sky_group="i4",
     bounces="i4",
     caustics="i4",
+    panorama="i4",
+    sky_turn="f8",
 )
-"""The camera, the sky and the rules of transport. `to_ray` turns (x, y, 1) of the film into a direction."""
+"""The camera, the sky and the rules of transport. `to_ray` turns (x, y, 1) of the film into a direction.
+
+`panorama` is the index of the sky's texture, which `zenith` multiplies; or NONE.
+"""
+
+DOME_ROWS, DOME_COLUMNS = 256, 512
 
 
 class World(NamedTuple):
@@ -119,6 +126,9 @@ class World(NamedTuple):
     """One record."""
     owners: Array
     """For each shape, the scene's object that it is part of; past the last for an area light."""
+    dome: Array
+    """For a grid over the panorama, from its top left: the chance of all the cells before each, and then
+    1."""
 
 
 def padded(values: Any) -> Array:

@@ -129,7 +129,7 @@ def _deposit_distant(world: World, pixel: _Pixel, scene: int, direction: Vector,
     if sees_sun:
         _deposit(pixel, scene * _SLOTS + _EMITTED, weight, weight, direction, direction)
     if setup.has_sky:
-        accumulate(pixel.light[DIRECT, setup.sky_group], sky_radiance(setup, direction))
+        accumulate(pixel.light[DIRECT, setup.sky_group], sky_radiance(world, direction))
         _deposit(pixel, scene * _SLOTS + _SKY, weight, weight, direction, direction)
 
 

@@ -7,6 +7,7 @@ from raytracer.support.jit import inline, shared
 from raytracer.support.records import (
     BALL,
     DISC,
+    DOME,
     GLOW,
     NONE,
     POINT,
@@ -22,6 +23,7 @@ from raytracer.support.simd import Vector, dot, lane, load
 from raytracer.support.vectors import FAR, TINY, combine, grey, mix, normalize, saturate, smoothstep
 from raytracer.trace.intersect import departure, describe_hit, nearest_shape
 from raytracer.trace.materials import absorb, sheet_reflectance
+from raytracer.trace.panorama import panorama_density, panorama_direction, panorama_radiance
 from raytracer.trace.sampling import ball_cap, circle_point, cone_direction
 
 _MAX_PANES = 32
@@ -38,12 +40,19 @@ class LightSample(NamedTuple):
 
 
 @inline
-def sky_radiance(setup: Record, direction: Vector) -> Vector:
-    height = lane(direction, 1)
+def sky_radiance(world: World, direction: Vector) -> Vector:
+    setup, height = world.setup[0], lane(direction, 1)
+    if setup.panorama != NONE:
+        return panorama_radiance(world, direction)
     if height < 0.0:
         return load(setup.ground)
     low = (1.0 - height) * (1.0 - height)
     return mix(load(setup.zenith), load(setup.horizon), low * low)
+
+
+@inline
+def is_sky(lamp: Record) -> bool:
+    return (lamp.kind == PORTAL) | (lamp.kind == DOME)
 
 
 @inline
@@ -53,7 +62,7 @@ def within_sun(lamp: Record, direction: Vector) -> bool:
 
 
 @shared
-def portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction: Vector) -> float:
+def _portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction: Vector) -> float:
     """The sum of the densities with which the portals draw `direction`."""
     total = 0.0
     for index in distant_lamps:
@@ -68,6 +77,13 @@ def portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction:
             if lane(start, 2) > 0.0 < distance and abs(lane(crossing, 0)) <= 0.5 >= abs(lane(crossing, 1)):
                 total += distance * distance / (lamp.area * -lane(step, 2))
     return total
+
+
+@inline
+def sky_density(world: World, point: Vector, direction: Vector) -> float:
+    """The sum of the densities of all that draws directions to the sky."""
+    total = _portal_density(world.lamps, world.distant_lamps, point, direction)
+    return total + panorama_density(world, direction) if world.setup[0].panorama != NONE else total
 
 
 @inline
@@ -86,6 +102,8 @@ def lamp_density(lamp: Record, origin: Vector, point: Vector, normal: Vector) ->
 @inline
 def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
     """A guess at a lamp's light on a surface. It is 0 only where no light can arrive."""
+    if lamp.kind == DOME:
+        return lamp.strength
     if lamp.kind == SUN:
         return lamp.strength * saturate(dot(normal, load(lamp.axis)) + lamp.radius)
     offset = load(lamp.position) - point
@@ -169,11 +187,15 @@ def sample_lamp(world: World, lamp: Record, origin: Vector, u: float, v: float) 
     if lamp.kind == SUN:
         direction, solid_angle = cone_direction(load(lamp.axis), lamp.cap, u, v), 2.0 * math.pi * lamp.cap
         return LightSample(direction, load(lamp.emission) * solid_angle, FAR, 1.0 / solid_angle)
-    point, normal = _point_on_panel(lamp, world.facets, u, v)
-    direction = normalize(point - origin)
-    if lamp.kind == PORTAL:
-        radiance, distance = sky_radiance(world.setup[0], direction), FAR
-        density = portal_density(world.lamps, world.distant_lamps, origin, direction)
+    if lamp.kind == DOME:
+        direction = panorama_direction(world, u, v)
+        point, normal = origin, direction * -1.0
+    else:
+        point, normal = _point_on_panel(lamp, world.facets, u, v)
+        direction = normalize(point - origin)
+    if is_sky(lamp):
+        radiance, distance = sky_radiance(world, direction), FAR
+        density = sky_density(world, origin, direction)
     else:
         radiance, distance = load(lamp.emission), dot(point - origin, direction)
         density = lamp_density(lamp, origin, point, normal)

@@ -8,16 +8,17 @@ import math
 from typing import NamedTuple
 
 from raytracer.support.jit import inline
-from raytracer.support.records import NONE, POINT, PORTAL, Array, World
+from raytracer.support.records import NONE, POINT, Array, World
 from raytracer.support.simd import Vector, dot, load
 from raytracer.support.vectors import FAR, accumulate, grey, largest
 from raytracer.trace.hotspots import steer
 from raytracer.trace.intersect import Hit, departure, describe_hit, nearest_shape
 from raytracer.trace.lights import (
     choose_lamp,
+    is_sky,
     lamp_density,
-    portal_density,
     sample_lamp,
+    sky_density,
     sky_radiance,
     transmittance,
     within_sun,
@@ -70,7 +71,7 @@ def _add_sampled_lamps(
         if lamp.kind == POINT:
             share = 1.0
         elif solid:  # Either this straight line stands in for the refracted paths, or they count alone.
-            share = 0.0 if world.setup[0].caustics or lamp.kind == PORTAL else 1.0
+            share = 0.0 if world.setup[0].caustics or is_sky(lamp) else 1.0
         else:
             share = power_heuristic(sample.density, density)
         accumulate(light[group], weight * value * passed * (share / chance))
@@ -87,9 +88,8 @@ def _add_distant_light(world: World, source: Source, direction: Vector, weight: 
             accumulate(light[lamp.group], weight * load(lamp.emission) * share)
     if setup.has_sky:
         if source.density > 0.0:
-            through_portals = portal_density(world.lamps, world.distant_lamps, source.point, direction)
-            weight *= power_heuristic(source.density, through_portals)
-        accumulate(light[setup.sky_group], weight * sky_radiance(setup, direction))
+            weight *= power_heuristic(source.density, sky_density(world, source.point, direction))
+        accumulate(light[setup.sky_group], weight * sky_radiance(world, direction))
 
 
 @inline

@@ -75,6 +75,16 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
     return passes
 
 
+def passes_of(source: str, channels: Mapping[str, Plane]) -> Passes:
+    """Channels that come from elsewhere, grouped as a file's are."""
+    planes: dict[str, dict[str, Plane]] = {}
+    for channel, plane in channels.items():
+        _, layer, component = _name(channel, {}, False, ())
+        planes.setdefault(layer, {}).setdefault(component, plane)
+    height, width = next(iter(channels.values())).shape
+    return Passes(source, (height, width), Metadata(), planes, "channels")
+
+
 def write_exr(
     path: FilePath, channels: Mapping[str, Plane], metadata: Metadata, extra: Mapping[str, Any] | None = None
 ) -> None:

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.support.stamps import stamp
+from layerkit.viewer.loading.easing import STEP_SECONDS, Easing
 from layerkit.viewer.loading.proxy import make_proxy, needs_proxy
 from layerkit.viewer.loading.sources import Source, require_tree
 from layerkit.viewer.loading.stage import Request, Stage, Staging
@@ -143,6 +144,7 @@ class PictureLoader(Loader):
         self._source, self.activity = source, source.activity
         self._staging: Staging | None = None
         self._staged: tuple[Staging | None, Request] = (None, request)
+        self._easing = Easing()
         self._read: object = None
         self._watched = 0.0
         self._seen: object = stamp(source.files())
@@ -204,8 +206,13 @@ class PictureLoader(Loader):
             return False
         if (made := self._proxy(request)) is not None:
             return made
+        numbers = None
         if staging is not None:
             with self._attempt("staging"):
-                self.stage = staging.stage(request)
-        self._staged, self.proxy = wanted, None
+                eased = self._easing.step(staging.room, request.look) if self._source.steady else None
+                self.stage, numbers = staging.stage(request, eased), eased
+        self._staged, self.proxy = (None, request) if numbers else wanted, None
+        if numbers:
+            self._wake()
+            self._stopped.wait(STEP_SECONDS)
         return True

@@ -18,6 +18,8 @@ class Source(ABC):
 
     title = "layerkit"
     activity = "Reading"
+    steady = False
+    """Whether the exposure eases from one tree to the next, as it should while tiles arrive."""
 
     def files(self) -> Sequence[Path]:
         return ()

@@ -127,7 +127,7 @@ class UiState:
             "Open",
             folder,
             lambda path: self.documents.open([path]),
-            (*IMAGE_SUFFIXES, ".toml"),
+            (*IMAGE_SUFFIXES, ".toml", ".gltf", ".glb"),
             writes=False,
         )
 

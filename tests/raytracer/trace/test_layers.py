@@ -17,7 +17,7 @@ def test_the_tree_collapses_to_the_plain_sum_of_the_samples(name, depth, record_
     exposure = Exposure(raytracer.load_scene(name), (96, 60), 8, depth, 0)
     exposure.trace(8)
     tree, beauty = exposure.film.develop(8, smooth=False), exposure.film.beauty / 8
-    record_property("worst pixel", (np.abs(tree.collapse() - beauty) / (beauty + 1e-20)).max())
+    record_property("worst pixel", float((np.abs(tree.collapse() - beauty) / (beauty + 1e-20)).max()))
     np.testing.assert_allclose(tree.collapse(), beauty, rtol=1e-4, atol=1e-20)
     assert max(leaf.name.count(".") for leaf in tree.leaves) == depth
 
@@ -27,7 +27,7 @@ def test_the_built_in_scenes_have_high_contrast_and_fit_half_floats(name, record
     tree = raytracer.render(raytracer.load_scene(name), size=(176, 110), samples=8)
     light = luminance(tree.collapse())
     darkest = np.percentile(light, 1)
-    record_property("contrast", light.max() / darkest)
+    record_property("contrast", float(light.max() / darkest))
     assert light.max() > 300_000 * darkest > 0
     for leaf in tree.leaves:
         assert 0 < leaf.illumination.max() < 65504 / 2
@@ -102,7 +102,7 @@ def test_denoising_brings_a_render_closer_to_the_truth_and_leaves_k_alone(record
     def error(leaf):
         return np.median(np.abs(luminance(leaf.illumination)[seen] / luminance(truth.illumination)[seen] - 1))
 
-    record_property("errors", (error(raw), error(smooth)))
+    record_property("errors", (float(error(raw)), float(error(smooth))))
     assert error(smooth) < 0.5 * error(raw)
     np.testing.assert_array_equal(raw.reflectance, smooth.reflectance)
 

@@ -72,7 +72,7 @@ def test_a_look_equals_a_new_render_within_noise(lit, lights, changed, record_pr
     before = lit(samples=128, denoise=False)
     truth = block_means(relit(lit(**changed, samples=128, denoise=False, seed=1)), 10)
     error = np.abs(block_means(relit(before, **lights), 10) / truth - 1).max()
-    record_property("worst block", error)
+    record_property("worst block", float(error))
     assert error < 0.02
     assert np.abs(block_means(relit(before), 10) / truth - 1).max() > 0.3
 

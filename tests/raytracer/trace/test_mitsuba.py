@@ -12,7 +12,7 @@ def agree(scene, record_property):
     def check(balls, samples, expected):
         found = block_means(nits(scene(our_text(balls)), (SIZE, SIZE), samples), SIZE // len(expected))
         errors = np.abs(found / expected - 1)
-        record_property("worst block", errors.max())
+        record_property("worst block", float(errors.max()))
         assert errors.max() < 0.02
         assert errors.mean() < 0.007
 

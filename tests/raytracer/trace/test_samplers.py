@@ -10,7 +10,7 @@ from raytracer.support.records import PORTAL, SUN
 from raytracer.support.simd import lane, load, store, vector
 from raytracer.trace.hotspots import steer
 from raytracer.trace.intersect import describe_hit, nearest_shape
-from raytracer.trace.lights import lamp_density, portal_density, sample_lamp, within_sun
+from raytracer.trace.lights import lamp_density, sample_lamp, sky_density, within_sun
 from raytracer.trace.materials import evaluate, lobes_at
 from raytracer.trace.sampling import square_point
 from tests.raytracer.support import FLOOR, GREY, camera
@@ -66,7 +66,7 @@ def _lamp(world, numbers, directions, densities):
         if lamp.kind == SUN:
             densities[n] = within_sun(lamp, ray) / (2 * np.pi * lamp.cap)
         elif lamp.kind == PORTAL:
-            densities[n] = portal_density(world.lamps, world.distant_lamps, origin, ray)
+            densities[n] = sky_density(world, origin, ray)
         elif shape >= 0:
             hit = describe_hit(world.shapes, world.corners, shape, origin, ray, distance)
             densities[n] = lamp_density(lamp, origin, hit.point, hit.flat_normal)

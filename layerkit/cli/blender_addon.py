@@ -1,0 +1,36 @@
+"""`layerkit blender-addon`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from layerkit.errors import LayerkitError
+
+
+def blender_addon(
+    output: Annotated[Path, Option("-o", "--output", metavar="OUT.zip", help="The file to write.")] = Path(
+        "layerkit.zip"
+    ),
+) -> None:
+    """Write the add-on, for Blender 4.2 and later to install."""
+    import json
+    import sys
+    import zipfile
+    from importlib import resources
+
+    from layerkit import __version__
+    from layerkit.io.files import replacing
+
+    if output.suffix.casefold() != ".zip":
+        raise LayerkitError(f"{output}: an add-on is a zip file, so the name must end in .zip")
+    files = [
+        file for file in resources.files("layerkit.addon").iterdir() if file.name.endswith((".py", ".toml"))
+    ]
+    with replacing(output) as temporary, zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
+        for file in (*files, resources.files("layerkit.tools") / "blender_enable_passes.py"):
+            archive.writestr(
+                file.name, file.read_text("utf-8").replace('version = "0.0.0"', f'version = "{__version__}"')
+            )
+        archive.writestr("made_by.json", json.dumps(sys.executable))
+    print(output)

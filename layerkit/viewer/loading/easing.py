@@ -1,0 +1,42 @@
+"""An exposure that glides while a picture is still arriving, and comes to rest on the picture's own."""
+
+import math
+import time
+
+import numpy as np
+
+from layerkit.darkroom import Darkroom
+from layerkit.errors import collected_warnings
+from layerkit.look import Look
+from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.smoothing import Numbers
+
+SECONDS = 0.8
+"""The time constant."""
+STEP_SECONDS = 0.08
+_LONGEST_STEP = 0.25  # A pause between tiles is not time in which the eye has followed.
+_NEAR = 0.02  # Stops.
+_UNRELATED = 16.0  # A picture this far from the last is a new one.
+
+
+class Easing:
+    def __init__(self) -> None:
+        self._numbers: Numbers = {}
+        self._of: object = None
+        self._time = 0.0
+
+    def step(self, room: Darkroom, look: Look) -> Numbers | None:
+        """None once the tree's own boxes have been reached."""
+        with collected_warnings():
+            wanted = Composing(look).measure(room)
+        now, key = time.monotonic(), (room.tree.shape, look.preset, look.strength, look.display)
+        left = math.exp(-min(now - self._time, _LONGEST_STEP) / SECONDS)
+        old, self._of, self._time = self._numbers if key == self._of else {}, key, now
+        gaps = {
+            name: np.subtract(old[name], own)
+            for name, own in wanted.items()
+            if own and len(old.get(name, ())) == len(own)
+        }
+        gaps = {name: gap for name, gap in gaps.items() if _NEAR < np.abs(gap).max() < _UNRELATED}
+        self._numbers = wanted | {name: (wanted[name] + left * gap).tolist() for name, gap in gaps.items()}
+        return self._numbers if gaps else None
