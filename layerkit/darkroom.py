@@ -11,16 +11,14 @@ from layerkit.compositor import Composition, leaf_settings
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.filters.planes import Progress, silent
-from layerkit.lighting.denoising import denoised
 from layerkit.lighting.glare import add_glare
 from layerkit.lighting.light_groups import Mixer, changed_lights
-from layerkit.lighting.night import at_night
 from layerkit.look import EVERY_LEAF, Boxes, LeafLook, LightLook, Look, RegionLook, checked_look
-from layerkit.metering.presets import Meter, luminance_weights
+from layerkit.metering.presets import Meter, leaf_names, luminance_weights
 from layerkit.regions.grading import graded
 from layerkit.regions.selection import Selector
-from layerkit.separation.estimate import EstimatedTree, with_levels
 from layerkit.separation.scene import Scene
+from layerkit.separation.sketch import SketchedTree
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree
 
@@ -37,12 +35,29 @@ class Darkroom:
         self._mixer = Mixer(tree)
         self._lit, self._held, self._graded = Memo[Meter](), Memo[Meter](), Memo[Scene]()
 
-    def compose(self, look: Look, boxes: Boxes | None = None) -> Composition:
-        """`boxes` stand in for measuring. The result gives an image, or encodes one."""
+    def compose(self, look: Look, boxes: Boxes | None = None, in_parts: bool = False) -> Composition:
+        """`boxes` stand in for measuring. The result gives an image or encodes one, and `in_parts` its
+        leaves."""
+        tree = self.relight(look).tree
+        shared = all(box.shared for box in (boxes or {}).values())
+        if isinstance(tree, SketchedTree) and (in_parts or not (look.is_even and shared)):
+            tree.built()
         boxes = self.measure(look, boxes)
         return Composition(
             self.grade(look, boxes), leaf_settings(look, boxes), luminance_weights(self.tree, look), look
         )
+
+    def leaf_names(self, look: Look) -> list[str]:
+        return leaf_names(self.relight(look).tree, look)
+
+    def lighten(self, look: Look) -> int:
+        """Let go of what served only to measure. Returns about how many bytes are still held."""
+        scenes = {self.unlit, self.relight(look), self.metered(look)}
+        _ = self.relight(look).shared
+        for scene in scenes:
+            if isinstance(scene.tree, SketchedTree):
+                scene.tree.sketch = None
+        return sum(scene.bytes for scene in scenes)
 
     def relight(self, look: Look) -> Meter:
         """The tree under the look's denoising, detail, lights, glare and night, with its meter."""
@@ -57,7 +72,7 @@ class Darkroom:
 
     def measure(self, look: Look, given: Boxes | None = None) -> dict[str, LeafLook]:
         """A box for each leaf. One that is not `given` follows those that are, or else is measured."""
-        names, given = [leaf.name for leaf in self.relight(look).tree.leaves], given or {}
+        names, given = self.leaf_names(look), given or {}
         measured = {} if all(name in given for name in names) else self.metered(look).boxes(look)
         if plan := next((box for box in (given or measured).values() if box.shared), None):
             return {name: given.get(name, plan) for name in names}
@@ -85,9 +100,9 @@ class Darkroom:
 
     def idle_settings(self, look: Look) -> list[str]:
         """A sentence for each thing in the look that can do nothing to this tree."""
-        leaves = [leaf.name for leaf in self.relight(look).tree.leaves]
+        leaves = self.leaf_names(look)
         idle = look.strangers(leaves, self.tree.light_groups) + self.unmatched_regions(look)
-        if look.detail and not isinstance(self._detailed, EstimatedTree):
+        if look.detail and not hasattr(self._detailed, "decomposition"):
             idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
         for name, region in look.regions.items():
             if not (region.entries or region.named_leaves):
@@ -97,7 +112,7 @@ class Darkroom:
         return idle
 
     def unmatched_regions(self, look: Look) -> list[str]:
-        leaves, sentences = [leaf.name for leaf in self.relight(look).tree.leaves], []
+        leaves, sentences = self.leaf_names(look), []
         for name, region in look.regions.items():
             named = [
                 own for own in region.named_leaves if not any(map(RegionLook(leaves=own).acts_on, leaves))
@@ -114,10 +129,13 @@ class Darkroom:
             mixer = self._clean_mixer if look.denoise else self._mixer
             tree = mixer.tree
             if look.detail:
-                tree = (with_levels(tree) if look.denoise else self._detailed).with_detail(look.detail)
+                tree = (_with_levels(tree) if look.denoise else self._detailed).with_detail(look.detail)
             tree = tree.with_illumination(mixer.light(lights)) if lights else tree
             tree = add_glare(tree, look.glare) if look.glare else tree
-            tree = at_night(tree, look.night) if look.night else tree
+            if look.night:
+                from layerkit.lighting.night import at_night
+
+                tree = at_night(tree, look.night)
             return self.unlit if tree is self.tree else Meter(tree)
 
         key = lights, look.glare, look.detail, look.night, look.denoise
@@ -125,11 +143,20 @@ class Darkroom:
 
     @cached_property
     def _clean_mixer(self) -> Mixer:
+        from layerkit.lighting.denoising import denoised
+
         return Mixer(denoised(self.tree, self.progress))
 
     @cached_property
     def _detailed(self) -> LayerTree:
-        return with_levels(self.tree)
+        return _with_levels(self.tree)
+
+
+def _with_levels(tree: LayerTree) -> LayerTree:
+    """Like night and denoising, this brings in every operator, which a plain look has no time for."""
+    from layerkit.separation.estimate import with_levels
+
+    return with_levels(tree)
 
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
@@ -149,7 +176,7 @@ def compose_leaves(
     tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
 ) -> dict[str, Image]:
     """What each leaf adds to the picture. These images sum to `compose`."""
-    return _composition(tree, look, boxes).leaf_images()
+    return _composition(tree, look, boxes, in_parts=True).leaf_images()
 
 
 def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
@@ -159,11 +186,13 @@ def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = 
     return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
 
 
-def _composition(tree: LayerTree, look: Look | None, boxes: Boxes | None) -> Composition:
+def _composition(
+    tree: LayerTree, look: Look | None, boxes: Boxes | None, in_parts: bool = False
+) -> Composition:
     room, look = darkroom_of(tree), checked_look(look)
     for sentence in room.idle_settings(look):
         warn(sentence)
-    return room.compose(look, boxes)
+    return room.compose(look, boxes, in_parts)
 
 
 _lent: WeakKeyDictionary[LayerTree, Darkroom] = WeakKeyDictionary()

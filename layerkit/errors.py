@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from functools import lru_cache
 
 on_compile: Callable[[], None] | None = None
 """Called once, if a kernel is not in the cache and must be compiled. The command line sets it."""
@@ -39,6 +40,7 @@ def collected_warnings() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
+@lru_cache(4096)
 def squeeze(name: str) -> str:
     """Names are compared without case, spaces or punctuation, which compositors and file names change."""
     return "".join(filter(str.isalnum, name.casefold()))

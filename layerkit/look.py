@@ -239,6 +239,18 @@ class Look(Settings, frozen=True, kw_only=True):
         data = msgspec.to_builtins(self, enc_hook=lambda value: value.tolist())
         return {key: value for key, value in data.items() if value not in ({}, (), [])}
 
+    @property
+    def is_even(self) -> bool:
+        """Whether it gives every leaf the same gain, so that it can be applied to the beauty."""
+        own = self.leaves.get(EVERY_LEAF, _UNTOUCHED)
+        if self.preset != "auto" or self.regions or any(leaf != own for leaf in self.leaves.values()):
+            return False
+        measured = own.gamma is None and own.chroma is None
+        keeps_colour = measured or abs((own.gamma or 0) * (own.chroma or 0) - 1) < 1e-9
+        return (
+            keeps_colour and own.saturation == 1 and (not own.is_frozen if own.shared is None else own.shared)
+        )
+
     def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
         """The measured settings of a leaf, with this look's own laid over them."""
         given = self.leaves.get(EVERY_LEAF, _UNTOUCHED).given() | self.leaves.get(name, _UNTOUCHED).given()

@@ -12,7 +12,7 @@ import msgspec
 
 from layerkit.errors import LayerkitError
 from layerkit.mattes import Mattes
-from layerkit.support.kernels import thread_count
+from layerkit.support.cores import thread_count
 from layerkit.support.settings import Settings, about
 from layerkit.support.stamps import stamp
 from layerkit.support.validation import validated

@@ -1,6 +1,7 @@
 """The command line: one module a command. Each imports what it needs as it runs, so help is instant."""
 
 import gc
+import os
 import sys
 from importlib import import_module
 from importlib.util import find_spec
@@ -71,6 +72,7 @@ def _refuse_leftovers() -> None:
 
 def main() -> None:
     _refuse_leftovers()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and take the cores from ours.
     gc.set_threshold(100_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
         application()(prog_name="layerkit")  # Given no arguments, it expands wildcards on Windows.

@@ -43,6 +43,13 @@ Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this
 Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
 
 
+def begin_reading(inputs: list[Path]) -> None:
+    """Loading Numba keeps one core busy for about as long as decoding a picture keeps another."""
+    from layerkit.io.formats.exr_parts import prefetch
+
+    prefetch(*inputs[:1])
+
+
 def run(
     inputs: list[Path],
     output: Path | None,

@@ -49,6 +49,8 @@ def compose(
     report: batch.Report = None,
 ) -> None:
     """Compress each layer's light, and write the picture."""
+    batch.begin_reading(inputs)
+
     from layerkit.darkroom import Darkroom
     from layerkit.io import looks
     from layerkit.io.files import refuse_image_names, refuse_overwriting

@@ -126,7 +126,7 @@ def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list
     """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
     from msgspec.structs import replace
 
-    tree, leaves = room.tree, [leaf.name for leaf in room.relight(look).tree.leaves]
+    tree, leaves = room.tree, room.leaf_names(look)
     typed_look = replace(look, regions=build_look(None, assignments).regions)
     if typed := build_look(None, assignments).strangers(leaves, tree.light_groups) + room.unmatched_regions(
         typed_look

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from PIL import Image
 
 from layerkit.filters.planes import Plane, extent
 
@@ -13,6 +12,8 @@ _EDGE_STOPS = 1.0
 
 def resized(plane: Plane, shape: tuple[int, ...]) -> Plane:
     """A plane at another size: the mean over each new pixel if it is smaller, else bilinear."""
+    from PIL import Image
+
     method = Image.Resampling.BOX if extent(shape) < extent(plane.shape) else Image.Resampling.BILINEAR
     return np.array(Image.fromarray(plane).resize((shape[1], shape[0]), method))
 

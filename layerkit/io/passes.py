@@ -1,6 +1,7 @@
 """A file's channels, grouped into named passes and kept as stored until one is taken."""
 
-from collections.abc import Sequence
+from collections import UserDict
+from collections.abc import Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -8,14 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit.errors import LayerkitError
+from layerkit.filters.planes import over_rows
 from layerkit.io.files import check_size
-from layerkit.support.kernels import for_bands, inline, kernel
+from layerkit.separation.sketch import thinned_metadata
+from layerkit.support.kernels import inline, kernel
 from layerkit.transfers import Encoding
 from layerkit.tree import LARGEST, Image, Metadata, Window
 
 Plane = NDArray[Any]
 
 _SAMPLE_SIDE = 128
+_HALF_INFINITY = 0x7C00
 
 
 class Declared(NamedTuple):
@@ -40,6 +44,16 @@ class Declared(NamedTuple):
     """Whether black and white are at video's codes; or else the codes that they are at."""
 
 
+class Components(UserDict[str, Any]):
+    """A pass's planes. One may be given as the function that decodes it, which is called when it is
+    needed."""
+
+    def __getitem__(self, component: str) -> Plane:
+        if callable(plane := self.data[component]):
+            plane = self.data[component] = plane()
+        return plane
+
+
 @dataclass
 class Passes:
     """`planes[pass][component]`, all of one shape. A file's bare R, G and B are the pass named ''."""
@@ -47,7 +61,7 @@ class Passes:
     source: str
     shape: tuple[int, int]
     metadata: Metadata
-    planes: dict[str, dict[str, Plane]]
+    planes: dict[str, MutableMapping[str, Plane]]
     format: str
     views: tuple[str, ...] = ()
     version: object = None
@@ -62,6 +76,7 @@ class Passes:
     """Of each Cryptomatte layer."""
     absent: dict[str, LayerkitError] = field(default_factory=dict)
     """Passes whose files are missing, each with the error to raise if it is needed."""
+    _samples: dict[str, Plane] = field(default_factory=dict, init=False)
 
     @classmethod
     def of_image(cls, source: str, pixels: Plane, metadata: Metadata, format: str) -> "Passes":
@@ -76,7 +91,7 @@ class Passes:
 
     def colour_names(self) -> list[str]:
         """The passes that hold colour or luminance: no depth, vectors or masks."""
-        return [name for name, parts in self.planes.items() if _colour_planes(parts) is not None]
+        return [name for name, parts in self.planes.items() if _has_colour(parts)]
 
     def light_names(self) -> list[str]:
         """Those of `colour_names` that a change of colour space applies to."""
@@ -87,31 +102,53 @@ class Passes:
         """The sum of the named passes as finite RGB. Unless kept, their planes are let go."""
         out = np.zeros((*self.shape, 3), np.float32)
         for name in names:
-            planes = _colour_planes(self.planes[name])
-            assert planes is not None
-            wild = _add_planes(out, planes)
+            wild = _add_planes(out, _colour_planes(self.planes[name]))
             if not keep:
                 self.repaired += wild
-                self.planes[name] = {c: plane for c, plane in self.planes[name].items() if c == "A"}
+                self.planes[name] = {c: self.planes[name][c] for c in "A" if c in self.planes[name]}
         return out
 
     def sample(self, *names: str) -> NDArray[np.float64]:
         """The sum of the named passes on a sparse grid of pixels."""
         grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in self.shape)
-        stacks = [np.stack([p[grid] for p in _colour_planes(self.planes[n]) or ()], -1) for n in names]
-        return np.nan_to_num(np.array(stacks, float), posinf=0, neginf=0).sum(0)
+        for name in set(names) - self._samples.keys():
+            self._samples[name] = sample = np.zeros(
+                (*_colour_planes(self.planes[name])[0][grid].shape, 3), np.float32
+            )
+            _add_planes(sample, [plane[grid] for plane in _colour_planes(self.planes[name])])
+        return np.sum([self._samples[name] for name in names], 0, float)
+
+    def thinned(self, names: Iterable[str], step: int) -> "Passes":
+        """Every `step`th pixel of the named passes, each way."""
+        planes: dict[str, Any] = {
+            name: {c: plane[::step, ::step] for c, plane in self.planes[name].items()} for name in names
+        }
+        return replace(
+            self,
+            shape=(-(-self.shape[0] // step), -(-self.shape[1] // step)),
+            planes=planes,
+            metadata=thinned_metadata(self.metadata, self.shape, step),
+        )
+
+    def wild_values(self, names: Iterable[str]) -> int:
+        """How many are NaN or infinite."""
+        return sum(_count_wild(plane) for name in names for plane in _colour_planes(self.planes[name]))
 
     def alpha(self, name: str) -> Image | None:
         """The alpha of a pass, or else the file's own."""
         for owner in (name, "", "alpha", "Alpha"):
             if (plane := self.planes.get(owner, {}).get("A")) is not None:
-                alpha = plane.astype(np.float32)
+                alpha = (
+                    plane.astype(np.float32)
+                    if np.ptp(plane.view(f"u{plane.itemsize}"))
+                    else np.full(plane.shape, plane.flat[0], np.float32)
+                )
                 return np.fmin(np.fmax(alpha, 0, out=alpha), 1, out=alpha)  # NaN becomes 0.
         return None
 
     def placed(self, window: Window) -> "Passes":
         """The passes in a data window that contains their own."""
-        planes = {
+        planes: dict[str, Any] = {
             name: {component: pad(plane, self.window, window) for component, plane in parts.items()}
             for name, parts in self.planes.items()
         }
@@ -147,15 +184,27 @@ def require_same_frame(first: Passes, other: Passes) -> None:
         raise LayerkitError(f"{other.source}: is {sizes[1]}, but {first.source} is {sizes[0]}")
 
 
-def _colour_planes(parts: dict[str, Plane]) -> tuple[Plane, Plane, Plane] | None:
+def _has_colour(parts: Mapping[str, Plane]) -> bool:
+    return any(component in parts for component in "RGB") or ("Y" in parts and "X" not in parts)
+
+
+def _colour_planes(parts: Mapping[str, Plane]) -> tuple[Plane, Plane, Plane]:
     present = [component for component in "RGB" if component in parts]
-    if len(present) == 1 or (not present and "Y" in parts and "X" not in parts):
+    if len(present) < 2:
         grey = parts[present[0] if present else "Y"]
         return grey, grey, grey
-    if not present:
-        return None
     red, green, blue = (parts[c] if c in parts else np.zeros_like(parts[present[0]]) for c in "RGB")
     return red, green, blue
+
+
+def _count_wild(plane: Plane) -> int:
+    if plane.dtype == np.float16:  # NumPy is slow with halves, and quick with their bits.
+        bits = plane.view(np.uint16)
+        if bits.max() < _HALF_INFINITY or (
+            bits.max() < 0x8000 + _HALF_INFINITY and bits.view(np.int16).max() < _HALF_INFINITY
+        ):
+            return 0
+    return int(plane.size - np.count_nonzero(np.isfinite(plane)))
 
 
 def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
@@ -172,7 +221,7 @@ def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
         flat = [row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows]
         counts.append(add(out[start:stop].reshape(-1), *flat))
 
-    for_bands(len(out), band)
+    over_rows(out.shape, band)
     return sum(counts)
 
 

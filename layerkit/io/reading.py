@@ -1,16 +1,15 @@
 """The one way in: any file, list of files or folder becomes a layer tree."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
-
-from layerkit.errors import LayerkitError, brief, nearest, squeeze, warn
+from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
 from layerkit.io import encodings, folders, pass_files
-from layerkit.io.aov.assembly import advice, assemble, light_groups
+from layerkit.io.aov.assembly import light_groups
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import Reading, recognise
@@ -18,13 +17,11 @@ from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
 from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes, Plane
-from layerkit.separation.reconcile import compare, reconcile
-from layerkit.tree import Image, LayerTree, Pair
+from layerkit.io.trees import LACKING, Report, layer_tree, pass_tree
+from layerkit.tree import LayerTree, Pair
 
 Source = FilePath | Sequence[FilePath]
 """A file; or a folder or list of files that hold one pass each."""
-
-_LACKING = 0.02  # Passes that rebuild the beauty worse than this are not all there.
 
 
 @dataclass(frozen=True)
@@ -46,30 +43,16 @@ class ReadOptions:
     """The filter that finds layers in a flat image, or `none` to leave it as one leaf."""
 
 
-@dataclass
-class Report:
-    """What was made of a file."""
+class Needs(NamedTuple):
+    """What a caller that knows its look can do without. What is not needed is not decoded."""
 
-    source: str
-    format: str
-    renderer: str = "flat image"
-    estimated: bool = False
-    """Whether a filter found the diffuse K and I."""
-    layer: str = ""
-    layers: tuple[str, ...] = ()
-    views: tuple[str, ...] = ()
-    beauty: str | None = None
-    passes: dict[str, str] = field(default_factory=dict)
-    """For each pair, the passes that it is made of."""
-    ignored: list[str] = field(default_factory=list)
-    rebuild_error: float | None = None
-    """How far the passes, as stored, are from the beauty: the sum of absolute differences over its sum."""
-    shared_out: bool = False
-    """Whether the passes were noisy beside the beauty, which was then shared out among them."""
-    switch_on: list[str] = field(default_factory=list)
-    repaired: int = 0
-    colour_space_from: str = ""
-    """What decided the colour space."""
+    leaves: bool = True
+    """Without them, a large render's are read only if they are asked for after all."""
+    light_groups: bool = True
+    mattes: bool = True
+
+
+EVERYTHING = Needs()
 
 
 def read(source: Source, **options: object) -> LayerTree:
@@ -78,12 +61,15 @@ def read(source: Source, **options: object) -> LayerTree:
 
 
 def read_with_report(
-    source: Source, options: ReadOptions | None = None, progress: Progress | None = None
+    source: Source,
+    options: ReadOptions | None = None,
+    progress: Progress | None = None,
+    needs: Needs = EVERYTHING,
 ) -> tuple[LayerTree, Report]:
     """The tree, and what was recognised on the way. Estimating layers calls `progress(done, total)`."""
     options = options or ReadOptions()
     mappings = _checked(options)
-    return _interpret(_open(source, options, mappings), options, mappings, source_files(source), progress)
+    return _interpret(_open(source, options, mappings), options, mappings, source, progress, needs)
 
 
 def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions | None = None) -> LayerTree:
@@ -91,7 +77,7 @@ def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions
     options = options or ReadOptions()
     mappings, passes = _checked(options), exr.passes_of(name, channels)
     encodings.decode(passes, options.colour_space, options.ocio_config)
-    return _interpret(passes, options, mappings, [], None)[0]
+    return _interpret(passes, options, mappings, [], None, EVERYTHING)[0]
 
 
 def _checked(options: ReadOptions) -> Sequence[PassMapping]:
@@ -111,8 +97,9 @@ def _interpret(
     passes: Passes,
     options: ReadOptions,
     mappings: Sequence[PassMapping],
-    paths: list[Path],
+    source: Source,
     progress: Progress | None,
+    needs: Needs,
 ) -> tuple[LayerTree, Report]:
     if options.white_luminance is not None:
         passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
@@ -127,23 +114,37 @@ def _interpret(
     elsewhere = (
         tuple(f"{layer}." for layer in reading.layers if layer and layer != reading.layer) if reading else ()
     )
-    mattes, of_mattes = cryptomatte.read_mattes(passes, elsewhere)
+    mattes, of_mattes = cryptomatte.read_mattes(passes, elsewhere, needs.mattes)
     for name, error in passes.absent.items():
         if reading is None or name in reading.used():
             raise error
         passes.notes.append(f"the file of the pass '{name}' is missing, and is not needed")
+
+    def again() -> dict[str, Pair]:
+        with collected_warnings():
+            return read_with_report(source, options, None, Needs(True, False, False))[0].pairs
+
     with naming(passes.source):
         if reading is None:
-            tree, used = _layer_tree(passes, report)
+            tree, used = layer_tree(passes, report, needs.light_groups)
         elif options.mapping is not None and not reading.lobes:
             have = ", ".join(everything[:12]) or "only a beauty"
             raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
         else:
-            tree, used = _pass_tree(passes, reading, options, report, progress), reading.used()
+            if options.layer is None and len(others := [n for n in reading.layers if n]) > 1:
+                names = ", ".join(f"'{name}'" for name in others if name != reading.layer)
+                passes.notes.append(f"showing the layer '{reading.layer}'; --layer picks another: {names}")
+            groups = light_groups(passes, reading) if needs.light_groups else {}
+            tree = pass_tree(
+                passes, reading, options.estimate, report, progress, None if needs.leaves else again
+            )
+            tree.light_groups, used = groups, reading.used()
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if reading and options.layer is None:
-        passes.notes += _left_out(paths, reading, report, [n for n in report.ignored if n in colours])
+        passes.notes += _left_out(
+            source_files(source), reading, report, [n for n in report.ignored if n in colours]
+        )
     report.repaired = passes.repaired
     if passes.repaired:
         passes.notes.append(f"{passes.repaired} NaN or infinite values were set to 0")
@@ -201,7 +202,7 @@ def _left_out(paths: list[Path], reading: Reading, report: Report, ignored: list
         if is_picture(n) and squeeze(n.rpartition(".")[2]) not in map(squeeze, BEAUTY_NAMES)
     ]
     lacking = not any(lobe.light for lobe in reading.lobes.values())
-    lacking |= (report.rebuild_error or 0) > _LACKING and not report.shared_out
+    lacking |= (report.rebuild_error or 0) > LACKING and not report.shared_out
     if pictures and lacking:
         return [
             f"{brief(pictures)}: not used. `layerkit info` says what was recognised, and --mapping names more"
@@ -210,80 +211,3 @@ def _left_out(paths: list[Path], reading: Reading, report: Report, ignored: list
         names = brief([str(path.relative_to(paths[0].parent)) for path in beside], 3)
         return [f"its passes may lie beside it ({names}). To use them, name them too, or their folder"]
     return []
-
-
-def _layer_tree(passes: Passes, report: Report) -> tuple[LayerTree, list[str]]:
-    beauty_name = next((n for n in passes.colour_names() if squeeze(n) in ("", "rgba", "beauty")), None)
-    pairs, groups, used = layer_exr.read_pairs(passes)
-    tree = LayerTree(pairs, passes.metadata, passes.alpha(beauty_name or ""), groups)
-    report.renderer, report.beauty = "layer EXR", beauty_name
-    if beauty_name is not None:
-        beauty = passes.take(beauty_name)
-        report.rebuild_error = compare(tree.collapse(), beauty).error
-        if report.rebuild_error > 0.004 and beauty.any():
-            residual, fit = reconcile(tree.leaves, beauty)
-            report.shared_out = fit.is_noisy
-            extra = (
-                {}
-                if residual is None
-                else {"missing" if "residual" in pairs else "residual": Pair(1.0, residual)}
-            )
-            tree = LayerTree(pairs | extra, tree.metadata, tree.alpha, groups)
-    return tree, [*used, beauty_name or ""]
-
-
-def _pass_tree(
-    passes: Passes, reading: Reading, options: ReadOptions, report: Report, progress: Progress | None
-) -> LayerTree:
-    report.beauty, report.layer, report.layers = (
-        reading.beauty,
-        reading.layer,
-        tuple(filter(None, reading.layers)),
-    )
-    if options.layer is None and len(report.layers) > 1:
-        others = ", ".join(f"'{name}'" for name in report.layers if name != reading.layer)
-        passes.notes.append(f"showing the layer '{reading.layer}'; --layer picks another: {others}")
-    if not reading.lobes or not reading.mapping:
-        assert reading.beauty is not None
-        groups = light_groups(passes, reading)
-        tree = _flat_tree(
-            passes, passes.take(reading.beauty), passes.alpha(reading.beauty), options, progress
-        )
-        tree.light_groups, report.estimated = dict(groups), options.estimate != "none"
-        return tree
-    made = assemble(passes, reading)
-    report.renderer = reading.mapping.name
-    report.passes = {pair: _formula(*lobe) for pair, lobe in reading.lobes.items() if pair in made.pairs}
-    if made.fit:
-        report.rebuild_error, report.shared_out = made.fit.error, made.fit.is_noisy
-    if not made.pairs:
-        passes.notes.append("its beauty is all black")
-        return LayerTree.flat(np.zeros((*passes.shape, 3), np.float32), passes.metadata, made.alpha)
-    report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > _LACKING)
-    pairs = made.pairs
-    if "d" in made.unreflected and options.estimate != "none":  # Without an albedo, texture is in the light.
-        diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
-        pairs["d"] = _flat_tree(passes, diffuse, made.alpha, options, progress).pairs["d"]
-    return LayerTree(pairs, passes.metadata, made.alpha, made.groups)
-
-
-def _flat_tree(
-    passes: Passes, image: Image, alpha: Image | None, options: ReadOptions, progress: Progress | None
-) -> LayerTree:
-    if options.estimate != "none":
-        from layerkit.separation.estimate import estimate_layers
-
-        return estimate_layers(
-            image, options.estimate, metadata=passes.metadata, alpha=alpha, progress=progress
-        )
-    if alpha is None or alpha.min() == 1:
-        return LayerTree.flat(image, passes.metadata, alpha)
-    coverage = np.where(alpha > 1e-3, alpha, np.float32(1))
-    return LayerTree({"image": Pair(coverage, image / coverage[..., None])}, passes.metadata, alpha)
-
-
-def _formula(reflectance: str | None, light: tuple[str, ...], raw: bool) -> str:
-    lit = " + ".join(light) or "the rest of the beauty"
-    if not reflectance:
-        return lit
-    return f"K = {reflectance}, I = {lit}" if raw else f"K = {reflectance}, K * I = {lit}"

@@ -5,31 +5,76 @@ Effects for Digital Images" (1995), without its central peak, which is the light
 """
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.filters.gaussian import halve
+from layerkit.filters.guided import enlarged
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.separation.sketch import SketchedTree, beauty_of, working_step
+from layerkit.support.kernels import for_bands, kernel, most
 from layerkit.tree import Image, LayerTree, Pair
 
 FIELD_OF_VIEW = 60.0
 """Degrees across the picture's longer side."""
 
 _THRESHOLD_STOPS = 3.0
+_CORE_DEGREES = (
+    0.4  # The spread is softened over a fixed angle, so that the halo is the same at any resolution.
+)
+_LEAST_SIDE = 400  # The halo is found at a reduced size, at which that core still spans over two pixels.
+_MARGIN = 2  # Reduced pixels around the picture, so that halving and doubling never meet a border.
 
 
 def add_glare(tree: LayerTree, amount: float) -> LayerTree:
     """Move `amount` of the light that is far above the picture's mean into a halo: the leaf `I_glare`."""
-    beauty = np.maximum(tree.collapse(), 0)
-    luminance = np.maximum(beauty @ np.array(tree.metadata.luminance_weights, np.float32), 0)
-    seen = luminance[tree.visible]
-    if not seen.any():
+    beauty = beauty_of(tree)
+    moved, halo = glare_of(beauty, amount, tree)
+    if not moved.any() and not beauty.any():
         return tree
-    threshold = np.float32(2 ** (np.log2(seen[seen > 0]).mean(dtype=float) + _THRESHOLD_STOPS))
-    moved = (np.float32(amount) * np.maximum(1 - threshold / np.maximum(luminance, threshold), 0))[..., None]
-    dimmed = tree.with_illumination({leaf.name: leaf.illumination * (1 - moved) for leaf in tree.leaves})
-    halo = Pair(1.0, scatter(beauty * moved))
+    if not isinstance(tree, SketchedTree) or tree.sketch is None:
+        return _with_leaf(tree, moved, halo)
+    thin = np.s_[:: working_step(tree.shape), :: working_step(tree.shape)]
+    sketch = _with_leaf(tree.sketch, moved[thin], halo[thin].copy())
+    over_rows(moved.shape, _add_dimmed, halo, beauty, moved)
+
+    def build() -> dict[str, Pair]:  # A sequence would have to hold the halo, so it is found again.
+        return _with_leaf(tree, *glare_of(beauty, amount, tree)).pairs
+
+    return SketchedTree(halo, sketch, build, tree.metadata, tree.alpha)
+
+
+def glare_of(beauty: Image, amount: float, tree: LayerTree) -> tuple[Plane, Image]:
+    """The part of each pixel that is moved, and the halo that it makes."""
+    luminance = np.empty(tree.shape, np.float32)
+    over_rows(
+        tree.shape, _luminance, beauty, np.array(tree.metadata.luminance_weights, np.float32), luminance
+    )
+    seen = luminance[tree.visible]
+    if not (count := np.count_nonzero(lit := seen > 0)):
+        return np.zeros_like(luminance), np.zeros_like(beauty)
+    mean = np.log(np.where(lit, seen, np.float32(1))).sum(dtype=float) / count
+    threshold = np.float32(math.exp(mean) * 2**_THRESHOLD_STOPS)
+    moved = np.divide(threshold, np.maximum(luminance, threshold, out=luminance), out=luminance)
+    np.subtract(1, moved, out=moved)
+    moved *= np.float32(amount)
+    return moved, scatter(beauty, moved)
+
+
+def _with_leaf(tree: LayerTree, moved: Plane, halo: Image) -> LayerTree:
+    lights, moved = {leaf.name: np.zeros_like(halo) for leaf in tree.leaves}, np.ascontiguousarray(moved)
+    for leaf in tree.leaves:
+        over_rows(moved.shape, _add_dimmed, lights[leaf.name], leaf.illumination, moved)
     name = "glare" if "glare" not in tree.pairs else "more_glare"
-    return LayerTree(dimmed.pairs | {name: halo}, tree.metadata, tree.alpha)
+    return LayerTree(
+        tree.with_illumination(lights).pairs | {name: Pair(np.ones_like(halo), halo)},
+        tree.metadata,
+        tree.alpha,
+    )
 
 
 def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -37,22 +82,79 @@ def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return 0.478 * 20.91 / (degrees + 0.02) ** 3 + 0.138 * 72.37 / (degrees + 0.02) ** 2
 
 
-def scatter(light: Image) -> Image:
-    """Each pixel's light spread over the picture, all of it: none is lost at the borders."""
+def scatter(light: Image, share: Plane | float = 1.0) -> Image:
+    """That share of each pixel's light, spread over the picture: none is lost at the borders."""
     height, width = light.shape[:2]
-    size = tuple(_fast_length(2 * side) for side in (height, width))
-    y, x = (np.minimum(np.arange(n), n - np.arange(n)) for n in size)
-    longer = max(height, width)
-    # Softened over a fixed angle, so that the halo is the same at any resolution.
-    degrees = np.hypot(np.hypot(y[:, None], x) * FIELD_OF_VIEW / longer, 0.4)
-    response = np.fft.rfft2(spread(degrees)).real
+    levels = (max(height, width) // _LEAST_SIDE).bit_length() - 1 if max(height, width) >= _LEAST_SIDE else 0
+    step, margin = 2**levels, _MARGIN * 2**levels * (levels > 0)
+    padded = tuple(-(-side // step) * step + 2 * margin for side in (height, width))
+    inside = np.s_[margin : margin + height, margin : margin + width]
+    convolve, reach = _convolution((height, width), padded, margin, levels)
+    halo = np.empty(light.shape, np.float32)
 
-    def convolve(plane: NDArray[np.floating]) -> NDArray[np.float64]:
-        return np.fft.irfft2(np.fft.rfft2(plane.astype(float), size) * response, size)[:height, :width]
+    def channels(start: int, stop: int) -> None:
+        plane = np.zeros(padded, np.float32)
+        for c in range(start, stop):
+            np.multiply(light[..., c], share, out=plane[inside])
+            np.maximum(plane, 0, out=plane)
+            small = np.maximum(convolve(_halved(plane, levels) / reach), 0).astype(np.float32)
+            halo[..., c] = enlarged(small, padded)[inside]
 
-    reach = convolve(np.ones((height, width)))
-    return np.stack([np.maximum(convolve(light[..., c] / reach), 0) for c in range(3)], -1).astype(np.float32)
+    for_bands(3, channels)
+    return halo
+
+
+def _halved(plane: Plane, levels: int) -> Plane:
+    return _halved(halve(plane), levels - 1) if levels else plane
+
+
+@lru_cache(2)
+def _convolution(
+    shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int
+) -> tuple[Callable[[Any], Any], Any]:
+    """With the spread, at the reduced size; and how much of each pixel's light that keeps in the picture."""
+    down, across = (side >> levels for side in padded)
+    size = _fast_length(2 * down), _fast_length(2 * across)
+    y, x = (np.minimum(np.arange(n), n - np.arange(n)) << levels for n in size)
+    response = np.fft.rfft2(
+        spread(np.hypot(np.hypot(y[:, None], x) * FIELD_OF_VIEW / max(shape), _CORE_DEGREES))
+    ).real
+    for level in range(1, levels + 1):  # Each halving and doubling blurs by the taps 1 3 3 1. Undo that.
+        rows, columns = (
+            np.cos(np.pi * f / 2**level) ** 6 for f in (np.fft.fftfreq(size[0]), np.fft.rfftfreq(size[1]))
+        )
+        response /= rows[:, None] * columns
+
+    def convolve(plane: Any) -> Any:
+        spectrum = np.fft.rfft2(plane.astype(float), size)
+        spectrum *= response
+        return np.fft.irfft(np.fft.ifft(spectrum, axis=0)[:down], size[1])[:, :across]
+
+    frame = np.zeros(padded, np.float32)
+    frame[margin : margin + shape[0], margin : margin + shape[1]] = 1
+    return convolve, convolve(_halved(frame, levels))
 
 
 def _fast_length(least: int) -> int:
     return min(odd << max(0, math.ceil(math.log2(least / odd))) for odd in (1, 3, 5, 9, 15, 25, 27, 45))
+
+
+@kernel
+def _luminance(image: Image, weights: Image, out: Plane, start: int, stop: int) -> None:
+    zero = np.float32(0)
+    for y in range(start, stop):
+        for x in range(out.shape[1]):
+            red, green, blue = (
+                most(image[y, x, 0], zero),
+                most(image[y, x, 1], zero),
+                most(image[y, x, 2], zero),
+            )
+            out[y, x] = most(weights[0] * red + weights[1] * green + weights[2] * blue, zero)
+
+
+@kernel
+def _add_dimmed(out: Image, image: Image, moved: Plane, start: int, stop: int) -> None:
+    for y in range(start, stop):
+        for x in range(out.shape[1]):
+            for c in range(3):
+                out[y, x, c] += image[y, x, c] * (np.float32(1) - moved[y, x])

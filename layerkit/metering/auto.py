@@ -57,6 +57,7 @@ _CEILINGS = (-2.5, 6.0)  # Stops from white. The last is as good as none.
 _EXPOSURES = (-10.0, 10.0)  # Of the middle light, from white.
 _LEAST_TOE = 1 / 64  # As good as none, and it keeps the curve's centre near the box.
 _ROUNDS = 6
+_LN2 = math.log(2)
 
 
 class _Curve(NamedTuple):
@@ -83,21 +84,30 @@ class _Curve(NamedTuple):
     def flatness(self, light: Any) -> Any:
         """Near 1 where the curve has lost most of its slope, and near 0 where it has lost half or less."""
         lost = 1 / (
-            1 + np.exp2(self.ceiling - self.exposure - self.slope * np.clip(light, self.low, self.high))
+            1 + _exp2(self.ceiling - self.exposure - self.slope * np.clip(light, self.low, self.high))
         )
         return np.square(np.square(lost))
 
     def __call__(self, light: Any) -> Any:
         held = np.clip(light, self.low, self.high)
-        x = np.exp2(self.exposure + self.slope * held)
-        return np.log2((x + 2**self.toe) / (1 + x * 2**-self.ceiling)) + light - held
+        x = _exp2(self.exposure + self.slope * held)
+        return np.log((x + 2**self.toe) / (1 + x * 2**-self.ceiling)) / _LN2 + light - held
 
 
-def auto_box(samples: Samples, strength: float, headroom: float, contrast: float) -> LeafLook:
+Fitted = tuple[Reading, _Curve] | None
+"""None for a black picture."""
+
+
+def fit(samples: Samples, headroom: float, contrast: float) -> Fitted:
     """`headroom` and `contrast` describe the display."""
-    if (reading := read_meter(samples)) is None:
+    reading = read_meter(samples)
+    return reading and (reading, _fit(reading, headroom, contrast))
+
+
+def auto_box(fitted: Fitted, strength: float, headroom: float) -> LeafLook:
+    if fitted is None:
         return _settings(LimitBox(1.0, 1.0, 1.0, 1.0), 0.0, 0.0)
-    curve = _fit(reading, headroom, contrast)
+    reading, curve = fitted
     effect, flat = min(1.0, 2 * strength), 1 - (1 - FLATTEST) * max(0.0, 2 * strength - 1)
     low, high, middle = reading.low, reading.high, reading.middle
     bottom, top = curve(np.array([low, high])).tolist()
@@ -119,7 +129,12 @@ class _Aims:
     """What a reading asks of a curve."""
 
     def __init__(self, reading: Reading, headroom: float, contrast: float) -> None:
-        self._reading, self._headroom = reading, headroom
+        points: dict[str, Any] = {
+            name: own.astype(np.float32)
+            for name, own in reading._asdict().items()
+            if isinstance(own, np.ndarray)
+        }
+        self._reading, self._headroom = (reading := reading._replace(**points)), headroom
         self.need = float(smoothstep(reading.span, *FITS_STOPS))
         pale = float(smoothstep(reading.albedo, *PALE_STOPS)) * (1 - self.need)
         self._key = KEY - NIGHT_KEY * reading.night + PALE_KEY * pale
@@ -130,7 +145,7 @@ class _Aims:
     def with_ceiling(self, curve: _Curve) -> _Curve:
         reading = self._reading
         strongest = np.log2(2 * np.exp2(reading.brightness) - np.exp2(reading.luminance))
-        sunlit = SUNLIT_PLAIN + (SUNLIT_GRAINY - SUNLIT_PLAIN) * smoothstep(reading.grain, *GRAINY)
+        sunlit = SUNLIT_PLAIN + (SUNLIT_GRAINY - SUNLIT_PLAIN) * float(smoothstep(reading.grain, *GRAINY))
         limits = []
         for band, level, most in (
             (reading.highlights, reading.brightness, HIGHLIGHT / 2 ** (DIVIDED_HIGHLIGHT * self._divided)),
@@ -174,7 +189,7 @@ class _Aims:
 
     def _seen(self, curve: _Curve) -> Any:
         reading = self._reading
-        return np.exp2(np.minimum(curve(reading.light) + reading.luminance + self._texture, 0) / ENCODING)
+        return _exp2(np.minimum(curve(reading.light) + reading.luminance + self._texture, 0) / ENCODING)
 
 
 def _fit(reading: Reading, headroom: float, contrast: float) -> _Curve:
@@ -187,6 +202,11 @@ def _fit(reading: Reading, headroom: float, contrast: float) -> _Curve:
             aims.judge_division(curve)
         curve = aims.with_depth(curve)
     return aims.with_exposure(aims.with_ceiling(curve))
+
+
+def _exp2(stops: Any) -> Any:
+    """In float32, NumPy's exp is vectorised and its exp2 seldom is."""
+    return np.exp(np.minimum(stops, 120) * _LN2)
 
 
 def _settings(box: LimitBox, level: float, clarity: float) -> LeafLook:

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from layerkit.display import Target, target_of
-from layerkit.look import Boxes, LeafLook, Look
-from layerkit.metering.auto import auto_box
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look
+from layerkit.metering.auto import Fitted, auto_box, fit
 from layerkit.metering.survey import Survey, light_range, survey
 from layerkit.separation.scene import Scene
+from layerkit.separation.sketch import SketchedTree, sketch_of
 from layerkit.sigmoid import LimitBox
 from layerkit.support.memo import Memo
 from layerkit.tree import LayerTree
@@ -26,24 +27,51 @@ class Meter(Scene):
 
     def __init__(self, tree: LayerTree) -> None:
         super().__init__(tree)
-        self._boxes: Memo[Boxes] = Memo()
+        self._boxes, self._fit = Memo[Boxes](), Memo[Fitted]()
 
     @cached_property
     def survey(self) -> Survey:
         return survey(self.tree)
 
+    @cached_property
+    def glance(self) -> Survey:
+        """The same from the sketch, if there is one."""
+        return self.survey if (sketch := sketch_of(self.tree)) is self.tree else survey(sketch)
+
+    def box(self, look: Look) -> LeafLook:
+        """That of `auto`. Its curve is kept, so a change of strength costs nothing."""
+        target = target_of(look.display)
+        range_ = target.headroom, target.contrast
+        return auto_box(
+            self._fit.get(range_, lambda: fit(self.shared.samples, *range_)), look.strength, target.headroom
+        )
+
     def boxes(self, look: Look) -> dict[str, LeafLook]:
         """What the look's preset finds for each leaf."""
+        if look.preset == "auto":
+            return dict.fromkeys(leaf_names(self.tree, look), self.box(look))
         target = target_of(look.display)
-        key = (look.preset, look.strength, target.headroom, target.contrast)
-        return dict(self._boxes.get(key, lambda: self._measure(look, target)))
+        return dict(
+            self._boxes.get(
+                (look.preset, target),
+                lambda: {
+                    leaf.name: _full_range(self.tree, leaf.name, look, target) for leaf in self.tree.leaves
+                },
+            )
+        )
 
-    def _measure(self, look: Look, target: Target) -> Boxes:
-        tree = self.tree
-        if look.preset != "auto":
-            return {leaf.name: _full_range(tree, leaf.name, look, target) for leaf in tree.leaves}
-        box = auto_box(self.shared.samples, look.strength, target.headroom, target.contrast)
-        return dict.fromkeys((leaf.name for leaf in tree.leaves), box)
+
+def leaf_names(tree: LayerTree, look: Look) -> list[str]:
+    """Those of the sketch, if they will do for this look and the tree has not been built."""
+    if (
+        isinstance(tree, SketchedTree)
+        and not tree.is_built
+        and look.preset == "auto"
+        and not look.regions
+        and look.leaves.keys() <= {EVERY_LEAF, *tree.sketched_names}
+    ):
+        return tree.sketched_names
+    return [leaf.name for leaf in tree.leaves]
 
 
 def _full_range(tree: LayerTree, name: str, look: Look, target: Target) -> LeafLook:

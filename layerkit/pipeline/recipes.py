@@ -16,11 +16,12 @@ from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
 from layerkit.io.looks import with_masks
-from layerkit.io.reading import ReadOptions, Source, read_with_report
+from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
 from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
 from layerkit.pipeline import records
 from layerkit.pipeline.smoothing import Measurement, Numbers, signature
+from layerkit.separation.sketch import SketchedTree
 from layerkit.tree import Image, LayerTree
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
@@ -37,8 +38,16 @@ class Recipe(ABC):
         """Raise now what writing to `output` would raise later."""
         check_output(output, self.display, self.bits)
 
-    def read(self, source: Source, progress: Progress | None = None) -> Darkroom:
-        return Darkroom(read_with_report(source, self.reading, progress)[0])
+    def read(self, source: Source, progress: Progress | None = None, measuring: bool = False) -> Darkroom:
+        return Darkroom(read_with_report(source, self.reading, progress, self.needs(measuring))[0])
+
+    def needs(self, measuring: bool) -> Needs:
+        return Needs(leaves=False, light_groups=False, mattes=False)
+
+    def keep(self, room: Darkroom) -> int | None:
+        """Make a darkroom that was measured ready to wait for `write`. Returns its bytes; None if it is no
+        use."""
+        return room.unlit.bytes
 
     def measured_with(self) -> dict[str, Any]:
         """Every setting that `measure` depends on, but for paths, which differ between machines."""
@@ -74,7 +83,7 @@ class Recipe(ABC):
         return []
 
     def measurement(self, room: Darkroom) -> Measurement:
-        return Measurement(self.measure(room), signature(room.unlit.survey))
+        return Measurement(self.measure(room), signature(room.unlit.glance))
 
     @abstractmethod
     def measure(self, room: Darkroom) -> Numbers: ...
@@ -118,6 +127,25 @@ class Composing(Recipe):
     def display(self) -> Display:  # type: ignore[override]
         return self.look.display
 
+    def needs(self, measuring: bool) -> Needs:
+        look = self.look
+        mixed = bool(look.lights or look.denoise)
+        changed = mixed or look.night or look.regions or look.preset != "auto"
+        return Needs(
+            bool(changed or not (measuring or (look.is_even and not self._in_parts))),
+            mixed,
+            bool(look.regions),
+        )
+
+    def keep(self, room: Darkroom) -> int | None:
+        if isinstance(room.tree, SketchedTree) and self.needs(True) != self.needs(False):
+            return None
+        return room.lighten(self.look) if self.look.preset == "auto" else super().keep(room)
+
+    @property
+    def _in_parts(self) -> bool:
+        return self.passes or target_of(self.display).name == SCENE_LINEAR
+
     def masks(self) -> list[str]:
         entries = (
             entry.removeprefix("-") for region in self.look.regions.values() for entry in region.entries
@@ -137,13 +165,15 @@ class Composing(Recipe):
 
     def measure(self, room: Darkroom) -> Numbers:
         """Of the leaves that have light: an empty leaf's box says nothing of the frames around it."""
-        leaves = [leaf.name for leaf in room.relight(self.look).tree.leaves]
+        leaves = room.leaf_names(self.look)
         strange_leaves = self.look.strangers(leaves, self.look.lights)  # Another frame may have them.
         for sentence in room.idle_settings(self.look):
             if sentence not in strange_leaves:
                 warn(sentence)
-        lit = [leaf.name for leaf in room.metered(self.look).survey.leaves if leaf.radiance.any()]
-        boxes = room.metered(self.look).boxes(self.look)
+        boxes = (meter := room.metered(self.look)).boxes(self.look)
+        cells = meter.glance if self.look.preset == "auto" else meter.survey
+        dark = {leaf.name for leaf in cells.leaves if not leaf.radiance.any()}
+        lit = [name for name in boxes if name not in dark]
         if lit and boxes[lit[0]].shared:  # One box serves all, or leaves that come and go would drift apart.
             return {name: [] for name in lit} | {EVERY_LEAF: _as_numbers(boxes[lit[0]])}
         return {name: _as_numbers(boxes[name]) for name in lit}
@@ -166,9 +196,10 @@ class Composing(Recipe):
         numbers: Numbers | None = None,
         progress: Progress | None = None,
     ) -> None:
-        composition = room.compose(self.look, self.boxes(numbers))
-        with_passes = self.passes or target_of(self.display).name == SCENE_LINEAR
-        self._save(output, composition.image(), room.tree, composition.leaf_images() if with_passes else None)
+        composition = room.compose(self.look, self.boxes(numbers), self._in_parts)
+        self._save(
+            output, composition.image(), room.tree, composition.leaf_images() if self._in_parts else None
+        )
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(

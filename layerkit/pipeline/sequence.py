@@ -1,7 +1,9 @@
 """Running a recipe over a shot: measure, smooth over time, write, and report."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from layerkit import __version__
 from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, warn
 from layerkit.io.files import FilePath, refuse_overwriting
+from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot, frame_path, is_pattern
 from layerkit.pipeline import records
 from layerkit.pipeline.recipes import Recipe
@@ -17,7 +20,8 @@ from layerkit.pipeline.tasks import Outcome, Task, run_task
 from layerkit.pipeline.workers import Mapper, workers
 
 MAX_RADIUS = 1000
-_HELD_BYTES = 2 * 2**30
+_HELD_BYTES_A_PIXEL, _LEAST_HELD_BYTES = 170, 2**28
+"""Room for the frames that wait between measuring and writing: eight beauties, each with its shared light."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,24 +110,46 @@ class _Run:
         return [number for number in numbers if number not in self.measured]
 
     def in_one_pass(self) -> None:
-        """Measure a few frames ahead of writing, and keep their trees if they fit: each is read once."""
-        held: dict[tuple[Path, ...], Darkroom] = {}
+        """Measure a few frames ahead of writing, and keep those that fit: they are then read only once."""
+        held: dict[tuple[Path, ...], tuple[Darkroom, int]] = {}
         waiting = {self._source(number) for number in self.outputs}
+        order = self.unmeasured(dict.fromkeys(near for n in self.outputs for near in self._depends_on(n)))
+        following = dict(pairwise(map(self._source, order or self.outputs)))
 
-        def read(task: Task) -> Darkroom:
-            room = held.get(task.source) or self.recipe.read(task.source)
-            if task.source in waiting and sum(r.tree.bytes for r in (*held.values(), room)) <= _HELD_BYTES:
-                held[task.source] = room
-            return room
+        def run(task: Task) -> Outcome:
+            fresh: list[Darkroom] = []
+
+            def read(task: Task) -> Darkroom:
+                if task.source in held:
+                    return held.pop(task.source)[0]
+                fresh.append(self.recipe.read(task.source, measuring=task.output is None))
+                if task.source in following:
+                    prefetch(*following.pop(task.source))
+                return fresh[0]
+
+            outcome = run_task(task, read)
+            if (
+                outcome.measurement
+                and fresh
+                and task.source in waiting
+                and (size := self.recipe.keep(fresh[0]))
+            ):
+                room = max(_LEAST_HELD_BYTES, _HELD_BYTES_A_PIXEL * math.prod(fresh[0].tree.shape))
+                if size + sum(own for _, own in held.values()) <= room:
+                    held[task.source] = fresh[0], size
+            return outcome
 
         def mapper(_: Any, tasks: Sequence[Task]) -> Iterable[Outcome]:
-            return (run_task(task, read) for task in tasks)
+            return map(run, tasks)
 
-        for number in self.outputs:
-            self.measure(self.unmeasured(self._depends_on(number)), mapper)
-            waiting.discard(self._source(number))
-            self.write([number], mapper)
-            held.pop(self._source(number), None)
+        try:
+            for number in self.outputs:
+                self.measure(self.unmeasured(self._depends_on(number)), mapper)
+                waiting.discard(self._source(number))
+                self.write([number], mapper)
+                held.pop(self._source(number), None)
+        finally:
+            prefetch()
 
     def measure(self, numbers: list[int], mapper: Mapper) -> None:
         tasks = [Task(self.recipe, self._source(number)) for number in numbers]

@@ -35,7 +35,7 @@ class Task(NamedTuple):
 def run_task(task: Task, read: Callable[[Task], Darkroom] | None = None) -> Outcome:
     with collected_warnings() as said:
         try:
-            room = read(task) if read else task.recipe.read(task.source)
+            room = read(task) if read else task.recipe.read(task.source, measuring=task.output is None)
             if task.output is None:
                 found = task.recipe.measurement(room)
                 return Outcome(None, tuple(said), found)

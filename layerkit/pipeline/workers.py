@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from layerkit.errors import LayerkitError
-from layerkit.support.kernels import thread_count
+from layerkit.support.cores import limit_threads, thread_count
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 """Like `map`: the results come in the order of the jobs."""
@@ -88,9 +88,7 @@ class _Pool:
 def _start_worker(threads: int) -> None:
     import signal
 
-    from layerkit.support import kernels
-
-    kernels.limit_threads(threads)
+    limit_threads(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops the run, and this frame ends whole.
 
     def leave_with_parent() -> None:

@@ -1,6 +1,7 @@
 """Making layers add up to a beauty: what they miss becomes a residual, and a clean beauty is shared out."""
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,11 +56,13 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
         return None, fit
     missing = None
     if fit.is_noisy:
-        smooth = Smoother(beauty, sum(leaf.reflectance for leaf in leaves))
+        smooth = Smoother(
+            beauty, reduce(np.add, (leaf.reflectance for leaf in leaves)) if leaves else np.zeros_like(beauty)
+        )
         missing = None if complete else _broadly_missing(total, beauty, smooth)
         for leaf in leaves:
             if not kind_of(leaf.kind).is_source:
-                _smooth_light(leaf, beauty, smooth)
+                smooth.smooth_light(leaf.reflectance, leaf.illumination)
         total = add_up(leaves, beauty.shape[:2])
     elif (
         fit.holes
@@ -74,15 +77,6 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
     residual = np.where(unlit, beauty, np.float32(0) if missing is None else missing)
     significant = missing is not None or np.abs(residual).sum() > 1e-4 * np.abs(beauty).sum()
     return residual if significant and residual.any() else None, fit
-
-
-def _smooth_light(leaf: Leaf, beauty: Image, smooth: Smoother) -> None:
-    _, k, light = leaf
-    grey = np.full(3, 1 / 3, np.float32)
-    most = (beauty @ grey) * np.float32(12) / np.maximum(k @ grey, np.float32(1e-6))  # Tames fireflies.
-    weight = np.maximum(k @ grey, 0)
-    smoothed = smooth(np.clip(light, 0, np.maximum(most, 0)[..., None]), weight)
-    light[:] = np.maximum(smoothed, beauty * np.float32(1e-3)) * (weight > 0)[..., None]
 
 
 def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:

@@ -5,6 +5,7 @@ from functools import cached_property
 from layerkit.filters.planes import Plane
 from layerkit.separation.edges import Mixtures, mixtures
 from layerkit.separation.shared_light import SharedLight, shared_light
+from layerkit.separation.sketch import SketchedTree, beauty_of
 from layerkit.tree import Image, LayerTree
 
 
@@ -18,7 +19,7 @@ class Scene:
 
     @cached_property
     def beauty(self) -> Image:
-        return self.tree.collapse()
+        return beauty_of(self.tree)
 
     @cached_property
     def shared(self) -> SharedLight:
@@ -30,6 +31,15 @@ class Scene:
         if found[frame].shape != found.shape and found[frame].size:  # Overscan must not show in the picture.
             found[frame] = mixtures(self.beauty[frame])
         return found
+
+    @property
+    def bytes(self) -> int:
+        """About how much memory it holds."""
+        planes = self.shared.planes.nbytes if "shared" in vars(self) else 0
+        beauty = (
+            self.beauty.nbytes if "beauty" in vars(self) and not isinstance(self.tree, SketchedTree) else 0
+        )
+        return self.tree.bytes + planes + beauty
 
     @property
     def coverage(self) -> Plane | None:

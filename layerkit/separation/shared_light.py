@@ -17,7 +17,8 @@ from layerkit.filters.laplacian import local_laplacian
 from layerkit.filters.mending import filled, without_spikes
 from layerkit.filters.planes import Plane, extent, over_rows
 from layerkit.kinds import Role, kind_of
-from layerkit.support.kernels import kernel, most
+from layerkit.separation.sketch import sketch_of, working_step
+from layerkit.support.kernels import kernel, least, log2, most
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree
 
@@ -48,8 +49,6 @@ FIT_STOPS = 0.05
 """What varies by less than this over a few pixels is no edge of the light."""
 DEEPEST_STOPS = 12.0
 """Under the median. Black is given this level."""
-WORKING_SIDE = 800
-"""A larger picture is filtered at a half or a quarter of its size, and so has the same look at any size."""
 SAMPLES = 16_000
 """About how many points are metered."""
 
@@ -105,15 +104,15 @@ def shared_light(tree: LayerTree, beauty: Image) -> SharedLight:
     present = straight > _LEAST
     few = _grid(straight[tree.visible])
     median = np.float32(np.median(few[few > _LEAST]) if (few > _LEAST).any() else 1)
-    with np.errstate(over="ignore"):
-        fine = np.log2((straight / median).clip(2**-DEEPEST_STOPS, 2.0**100))
+    fine = np.empty_like(straight)
+    over_rows(fine.shape, _stops, straight, median, fine)
     if not present.all():  # What is transparent continues what is not, so that an outline is no edge.
         fine = fine if tree.alpha is None else filled(fine, present | (tree.alpha > 0))
-    stops, step = without_spikes(fine), 1
-    while extent(stops.shape) > WORKING_SIDE:
-        stops, step = halve(stops), 2 * step
+    stops, step = without_spikes(fine), working_step(tree.shape)
+    for _ in range(step.bit_length() - 1):
+        stops = halve(stops)
 
-    hints = _hints(tree, step, to_709)
+    hints = _hints(sketch := sketch_of(tree), step if sketch is tree else 1, to_709)
     paint = (
         PAINT_SHARE * hints.albedo
         + GLOSS_STOPS * (1 - hints.matte - hints.source)
@@ -208,7 +207,7 @@ def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
         share /= total
     if tree.metadata.estimated or "image" in tree.pairs:
         return _Hints(np.zeros_like(total), lamp, source, np.zeros_like(total))
-    if tree.alpha is not None:
+    if tree.alpha is not None and tree.alpha.min() < 1:
         surface /= np.where(tree.alpha[thin] > 1e-4, tree.alpha[thin], np.float32(1))[..., None]
     albedo = np.maximum(brightness(surface, to_709), source + gloss).clip(BLACKEST_ALBEDO, 1)
     return _Hints(np.log2(albedo / np.float32(TYPICAL_ALBEDO)), lamp, source, matte)
@@ -235,6 +234,15 @@ def _texture(tree: LayerTree, stops: Plane, coverage: Plane | None, to_709: Any)
         texture = stops - local_laplacian(stops, TEXTURE_STOPS, [np.inf])[0]
     base, sigma = stops - texture, TEXTURE_SIZE * extent(stops.shape)
     return texture - LocalFit.broad(texture, base, HALO_STOPS, sigma).at(base)
+
+
+@kernel
+def _stops(bright: Plane, median: Any, out: Plane, start: int, stop: int) -> None:
+    levels, stops, middle = bright[start:stop].reshape(-1), out[start:stop].reshape(-1), log2(median)
+    for i in range(stops.size):
+        stops[i] = least(
+            most(log2(most(levels[i], _LEAST)) - middle, np.float32(-DEEPEST_STOPS)), np.float32(100)
+        )
 
 
 @kernel

@@ -6,24 +6,31 @@ times slower, and its default scheduler aborts when two threads enter it, as the
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
 from layerkit.support.compiling import compile_cached
+from layerkit.support.cores import thread_count
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but "no NaNs" and "no infinities", so that a kernel can still test for those.
 _FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
 _BANDS_PER_THREAD = 4
 _worker = threading.local()
-_limit = 0
 
 
 def kernel(function: Function) -> Function:
@@ -33,20 +40,8 @@ def kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A helper that is compiled into the kernels that call it."""
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
-
-
-def thread_count() -> int:
-    """The cores that this process may use; NUMBA_NUM_THREADS overrides it."""
-    asked = os.environ.get("NUMBA_NUM_THREADS", "")
-    return _limit or max(1, int(asked) if asked.isdigit() else numba.config.NUMBA_DEFAULT_NUM_THREADS)  # type: ignore[attr-defined]
-
-
-def limit_threads(count: int) -> None:
-    """For a process that shares the machine with others of its kind."""
-    global _limit
-    _limit = count
 
 
 @cache
@@ -63,7 +58,23 @@ def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
         function(0, rows)
         return
     edges = [rows * band // bands for band in range(bands + 1)]
-    list(_pool(threads, os.getpid()).map(function, edges[:-1], edges[1:]))
+    waiting = iter(list(pairwise(edges)))
+
+    def work() -> None:
+        for start, stop in waiting:
+            function(start, stop)
+
+    helpers = [_pool(threads, os.getpid()).submit(work) for _ in range(threads - 1)]
+    _worker.inside = True
+    try:
+        work()  # Waking a thread takes longer than many a band does, so the caller works too.
+    finally:
+        _worker.inside = False
+        deque(waiting, 0)
+        begun = [helper for helper in helpers if not helper.cancel()]
+        wait(begun)
+    for helper in begun:
+        helper.result()
 
 
 # Minimax polynomials, lowest power first: log2(1 + m) / m from √½ - 1 to √2 - 1, and (2^f - 1) / f within ±½.

@@ -20,7 +20,6 @@ _LEAST_ALBEDO = 0.03
 class Assembly(NamedTuple):
     pairs: dict[str, Pair]
     alpha: Image | None
-    groups: dict[str, LightGroup]
     fit: Fit | None
     """Of the passes as they came; None without a beauty."""
     unreflected: list[str]
@@ -29,11 +28,10 @@ class Assembly(NamedTuple):
 
 def assemble(passes: Passes, reading: Reading) -> Assembly:
     alpha = passes.alpha(reading.beauty or "")
-    groups = light_groups(passes, reading)
     lobes = dict(reading.lobes)
     if "sky" in lobes and _sky_is_held_out(passes, reading, alpha):
         del lobes["sky"]
-    wanted = reading.used()
+    wanted = reading._replace(groups={}).used()
     passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
     take = _taker(
         passes, [reading.beauty, *(n for lobe in lobes.values() for n in (lobe.reflectance, *lobe.light))]
@@ -53,7 +51,7 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
     if residual is not None:
         pairs["residual"] = Pair(recover_coverage(residual, None), residual)
     unreflected = [pair for pair, lobe in lobes.items() if pair in pairs and not lobe.reflectance]
-    return Assembly(pairs, alpha, groups, fit if reading.beauty is not None else None, unreflected)
+    return Assembly(pairs, alpha, fit if reading.beauty is not None else None, unreflected)
 
 
 def light_groups(passes: Passes, reading: Reading) -> dict[str, LightGroup]:

@@ -5,6 +5,8 @@ from functools import cache
 from importlib import resources
 from typing import Annotated
 
+import msgspec
+
 from layerkit.errors import LayerkitError, squeeze
 from layerkit.io.files import FilePath
 from layerkit.support.settings import Settings, about
@@ -82,7 +84,9 @@ def load_mapping(path: FilePath) -> PassMapping:
 @cache
 def built_in_mappings() -> tuple[PassMapping, ...]:
     folder = resources.files(__package__)
-    return tuple(_parse((folder / f"{name}.toml").read_text("utf-8"), name) for name in _BUILT_IN)
+    return tuple(
+        msgspec.toml.decode((folder / f"{name}.toml").read_bytes(), type=PassMapping) for name in _BUILT_IN
+    )
 
 
 def _parse(text: str, source: str) -> PassMapping:

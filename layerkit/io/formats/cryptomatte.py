@@ -46,12 +46,12 @@ def _manifest(attributes: Mapping[str, str], path: Path, notes: list[str]) -> di
         return {}
 
 
-def read_mattes(passes: Passes, elsewhere: tuple[str, ...] = ()) -> tuple[Mattes, list[str]]:
+def read_mattes(passes: Passes, elsewhere: tuple[str, ...], wanted: bool) -> tuple[Mattes, list[str]]:
     """The mattes, and the passes that hold them. Those that start with one of `elsewhere` are another
-    layer's."""
+    layer's. Unless they are `wanted`, they are only named."""
     numbered: dict[str, list[str]] = defaultdict(list)
     channels: dict[str, Plane] = {}
-    for name, parts in sorted(passes.planes.items()):
+    for name, parts in sorted(passes.planes.items(), key=lambda item: item[0]):
         match = _RANKS.fullmatch(name)
         if name.startswith(elsewhere) or name in passes.manifests:
             continue
@@ -61,12 +61,12 @@ def read_mattes(passes: Passes, elsewhere: tuple[str, ...] = ()) -> tuple[Mattes
             masks = _MASK.search(name) or (
                 len(parts) == 1 and not re.search(r"depth|mist", name, re.IGNORECASE)
             )
-            own = {c: p for c, p in parts.items() if (masks if name else c not in "RGBAYZ") and c != "Z"}
-            channels |= {f"{name}.{c}".removeprefix("."): plane for c, plane in own.items()}
+            own = [c for c in parts if (masks if name else c not in "RGBAYZ") and c != "Z"]
+            channels |= {f"{name}.{c}".removeprefix("."): parts[c] for c in own if wanted}
     layers = [
         Cryptomatte(layer, ranks, passes.manifests.get(layer, {}))
         for layer, names in numbered.items()
-        if (ranks := tuple(rank for name in names for rank in _ranks(passes.planes[name])))
+        if wanted and (ranks := tuple(rank for name in names for rank in _ranks(passes.planes[name])))
     ]
     return Mattes(tuple(layers), channels), [
         *passes.manifests,

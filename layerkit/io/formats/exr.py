@@ -1,11 +1,9 @@
 """OpenEXR files: parts, views, windows and colour tags in; channels and attributes out."""
 
 import io
-import os
 import re
-import struct
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, MutableMapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +12,10 @@ import OpenEXR
 
 from layerkit import colour
 from layerkit.errors import LayerkitError, nearest
-from layerkit.io.files import FilePath, check_size, replacing
+from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.cryptomatte import manifests
-from layerkit.io.formats.exr_layout import is_whole, with_valid_text
-from layerkit.io.passes import Declared, Passes, Plane, pad, union
-from layerkit.support.kernels import thread_count
+from layerkit.io.formats.exr_parts import is_deep, open_parts, use_threads
+from layerkit.io.passes import Components, Declared, Passes, Plane, pad, union
 from layerkit.transfers import Encoding
 from layerkit.tree import Metadata, Window
 
@@ -37,28 +34,28 @@ _NOT_KEPT = re.compile(
 
 def read_exr(path: FilePath, view: str | None = None) -> Passes:
     """Every pass of one stereo view (by default the first), placed in one data window."""
-    headers = _read_headers(path)
-    views = _views(headers)
+    parts = open_parts(path)
+    headers, views = parts.headers, _views(parts.headers)
     if view is not None and view not in views:
         raise LayerkitError(f"{path}: has no view '{view}'. {nearest(view, views)}")
-    if not is_whole(path, [None if _is_deep(h) else 16 if "tiles" in h else 4 for h in headers]):
-        raise LayerkitError(f"{path}: is cut short, or still being written")
-    parts = _open(path).parts
-    if len(parts) != len(headers) or not all(part.channels for part in parts):
-        raise LayerkitError(f"{path}: is damaged: its pixels cannot be decoded")
-    found: list[tuple[str, str, Plane, Window]] = []
-    for header, part in zip(headers, parts, strict=True):
-        for channel in part.channels.values() if not _is_deep(header) else ():
+    found: list[tuple[str, str, Window, int, str]] = []
+    for part, header in enumerate(headers):
+        for channel in header["channels"] if not is_deep(header) else ():
             named = _name(channel.name, header, len(headers) > 1, views)
             if views and named[0] != (view or views[0]) and (named[0] or "multiView" in header):
                 continue
-            window = _window(header["dataWindow"])
-            found.append((named[1], named[2], _full_size(channel, window), window))
-    coloured = [window for _, component, _, window in found if component in ("R", "G", "B", "Y")]
+            found.append((named[1], named[2], _window(header["dataWindow"]), part, channel.name))
+    coloured = [window for _, component, window, *_ in found if component in ("R", "G", "B", "Y")]
     frame = union(str(path), coloured or [_window(headers[0]["dataWindow"])], len(found))
-    planes: dict[str, dict[str, Plane]] = {}
-    for layer, component, plane, window in found:
-        planes.setdefault(layer, {}).setdefault(component, pad(plane, window, frame))
+
+    def decoded(window: Window, part: int, channel: str) -> Plane:
+        return pad(_full_size(parts.take(part, channel), window), window, frame)
+
+    planes: dict[str, Any] = {}
+    for layer, component, window, part, channel in found:
+        planes.setdefault(layer, Components()).data.setdefault(
+            component, partial(decoded, window, part, channel)
+        )
     colour_part = next((header for header in headers if header.get("colorInteropID") != "data"), headers[0])
     notes: list[str] = []
     if len(spaces := {str(h["colorInteropID"]) for h in headers if "colorInteropID" in h} - {"data"}) > 1:
@@ -77,7 +74,7 @@ def read_exr(path: FilePath, view: str | None = None) -> Passes:
 
 def passes_of(source: str, channels: Mapping[str, Plane]) -> Passes:
     """Channels that come from elsewhere, grouped as a file's are."""
-    planes: dict[str, dict[str, Plane]] = {}
+    planes: dict[str, Any] = {}
     for channel, plane in channels.items():
         _, layer, component = _name(channel, {}, False, ())
         planes.setdefault(layer, {}).setdefault(component, plane)
@@ -108,51 +105,13 @@ def write_exr(
     # From an array that is not contiguous, the library silently stores wrong pixels.
     planes = {name: np.ascontiguousarray(plane) for name, plane in channels.items()}
     stream = io.BytesIO()  # The library can lose an error, such as a full disk, when it closes a file itself.
-    _use_threads()
+    use_threads()
     try:
         OpenEXR.File(header, planes).write(stream)
     except (RuntimeError, ValueError, TypeError) as error:
         raise LayerkitError(f"{path}: cannot be written as EXR: {error}") from None
     with replacing(path) as temporary:
         temporary.write_bytes(stream.getbuffer())
-
-
-def _use_threads() -> None:
-    OpenEXR.set_global_thread_count(thread_count() if thread_count() > 1 else 0)
-
-
-def _open(path: FilePath, header_only: bool = False) -> Any:
-    _use_threads()
-    name = os.fspath(path)
-    try:
-        with suppress(UnicodeDecodeError):
-            if name.isascii():
-                return OpenEXR.File(name, separate_channels=True, header_only=header_only)
-            with Path(name).open("rb") as stream:  # The library takes only names that are valid UTF-8.
-                return OpenEXR.File(stream, separate_channels=True, header_only=header_only)
-        return OpenEXR.File(with_valid_text(name), separate_channels=True, header_only=header_only)
-    except UnicodeDecodeError:
-        raise LayerkitError(f"{path}: has a channel or attribute whose name is not UTF-8") from None
-    except (RuntimeError, ValueError, struct.error) as error:
-        cause = str(error).replace(name, "it")
-        raise LayerkitError(f"{path}: is damaged or still being written ({cause})") from None
-
-
-def _read_headers(path: FilePath) -> list[dict[str, Any]]:
-    file = _open(path, header_only=True)
-    headers = [dict(part.header) for part in file.parts]
-    for header in headers:
-        window = _window(header["dataWindow"])
-        check_size(path, window.width, window.height, sum(len(h["channels"]) for h in headers))
-    if all(map(_is_deep, headers)):
-        raise LayerkitError(
-            f"{path}: is a deep EXR, with many samples a pixel. Flatten it, or render flat passes"
-        )
-    return headers
-
-
-def _is_deep(header: Mapping[str, Any]) -> bool:
-    return header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile)
 
 
 def _views(headers: list[dict[str, Any]]) -> tuple[str, ...]:
@@ -191,7 +150,7 @@ def _full_size(channel: Any, window: Window) -> Plane:
     return plane
 
 
-def _undo_chroma(components: dict[str, Plane], metadata: Metadata) -> None:
+def _undo_chroma(components: MutableMapping[str, Plane], metadata: Metadata) -> None:
     """Y, RY = (R - Y) / Y and BY = (B - Y) / Y become R, G and B."""
     if {"Y", "RY", "BY"} <= components.keys() and "R" not in components:
         y, ry, by = (components.pop(name).astype(np.float32) for name in ("Y", "RY", "BY"))

@@ -1,16 +1,54 @@
-"""The byte layout of an EXR file, for the two things that the library cannot do."""
+"""The byte layout of an EXR file, for the things that the library cannot do."""
 
 import io
 import os
 import struct
+import threading
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import accumulate, chain, pairwise
 from pathlib import Path
 from typing import BinaryIO
 
 from layerkit.io.files import FilePath
 
-_MULTIPART = 0x1000
+_MULTIPART, _FIRST_HEADER, _LONGEST_NAME = 0x1000, 8, 255
+
+
+class Layout:
+    """Where each part of a multi-part file lies. The library's Python module can only decode all of them."""
+
+    def __init__(self, file: BinaryIO, chunk_counts: Sequence[int]) -> None:
+        self._file, self._lock, starts = file, threading.Lock(), [_FIRST_HEADER]
+        for _ in _attributes(file, starts):
+            pass
+        size = os.fstat(file.fileno()).st_size
+        if len(starts) != len(chunk_counts) + 1 or not 0 < min(chunk_counts) <= sum(chunk_counts) < size // 8:
+            raise ValueError("the table of chunks does not fit the file")
+        self._tables = [struct.unpack(f"<{count}Q", file.read(8 * count)) for count in chunk_counts]
+        self._ends = dict(pairwise([*sorted(chain(*self._tables)), size]))
+        if len(self._ends) < sum(chunk_counts) or max(self._ends) >= size:
+            raise ValueError("chunks overlap, or lie outside the file")
+        self._headers = list(pairwise(starts))
+
+    def alone(self, part: int) -> list[bytes]:
+        """In pieces, a multi-part file that holds only this part."""
+        head = self._read(0, _FIRST_HEADER) + self._read(*self._headers[part]) + b"\0"
+        table = self._tables[part]
+        chunks = [
+            self._read(start + 4, self._ends[start]) for start in table
+        ]  # Each begins with its part's number.
+        places = accumulate((4 + len(chunk) for chunk in chunks[:-1]), initial=len(head) + 8 * len(table))
+        return [
+            head,
+            struct.pack(f"<{len(table)}Q", *places),
+            *(piece for chunk in chunks for piece in (bytes(4), chunk)),
+        ]
+
+    def _read(self, start: int, stop: int) -> bytes:
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(max(stop - start, 0))
 
 
 def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:
@@ -38,12 +76,12 @@ def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:
         return end <= os.fstat(file.fileno()).st_size
 
 
-def with_valid_text(path: FilePath) -> io.BytesIO:
+def with_valid_text(data: bytes) -> io.BytesIO:
     """The file, with attributes that are not UTF-8 taken as Latin-1 and stripped of their accents.
 
     The library refuses a whole file for one such letter, as in a Windows user's name.
     """
-    file = io.BytesIO(Path(path).read_bytes())
+    file = io.BytesIO(data)
     for kind, size in _attributes(file):
         if kind == b"string":
             text = file.read(size)
@@ -57,8 +95,11 @@ def with_valid_text(path: FilePath) -> io.BytesIO:
     return file
 
 
-def _attributes(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
-    """The type and size of each attribute, with the file at its value. It ends after the last header."""
+def _attributes(file: BinaryIO, ends: list[int] | None = None) -> Iterator[tuple[bytes, int]]:
+    """The type and size of each attribute, with the file at its value. It ends after the last header.
+
+    `ends` gets the place where each header ends.
+    """
     multipart = _is_multipart(file)
     while name := _word(file):
         while name:
@@ -67,6 +108,8 @@ def _attributes(file: BinaryIO) -> Iterator[tuple[bytes, int]]:
             yield kind, size
             file.seek(end)
             name = _word(file)
+        if ends is not None:
+            ends.append(file.tell())
         if not multipart:
             return
 
@@ -81,4 +124,6 @@ def _number(file: BinaryIO, code: str) -> int:
 
 
 def _word(file: BinaryIO) -> bytes:
-    return b"".join(iter(lambda: file.read(1).strip(b"\0"), b""))
+    start, word = file.tell(), file.read(_LONGEST_NAME + 1).partition(b"\0")[0]
+    file.seek(start + len(word) + 1)
+    return word

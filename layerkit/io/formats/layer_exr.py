@@ -29,7 +29,7 @@ def layer_names(passes: Passes) -> list[str]:
     return names if any(name.rpartition(".")[2].startswith("K_") for name in names) else []
 
 
-def read_pairs(passes: Passes) -> tuple[dict[str, Pair], dict[str, LightGroup], list[str]]:
+def read_pairs(passes: Passes, with_groups: bool) -> tuple[dict[str, Pair], dict[str, LightGroup], list[str]]:
     """The pairs, the light groups, and the names of the passes that they came from."""
     check_version(
         VERSION if passes.version is None else passes.version, VERSION, passes.source, "a layer EXR"
@@ -62,7 +62,9 @@ def read_pairs(passes: Passes) -> tuple[dict[str, Pair], dict[str, LightGroup], 
         raise LayerkitError(f"has no K with its I: it has only {', '.join(names)}")
     groups: dict[str, Any] = {}
     for match in filter(None, map(_GROUP.fullmatch, passes.colour_names())):
-        if not match[2]:
+        if not with_groups:
+            used.append(match[0])
+        elif not match[2]:
             groups.setdefault(match[1], take(match[0]))
         elif isinstance(groups.setdefault(match[1], {}), dict):
             groups[match[1]][match[2]] = take(match[0])

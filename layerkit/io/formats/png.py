@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import BinaryIO
 
 import numpy as np
+from isal import isal_zlib
 
 from layerkit.colour import REC709
 from layerkit.display import Codes, Target
@@ -17,7 +18,8 @@ _UP_FILTER = 2
 
 
 def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> None:
-    """`codes` is RGB or RGBA. The bytes are the same on any number of cores."""
+    """`codes` is RGB or RGBA. The bytes are the same on any number of cores. ISA-L deflates five times as
+    fast as zlib."""
     height, width, channels = codes.shape
     rows = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">")).reshape(height, -1).view(np.uint8)
     filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
@@ -27,7 +29,7 @@ def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> No
 
     def deflate(start: int, stop: int) -> None:
         for band in range(start, stop):  # A flushed raw stream can be followed by another.
-            packer = zlib.compressobj(1, zlib.DEFLATED, -15, 9, zlib.Z_RLE)
+            packer = isal_zlib.compressobj(1, zlib.DEFLATED, -15)
             packed = packer.compress(filtered[band * _BAND_ROWS : (band + 1) * _BAND_ROWS].data)
             bands[band] = packed + packer.flush(
                 zlib.Z_FINISH if band == len(bands) - 1 else zlib.Z_SYNC_FLUSH
@@ -35,7 +37,7 @@ def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> No
 
     for_bands(len(bands), deflate)
     bands[0] = b"\x78\x01" + bands[0]
-    bands[-1] += struct.pack(">I", zlib.adler32(filtered.data))
+    bands[-1] += struct.pack(">I", isal_zlib.adler32(filtered.data))
     header = struct.pack(">IIBBBBB", width, height, 8 * codes.itemsize, 6 if channels == 4 else 2, 0, 0, 0)
     file.write(b"\x89PNG\r\n\x1a\n")
     for name, data in (
@@ -45,7 +47,10 @@ def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> No
         (b"IEND", b""),
     ):
         file.write(
-            struct.pack(">I", len(data)) + name + data + struct.pack(">I", zlib.crc32(data, zlib.crc32(name)))
+            struct.pack(">I", len(data))
+            + name
+            + data
+            + struct.pack(">I", isal_zlib.crc32(data, zlib.crc32(name)))
         )
 
 

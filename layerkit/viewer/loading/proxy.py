@@ -4,15 +4,14 @@ while one of their sliders is held, the window shows the change on this copy.
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from layerkit.filters.decomposition import Decomposition
-from layerkit.operators.foveal import picture_window
 from layerkit.separation.estimate import EstimatedTree
-from layerkit.tree import LayerTree, Pair, Window
+from layerkit.separation.sketch import thinned_metadata
+from layerkit.tree import LayerTree, Pair
 from layerkit.viewer.loading.stage import Request, Stage, Staging
 
 _LEAF_PIXELS = 500_000  # Over all the leaves of a proxy.
@@ -50,9 +49,7 @@ def _miniature(tree: LayerTree, step: int) -> LayerTree:
             return Pair(*map(thinned, part))
         return None if part is None else np.ascontiguousarray(part[::step, ::step])
 
-    x, y, width, height = picture_window(tree.metadata, tree.shape)
-    window = Window(x // step, y // step, -(-width // step), -(-height // step))
-    metadata = replace(tree.metadata, origin=(0, 0), display_window=window)
+    metadata = thinned_metadata(tree.metadata, tree.shape, step)
     if not isinstance(tree, EstimatedTree):
         return LayerTree(thinned(tree.pairs), metadata, thinned(tree.alpha), thinned(tree.light_groups))
     (_, k, light), (base, details) = tree.with_detail(()).leaves[0], tree.decomposition

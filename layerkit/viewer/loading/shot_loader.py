@@ -145,10 +145,10 @@ class ShotLoader(Loader):
 def settled_stage(shot: Shot, options: ReadOptions | None, request: Request) -> Stage:
     """The first frame of a shot, as a ShotLoader comes to show it."""
     frame, recipe = _first_frame(shot), Composing(request.look, options or ReadOptions())
-    staging, measured = Staging(recipe.read(shot.on_disk[frame]).tree), {}
+    staging, measured = Staging(read_with_report(shot.on_disk[frame], options)[0]), {}
     for number in neighbours(frame, list(shot.on_disk)):
         with suppress(LayerkitError):
-            other = staging.room if number == frame else recipe.read(shot.on_disk[number])
+            other = staging.room if number == frame else recipe.read(shot.on_disk[number], measuring=True)
             measured[number] = recipe.measurement(other)
     return staging.stage(request, smoothed(frame, measured) if frame in measured else None)
 

@@ -1,0 +1,142 @@
+"""From a file's passes to its tree, with a report of how that was done."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from layerkit.errors import squeeze
+from layerkit.filters.planes import Progress
+from layerkit.io.aov.assembly import Assembly, advice, assemble
+from layerkit.io.aov.recognition import Reading
+from layerkit.io.formats import layer_exr
+from layerkit.io.passes import Passes
+from layerkit.separation.reconcile import compare, reconcile
+from layerkit.separation.sketch import SketchedTree, working_step
+from layerkit.tree import Image, LayerTree, Pair
+
+LACKING = 0.02
+"""Passes that rebuild the beauty worse than this are not all there."""
+
+
+@dataclass
+class Report:
+    """What was made of a file."""
+
+    source: str
+    format: str
+    renderer: str = "flat image"
+    estimated: bool = False
+    """Whether a filter found the diffuse K and I."""
+    layer: str = ""
+    layers: tuple[str, ...] = ()
+    views: tuple[str, ...] = ()
+    beauty: str | None = None
+    passes: dict[str, str] = field(default_factory=dict)
+    """For each pair, the passes that it is made of."""
+    ignored: list[str] = field(default_factory=list)
+    rebuild_error: float | None = None
+    """How far the passes, as stored, are from the beauty: the sum of absolute differences over its sum."""
+    shared_out: bool = False
+    """Whether the passes were noisy beside the beauty, which was then shared out among them."""
+    switch_on: list[str] = field(default_factory=list)
+    repaired: int = 0
+    colour_space_from: str = ""
+    """What decided the colour space."""
+
+
+def layer_tree(passes: Passes, report: Report, with_groups: bool) -> tuple[LayerTree, list[str]]:
+    beauty_name = next((n for n in passes.colour_names() if squeeze(n) in ("", "rgba", "beauty")), None)
+    pairs, groups, used = layer_exr.read_pairs(passes, with_groups)
+    tree = LayerTree(pairs, passes.metadata, passes.alpha(beauty_name or ""), groups)
+    report.renderer, report.beauty = "layer EXR", beauty_name
+    if beauty_name is not None:
+        beauty = passes.take(beauty_name)
+        report.rebuild_error = compare(tree.collapse(), beauty).error
+        if report.rebuild_error > 0.004 and beauty.any():
+            residual, fit = reconcile(tree.leaves, beauty)
+            report.shared_out = fit.is_noisy
+            extra = (
+                {}
+                if residual is None
+                else {"missing" if "residual" in pairs else "residual": Pair(1.0, residual)}
+            )
+            tree = LayerTree(pairs | extra, tree.metadata, tree.alpha, groups)
+    return tree, [*used, beauty_name or ""]
+
+
+def pass_tree(
+    passes: Passes,
+    reading: Reading,
+    estimate: str,
+    report: Report,
+    progress: Progress | None,
+    later: Callable[[], dict[str, Pair]] | None,
+) -> LayerTree:
+    """If the pairs can be had `later`, a large render gets only its sketch now."""
+    report.beauty, report.layer = reading.beauty, reading.layer
+    report.layers = tuple(filter(None, reading.layers))
+    if not reading.lobes or not reading.mapping:
+        assert reading.beauty is not None
+        report.estimated = estimate != "none"
+        return _flat_tree(
+            passes, passes.take(reading.beauty), passes.alpha(reading.beauty), estimate, progress
+        )
+    report.renderer, sketch = reading.mapping.name, None
+    used, step = reading._replace(groups={}).used(), working_step(passes.shape)
+    if (
+        step > 1
+        and reading.beauty is not None
+        and ("d" not in reading.lobes or reading.lobes["d"].reflectance)
+    ):
+        made = assemble(thin := passes.thinned(used, step), reading)
+        if made.pairs:
+            sketch, beauty = (
+                LayerTree(made.pairs, thin.metadata, made.alpha),
+                passes.take(reading.beauty, keep=True),
+            )
+    if sketch and later:
+        _report_on(made, reading, report)
+        passes.repaired += passes.wild_values(used)
+        alpha = passes.alpha(reading.beauty or "")
+        if alpha is not None and alpha.min() == 1:  # A sequence holds several of these.
+            alpha = np.broadcast_to(np.float32(1), alpha.shape)
+        return SketchedTree(beauty, sketch, later, passes.metadata, alpha)
+    _report_on(made := assemble(passes, reading), reading, report)
+    if not (pairs := made.pairs):
+        passes.notes.append("its beauty is all black")
+        return LayerTree.flat(np.zeros((*passes.shape, 3), np.float32), passes.metadata, made.alpha)
+    if sketch:
+        return SketchedTree(beauty, sketch, lambda: pairs, passes.metadata, made.alpha).built()
+    if "d" in made.unreflected and estimate != "none":  # Without an albedo, texture is in the light.
+        diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
+        pairs["d"] = _flat_tree(passes, diffuse, made.alpha, estimate, progress).pairs["d"]
+    return LayerTree(pairs, passes.metadata, made.alpha)
+
+
+def _report_on(made: Assembly, reading: Reading, report: Report) -> None:
+    report.passes = {pair: _formula(*lobe) for pair, lobe in reading.lobes.items() if pair in made.pairs}
+    if made.fit:
+        report.rebuild_error, report.shared_out = made.fit.error, made.fit.is_noisy
+    if made.pairs:
+        report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > LACKING)
+
+
+def _flat_tree(
+    passes: Passes, image: Image, alpha: Image | None, estimate: str, progress: Progress | None
+) -> LayerTree:
+    if estimate != "none":
+        from layerkit.separation.estimate import estimate_layers
+
+        return estimate_layers(image, estimate, metadata=passes.metadata, alpha=alpha, progress=progress)
+    if alpha is None or alpha.min() == 1:
+        return LayerTree.flat(image, passes.metadata, alpha)
+    coverage = np.where(alpha > 1e-3, alpha, np.float32(1))
+    return LayerTree({"image": Pair(coverage, image / coverage[..., None])}, passes.metadata, alpha)
+
+
+def _formula(reflectance: str | None, light: tuple[str, ...], raw: bool) -> str:
+    lit = " + ".join(light) or "the rest of the beauty"
+    if not reflectance:
+        return lit
+    return f"K = {reflectance}, I = {lit}" if raw else f"K = {reflectance}, K * I = {lit}"
