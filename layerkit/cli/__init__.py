@@ -44,7 +44,8 @@ def _options(
     """
 
 
-def application() -> typer.Typer:
+def application(only: str = "") -> typer.Typer:
+    """If `only` names a command, no time is spent on the others."""
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,
@@ -53,7 +54,7 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for name in COMMANDS:
+    for name in [only] if only in COMMANDS else COMMANDS:
         app.command(name.replace("_", "-"))(getattr(import_module(f"layerkit.cli.{name}"), name))
     return app
 
@@ -75,4 +76,6 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and take the cores from ours.
     gc.set_threshold(100_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
-        application()(prog_name="layerkit")  # Given no arguments, it expands wildcards on Windows.
+        application(sys.argv[1] if sys.argv[1:] else "")(
+            prog_name="layerkit"
+        )  # Given no arguments, it expands wildcards on Windows.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from layerkit.pipeline.recipes import Recipe
 
 _LISTED_FAILURES = 20
+_SWITCH_SECONDS = 0.001  # How long the thread that decodes waits for the GIL, between its steps.
 
 Output = Annotated[
     Path | None,
@@ -47,6 +49,7 @@ def begin_reading(inputs: list[Path]) -> None:
     """Loading Numba keeps one core busy for about as long as decoding a picture keeps another."""
     from layerkit.io.formats.exr_parts import prefetch
 
+    sys.setswitchinterval(_SWITCH_SECONDS)
     prefetch(*inputs[:1])
 
 

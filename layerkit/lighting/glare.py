@@ -70,16 +70,14 @@ def _with_leaf(tree: LayerTree, moved: Plane, halo: Image) -> LayerTree:
     for leaf in tree.leaves:
         over_rows(moved.shape, _add_dimmed, lights[leaf.name], leaf.illumination, moved)
     name = "glare" if "glare" not in tree.pairs else "more_glare"
-    return LayerTree(
-        tree.with_illumination(lights).pairs | {name: Pair(np.ones_like(halo), halo)},
-        tree.metadata,
-        tree.alpha,
-    )
+    pairs = tree.with_illumination(lights).pairs
+    return LayerTree(pairs | {name: Pair(np.ones_like(halo), halo)}, tree.metadata, tree.alpha)
 
 
 def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     """The paper's f1 and f2, with their weights for daylight vision."""
-    return 0.478 * 20.91 / (degrees + 0.02) ** 3 + 0.138 * 72.37 / (degrees + 0.02) ** 2
+    near = 1 / (degrees + 0.02)
+    return (0.478 * 20.91 * near + 0.138 * 72.37) * near * near
 
 
 def scatter(light: Image, share: Plane | float = 1.0) -> Image:
@@ -115,10 +113,10 @@ def _convolution(
     """With the spread, at the reduced size; and how much of each pixel's light that keeps in the picture."""
     down, across = (side >> levels for side in padded)
     size = _fast_length(2 * down), _fast_length(2 * across)
-    y, x = (np.minimum(np.arange(n), n - np.arange(n)) << levels for n in size)
-    response = np.fft.rfft2(
-        spread(np.hypot(np.hypot(y[:, None], x) * FIELD_OF_VIEW / max(shape), _CORE_DEGREES))
-    ).real
+    y, x = (np.arange(n // 2 + 1) * (2**levels * FIELD_OF_VIEW / max(shape)) for n in size)
+    quarter = spread(np.sqrt(y[:, None] ** 2 + x**2 + _CORE_DEGREES**2))
+    mirrored = [np.minimum(np.arange(n), n - np.arange(n)) for n in size]
+    response = np.fft.fft(np.fft.rfft(quarter[:, mirrored[1]]).real[mirrored[0]], axis=0).real.copy()
     for level in range(1, levels + 1):  # Each halving and doubling blurs by the taps 1 3 3 1. Undo that.
         rows, columns = (
             np.cos(np.pi * f / 2**level) ** 6 for f in (np.fft.fftfreq(size[0]), np.fft.rfftfreq(size[1]))
@@ -126,9 +124,10 @@ def _convolution(
         response /= rows[:, None] * columns
 
     def convolve(plane: Any) -> Any:
-        spectrum = np.fft.rfft2(plane.astype(float), size)
-        spectrum *= response
-        return np.fft.irfft(np.fft.ifft(spectrum, axis=0)[:down], size[1])[:, :across]
+        rows = np.fft.rfft(plane.astype(float), size[1]).T  # Columns are transformed sooner as rows.
+        spectrum = np.fft.fft(np.ascontiguousarray(rows), size[0])
+        spectrum *= response.T
+        return np.fft.irfft(np.ascontiguousarray(np.fft.ifft(spectrum)[:, :down].T), size[1])[:, :across]
 
     frame = np.zeros(padded, np.float32)
     frame[margin : margin + shape[0], margin : margin + shape[1]] = 1

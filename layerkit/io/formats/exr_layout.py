@@ -6,7 +6,7 @@ import struct
 import threading
 import unicodedata
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, chain, pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import BinaryIO
 
@@ -18,7 +18,7 @@ _MULTIPART, _FIRST_HEADER, _LONGEST_NAME = 0x1000, 8, 255
 class Layout:
     """Where each part of a multi-part file lies. The library's Python module can only decode all of them."""
 
-    def __init__(self, file: BinaryIO, chunk_counts: Sequence[int]) -> None:
+    def __init__(self, file: io.BufferedReader, chunk_counts: Sequence[int]) -> None:
         self._file, self._lock, starts = file, threading.Lock(), [_FIRST_HEADER]
         for _ in _attributes(file, starts):
             pass
@@ -31,24 +31,37 @@ class Layout:
             raise ValueError("chunks overlap, or lie outside the file")
         self._headers = list(pairwise(starts))
 
-    def alone(self, part: int) -> list[bytes]:
-        """In pieces, a multi-part file that holds only this part."""
-        head = self._read(0, _FIRST_HEADER) + self._read(*self._headers[part]) + b"\0"
-        table = self._tables[part]
-        chunks = [
-            self._read(start + 4, self._ends[start]) for start in table
-        ]  # Each begins with its part's number.
-        places = accumulate((4 + len(chunk) for chunk in chunks[:-1]), initial=len(head) + 8 * len(table))
-        return [
-            head,
-            struct.pack(f"<{len(table)}Q", *places),
-            *(piece for chunk in chunks for piece in (bytes(4), chunk)),
-        ]
+    def only(self, parts: Sequence[int]) -> list[bytearray]:
+        """In pieces, a multi-part file that holds only these parts."""
+        head = (
+            self._read(0, _FIRST_HEADER)
+            + b"".join(self._read(*self._headers[part]) for part in parts)
+            + b"\0"
+        )
+        owners = {start: number for number, part in enumerate(parts) for start in self._tables[part]}
+        runs: list[list[int]] = []  # Each read gives up the GIL, so chunks that touch are read as one.
+        for start in sorted(owners):
+            if runs and self._ends[runs[-1][-1]] == start:
+                runs[-1].append(start)
+            else:
+                runs.append([start])
+        pieces, places, place = [], {}, len(head) + 8 * len(owners)
+        for run in runs:
+            data = self._read(run[0], self._ends[run[-1]])
+            for start in run:  # A chunk begins with its part's number.
+                struct.pack_into("<I", data, start - run[0], owners[start])
+                places[start] = place + start - run[0]
+            pieces.append(data)
+            place += len(data)
+        return [head + struct.pack(f"<{len(owners)}Q", *map(places.get, owners)), *pieces]
 
-    def _read(self, start: int, stop: int) -> bytes:
+    def _read(self, start: int, stop: int) -> bytearray:
+        data = bytearray(stop - start)
         with self._lock:
             self._file.seek(start)
-            return self._file.read(max(stop - start, 0))
+            if self._file.readinto(data) != len(data):
+                raise ValueError("the file has become shorter")
+        return data
 
 
 def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:

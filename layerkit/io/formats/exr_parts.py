@@ -54,39 +54,43 @@ class Parts:
             with self._damage():
                 self._layout = Layout(file, [header["chunkCount"] for header in self.headers])
         self._channels: dict[int, dict[str, Any]] = {}
-        self._locks = [threading.Lock() for _ in self.headers]
+        self._lock = threading.Lock()
 
     def take(self, part: int, channel: str) -> Any:
         """The library's channel, which is not kept here afterwards."""
-        channels = self._decoded(part)
-        return channels.pop(channel) if channel in channels else self._decode(part)[channel]
+        with self._lock:
+            if channel not in self._channels.get(part, ()):
+                self._decode([part])
+            return self._channels[part].pop(channel)
 
     def fetch(self) -> None:
         """Decode the likely parts on another thread. Any error is raised again by `take`."""
+        likely = [
+            part
+            for part, header in enumerate(self.headers)
+            if not (is_deep(header) or (part and _SELDOM_USED.search(header["name"])))
+        ]
 
         def run() -> None:
-            with suppress(Exception):
-                for part, header in enumerate(self.headers):
-                    if not (is_deep(header) or (part and _SELDOM_USED.search(header["name"]))):
-                        self._decoded(part)
+            try:
+                with suppress(Exception):
+                    self._decode(likely)
+            finally:
+                self._lock.release()
 
+        self._lock.acquire()
         threading.Thread(target=run, name="layerkit prefetch").start()
 
-    def _decoded(self, part: int) -> dict[str, Any]:
-        with self._locks[part]:
-            if part not in self._channels:
-                self._channels[part] = self._decode(part)
-            return self._channels[part]
-
-    def _decode(self, part: int) -> dict[str, Any]:
+    def _decode(self, wanted: list[int]) -> None:
         if self._layout is None:
             parts = _open(self.path, self.path).parts
         else:
-            with self._damage(), _in_memory(self._layout.alone(part)) as source:
+            with self._damage(), _in_memory(self._layout.only(wanted)) as source:
                 parts = _open(source, self.path).parts
-        if not (parts and parts[0].channels):
+        names = [[channel.name for channel in self.headers[part]["channels"]] for part in wanted]
+        if [set(part.channels) for part in parts] != list(map(set, names)):
             raise LayerkitError(f"{self.path}: is damaged: its pixels cannot be decoded")
-        return dict(parts[0].channels)
+        self._channels |= {number: dict(part.channels) for number, part in zip(wanted, parts, strict=True)}
 
     @contextmanager
     def _damage(self) -> Iterator[None]:
@@ -122,7 +126,7 @@ def use_threads() -> None:
 
 
 @contextmanager
-def _in_memory(pieces: list[bytes]) -> Iterator[str | io.BytesIO]:
+def _in_memory(pieces: list[bytearray]) -> Iterator[str | io.BytesIO]:
     """With a name if it can have one: from a stream, the library takes the GIL for every chunk."""
     if not (hasattr(os, "memfd_create") and os.path.isdir("/proc/self/fd")):
         yield io.BytesIO(b"".join(pieces))
@@ -130,6 +134,7 @@ def _in_memory(pieces: list[bytes]) -> Iterator[str | io.BytesIO]:
     with open(os.memfd_create("layerkit"), "wb") as file:
         file.writelines(pieces)
         file.flush()
+        pieces.clear()
         yield f"/proc/self/fd/{file.fileno()}"
 
 
