@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -22,7 +21,6 @@ if TYPE_CHECKING:
     from layerkit.pipeline.recipes import Recipe
 
 _LISTED_FAILURES = 20
-_SWITCH_SECONDS = 0.001  # How long the thread that decodes waits for the GIL, between its steps.
 
 Output = Annotated[
     Path | None,
@@ -43,14 +41,6 @@ Resume = Annotated[bool, Option("--resume", help="Write only the frames that are
 Jobs = Annotated[int | None, option("--jobs", "N", "Work on N frames at once, in N processes.")]
 Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this Dask cluster.")]
 Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
-
-
-def begin_reading(inputs: list[Path]) -> None:
-    """Loading Numba keeps one core busy for about as long as decoding a picture keeps another."""
-    from layerkit.io.formats.exr_parts import prefetch
-
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    prefetch(*inputs[:1])
 
 
 def run(

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from layerkit.cli import batch, options
+from layerkit.cli import batch, head_start, options
 from layerkit.errors import LayerkitError
 
 
@@ -49,7 +49,8 @@ def compose(
     report: batch.Report = None,
 ) -> None:
     """Compress each layer's light, and write the picture."""
-    batch.begin_reading(inputs)
+    head_start.begin_reading(inputs)
+    head_start.begin_compiling()
 
     from layerkit.darkroom import Darkroom
     from layerkit.io import looks
