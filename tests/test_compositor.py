@@ -1,3 +1,4 @@
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,7 +7,7 @@ from hypothesis import strategies as st
 import layerkit
 from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair, compose, measure
 from layerkit.separation.scene import Scene
-from layerkit.support import kernels
+from layerkit.support import cores, kernels
 from tests import references
 from tests.helpers import LUMA, room_tree, srgb
 
@@ -113,7 +114,7 @@ def test_a_change_to_one_leaf_leaves_the_others_alone():
 def test_the_thread_count_changes_no_pixel(monkeypatch):
     pictures = []
     for threads in (1, 3):
-        monkeypatch.setattr(kernels, "_limit", threads)
+        monkeypatch.setattr(cores, "_limit", threads)
         pictures.append(compose(room_tree()))
     np.testing.assert_array_equal(*pictures)
 
@@ -128,7 +129,8 @@ def test_mistakes_are_named(scene):
 
 
 def test_the_fast_logarithm_and_power_match_numpy():
+    log2, exp2 = numba.njit(lambda v: kernels.log2(v)), numba.njit(lambda v: kernels.exp2(v))
     x = np.geomspace(1e-37, 1e37, 500).astype(np.float32)
-    np.testing.assert_allclose([kernels.log2(v) for v in x], np.log2(x, dtype=float), rtol=2e-7, atol=4e-7)
+    np.testing.assert_allclose([log2(v) for v in x], np.log2(x, dtype=float), rtol=2e-7, atol=4e-7)
     stops = np.linspace(-120, 120, 500).astype(np.float32)
-    np.testing.assert_allclose([kernels.exp2(v) for v in stops], np.exp2(stops, dtype=float), rtol=4e-7)
+    np.testing.assert_allclose([exp2(v) for v in stops], np.exp2(stops, dtype=float), rtol=4e-7)

@@ -102,9 +102,10 @@ def test_help_imports_nothing_heavy():
     assert "typer" in modules and not {"numba", "numpy", "moderngl", "glfw"} & set(modules)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [name.replace("_", "-") for name in COMMANDS])
 def test_every_command_has_help(command):
-    assert cli(f"{command} --help").out.startswith(f"Usage: layerkit {command}")
+    text = cli(f"{command} --help").out
+    assert text.startswith(f"Usage: layerkit {command}") and "list[" not in text.casefold()
 
 
 def test_python_takes_code_values_and_names_mistakes():

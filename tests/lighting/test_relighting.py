@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, signal
 
 import layerkit
 from layerkit import LayerTree, Look, Pair, colour, compose
+from layerkit.lighting.glare import scatter
 from tests.helpers import LUMA, load_exr, mean_error, rgb, room_tree
 
 LINEAR = Look(preset="linear")
@@ -82,3 +83,17 @@ def test_the_halo_falls_off_as_spencer_gives_it():
     degrees = np.array([20, 80]) * 60 / 201
     near, far = 0.478 * 20.91 / (degrees + 0.02) ** 3 + 0.138 * 72.37 / (degrees + 0.02) ** 2
     assert halo[20] / halo[80] == pytest.approx(near / far, rel=0.01)
+
+
+def test_a_large_pictures_halo_is_that_of_a_plain_convolution():
+    """It is found at a quarter of the size."""
+    light = np.zeros((901, 1603, 3), np.float32)
+    light[300:306, 500:511], light[-3:, :2] = [900, 600, 300], 5000
+    y, x = np.ogrid[-900:901, -1602:1603]
+    degrees = np.hypot(np.hypot(x, y) * 60 / 1603, 0.4) + 0.02
+    spread = 0.478 * 20.91 / degrees**3 + 0.138 * 72.37 / degrees**2
+    kept = signal.fftconvolve(np.ones(light.shape[:2]), spread, "same")
+    wanted = signal.fftconvolve(light[..., 0] / kept, spread, "same")
+    halo = scatter(light)[..., 0]
+    assert mean_error(halo, wanted) < 0.01
+    assert halo.sum(dtype=float) == pytest.approx(light[..., 0].sum(), rel=1e-3)

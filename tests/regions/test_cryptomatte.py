@@ -78,7 +78,7 @@ def test_against_another_decoder(corpus, name):
     path = corpus.parent / name
     if name == "traced":
         cli("render cornell --size 48x48 --samples 4 -o", path := "a.exr")
-    layers = {layer.name: layer for layer in read_mattes(read_exr(path))[0].cryptomattes}
+    layers = {layer.name: layer for layer in read_mattes(read_exr(path), (), True)[0].cryptomattes}
     compared = 0
     for theirs in peer.Cryptomatte.load(str(path), False):
         layer = layers[theirs.metadata().name()]

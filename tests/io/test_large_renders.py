@@ -1,0 +1,106 @@
+"""A large render is read only as far as its look needs, and gives the picture that all of it would."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import layerkit
+from layerkit import LayerTree, Look
+from layerkit.io.formats.exr_parts import prefetch
+from layerkit.io.reading import Needs, read_with_report
+from layerkit.pipeline.recipes import Composing
+from tests.helpers import blender, cli, load_codes, mean_error, refusal, room, save_parts, steps_apart
+
+GROUP = "ViewLayer.Combined_lamp"
+
+
+def save_large(path, lamp_x=0.3, last=GROUP):
+    """A clean beauty over noisy passes, just large enough to be sketched. The part `last` ends the file."""
+    passes, rng = room(140, 240, lamp_x), np.random.default_rng(0)
+    images = {name: image.repeat(5, 0).repeat(4, 1) for name, image in blender(passes).items()}
+    images[GROUP] = images["ViewLayer.Emission"]
+    for name in images:
+        if "irect" in name:
+            images[name] = images[name] * rng.gamma(4, 1 / 4, (700, 960, 1)).astype("f")
+    images[last] = images.pop(last)
+    return save_parts(path, {name: {name: image.astype("f2")} for name, image in images.items()})
+
+
+@pytest.fixture(scope="module")
+def render(tmp_path_factory):
+    return save_large(tmp_path_factory.mktemp("large") / "render.exr")
+
+
+def spoil_the_last_part(path):
+    data = bytearray(Path(path).read_bytes())
+    data[-40:] = b"\xff" * 40
+    Path(path).write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"*.highlights": -1},
+        {"glare": 0.05},
+        {"glare": 0.05, "I_s.gain": 2},
+        {"*.saturation": 0.5},
+        {"lights.lamp.stops": -2},
+        {"preset": "paper"},
+    ],
+    ids=str,
+)
+def test_the_command_gives_the_picture_of_the_whole_tree(render, folder, changes):
+    cli(f"compose {render} -o out.png", *(f"--set={key}={value}" for key, value in changes.items()))
+    whole = layerkit.picture(layerkit.read(render), Look().updated(changes))
+    assert steps_apart(load_codes("out.png"), whole) <= 1
+
+
+def test_the_sketch_gives_nearly_the_picture_of_the_leaves(render):
+    tree = layerkit.read(render)
+    leaves = LayerTree(tree.pairs, tree.metadata, tree.alpha)
+    assert type(tree) is not LayerTree and mean_error(leaves.collapse(), tree.collapse()) < 1e-4
+    apart = np.abs(layerkit.picture(tree).astype(int) - layerkit.picture(leaves))
+    assert apart.mean() < 0.3 and np.quantile(apart, 0.999) <= 3
+
+
+def test_a_plain_look_never_builds_the_leaves_and_they_still_come_when_asked_for(render, folder):
+    recipe = Composing(Look(glare=0.02))
+    recipe.write(darkroom := recipe.read(render), "out.png")
+    assert not darkroom.tree.is_built and not darkroom.tree.light_groups
+    for late, early in zip(darkroom.tree.leaves, layerkit.read(render).leaves, strict=True):
+        assert late.name == early.name and np.array_equal(late.illumination, early.illumination)
+
+
+def test_a_part_that_the_look_does_not_use_is_not_decoded(render, folder):
+    spoil_the_last_part(shutil.copy(render, "spoilt.exr"))
+    cli(f"compose {render} -o whole.png")
+    cli("compose spoilt.exr -o spoilt.png")
+    assert np.array_equal(load_codes("spoilt.png"), load_codes("whole.png"))
+    assert "spoilt.exr: is damaged" in refusal("compose spoilt.exr -o lit.png --set lights.lamp.stops=1")
+    assert not Path("lit.png").exists()
+
+
+def test_damage_in_a_part_that_is_used_is_one_error(folder):
+    spoil_the_last_part(save_large("spoilt.exr", last="ViewLayer.Diffuse Color"))
+    assert "spoilt.exr: is damaged" in refusal("compose spoilt.exr -o out.png")
+
+
+def test_a_file_that_is_replaced_after_it_was_fetched_is_read_again(render, folder):
+    prefetch(shutil.copy(render, "render.exr"))
+    Path(save_large("new.exr", lamp_x=0.5)).replace("render.exr")
+    got = read_with_report("render.exr", needs=Needs(False, False, False))[0].collapse()
+    assert np.array_equal(got, layerkit.read("render.exr").collapse())
+    assert mean_error(got, layerkit.read(render).collapse()) > 0.1
+
+
+@pytest.mark.parametrize("options", ["", "--set glare=0.05", "--set I_s.gain=2"])
+def test_a_shot_gives_the_same_pixels_whether_its_frames_are_held_or_read_twice(folder, options):
+    for number in range(3):
+        save_large(f"shot.{number}.exr", lamp_x=0.3 + 0.02 * number)
+    cli(f"compose shot.#.exr -o held.#.png --save-stats stats.json {options}")
+    cli(f"compose shot.#.exr -o again.#.png --stats stats.json {options}")
+    for number in range(3):
+        assert np.array_equal(load_codes(f"held.{number}.png"), load_codes(f"again.{number}.png"))
