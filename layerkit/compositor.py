@@ -145,6 +145,11 @@ class Composition:
         self._run(lambda start, stop: np.copyto(out[start:stop], self._sum([leaf], start, stop)))
         return out
 
+    def gain(self) -> Image:
+        """What the beauty is multiplied by. All leaves must have a `common_gain`."""
+        assert self._whole
+        return self._gain(self._whole, 0, self._shape[0])
+
     def encoded(self, encoder: Encoder) -> Codes:
         """Each few rows are encoded while they are in the cache."""
         self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))

@@ -131,15 +131,21 @@ class Darkroom:
             if look.detail:
                 tree = (_with_levels(tree) if look.denoise else self._detailed).with_detail(look.detail)
             tree = tree.with_illumination(mixer.light(lights)) if lights else tree
-            tree = add_glare(tree, look.glare) if look.glare else tree
+            tree = self._with_glare(tree, look.glare) if look.glare else tree
             if look.night:
                 from layerkit.lighting.night import at_night
 
                 tree = at_night(tree, look.night)
-            return self.unlit if tree is self.tree else Meter(tree)
+            return self.unlit if tree is self.tree else self._scene_of(tree, look)
 
         key = lights, look.glare, look.detail, look.night, look.denoise
         return memo.get(key, change) if any(key) else self.unlit
+
+    def _scene_of(self, tree: LayerTree, look: Look) -> Meter:
+        return Meter(tree)
+
+    def _with_glare(self, tree: LayerTree, amount: float) -> LayerTree:
+        return add_glare(tree, amount)
 
     @cached_property
     def _clean_mixer(self) -> Mixer:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from layerkit.filters.gaussian import halve
 from layerkit.filters.guided import enlarged
 from layerkit.filters.planes import Plane, over_rows
+from layerkit.lighting.moving import add_dimmed, with_moved
 from layerkit.separation.sketch import SketchedTree, beauty_of, working_step
 from layerkit.support.kernels import for_bands, kernel, most
 from layerkit.tree import Image, LayerTree, Pair
@@ -23,32 +24,31 @@ FIELD_OF_VIEW = 60.0
 """Degrees across the picture's longer side."""
 
 _THRESHOLD_STOPS = 3.0
-_CORE_DEGREES = (
-    0.4  # The spread is softened over a fixed angle, so that the halo is the same at any resolution.
-)
+_CORE_DEGREES = 0.4  # The spread is softened over a fixed angle, so the halo is the same at any size.
 _LEAST_SIDE = 400  # The halo is found at a reduced size, at which that core still spans over two pixels.
 _MARGIN = 2  # Reduced pixels around the picture, so that halving and doubling never meet a border.
 
 
-def add_glare(tree: LayerTree, amount: float) -> LayerTree:
+def add_glare(tree: LayerTree, amount: float, least_side: int = _LEAST_SIDE) -> LayerTree:
     """Move `amount` of the light that is far above the picture's mean into a halo: the leaf `I_glare`."""
     beauty = beauty_of(tree)
-    moved, halo = glare_of(beauty, amount, tree)
+    moved, halo = glare_of(beauty, amount, tree, least_side)
     if not moved.any() and not beauty.any():
         return tree
     if not isinstance(tree, SketchedTree) or tree.sketch is None:
-        return _with_leaf(tree, moved, halo)
+        return with_moved(tree, moved, "glare", halo)
     thin = np.s_[:: working_step(tree.shape), :: working_step(tree.shape)]
-    sketch = _with_leaf(tree.sketch, moved[thin], halo[thin].copy())
-    over_rows(moved.shape, _add_dimmed, halo, beauty, moved)
+    sketch = with_moved(tree.sketch, moved[thin], "glare", halo[thin].copy())
+    over_rows(moved.shape, add_dimmed, halo, beauty, moved)
 
     def build() -> dict[str, Pair]:  # A sequence would have to hold the halo, so it is found again.
-        return _with_leaf(tree, *glare_of(beauty, amount, tree)).pairs
+        moved, halo = glare_of(beauty, amount, tree, least_side)
+        return with_moved(tree, moved, "glare", halo).pairs
 
     return SketchedTree(halo, sketch, build, tree.metadata, tree.alpha)
 
 
-def glare_of(beauty: Image, amount: float, tree: LayerTree) -> tuple[Plane, Image]:
+def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> tuple[Plane, Image]:
     """The part of each pixel that is moved, and the halo that it makes."""
     luminance = np.empty(tree.shape, np.float32)
     over_rows(
@@ -62,16 +62,7 @@ def glare_of(beauty: Image, amount: float, tree: LayerTree) -> tuple[Plane, Imag
     moved = np.divide(threshold, np.maximum(luminance, threshold, out=luminance), out=luminance)
     np.subtract(1, moved, out=moved)
     moved *= np.float32(amount)
-    return moved, scatter(beauty, moved)
-
-
-def _with_leaf(tree: LayerTree, moved: Plane, halo: Image) -> LayerTree:
-    lights, moved = {leaf.name: np.zeros_like(halo) for leaf in tree.leaves}, np.ascontiguousarray(moved)
-    for leaf in tree.leaves:
-        over_rows(moved.shape, _add_dimmed, lights[leaf.name], leaf.illumination, moved)
-    name = "glare" if "glare" not in tree.pairs else "more_glare"
-    pairs = tree.with_illumination(lights).pairs
-    return LayerTree(pairs | {name: Pair(np.ones_like(halo), halo)}, tree.metadata, tree.alpha)
+    return moved, scatter(beauty, moved, least_side)
 
 
 def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -80,10 +71,10 @@ def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return (0.478 * 20.91 * near + 0.138 * 72.37) * near * near
 
 
-def scatter(light: Image, share: Plane | float = 1.0) -> Image:
+def scatter(light: Image, share: Plane | float = 1.0, least_side: int = _LEAST_SIDE) -> Image:
     """That share of each pixel's light, spread over the picture: none is lost at the borders."""
     height, width = light.shape[:2]
-    levels = (max(height, width) // _LEAST_SIDE).bit_length() - 1 if max(height, width) >= _LEAST_SIDE else 0
+    levels = max((max(height, width) // least_side).bit_length() - 1, 0)
     step, margin = 2**levels, _MARGIN * 2**levels * (levels > 0)
     padded = tuple(-(-side // step) * step + 2 * margin for side in (height, width))
     inside = np.s_[margin : margin + height, margin : margin + width]
@@ -149,11 +140,3 @@ def _luminance(image: Image, weights: Image, out: Plane, start: int, stop: int) 
                 most(image[y, x, 2], zero),
             )
             out[y, x] = most(weights[0] * red + weights[1] * green + weights[2] * blue, zero)
-
-
-@kernel
-def _add_dimmed(out: Image, image: Image, moved: Plane, start: int, stop: int) -> None:
-    for y in range(start, stop):
-        for x in range(out.shape[1]):
-            for c in range(3):
-                out[y, x, c] += image[y, x, c] * (np.float32(1) - moved[y, x])

@@ -4,13 +4,15 @@ The light that the curves see stays as it was, so a region's stop is a stop in t
 adapts to it.
 """
 
+import math
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.compositor import Composition, leaf_settings
+from layerkit.compositor import Composition, Transfer, leaf_settings
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane
 from layerkit.kinds import kind_of
@@ -32,47 +34,63 @@ def graded(
     tree, factors = scene.tree, dict[str, Image]()
     weights = luminance_weights(tree, look)
 
-    def ratio(leaf: Leaf, new: Boxes, old: Boxes) -> Any:
-        after, before = (
-            Composition(scene, own, weights, Look(finish=0)).unfinished(leaf) for own in (new, old)
-        )
-        return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
+    def composition(settings: Boxes) -> Composition:
+        return Composition(scene, settings, weights, Look(finish=0))
 
     def luminance_of(image: Image) -> Plane:
         return np.maximum(image @ np.array(weights, np.float32), 0)
 
-    whole = luminance_of(scene.beauty)
-    shown = Composition(scene, boxes, weights, Look(finish=0)).image()
+    def weighed(mask: Any, light: Callable[[], Any]) -> Any:
+        return np.repeat(mask[..., None], 3, 2) if scene.is_thinned else _weighed(mask, light())
+
+    def ratio(leaf: Leaf | None, new: LeafLook, old: LeafLook) -> Any:
+        after, before = (
+            composition({leaf.name: own}).unfinished(leaf) if leaf else composition({"": own}).gain()
+            for own in (new, old)
+        )
+        return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
+
+    shown = cache(composition(boxes).image)
     for region in look.regions.values():
         leaves = [leaf for leaf in tree.leaves if region.acts_on(leaf.name)]
         if not (leaves and changes_anything(region)) or not (mask := selector.mask(region.entries)).any():
             continue
         light = scene.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
         luminance = luminance_of(light)
-        share, common = _weighed(mask, shown), _common_factor(region, light, luminance)
+        share, common = weighed(mask, shown), _common_factor(region, light, luminance)
         if (
             all(kind_of(leaf.kind).is_source and boxes[leaf.name].shared for leaf in leaves)
             and not region.boxes
         ):
             # A sky or a lamp lies beside the surfaces, not over them. It is a mask, with a clean edge.
-            part = np.minimum(luminance / np.maximum(whole, 1e-30), 1)
-            share, leaves = (
-                share * _weighed(part, shown / np.maximum(scene.beauty, 1e-30)),
-                list(tree.leaves),
-            )
-        blended = (1 + share * (common - 1)).astype(np.float32)
+            part = np.minimum(luminance / np.maximum(luminance_of(scene.beauty), 1e-30), 1)
+            share = share * weighed(part, lambda: shown() / np.maximum(scene.beauty, 1e-30))
+            leaves = list(tree.leaves)
+        blended: dict[object, Image] = {}  # Leaves whose curves are plain gains, and alike, share a factor.
         for leaf in leaves:
-            factor = common
-            if region.strength is not None and look.preset == "auto":
-                factor = factor * ratio(leaf, at_strength(region.strength), at_strength(look.strength))
-            if own := _own_settings(region, leaf.name):
-                usual = {leaf.name: look.for_leaf(leaf.name, boxes[leaf.name])}
-                factor = factor * ratio(
-                    leaf, leaf_settings(Look(), {leaf.name: replace(usual[leaf.name], **own)}), usual
-                )
-            factor = blended if factor is common else 1 + share * (factor - 1)
-            factors[leaf.name] = (factor * factors.get(leaf.name, 1)).clip(_LEAST_FACTOR, _MOST_FACTOR)
+            changes = _changes(look, region, leaf.name, boxes, at_strength)
+            own = None if all(Transfer.of(box).is_gain for pair in changes for box in pair) else leaf
+            if (key := (own and own.name, changes)) not in blended:
+                factor = math.prod((ratio(own, *pair) for pair in changes), start=common)
+                blended[key] = (1 + share * (factor - 1)).astype(np.float32).clip(_LEAST_FACTOR, _MOST_FACTOR)
+            factor = blended[key]
+            if leaf.name in factors:
+                factor = (factor * factors[leaf.name]).clip(_LEAST_FACTOR, _MOST_FACTOR)
+            factors[leaf.name] = factor
     return _with_factors(scene, factors) if factors else scene
+
+
+def _changes(
+    look: Look, region: RegionLook, leaf: str, boxes: Boxes, at_strength: Callable[[float], Boxes]
+) -> tuple[tuple[LeafLook, LeafLook], ...]:
+    """What a region does to a leaf's curve, as pairs of new settings and old."""
+    changes = []
+    if region.strength is not None and look.preset == "auto":
+        changes.append((at_strength(region.strength)[leaf], at_strength(look.strength)[leaf]))
+    if own := region.boxes.get(EVERY_LEAF, LeafLook()).given() | region.boxes.get(leaf, LeafLook()).given():
+        usual = look.for_leaf(leaf, boxes[leaf])
+        changes.append((leaf_settings(Look(), {leaf: replace(usual, **own)})[leaf], usual))
+    return tuple(changes)
 
 
 def changes_anything(region: RegionLook) -> bool:
@@ -80,10 +98,6 @@ def changes_anything(region: RegionLook) -> bool:
     return (
         bool(region.entries or region.named_leaves) and replace(region, select=(), leaves=()) != RegionLook()
     )
-
-
-def _own_settings(region: RegionLook, leaf: str) -> dict[str, Any]:
-    return region.boxes.get(EVERY_LEAF, LeafLook()).given() | region.boxes.get(leaf, LeafLook()).given()
 
 
 def _common_factor(region: RegionLook, light: Image, luminance: Plane) -> Any:
@@ -116,6 +130,7 @@ def _weighed(mask: Any, light: Any) -> Any:
 def _with_factors(scene: Scene, factors: Mapping[str, Image]) -> Scene:
     new = Scene(scene.tree.with_factors(factors))
     new.shared, new.mixtures = scene.shared, scene.mixtures
-    changed = np.any([factor != 1 for factor in factors.values()], 0) & (new.beauty > 1e-30)
+    distinct = {id(factor): factor for factor in factors.values()}.values()
+    changed = np.any([factor != 1 for factor in distinct], 0) & (new.beauty > 1e-30)
     new.undo = np.divide(scene.beauty, new.beauty, out=np.ones_like(new.beauty), where=changed)
     return new

@@ -16,6 +16,8 @@ class Scene:
         self.tree = tree
         self.undo: Image | None = None
         """What takes the changes of regions out of the sum again."""
+        self.is_thinned = False
+        """Whether it has only every nth pixel of a picture, and so no edges to take care of."""
 
     @cached_property
     def beauty(self) -> Image:

@@ -5,6 +5,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -25,11 +26,13 @@ _TYPE_WORDS = {
     "object": "a table",
 }
 
+_type_info: Any = cache(inspect.type_info)
+
 
 def convert(data: Any, record_type: type[Record], source: str, text: str = "") -> Record:
     """Validate plain data as a record. `source` opens any error; `text` is the TOML that it came from."""
     try:
-        _check(data, inspect.type_info(record_type), ())
+        _check(data, _type_info(record_type), ())
         return msgspec.convert(data, record_type)
     except _MistakeError as mistake:
         place, problem = mistake.args

@@ -96,7 +96,7 @@ class Canvas:
 
     def _finish(self, target: moderngl.Framebuffer, finishing: Finishing, exposure: float) -> None:
         target.use()
-        target.clear()
+        target.clear(viewport=self._viewport(self._tile.held))
         if not (piece := self._textures.piece(finishing.mixtures, self._tile)):
             return
         self.sum.texture.use(0)
@@ -140,7 +140,7 @@ class Canvas:
         if start:
             context.copy_framebuffer(total.target, start.target)
         else:
-            total.target.clear()
+            total.target.clear(viewport=self._viewport(self._tile.held))
         context.enable(moderngl.BLEND)
         context.blend_func = moderngl.ONE, moderngl.ONE
         for layer in layers:

@@ -19,7 +19,7 @@ from layerkit.viewer.state.camera import Placement
 from layerkit.viewer.state.plan import PALETTE, Picture, Plan
 
 _MOST_TAPS = 4
-_SOFTWARE = ("llvmpipe", "softpipe", "swiftshader", "software", "basic render")
+_COARSE = 1.5  # Screen pixels to a composed one, from which a draft is encoded at its own size.
 
 
 class Surface(NamedTuple):
@@ -73,7 +73,7 @@ class Painter:
         stride = self.pace.stride(sum(canvas.work(picture) for canvas, _, _ in shown), hurried)
         for canvas, tile, seen in shown:
             canvas.compose(picture, stride)
-            coarse = surface.screen_height is not None and min(stride, stride * placement.zoom) >= 2
+            coarse = surface.screen_height is not None and _shrink(picture, stride, placement) >= _COARSE
             (self._present_draft if coarse else self._present)(
                 picture, canvas, tile, surface, placement, seen
             )
@@ -136,7 +136,7 @@ class Painter:
         area: Window,
     ) -> None:
         """Encoding costs more than enlarging, so a draft is encoded small."""
-        shrink = canvas.stride * min(placement.zoom, 1)
+        shrink = _shrink(picture, canvas.stride, placement)
         width, height = math.ceil(area.width / shrink), math.ceil(area.height / shrink)
         small = canvas.draft((width, height))
         left, top = (placement.left - area.x) / shrink, (placement.top - area.y) / shrink
@@ -196,6 +196,11 @@ class Painter:
         encoding.use()
         program = self._programs.get("present.glsl", options | encoding.options, encoding.preamble)
         program.draw(uniforms | encoding.uniforms)
+
+
+def _shrink(picture: Picture, stride: int, placement: Placement) -> float:
+    """How much coarser than the screen a draft or a proxy is."""
+    return stride / min(max(picture.framing.to_frame), 1) * min(placement.zoom, 1)
 
 
 def _has_alpha(picture: Picture) -> bool:

@@ -12,32 +12,41 @@ from layerkit.filters.decomposition import Decomposition
 from layerkit.separation.estimate import EstimatedTree
 from layerkit.separation.sketch import thinned_metadata
 from layerkit.tree import LayerTree, Pair
+from layerkit.viewer.loading.follower import Follower, is_metered_anew
 from layerkit.viewer.loading.stage import Request, Stage, Staging
 
-_LEAF_PIXELS = 500_000  # Over all the leaves of a proxy.
-_LEAST_PIXELS = 50_000
+_LEAF_PIXELS = 300_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
+_PIXELS = 40_000, 130_000  # The least and the most, however many leaves there are.
 
 
 def needs_proxy(stage: Stage, request: Request) -> bool:
     """Whether the request changes only the look, in a way that takes long on the stage's tree."""
     old, new = stage.request.look, request.look
-    slow = any(
-        getattr(old, name) != getattr(new, name) for name in ("lights", "regions", "glare", "detail", "night")
-    )
-    return slow and stage.request == request._replace(look=old) and _step(stage.tree) > 1
+    slow = ["lights", "regions", "glare", "detail", "night", *(["strength", "leaves"] if new.regions else [])]
+    changed = any(getattr(old, name) != getattr(new, name) for name in slow)
+    return changed and stage.request == request._replace(look=old) and _step(stage.tree) > 1
 
 
-def make_proxy(stage: Stage, request: Request) -> Stage:
-    staging = stage.staging
+def make_proxy(stage: Stage, request: Request, rested: bool = False) -> Stage:
+    """When the hand has `rested`, there is time to meter the small copy properly."""
+    staging, look = stage.staging, request.look
     if staging.miniature is None:
         small = _miniature(stage.tree, step := _step(stage.tree))
         small.mattes = stage.tree.mattes.thinned(step)
-        staging.miniature = Staging(small)
-    return staging.miniature.stage(request, like=stage.content)
+        staging.miniature = Staging(Follower(small))
+    room, remetered = staging.miniature.room, is_metered_anew(look, stage.request.look)
+    assert isinstance(room, Follower)
+    if room.leader is not stage.content:
+        room.leader = stage.content
+        room.follow(stage.room, stage.request.look, _step(stage.tree))
+    if rested and remetered:
+        room.follow(room.exact, look, 1)
+    keeps_boxes = look.strength == stage.request.look.strength and not remetered
+    return staging.miniature.stage(request, stage.numbers if keeps_boxes else None, like=stage)
 
 
 def _step(tree: LayerTree) -> int:
-    wanted = max(_LEAF_PIXELS / len(tree.leaves), _LEAST_PIXELS)
+    wanted = min(max(_LEAF_PIXELS / len(tree.leaves), _PIXELS[0]), _PIXELS[1])
     return round(math.sqrt(math.prod(tree.shape) / wanted))
 
 

@@ -101,7 +101,7 @@ class Content:
         self.rows = outline(tree)
         self.previews: Previews = like.previews if like else Previews(scene, self.rows)
         self.leaves = {
-            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light))
+            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light, not like))
             for name, k, light in tree.leaves
         }
         self.scene = Patch(scene.beauty)
@@ -174,8 +174,8 @@ class Stage:
 class Staging:
     """Makes the stages of one tree, and keeps what they share."""
 
-    def __init__(self, tree: LayerTree, progress: Progress = silent) -> None:
-        self.room = Darkroom(tree, progress)
+    def __init__(self, source: LayerTree | Darkroom, progress: Progress = silent) -> None:
+        self.room = source if isinstance(source, Darkroom) else Darkroom(source, progress)
         self.miniature: Staging | None = None
         """Of the tree's proxy, once there has been need of it."""
         self._content, self._outline = Memo[Content](), Memo[Overlay]()
@@ -190,10 +190,11 @@ class Staging:
         """A thumbnail of each light group."""
         return light_thumbnails(self.room.tree)
 
-    def stage(self, request: Request, numbers: Numbers | None = None, like: Content | None = None) -> Stage:
+    def stage(self, request: Request, numbers: Numbers | None = None, like: Stage | None = None) -> Stage:
+        """A proxy is `like` the stage that it stands in for."""
         look, entries = request.look, () if like else request.outlined
         boxes = self.room.measure(look, Composing(look).boxes(numbers))
-        content, _ = self.content(look, boxes, like), self.lights
+        content, _ = self.content(look, boxes, like.content if like else None), like or self.lights
         edge = (
             self._outline.get(entries, lambda: mask_outline(self.room.selector.mask(entries)))
             if entries
@@ -211,7 +212,7 @@ class Staging:
             content.sight if request.mode is Mode.FOVEAL else None,
             content.pyramids if request.mode is Mode.GAZE else None,
             edge,
-            plain_exposure(self.room.metered(look).beauty, self.room.tree),
+            like.exposure if like else plain_exposure(self.room.metered(look).beauty, self.room.tree),
         )
 
     @cached_property

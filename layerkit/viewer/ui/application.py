@@ -23,6 +23,7 @@ _UPLOAD_SECONDS = 0.012  # Of each frame, while a large tree goes to the graphic
 _ANIMATION_SECONDS = 1 / 60
 _LONGEST_SLEEP = 0.25  # Python sees Ctrl+C only between two waits.
 _TOOLTIP_SECONDS = 0.7
+_PROXY_SECONDS = 0.06  # The longest that a dragged slider waits for its picture.
 _GLANCE_SECONDS = 0.2  # After the gaze has rested this long, a draft gives way to the whole picture.
 
 
@@ -32,7 +33,7 @@ class Application:
         self.panels = Panels(ui, window, self._thumbnail, self._probe)
         self.drawn: Plan | None = None
         self.frames = 0
-        self._due = math.inf
+        self._began, self._due = 0.0, math.inf
         self._typing = self._dragging = False
         self._gaze, self._glance_ends = ui.session.eye.settings, 0.0
         self._thumbnails: dict[str, tuple[object, moderngl.Texture]] = {}
@@ -48,6 +49,9 @@ class Application:
         window = self.window
         visible = all(window.size)
         pause = 0 if window.frames_owed else self._due - time.monotonic()
+        if (patience := self._patience()) > 0:
+            window.wait(patience)
+            return
         window.wait(min(pause, _LONGEST_SLEEP) if visible else _LONGEST_SLEEP)
         if window.take_close_request():
             self.ui.close()
@@ -56,10 +60,19 @@ class Application:
         elif window.frames_owed or time.monotonic() >= self._due:
             self._frame()
 
+    def _patience(self) -> float:
+        """How long to wait for the next proxy. Drawing the old one again would take the cores from it."""
+        session = self.ui.session
+        loader, proxy = session.loader, session.proxy
+        if self._dragging and loader and proxy and proxy is loader.proxy and proxy.request != loader.request:
+            return self._began + _PROXY_SECONDS - time.monotonic()
+        return 0.0
+
     def _frame(self) -> None:
         ui, window, session = self.ui, self.window, self.ui.session
         window.begin_frame()
-        now, self._due = time.monotonic(), math.inf
+        now = self._began = time.monotonic()
+        self._due = math.inf
         self._update()
         self._take_input()
         self.panels.show()

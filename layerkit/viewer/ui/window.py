@@ -67,12 +67,14 @@ class Window:
         imgui.get_io().config_input_text_cursor_blink = False  # Blinking would need frames while idle.
         imgui.backends.glfw_init_for_opengl(self._address, False)
         imgui.backends.opengl3_init("#version 330 core")
+        self._measure()
         self._listen()
 
-    @property
-    def size(self) -> tuple[int, int]:
+    def _measure(self) -> None:
+        """Asking waits for the display's server, so it is done once for each `wait`."""
+        self.size: tuple[int, int] = glfw.get_framebuffer_size(self._handle)
         """In screen pixels."""
-        return glfw.get_framebuffer_size(self._handle)
+        self._density = self.size[0] / max(glfw.get_window_size(self._handle)[0], 1)
 
     @property
     def scale(self) -> float:
@@ -97,6 +99,7 @@ class Window:
             glfw.wait_events_timeout(seconds)
         else:
             glfw.poll_events()
+        self._measure()
 
     def begin_frame(self) -> None:
         io, scale, now = imgui.get_io(), self.scale, time.monotonic()
@@ -178,7 +181,7 @@ class Window:
             on(event, lambda *_: None)
 
     def _moved(self, x: float, y: float) -> None:
-        pixels = self.size[0] / max(glfw.get_window_size(self._handle)[0], 1)
+        pixels = self._density
         self.pointer, scale = (x * pixels, y * pixels), self.scale
         imgui.get_io().add_mouse_pos_event(x * pixels / scale, y * pixels / scale)
 

@@ -184,7 +184,8 @@ def test_a_photograph_has_detail_sliders_that_show_while_they_are_held(launch):
     before = user.sees()
     user.slide("Coarse", 120, release=False)
     user.until(lambda: user.session.proxy and user.session.proxy.request.look == user.session.look)
-    user.until(lambda: user.app.drawn == plan(user.session, user.session.proxy))
+    user.until(lambda: user.session.loader._rests_at == np.inf)  # The hand has rested.
+    user.until(lambda: user.app.drawn == plan(user.session, user.session.loader.proxy))
     user.settle()
     made = user.sees()
     user.do("mouseup", 1)

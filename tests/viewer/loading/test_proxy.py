@@ -1,0 +1,61 @@
+"""While a slow control is dragged, the small picture is near the one that will follow it."""
+
+import numpy as np
+import pytest
+
+import layerkit
+from layerkit import LayerTree, Look, Metadata
+from layerkit.viewer.loading.proxy import make_proxy, needs_proxy
+from layerkit.viewer.loading.stage import Request, Staging
+from tests.helpers import room_tree
+
+PART = {"regions.a.select": "gradient:0.3 0.5 0.9 0.5"}
+
+
+def exact(tree, look):
+    return layerkit.picture(tree, look)[::2, ::2].astype(int)
+
+
+def error(tree, proxy):
+    """In code values."""
+    look = proxy.request.look
+    return np.abs(layerkit.encode(proxy.room.compose(look, proxy.boxes).image()) - exact(tree, look)).mean()
+
+
+@pytest.fixture(scope="module")
+def tree():
+    plain = room_tree(360, 576)
+    sun = np.maximum(plain.pairs["d"].illumination - 4, 0)
+    return LayerTree(plain.pairs, Metadata(white_luminance=0.05), None, {"sun": {"I_d": sun}})
+
+
+@pytest.mark.parametrize(
+    ("before", "change"),
+    [
+        ({}, {"lights.sun.stops": -3}),
+        ({"lights.sun.stops": -3}, {"lights.sun.stops": 0}),
+        ({"glare": 0.02}, {"lights.sun.colour": [1, 0.5, 0.2]}),
+        (PART, {"regions.a.exposure": -1}),
+        (PART, {"regions.a.strength": 1}),
+        (PART | {"regions.a.exposure": -1}, {"strength": 0.9}),
+        ({"preset": "paper"}, {"lights.sun.stops": -3}),
+    ],
+    ids=str,
+)
+def test_a_proxy_shows_most_of_the_change(tree, before, change):
+    old = Look().updated(before)
+    new = old.updated(change)
+    stage = Staging(tree).stage(Request(old))
+    assert needs_proxy(stage, Request(new))
+    assert (
+        error(tree, make_proxy(stage, Request(new)))
+        < 0.4 * np.abs(exact(tree, old) - exact(tree, new)).mean()
+    )
+
+
+@pytest.mark.parametrize(("key", "value"), [("glare", 0.02), ("night", 0.9), ("lights.sun.stops", -3)])
+def test_what_the_meter_adapts_to_is_right_when_the_hand_rests_and_goes_on_from_there(tree, key, value):
+    look = Look(meter="mix")
+    stage = Staging(tree).stage(Request(look))
+    assert error(tree, make_proxy(stage, Request(look.updated({key: value})), rested=True)) < 2
+    assert error(tree, make_proxy(stage, Request(look.updated({key: 1.1 * value})))) < 3
