@@ -13,20 +13,17 @@ PARTS = ("compositing", "filters", "tracing", "window")
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}. Default: all.")
-    parser.add_argument("--render", type=Path, help="A 1080p Cycles EXR. Default: a synthetic room.")
+    parser.add_argument("--render", type=Path, help="A denoised 1080p Cycles EXR. Default: a synthetic room.")
+    parser.add_argument("--masks", type=Path, help="The same render with Cryptomatte and light groups.")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part '{unknown.pop()}'")
     compileall.compile_dir(Path(layerkit.__file__).parent, quiet=1)  # As pip does when it installs.
-    print("| work | beside | measured | target | |\n|---|---|---|---|---|")
+    print("| work | beside | measured |\n|---|---|---|")
     for part in options.parts or PARTS:
-        arguments = [options.render] if part == "compositing" else []
-        for work, beside, figure, target in import_module(f"benchmarks.{part}").run(*arguments):
-            limit = float(target.split()[-1])
-            met = figure >= limit if target.startswith("at least") else figure <= limit
-            print(
-                f"| {work} | {beside} | {figure:.3g} | {target} | {'met' if met else 'missed'} |", flush=True
-            )
+        arguments = {"compositing": [options.render, options.masks], "window": [options.masks]}.get(part, [])
+        for work, beside, figure in import_module(f"benchmarks.{part}").run(*arguments):
+            print(f"| {work} | {beside} | {figure:.3g} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,26 +1,26 @@
-"""LCIS beside NumPy, WLS beside SciPy and at 24 megapixels, and `compose` of a photograph beside pfstmo.
+"""LCIS beside NumPy, WLS beside SciPy and pyamg, and `compose` of a photograph beside pfstmo.
 
 Times are processor time, so threads give no advantage and a busy machine disturbs them little.
-Run from the root of the repository: python -m benchmarks.filters
 """
 
 import shutil
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pyamg
 from numpy.typing import NDArray
 from scipy.sparse.linalg import spsolve
 
 import layerkit
-from benchmarks.measuring import peak_memory, processor_time, program_time
+from benchmarks.measuring import Row, peak_memory, processor_time, program_time
 from layerkit.filters.lcis import lcis
 from layerkit.filters.wls import wls
 from tests import charts
 from tests.filters import references
-
-Row = tuple[str, str, float, str]
 
 LCIS_THRESHOLD, LCIS_STEPS = 0.1, 500
 
@@ -40,9 +40,19 @@ def lcis_rows() -> list[Row]:
     plane = log_photograph(512, 768) / np.float32(np.log(10))
     ours, _ = processor_time(lambda: lcis(plane, LCIS_THRESHOLD, LCIS_STEPS), 4)
     theirs, _ = processor_time(lambda: references.lcis(plane, LCIS_THRESHOLD, LCIS_STEPS))
-    return [
-        ("LCIS, 768x512, 500 steps: times faster", "vectorised float32 NumPy", theirs / ours, "at least 20")
-    ]
+    return [Row("LCIS, 768x512, 500 steps: times faster", "vectorised float32 NumPy", theirs / ours)]
+
+
+def multigrid_time(
+    matrix: Any, plane: NDArray[np.float32], exact: NDArray[np.float64], error: float
+) -> float:
+    """pyamg's set-up, and as many steps of conjugate gradients as it needs to be as exact as we are."""
+    matrix, given, errors = matrix.tocsr(), plane.ravel().astype(float), []
+    setting_up, solver = processor_time(lambda: pyamg.ruge_stuben_solver(matrix), 2)
+    solve = partial(solver.solve, given, x0=given, tol=1e-10, accel="cg")
+    solve(maxiter=100, callback=lambda found: errors.append(np.abs(found - exact).max()))
+    steps = 1 + next(step for step, own in enumerate(errors) if own <= error)
+    return setting_up + processor_time(lambda: solve(maxiter=steps), 2)[0]
 
 
 def wls_rows() -> list[Row]:
@@ -55,11 +65,17 @@ def wls_rows() -> list[Row]:
     large = np.tile(plane, (4, 6))  # The same content, so that only the size differs.
     large_time, _ = processor_time(lambda: wls(large))
     memory = peak_memory(lambda: wls(large)) / peak_memory(lambda: wls(plane))
+    multigrid = multigrid_time(matrix, plane, exact, error)
     return [
-        ("WLS, 1 megapixel: times faster", "SciPy's spsolve", theirs / ours, "at least 10"),
-        ("WLS, 1 megapixel: largest error, natural log units", "SciPy's spsolve", error, "at most 0.02"),
-        ("WLS, 24 megapixels: time a pixel", "1 megapixel", large_time / 24 / ours, "at most 1.5"),
-        ("WLS, 24 megapixels: peak memory a pixel", "1 megapixel", memory / 24, "at most 1.1"),
+        Row(
+            "WLS, 1 megapixel: times faster",
+            "pyamg's Ruge-Stüben solver, to the same error",
+            multigrid / ours,
+        ),
+        Row("The same: times faster", "SciPy's spsolve", theirs / ours),
+        Row("The same: largest error, in natural log units", "SciPy's spsolve", error),
+        Row("WLS, 24 megapixels: time a pixel", "1 megapixel", large_time / 24 / ours),
+        Row("The same: peak memory a pixel", "1 megapixel", memory / 24),
     ]
 
 
@@ -74,15 +90,8 @@ def photograph_rows() -> list[Row]:
         ours = min(program_time(command, folder) for _ in range(3))  # The first may compile.
         pipeline = "pfsinexr in.exr | pfstmo_durand02 --quiet | pfsgamma --gamma 2.2 | pfsoutppm out.ppm"
         theirs = min(program_time(pipeline, folder) for _ in range(2))
-    work = "compose, flat 1080p, whole process: times faster"
-    return [(work, "pfstmo durand02", theirs / ours, "at least 2")]
+    return [Row("`compose` of a flat 1080p EXR: times faster", "pfstmo durand02", theirs / ours)]
 
 
 def run() -> list[Row]:
-    """Rows of work, what it is measured beside, the ratio, and the target."""
     return lcis_rows() + wls_rows() + photograph_rows()
-
-
-if __name__ == "__main__":
-    for work, beside, ratio, target in run():
-        print(f"{work:52} {beside:26} {ratio:8.3g}   {target}")

@@ -22,6 +22,12 @@ sys.exit(status)
 """
 
 
+class Row(NamedTuple):
+    work: str
+    beside: str
+    figure: float
+
+
 class Cost(NamedTuple):
     seconds: float
     peak_bytes: int
@@ -76,3 +82,9 @@ def process(
         seconds, peak = result.stdout.split()
         costs.append(Cost(float(seconds), int(peak) * (1 if sys.platform == "darwin" else 1024)))
     return min(costs)
+
+
+def in_turns(commands: Sequence[Sequence[object]], folder: Path, repeats: int) -> list[Cost]:
+    """The same for several programs. They take turns, so that a slow spell of the machine falls on all."""
+    rounds = [[process(command, folder) for command in commands] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 import raytracer
-from benchmarks.measuring import processor_time
+from benchmarks.measuring import Row, processor_time
 from layerkit.colour import REC709
 from layerkit.tree import Image
 
@@ -114,18 +114,12 @@ def _mesh_time(folder: Path, triangles: int) -> float:
     return more - fewer  # What does not grow with the samples cancels.
 
 
-def run() -> list[tuple[str, str, float, str]]:
-    """Rows of the work, what it is measured beside, the ratio and its target."""
+def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         speed = _beside_mitsuba(folder)
         slowdown = _mesh_time(folder, 1_000_000) / _mesh_time(folder, 10_000)
     return [
-        ("Ray tracer, Cornell box: speed to equal error", "Mitsuba scalar_rgb", speed, "at least 2"),
-        ("Ray tracer, 1 million triangles: time for a ray", "10,000 triangles", slowdown, "at most 3"),
+        Row("Ray tracer, Cornell box: speed to equal error", "Mitsuba scalar_rgb", speed),
+        Row("Ray tracer, 1 million triangles: time for a ray", "10,000 triangles", slowdown),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print("{}, beside {}: {:.2f} ({})".format(*row))

@@ -1,7 +1,6 @@
 """The real window on a virtual display, with Mesa's software renderer, under a pointer that xdotool moves.
 
 Frame rates are by the clock, so run it on an idle machine. Processor time is beside them, for a busy one.
-Run from the root of the repository: python -m benchmarks.window
 """
 
 import os
@@ -9,11 +8,15 @@ import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
+from imgui_bundle import imgui
 
-from layerkit import LayerTree, Metadata, Pair
+import layerkit
+from benchmarks.measuring import Row
+from layerkit import LayerTree, Look, Metadata, Pair
 from layerkit.viewer.loading.sources import Trees
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.camera import Point
@@ -25,12 +28,8 @@ from layerkit.viewer.ui.window import Window
 from tests import charts
 from tests.viewer.desktop import virtual_display, xdotool
 
-Row = tuple[str, str, float, str]
-
 SECONDS = 3.0
-TARGET = "at least 30"
 _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
-LIGHT_SLIDER = (100, 530)
 
 
 def four_leaves() -> LayerTree:
@@ -63,11 +62,12 @@ def turn_for(app: Application, seconds: float) -> None:
 
 
 def settle(app: Application) -> None:
+    app.window.wake()
     turn_for(app, 0.3)
     turn_until(app, lambda: app.drawn and app.ui.session.answered and not app.window.frames_owed)
 
 
-def sweep(app: Application, work: str, start: Point, reach: int, held: bool, target: str = TARGET) -> Row:
+def sweep(app: Application, work: str, start: Point, reach: int, held: bool) -> Row:
     """Move the pointer to and fro, and count the frames whose picture is new."""
     x, y = map(round, start)
     xdotool("mousemove", x, y, *(("mousedown", 1) if held else ()))
@@ -87,35 +87,64 @@ def sweep(app: Application, work: str, start: Point, reach: int, held: bool, tar
     xdotool("mouseup", 1)
     settle(app)
     beside = f"{cost:.0f} ms of processor time a frame"
-    return f"{work}: pictures a second", beside, pictures / elapsed, target
+    return Row(f"{work}: pictures a second", beside, pictures / elapsed)
 
 
 def drag_edge(app: Application, work: str) -> Row:
     return sweep(app, work, app.panels.leaf.plot.grips["max"], -60, held=True)
 
 
-def run() -> list[Row]:
-    """Rows of work, what it is measured beside, the figure, and the target."""
+def slider(app: Application, label: str) -> Point:
+    """A place on the last slider of this name, found by watching one frame being laid out."""
+    places, widget = [], imgui.invisible_button
+
+    def watched(name: str, *arguments: object, **keywords: object) -> bool:
+        if name == label and imgui.is_rect_visible((1, 20)):
+            places.append(tuple(imgui.get_cursor_screen_pos()))
+        return widget(name, *arguments, **keywords)
+
+    with mock.patch.object(imgui, "invisible_button", watched):
+        app.window.wake()
+        turn_until(app, lambda: places)
+    return places[-1][0] + 110, places[-1][1] + 10
+
+
+def drag_sliders(tree: LayerTree, select: str, name: str) -> Iterator[Row]:
+    """Those that change more than a uniform, each from the plain look."""
+    with opened(tree, (1280, 720)) as app:
+        session = app.ui.session
+        for label, work in (("Intensity", "a light"), ("Strength", "strength"), ("Glare", "glare")):
+            yield sweep(app, f"Dragging {work}, {name}", slider(app, label), 60, held=True)
+            session.history.change(Look())
+            settle(app)
+        app.panels._controls.unfolded.add("Night and finish")
+        yield sweep(app, f"Dragging night, {name}", slider(app, "Night"), 60, held=True)
+        session.history.change(Look())
+        session.edit({"regions.part.select": select})
+        app.ui.show_regions(True)
+        session.region = "part"
+        settle(app)
+        yield sweep(app, f"Dragging a region's exposure, {name}", slider(app, "Exposure"), 60, held=True)
+
+
+def run(render: Path | None = None) -> Iterator[Row]:
+    """`render` has light groups and Cryptomatte."""
     tree = four_leaves()
     with virtual_display(*_ROOMY) as display:
         environment = {"DISPLAY": display, "LIBGL_ALWAYS_SOFTWARE": "1", "LAYERKIT_SCALE": "1"}
         with mock.patch.dict(os.environ, environment):
             with opened(tree, (1280, 720)) as app:
-                rows = [drag_edge(app, "Dragging a box edge, 1280x720 window")]
+                yield drag_edge(app, "Dragging a box edge, 1280x720 window")
                 app.ui.panels = False
                 for mode in (Mode.FOVEAL, Mode.GAZE):
                     app.ui.session.mode = mode
-                    rows.append(sweep(app, f"{mode.value}, 1280x720 at 1:1", (300, 400), 200, held=False))
+                    yield sweep(app, f"{mode.value}, 1280x720 at 1:1", (300, 400), 200, held=False)
             with opened(tree, _ROOMY) as app:
-                rows.append(drag_edge(app, "Dragging a box edge, 1280x720 at 1:1 between the panels"))
-                rows.append(sweep(app, "Dragging a light's intensity", LIGHT_SLIDER, 60, True, "at least 5"))
+                yield drag_edge(app, "Dragging a box edge, 1280x720 at 1:1 between the panels")
                 turn_for(app, 1.5)
                 frames = app.frames
                 turn_for(app, SECONDS)
-                rows.append(("Idle: frames drawn", f"in {SECONDS:g} s", app.frames - frames, "at most 0"))
-    return rows
-
-
-if __name__ == "__main__":
-    for work, beside, figure, target in run():
-        print(f"{work:76} {beside:34} {figure:5.3g}   {target}")
+                yield Row("Idle: frames drawn", f"in {SECONDS:g} s", app.frames - frames)
+            yield from drag_sliders(tree, "gradient:0.3 0.5 0.7 0.5", "1280x720")
+            if render:
+                yield from drag_sliders(layerkit.read(render), "material:*a*", "the 1080p render")
