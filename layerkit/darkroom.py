@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from functools import cache, cached_property
+from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
 from msgspec.structs import replace
@@ -15,12 +16,13 @@ from layerkit.lighting.glare import add_glare
 from layerkit.lighting.light_groups import Mixer, changed_lights
 from layerkit.look import EVERY_LEAF, Boxes, LeafLook, LightLook, Look, RegionLook, checked_look
 from layerkit.metering.presets import Meter, leaf_names, luminance_weights
-from layerkit.regions.grading import graded
-from layerkit.regions.selection import Selector
 from layerkit.separation.scene import Scene
 from layerkit.separation.sketch import SketchedTree
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree
+
+if TYPE_CHECKING:
+    from layerkit.regions.selection import Selector
 
 
 class Darkroom:
@@ -31,9 +33,14 @@ class Darkroom:
         self.tree, self.progress = tree, progress
         self.unlit = Meter(tree)
         """Of the tree as it came."""
-        self.selector = Selector(self.unlit)
         self._mixer = Mixer(tree)
         self._lit, self._held, self._graded = Memo[Meter](), Memo[Meter](), Memo[Scene]()
+
+    @cached_property
+    def selector(self) -> "Selector":
+        from layerkit.regions.selection import Selector
+
+        return Selector(self.unlit)
 
     def compose(self, look: Look, boxes: Boxes | None = None, in_parts: bool = False) -> Composition:
         """`boxes` stand in for measuring. The result gives an image or encodes one, and `in_parts` its
@@ -85,6 +92,8 @@ class Darkroom:
         scene = self.relight(look)
         if not look.regions:
             return scene
+        from layerkit.regions.grading import graded
+
         at_strength = cache(lambda strength: self.measure(replace(look, strength=strength)))
         own = look.leaves if any(region.boxes for region in look.regions.values()) else {}
         key = scene, look.regions, look.preset, look.strength, look.meter, look.display, boxes, own
