@@ -19,7 +19,19 @@ from tests.helpers import blender, cli, room, save_exr
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-RUN_HERE = ("README", "auto", "format", "inputs", "looks", "pipeline", "python", "regions", "renderers")
+RUN_HERE = (
+    "README",
+    "auto",
+    "format",
+    "inputs",
+    "looks",
+    "pipeline",
+    "python",
+    "regions",
+    "renderers",
+    "tutorial",
+    "blender",
+)
 
 
 @pytest.fixture
@@ -63,8 +75,10 @@ def test_the_examples_run(page, files, request):
             if command == "view":  # The viewer's own tests open windows.
                 typer.main.get_command(application()).commands[command].make_context(command, words)
                 continue
+            if command == "render":
+                words += ["--size", "96x60", "--samples", "2"]
             assert "warning" not in cli(command, *words).err
-            if "-o" in words:
+            if "-o" in words and command != "blender-addon":
                 outputs = list(Path().glob(re.sub(r"#+|%04d", "*", words[words.index("-o") + 1])))
                 assert np.any(layerkit.read(outputs[0], estimate="none").collapse())
 

@@ -13,7 +13,7 @@ from PIL import Image
 import layerkit
 import raytracer
 from benchmarks.pictures.rivals import agx, fusion
-from layerkit import Look, encode, picture, tonemap
+from layerkit import Look, picture
 from layerkit.comparison.sheet import Tile, contact_sheet
 
 IMAGES = Path(__file__).parent.parent / "images"
@@ -35,8 +35,7 @@ def main():
     scenes = {name: rendered(name) for name in raytracer.BUILT_IN}
     lamp = scenes["lamp"]
 
-    plain = Tile(encode(tonemap(lamp.collapse(), "clip")), "A plain exposure")
-    save("before-after.jpg", [plain, Tile(picture(lamp), "layerkit compose")], 2)
+    save("before-after.jpg", [Tile(agx(lamp.collapse()), "AgX"), Tile(picture(lamp), "layerkit")], 2, 560)
 
     rows = []
     for tree in (scenes["window"], scenes["street"], lamp):
