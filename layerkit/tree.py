@@ -167,7 +167,7 @@ class LayerTree:
 
     def with_illumination(self, images: Mapping[str, Image]) -> LayerTree:
         """The same tree with other light in the named leaves, and no light groups."""
-        return LayerTree(_replace_light(self.pairs, "", images), self.metadata, self.alpha)
+        return LayerTree(replace_light(self.pairs, "", images), self.metadata, self.alpha)
 
     def with_factors(self, factors: Mapping[str, Image]) -> LayerTree:
         """The same light, with the K of the named leaves multiplied."""
@@ -279,9 +279,10 @@ def _walk(pairs: Mapping[str, Any], path: str, above: Image | None) -> Iterator[
             yield Leaf(f"{path}I_{name}", composite, light)
 
 
-def _replace_light(pairs: Mapping[str, Pair], path: str, images: Mapping[str, Image]) -> dict[str, Pair]:
+def replace_light(pairs: Mapping[str, Pair], path: str, images: Mapping[str, Image]) -> dict[str, Pair]:
+    """`path` is that of the pairs: empty for a whole tree's."""
     return {
-        name: Pair(k, _replace_light(light, f"{path}I_{name}.", images))
+        name: Pair(k, replace_light(light, f"{path}I_{name}.", images))
         if isinstance(light, Mapping)
         else Pair(k, images.get(f"{path}I_{name}", light))
         for name, (k, light) in pairs.items()

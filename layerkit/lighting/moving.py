@@ -4,7 +4,7 @@ import numpy as np
 
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.support.kernels import kernel
-from layerkit.tree import Image, LayerTree, Pair
+from layerkit.tree import Image, LayerTree, Pair, replace_light
 
 
 def with_moved(tree: LayerTree, moved: Plane, name: str, light: Image) -> LayerTree:
@@ -12,7 +12,7 @@ def with_moved(tree: LayerTree, moved: Plane, name: str, light: Image) -> LayerT
     lights, moved = {leaf.name: np.zeros_like(light) for leaf in tree.leaves}, np.ascontiguousarray(moved)
     for leaf in tree.leaves:
         over_rows(moved.shape, add_dimmed, lights[leaf.name], leaf.illumination, moved)
-    pairs = tree.with_illumination(lights).pairs
+    pairs = replace_light(tree.pairs, "", lights)
     new = {f"more_{name}" if name in pairs else name: Pair(np.ones_like(light), light)}
     return LayerTree(pairs | new, tree.metadata, tree.alpha)
 

@@ -20,7 +20,7 @@ from layerkit.support.memo import Memo
 from layerkit.support.roots import find_root
 from layerkit.tree import Image, LayerTree
 
-_GLARE_SIDE = 150
+_GLARE_SIDE = 100
 _DARKEST = np.float32(1e-30)
 _METERED = np.s_[::4, ::4]
 _STOPS = (-12.0, 12.0)

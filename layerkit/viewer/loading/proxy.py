@@ -15,8 +15,9 @@ from layerkit.tree import LayerTree, Pair
 from layerkit.viewer.loading.follower import Follower, is_metered_anew
 from layerkit.viewer.loading.stage import Request, Stage, Staging
 
-_LEAF_PIXELS = 300_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
+_LEAF_PIXELS = 240_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
 _PIXELS = 40_000, 130_000  # The least and the most, however many leaves there are.
+_SLOW_SHARE = 0.55  # Of those, under glare or night, which take twice as long.
 
 
 def needs_proxy(stage: Stage, request: Request) -> bool:
@@ -30,24 +31,25 @@ def needs_proxy(stage: Stage, request: Request) -> bool:
 def make_proxy(stage: Stage, request: Request, rested: bool = False) -> Stage:
     """When the hand has `rested`, there is time to meter the small copy properly."""
     staging, look = stage.staging, request.look
-    if staging.miniature is None:
-        small = _miniature(stage.tree, step := _step(stage.tree))
+    step = _step(stage.tree, _SLOW_SHARE if look.glare or look.night else 1)
+    if step not in staging.miniatures:
+        small = _miniature(stage.tree, step)
         small.mattes = stage.tree.mattes.thinned(step)
-        staging.miniature = Staging(Follower(small))
-    room, remetered = staging.miniature.room, is_metered_anew(look, stage.request.look)
+        staging.miniatures[step] = Staging(Follower(small))
+    room, remetered = staging.miniatures[step].room, is_metered_anew(look, stage.request.look)
     assert isinstance(room, Follower)
     if room.leader is not stage.content:
         room.leader = stage.content
-        room.follow(stage.room, stage.request.look, _step(stage.tree))
+        room.follow(stage.room, stage.request.look, step)
     if rested and remetered:
         room.follow(room.exact, look, 1)
     keeps_boxes = look.strength == stage.request.look.strength and not remetered
-    return staging.miniature.stage(request, stage.numbers if keeps_boxes else None, like=stage)
+    return staging.miniatures[step].stage(request, stage.numbers if keeps_boxes else None, like=stage)
 
 
-def _step(tree: LayerTree) -> int:
+def _step(tree: LayerTree, share: float = 1) -> int:
     wanted = min(max(_LEAF_PIXELS / len(tree.leaves), _PIXELS[0]), _PIXELS[1])
-    return round(math.sqrt(math.prod(tree.shape) / wanted))
+    return round(math.sqrt(math.prod(tree.shape) / (share * wanted)))
 
 
 def _miniature(tree: LayerTree, step: int) -> LayerTree:

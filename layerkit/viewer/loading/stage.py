@@ -176,8 +176,8 @@ class Staging:
 
     def __init__(self, source: LayerTree | Darkroom, progress: Progress = silent) -> None:
         self.room = source if isinstance(source, Darkroom) else Darkroom(source, progress)
-        self.miniature: Staging | None = None
-        """Of the tree's proxy, once there has been need of it."""
+        self.miniatures: dict[int, Staging] = {}
+        """Of the tree's proxies, by their step, once there has been need of them."""
         self._content, self._outline = Memo[Content](), Memo[Overlay]()
 
     def content(self, look: Look, boxes: Boxes, like: Content | None = None) -> Content:

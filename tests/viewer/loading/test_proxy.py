@@ -12,14 +12,16 @@ from tests.helpers import room_tree
 PART = {"regions.a.select": "gradient:0.3 0.5 0.9 0.5"}
 
 
-def exact(tree, look):
-    return layerkit.picture(tree, look)[::2, ::2].astype(int)
+def exact(tree, look, step=2):
+    return layerkit.picture(tree, look)[::step, ::step].astype(int)
 
 
 def error(tree, proxy):
     """In code values."""
-    look = proxy.request.look
-    return np.abs(layerkit.encode(proxy.room.compose(look, proxy.boxes).image()) - exact(tree, look)).mean()
+    look, step = proxy.request.look, tree.shape[1] // proxy.tree.shape[1]
+    return np.abs(
+        layerkit.encode(proxy.room.compose(look, proxy.boxes).image()) - exact(tree, look, step)
+    ).mean()
 
 
 @pytest.fixture(scope="module")
