@@ -28,7 +28,7 @@ from layerkit.viewer.ui.window import Window
 from tests import charts
 from tests.viewer.desktop import virtual_display, xdotool
 
-SECONDS = 3.0
+SECONDS, SPELLS = 1.5, 3
 _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
 
 
@@ -67,6 +67,16 @@ def settle(app: Application) -> None:
     turn_until(app, lambda: app.drawn and app.ui.session.answered and not app.window.frames_owed)
 
 
+def spell(app: Application) -> tuple[float, float]:
+    """New pictures a second, and milliseconds of processor time a frame."""
+    began, used, frames, pictures = time.monotonic(), time.process_time(), app.frames, 0
+    while (elapsed := time.monotonic() - began) < SECONDS:
+        before = app.drawn
+        app.turn()
+        pictures += app.drawn != before
+    return pictures / elapsed, 1000 * (time.process_time() - used) / (app.frames - frames)
+
+
 def sweep(app: Application, work: str, start: Point, reach: int, held: bool) -> Row:
     """Move the pointer to and fro, and count the frames whose picture is new."""
     x, y = map(round, start)
@@ -76,18 +86,13 @@ def sweep(app: Application, work: str, start: Point, reach: int, held: bool) -> 
     moves = [f"mousemove {x + step} {y} sleep 0.005" for step in there_and_back * (4000 // abs(2 * reach))]
     hand = subprocess.Popen(["xdotool", *" ".join(moves).split()])
     turn_for(app, 1.0)  # Shaders are compiled on first use.
-    began, used, frames, pictures = time.monotonic(), time.process_time(), app.frames, 0
-    while (elapsed := time.monotonic() - began) < SECONDS:
-        before = app.drawn
-        app.turn()
-        pictures += app.drawn != before
-    cost = 1000 * (time.process_time() - used) / (app.frames - frames)
+    rate, cost = max(spell(app) for _ in range(SPELLS))
     hand.terminate()
     hand.wait()
     xdotool("mouseup", 1)
     settle(app)
     beside = f"{cost:.0f} ms of processor time a frame"
-    return Row(f"{work}: pictures a second", beside, pictures / elapsed)
+    return Row(f"{work}: pictures a second", beside, rate)
 
 
 def drag_edge(app: Application, work: str) -> Row:

@@ -20,7 +20,7 @@ def corpus():
 def pytest_sessionfinish(session):
     """With LAYERKIT_NO_SKIPS set, as in CI, a skipped test fails the run."""
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
-    if os.environ.get("LAYERKIT_NO_SKIPS") and reporter.stats.get("skipped"):
+    if os.environ.get("LAYERKIT_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
         reporter.write_line("\nLAYERKIT_NO_SKIPS is set, and tests were skipped.")
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
