@@ -45,6 +45,6 @@ void main() {
 #elif defined(LINEAR)
     added = vec4(reflectance() * light() * gain, 0.0);
 #else
-    added = vec4(reflectance() * gain * compressed(light()), 0.0);
+    added = vec4(reflectance() * min(gain * min(compressed(light()), 1e36), exp2(64.0)), 0.0);
 #endif
 }

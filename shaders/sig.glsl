@@ -4,5 +4,5 @@
 vec3 sig(vec3 u, float inverse_k, vec3 stops) {
     vec3 t = exp2(clamp(u, -60.0, 60.0));
     vec3 bend = inverse_k > 0.0 ? (t + inverse_k) / (t * inverse_k + 1.0) : vec3(1.0);
-    return bend * exp2(min(inverse_k > 0.0 ? stops : stops + u, 64.0));
+    return bend * exp2(min(inverse_k > 0.0 ? stops : stops + u, 96.0));
 }

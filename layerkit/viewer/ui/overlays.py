@@ -79,11 +79,13 @@ def _show_empty(session: Session, box: Box) -> None:
 def _show_message(text: str, warning: bool, box: Box) -> float:
     """Returns its height."""
     text, wrap = f"{style.ALERT}  {text}" if warning else text, max(min(box.width - 64, 640), 80)
-    size, x = imgui.calc_text_size(text, False, wrap), box.centre[0]
+    size, x = imgui.calc_text_size(text, wrap_width=wrap), box.centre[0]
     frame = Box(x - size.x / 2 - 12, box.bottom - size.y - 16, x + size.x / 2 + 12, box.bottom)
     frame.fill(style.WELL, 5, 0.95)
     colour, place = ink(style.WARNING if warning else style.TEXT), (frame.left + 12, frame.top + 8)
-    imgui.get_window_draw_list().add_text(imgui.get_font(), style.FONT_SIZE, place, colour, text, wrap + 1)
+    imgui.get_window_draw_list().add_text(
+        imgui.get_font(), style.FONT_SIZE, place, colour, text, wrap_width=wrap + 1
+    )
     return frame.height
 
 

@@ -111,7 +111,7 @@ def test_a_changed_mesh_is_read_again(scene, tmp_path):
         ("a.obj", QUAD, "has no triangles"),
         ("a.obj", QUAD + "f 1 2 9\n", "cannot be read as a mesh"),
         ("a.obj", QUAD + "v nan 0 0\nf 1 2 5\n", "NaN"),
-        ("a.glb", "not a mesh", "cannot be read as a mesh"),
+        ("a.glb", "not a mesh", "cannot be read as glTF"),
         ("a.gltf", "{", "cannot be read as glTF"),
         ("a.fbx", "?", "the formats are .obj"),
     ],
