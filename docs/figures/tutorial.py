@@ -63,7 +63,7 @@ def steady_shot(room):
             frame = room.with_illumination(Mixer(room).light(lights))
             layerkit.write_tree(Path(folder, f"in.{number}.exr"), frame)
         tiles = []
-        for title, smooth in (("--smooth 0", 0), ("Default", 5)):
+        for title, smooth in (("Metered alone", 0), ("Steady", 5)):
             layerkit.compose_sequence(f"{folder}/in.#.exr", f"{folder}/out.#.png", smooth=smooth)
             for number, caption in ((3, "sun"), (4, "a cloud"), (5, "sun")):
                 shown = np.asarray(Image.open(Path(folder, f"out.{number}.png")))

@@ -34,7 +34,7 @@ def demo(
     console.say(f"Ray-tracing the scene '{scene}' into layers.")
     with console.progress("Tracing") as update:
         tree = raytracer.render(loaded, size=pixels, samples=samples, progress=update)
-    console.say(f"Compressing the light of its {len(tree.leaves)} leaves.")
+    console.say(f"Compressing the light of its {len(tree.leaves)} layers.")
     write_codes(layered, picture(tree))
     console.say("Drawing the comparison.")
     write_codes(sheet, showcase(tree))

@@ -4,16 +4,18 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from layerkit import agx
 from layerkit.comparison.sheet import BACKGROUND, Picture, Tile, contact_sheet
 from layerkit.darkroom import measure, picture
 from layerkit.display import encode
+from layerkit.look import Display
 from layerkit.operators import tonemap
+from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.tree import LayerTree, Pair
 
 _CURVES = {
     "clip": ("Clipping", "A plain exposure loses the brightest and the darkest light."),
     "power": ("Gamma compression", "The range fits, but all contrast is washed out."),
-    "sigmoid": ("One global sigmoid", "Texture is flattened together with the light."),
 }
 _ROOT_PAIRS = {
     "d": ("diffuse reflectance", "diffuse light"),
@@ -30,7 +32,12 @@ def showcase(tree: LayerTree) -> Picture:
         Tile(np.asarray(encode(tonemap(scene, name, metadata=tree.metadata), colour_space=space)), *words)
         for name, words in _CURVES.items()
     ]
-    tiles.append(Tile(np.asarray(picture(tree)), "Layering", "Only the light is compressed, layer by layer."))
+    exposed = scene * np.float32(MIDDLE_GREY / 2 ** Frame(scene, tree.metadata).mean_stops())
+    through_agx = encode(exposed, Display(view="AgX", ocio_config=agx.SOURCE), colour_space=space)
+    tiles.append(
+        Tile(np.asarray(through_agx), "AgX", "One S-curve flattens texture together with the light.")
+    )
+    tiles.append(Tile(np.asarray(picture(tree)), "layerkit", "Only the light is compressed, layer by layer."))
     top = contact_sheet(tiles, columns=2)
     layers = list(_root_layers(tree))
     bottom = contact_sheet(

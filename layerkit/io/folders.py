@@ -85,7 +85,8 @@ def nearby(folder: Path) -> str:
     ]
     names += [f"{path.name}/" for path in paths if path.is_dir()]
     names = names or [path.name for path in paths]
-    return f"{folder} has {brief(names)}." if names else f"{folder} is empty."
+    place = "The working folder" if folder == Path() else folder
+    return f"{place} has {brief(names)}." if names else f"{place} is empty."
 
 
 def _images(paths: list[Path]) -> list[Path]:
