@@ -93,7 +93,7 @@ def _again(render: Path) -> Iterator[Row]:
 def _whole_process(render: Path, masks: Path | None, folder: Path) -> Iterator[Row]:
     commands = [_view_transform(render), _compose(render), _compose(render, "--set", "glare=0.02")]
     commands += [_compose(render, "--set", "I_s.gain=1.5"), *([_compose(masks)] if masks else [])]
-    peer, plain, glare, uneven, *masked = in_turns(commands, folder, 9)
+    peer, plain, glare, uneven, *masked = in_turns(commands, folder, 20)
     agx = f"AgX by oiiotool ({peer})"
     yield Row(f"`compose` to PNG, whole process ({plain}): time", agx, plain.seconds / peer.seconds)
     yield Row("With glare: time", "without", glare.seconds / plain.seconds)
