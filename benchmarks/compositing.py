@@ -14,7 +14,7 @@ import OpenImageIO
 
 import layerkit
 from benchmarks.measuring import LAYERKIT, Row, fastest, in_turns, process
-from benchmarks.pictures.rivals import blender_config
+from benchmarks.pictures.rivals import required_config
 from benchmarks.stand_in import save_stand_in
 from layerkit import LayerTree, Look
 from layerkit.compositor import leaf_settings
@@ -49,8 +49,7 @@ def _compose(render: object, *options: str) -> list[object]:
 
 def _view_transform(render: Path) -> list[object]:
     """What a pipeline runs: it reads only the beauty. This is the program, without its Python wrapper."""
-    if not (config := blender_config()):
-        raise SystemExit("AgX is Blender's: set LAYERKIT_BLENDER to a Python that has the bpy package")
+    config = required_config()
     return [
         Path(OpenImageIO.__file__).parent / "bin/oiiotool",
         *("--colorconfig", config, render, "--subimage", 0, "--ch", "0,1,2", "--chnames", "R,G,B"),

@@ -145,12 +145,12 @@ class Darkroom:
                 from layerkit.lighting.night import at_night
 
                 tree = at_night(tree, look.night)
-            return self.unlit if tree is self.tree else self._scene_of(tree, look)
+            return self.unlit if tree is self.tree else self._scene_of(tree)
 
         key = lights, look.glare, look.detail, look.night, look.denoise
         return memo.get(key, change) if any(key) else self.unlit
 
-    def _scene_of(self, tree: LayerTree, look: Look) -> Meter:
+    def _scene_of(self, tree: LayerTree) -> Meter:
         return Meter(tree)
 
     def _with_glare(self, tree: LayerTree, amount: float) -> LayerTree:

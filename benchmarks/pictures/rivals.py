@@ -22,6 +22,12 @@ def blender_config() -> Path | None:
     )
 
 
+def required_config() -> Path:
+    if not (path := blender_config()):
+        raise SystemExit("AgX is Blender's: set LAYERKIT_BLENDER to a Python that has the bpy package")
+    return path
+
+
 def exposed(beauty: np.ndarray) -> np.ndarray:
     """With middle grey at the mean log luminance, less the darkest 5 % and the brightest 2 %."""
     luminance = beauty.clip(0) @ LUMINANCE
@@ -31,8 +37,7 @@ def exposed(beauty: np.ndarray) -> np.ndarray:
 
 
 def agx(beauty: np.ndarray, stops: float = 0.0) -> np.ndarray:
-    if not (path := blender_config()):
-        raise SystemExit("AgX is Blender's: set LAYERKIT_BLENDER to a Python that has the bpy package")
+    path = required_config()
     view = ocio.DisplayViewTransform("Linear Rec.709", "sRGB", "AgX")
     pixels = np.ascontiguousarray(exposed(beauty) * np.float32(2**stops))
     ocio.Config.CreateFromFile(str(path)).getProcessor(view).getDefaultCPUProcessor().applyRGB(pixels)

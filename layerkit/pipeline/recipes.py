@@ -11,7 +11,7 @@ import msgspec
 import numpy as np
 
 from layerkit.darkroom import Darkroom
-from layerkit.display import SCENE_LINEAR, Encoder, target_of
+from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
@@ -22,7 +22,7 @@ from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
 from layerkit.pipeline import records
 from layerkit.pipeline.smoothing import Measurement, Numbers, signature
 from layerkit.separation.sketch import SketchedTree
-from layerkit.tree import Image, LayerTree, Window
+from layerkit.tree import Image, LayerTree
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
 
@@ -197,14 +197,9 @@ class Composing(Recipe):
         progress: Progress | None = None,
     ) -> None:
         composition = room.compose(self.look, self.boxes(numbers), self._in_parts)
-        tree, (form, bits) = room.tree, check_output(output, self.display, self.bits, self._in_parts)
-        if form == "EXR" or not _shows_as_it_is(tree):
-            self._save(
-                output, composition.image(), tree, composition.leaf_images() if self._in_parts else None
-            )
-        else:  # In one pass, without a float image between.
-            encoder = Encoder(self.display, tree.metadata.colour_space, tree.shape, None, bits)
-            write(output, composition.encoded(encoder), display=self.display)
+        self._save(
+            output, composition.image(), room.tree, composition.leaf_images() if self._in_parts else None
+        )
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(
@@ -212,13 +207,6 @@ class Composing(Recipe):
             reading=reading,
             look=with_masks(msgspec.structs.replace(self.look, display=display), os.path.abspath),
         )
-
-
-def _shows_as_it_is(tree: LayerTree) -> bool:
-    """Whether it is opaque, fills its frame, and has square pixels."""
-    metadata, data = tree.metadata, Window(*tree.metadata.origin, tree.shape[1], tree.shape[0])
-    framed = metadata.display_window in (None, data) and metadata.pixel_aspect == 1
-    return framed and (tree.alpha is None or bool(tree.alpha.min() >= 1))
 
 
 @dataclass(frozen=True)

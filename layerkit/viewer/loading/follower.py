@@ -16,6 +16,7 @@ from layerkit.lighting.glare import add_glare
 from layerkit.look import Boxes, LeafLook, Look
 from layerkit.metering.auto import ENCODING
 from layerkit.metering.presets import Meter
+from layerkit.separation.shared_light import SharedLight
 from layerkit.support.memo import Memo
 from layerkit.support.roots import find_root
 from layerkit.tree import Image, LayerTree
@@ -47,11 +48,11 @@ class Follower(Darkroom):
         scene, thin = room.relight(look), np.s_[::step, ::step]
         planes, coverage, samples = scene.shared
         self._known, self._meter, self._level = look, room.metered(look), _level(scene.beauty[thin])
-        self._shared = type(scene.shared)(
+        self._shared = SharedLight(
             planes[thin].copy(), None if coverage is None else coverage[thin].copy(), samples
         )
         self._lit, self._held, self._graded, self._mean = Memo(), Memo(), Memo(), Memo[float]()
-        self.unlit = self._scene_of(self.tree, Look())
+        self.unlit = self._scene_of(self.tree)
         self._start = self.relight(look)
 
     def metered(self, look: Look) -> Meter:
@@ -65,13 +66,14 @@ class Follower(Darkroom):
         box = next(iter(boxes.values()))
         wanted = self._mean.get(box, lambda: _mean(_shown(self._start, box)))
         scene = self.relight(look)
-        scale = 2 ** float(np.median((scene.shared.planes - self._start.shared.planes)[_METERED][..., 0]))
+        moved = scene.shared.planes[_METERED] - self._start.shared.planes[_METERED]
+        scale = 2 ** float(np.median(moved[..., 0]))
         box = replace(box, **{key: getattr(box, key) * scale for key in ("adaptation", "min", "max")})
         shown = _shown(scene, box)
         stops = find_root(lambda stops: _mean(shown * 2**stops) - wanted, *_STOPS, 1e-2)
         return dict.fromkeys(boxes, replace(box, level=(box.level or 1) * 2**stops))
 
-    def _scene_of(self, tree: LayerTree, look: Look) -> Meter:
+    def _scene_of(self, tree: LayerTree) -> Meter:
         scene, planes = Meter(tree), self._shared.planes.copy()
         planes[..., 0] += _level(scene.beauty) - self._level
         scene.shared, scene.mixtures = self._shared._replace(planes=planes), self._unmixed

@@ -101,7 +101,7 @@ class Content:
         self.rows = outline(tree)
         self.previews: Previews = like.previews if like else Previews(scene, self.rows)
         self.leaves = {
-            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light, not like))
+            name: Images(kept[name] if name in kept else _reflectance(k), Patch(light, trimmed=not like))
             for name, k, light in tree.leaves
         }
         self.scene = Patch(scene.beauty)
@@ -194,7 +194,9 @@ class Staging:
         """A proxy is `like` the stage that it stands in for."""
         look, entries = request.look, () if like else request.outlined
         boxes = self.room.measure(look, Composing(look).boxes(numbers))
-        content, _ = self.content(look, boxes, like.content if like else None), like or self.lights
+        content = self.content(look, boxes, like.content if like else None)
+        if not like:
+            _ = self.lights  # Found on this thread, before the window asks.
         edge = (
             self._outline.get(entries, lambda: mask_outline(self.room.selector.mask(entries)))
             if entries
