@@ -19,7 +19,7 @@ from .commands import Failure, Job, layerkit
 IMAGE = "layerkit"
 POLL_SECONDS = 0.2
 _MEASURED = re.compile(
-    r"^(adaptation|min|max|contrast|gamma|level|chroma|keep_black|shared|clarity) = .*\n", re.M
+    r"^(adaptation|min|max|contrast|gamma|level|chroma|keep_black|base|shared|clarity) = .*\n", re.M
 )
 
 
@@ -175,7 +175,7 @@ class Work:
 
     def _look_options(self, scene: bpy.types.Scene) -> list[object]:
         settings = scene.layerkit
-        self._written = settings.look or "version = 2\n"
+        self._written = settings.look or "version = 3\n"
         self.look.write_text(self._written, "utf-8")
         return [
             "--look",
@@ -184,6 +184,8 @@ class Work:
             f"strength={settings.strength:.6g}",
             "--set",
             f"exposure={settings.exposure:.6g}",
+            "--set",
+            f"scene_exposure={scene.view_settings.exposure:.6g}",
         ]
 
     def _take_look(self, scene: bpy.types.Scene, text: str) -> None:

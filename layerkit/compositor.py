@@ -3,20 +3,22 @@
 Tumblin, Hodgins and Guenter (1999), section 4. A leaf's light I, of luminance L, is shown as
 `sig(L) * (I / L)^gamma`. Where there is no light, none is shown.
 
-We add a second way, in which the curve is given the shared light S in place of L, and the leaf is shown as
-`sig(S) / S * L * (I / L)^gamma`. Leaves with equal boxes then have equal gains, and sum to a clean beauty.
+A leaf on its base layer B is shown as `sig(B) / B * L * (I / L)^gamma` instead, so that its detail escapes
+the curve. local_exposure.py finds that gain for all such leaves together.
 """
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from layerkit.display import Codes, Encoder
 from layerkit.errors import LayerkitError
+from layerkit.filters.planes import Plane
 from layerkit.finishing import Finish, display_matrices, finished
-from layerkit.handles import white_gains, with_handles
+from layerkit.handles import white_gains
+from layerkit.leaf_curve import Transfer, common_gain, curve_gain, curve_of
+from layerkit.local_exposure import LocalExposure, leaf_gain
 from layerkit.look import Boxes, LeafLook, Look
 from layerkit.separation.edges import REACH
 from layerkit.separation.scene import Scene
@@ -28,63 +30,6 @@ _LEAST_ROWS = 16
 _RUN = 3 * 512
 _F = np.float32
 _LEAST, _DARK = _F(1e-37), _F(-1e6)  # The least light that counts, and the stops of any less.
-
-
-class Transfer(NamedTuple):
-    """One leaf's settings as the numbers that the kernel and the shader take. Logarithms are to base 2.
-
-    With t = 2^(g (log max(L, black) - log_adaptation)), the leaf shows, in each channel,
-    `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
-    If it is `shared`, the curve takes S for L, is linear above `white` too, and is multiplied by
-    `L / S * 2^(clarity * texture)`.
-    """
-
-    log_adaptation: float
-    g: float
-    inverse_k: float
-    log_centre: float
-    log_black: float
-    exponent: float
-    red: float
-    green: float
-    blue: float
-    shared: bool = False
-    log_white: float = 200.0
-    clarity: float = 0.0
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether the leaf is only scaled. Negative light then passes, so that `linear` is exact."""
-        return self.inverse_k == 0 and self.g == 1 and self.exponent == 1 and not self.shared
-
-    @classmethod
-    def of(cls, leaf: LeafLook, exposure: float = 0.0, balance: Sequence[float] = (1, 1, 1)) -> "Transfer":
-        """From a leaf's complete settings, and the gains of white balance."""
-        leaf = with_handles(leaf)
-        box = leaf.box
-        sig = box.solve()
-        scale = 0.0 if leaf.mute or leaf.level == 0 else leaf.gain * 2**exposure
-        exponent = box.gamma * (1.0 if leaf.chroma is None else leaf.chroma) * leaf.saturation
-        red, green, blue = (scale * tint * gain for tint, gain in zip(leaf.tint, balance, strict=True))
-        own = cls(
-            math.log2(box.adaptation),
-            sig.g,
-            1 / sig.k if sig.k < 1e30 else 0.0,
-            sig.log_centre / math.log(2) + math.log2(leaf.level or 1.0),
-            math.log2(box.min) if leaf.keep_black else -200.0,
-            1.0 if abs(exponent - 1) < 1e-9 else exponent,
-            red,
-            green,
-            blue,
-        )
-        if not leaf.shared:
-            return own
-        return own._replace(shared=True, log_white=math.log2(box.max), clarity=leaf.clarity or 0.0)
-
-    @property
-    def is_gain(self) -> bool:
-        """Whether it multiplies K * I by what the shared light gives, and so can serve a sum of leaves."""
-        return self.shared and self.exponent == 1
 
 
 def leaf_settings(look: Look, boxes: Boxes) -> dict[str, LeafLook]:
@@ -110,12 +55,13 @@ class Composition:
         balance = white_gains(look, scene.tree.metadata.colour_space)
         self._transfers = {name: Transfer.of(leaf, look.exposure, balance) for name, leaf in settings.items()}
         self._weights = np.array(weights, np.float32)
-        shared = any(transfer.shared for transfer in self._transfers.values())
-        self._planes = scene.shared.planes if shared else None
+        on_base = {name: transfer for name, transfer in self._transfers.items() if transfer.base}
+        self._exposure = LocalExposure(scene.bases, on_base) if on_base else None
+        self._planes = scene.shared if any(own.shared for own in self._transfers.values()) else None
         self._whole = common_gain(self._transfers.values())
         self._finish = Finish.of(look, settings.values())
         if self._finish:  # Found now, because the bands' threads cannot spread work over the cores.
-            self._mixtures, self._coverage = scene.mixtures, scene.coverage
+            self._mixtures, self._coverage = scene.mixtures(bool(on_base)), scene.coverage
             self._matrices = display_matrices(look, scene.tree.metadata.colour_space)
 
     def image(self) -> Image:
@@ -124,14 +70,23 @@ class Composition:
         return out
 
     def leaf_images(self) -> dict[str, Image]:
-        """Each leaf has the part of the finished picture that it had of the sum."""
+        """Each leaf has the part of the picture that its own curve asks for."""
+        leaves = self._scene.tree.leaves
         images = {name: np.empty(self._shape, np.float32) for name in self._transfers}
+        gains = {
+            name: leaf_gain(self._scene.bases, name, transfer)
+            for name, transfer in self._transfers.items()
+            if transfer.base
+        }
 
         def fill(start: int, stop: int) -> None:
-            parts = np.array([self._sum([leaf], start, stop) for leaf in self._scene.tree.leaves])
-            if self._finish:
+            own = {name: gain[start:stop] for name, gain in gains.items()}
+            parts = np.array([self._sum([leaf], start, stop, own.get(leaf.name)) for leaf in leaves])
+            if self._finish or gains:
                 parts = parts.clip(0, 1e30).astype(float)
-                parts += 1e-3 * parts.sum(3, keepdims=True) + 1e-200  # Paling fills channels that were empty.
+                if self._finish:  # Paling fills channels that were empty.
+                    parts += 1e-3 * parts.sum(3, keepdims=True)
+                parts += 1e-200
                 parts *= self._rows(start, stop) / parts.sum(0)
             for image, part in zip(images.values(), parts, strict=True):
                 image[start:stop] = part
@@ -145,10 +100,9 @@ class Composition:
         self._run(lambda start, stop: np.copyto(out[start:stop], self._sum([leaf], start, stop)))
         return out
 
-    def gain(self) -> Image:
-        """What the beauty is multiplied by. All leaves must have a `common_gain`."""
-        assert self._whole
-        return self._gain(self._whole, 0, self._shape[0])
+    def gain(self) -> Image | None:
+        """What the beauty is multiplied by, if all leaves have a `common_gain`."""
+        return self._whole and self._gain(self._whole, 0, self._shape[0])
 
     def encoded(self, encoder: Encoder) -> Codes:
         """Each few rows are encoded while they are in the cache."""
@@ -183,18 +137,24 @@ class Composition:
             rows, self._finish, self._matrices, coverage, undo, self._mixtures[start:stop], start - first
         )
 
-    def _sum(self, leaves: Sequence[Leaf], start: int, stop: int) -> Image:
+    def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
+        """`local` stands in for the local exposure of these rows."""
         rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
         out, gains = rows.reshape(-1), {}
         for name, k, light in leaves:
             t = self._transfers[name]
-            if not (t.red or t.green or t.blue):
+            if not any(t.colour):
                 continue
             k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)
-            if t.shared:
-                if t not in gains:
-                    gains[t] = self._gain(t, start, stop).reshape(-1)
-                _add_shared(out, k, light, gains[t], _F(t.exponent), self._weights)
+            if t.is_local:
+                if t.use not in gains:
+                    own = (
+                        self._gain(t, start, stop)
+                        if local is None
+                        else local[..., None] * np.array(t.colour, _F)
+                    )
+                    gains[t.use] = own.reshape(-1)
+                _add_gained(out, k, light, gains[t.use], _F(t.exponent), self._weights)
             elif t.is_linear:
                 scale = 2 ** min(t.log_centre - t.log_adaptation, 100)
                 _add_scaled(out, k, light, _F(scale * t.red), _F(scale * t.green), _F(scale * t.blue))
@@ -203,39 +163,28 @@ class Composition:
         return rows
 
     def _gain(self, transfer: Transfer, start: int, stop: int) -> Image:
+        if transfer.base and self._exposure:
+            return self._exposure.rows(start, stop, transfer.colour)
         assert self._planes is not None
         gain = np.empty((stop - start, *self._shape[1:]), np.float32)
         _shared_gain(gain.reshape(-1), self._planes[start:stop].reshape(-1), np.array(transfer, np.float32))
         return gain
 
 
-def common_gain(transfers: Iterable[Transfer]) -> Transfer | None:
-    """The one transfer of all the leaves, if it can be applied to their beauty instead."""
-    first, *others = set(transfers) or [None]
-    return first if first and first.is_gain and not others else None
-
-
 @kernel
 def _shared_gain(gain: Image, planes: Image, numbers: Image) -> None:
-    log_adaptation, g, inverse_k, log_centre, log_black, _, red, green, blue, _, log_white, clarity = numbers[
-        :12
-    ]
+    (red, green, blue), curve = numbers[6:9], curve_of(numbers)
     grey = np.empty(_RUN // 3, np.float32)
     for start in range(0, gain.size // 3, grey.size):
         out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
         for p in range(out.size // 3):
-            held = least(most(levels[2 * p], log_black), log_white)
-            u = g * (held - log_adaptation)
-            t = exp2(least(most(u, _F(-60)), _F(60)))
-            bend = (t + inverse_k) / (t * inverse_k + _F(1))  # Eq. 9
-            grey[p] = bend * exp2(log_centre - held + clarity * levels[2 * p + 1])
+            grey[p] = curve_gain(levels[2 * p], levels[2 * p + 1], curve)
         for p in range(out.size // 3):
-            level = least(grey[p], _F(1e32))
-            out[3 * p], out[3 * p + 1], out[3 * p + 2] = level * red, level * green, level * blue
+            out[3 * p], out[3 * p + 1], out[3 * p + 2] = grey[p] * red, grey[p] * green, grey[p] * blue
 
 
 @kernel
-def _add_shared(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
+def _add_gained(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
     grey, tinted = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
     for start in range(0, out.size, _RUN):
         stop = start + _RUN

@@ -1,7 +1,6 @@
 """From a tree and a look to a picture: relight, meter, grade, compose. `Darkroom.compose` is that path."""
 
 import copy
-from collections.abc import Mapping
 from functools import cache, cached_property
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
@@ -14,8 +13,11 @@ from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.filters.planes import Progress, silent
 from layerkit.lighting.glare import add_glare
 from layerkit.lighting.light_groups import Mixer, changed_lights
-from layerkit.look import EVERY_LEAF, Boxes, LeafLook, LightLook, Look, RegionLook, checked_look
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, RegionLook, checked_look, stand_in
+from layerkit.metering.auto import auto_boxes
+from layerkit.metering.exposure import plain_stops
 from layerkit.metering.presets import Meter, leaf_names, luminance_weights
+from layerkit.metering.readings import Numbers, averaged
 from layerkit.separation.scene import Scene
 from layerkit.separation.sketch import SketchedTree
 from layerkit.support.memo import Memo
@@ -31,10 +33,11 @@ class Darkroom:
     def __init__(self, tree: LayerTree, progress: Progress = silent) -> None:
         """`progress` follows the denoiser."""
         self.tree, self.progress = tree, progress
-        self.unlit = Meter(tree)
+        self.unlit = self._scene_of(tree)
         """Of the tree as it came."""
         self._mixer = Mixer(tree)
-        self._lit, self._held, self._graded = Memo[Meter](), Memo[Meter](), Memo[Scene]()
+        self._lit, self._mixed, self._graded = Memo[Meter](), Memo[Meter](), Memo[Scene]()
+        self._other_views = [Darkroom(other) for other in tree.other_views]
 
     @cached_property
     def selector(self) -> "Selector":
@@ -46,8 +49,8 @@ class Darkroom:
         """`boxes` stand in for measuring. The result gives an image or encodes one, and `in_parts` its
         leaves."""
         tree = self.relight(look).tree
-        shared = all(box.shared for box in (boxes or {}).values())
-        if isinstance(tree, SketchedTree) and (in_parts or not (look.is_even and shared)):
+        local = all(box.is_local for box in (boxes or {}).values())
+        if isinstance(tree, SketchedTree) and (in_parts or not (look.is_even and local)):
             tree.built()
         boxes = self.measure(look, boxes)
         return Composition(
@@ -60,31 +63,53 @@ class Darkroom:
     def lighten(self, look: Look) -> int:
         """Let go of what served only to measure. Returns about how many bytes are still held."""
         scenes = {self.unlit, self.relight(look), self.metered(look)}
-        _ = self.relight(look).shared
+        leaves = [look.for_leaf(name, box) for name, box in self.measure(look).items()]
+        _ = self.relight(look).bases
+        if any(leaf.shared for leaf in leaves):
+            _ = self.relight(look).shared
         for scene in scenes:
             if isinstance(scene.tree, SketchedTree):
                 scene.tree.sketch = None
-        return sum(scene.bytes for scene in scenes)
+        return sum(scene.bytes for scene in scenes) + sum(room.unlit.bytes for room in self._other_views)
 
     def relight(self, look: Look) -> Meter:
         """The tree under the look's denoising, detail, lights, glare and night, with its meter."""
-        lights = changed_lights(look, self.tree.light_groups)
-        return self._changed(look, lights, self._lit if lights else self._held)
+        return self._changed(look, self._lit)
 
     def metered(self, look: Look) -> Meter:
-        """What the boxes are measured on. Held, a light moves its part of the picture as it would on a
-        camera."""
-        held = look.preset == "auto" and look.meter == "render"
-        return self._changed(look, {}, self._held) if held else self.relight(look)
+        """What the boxes are measured on. For `auto` that is the light that falls on the scene: without glare
+        or night, and unless the look meters the mix, as it was rendered."""
+        if look.preset != "auto":
+            return self.relight(look)
+        if look.meter == "render" or not look.lights:
+            return self.unlit
+        if look.glare or look.night or look.detail:
+            return self._changed(replace(look, glare=0.0, night=0.0, detail=()), self._mixed)
+        return self.relight(look)
+
+    def readings(self, look: Look) -> Numbers:
+        """Those that `auto` makes its boxes from. The eyes of a stereo file have the same."""
+        return averaged([room.metered(look).readings for room in (self, *self._other_views)])
+
+    def plain_exposure(self, look: Look) -> float:
+        """The factor that a view transform would be given beside `auto`: the artist's own, if that is
+        believed."""
+        return 2 ** min(plain_stops(self.readings(look), look), 120)
+
+    def auto_boxes(self, look: Look, readings: Numbers) -> dict[str, LeafLook]:
+        return auto_boxes(readings, self.leaf_names(look), look, self.tree.metadata.estimated)
 
     def measure(self, look: Look, given: Boxes | None = None) -> dict[str, LeafLook]:
         """A box for each leaf. One that is not `given` follows those that are, or else is measured."""
         names, given = self.leaf_names(look), given or {}
-        measured = {} if all(name in given for name in names) else self.metered(look).boxes(look)
-        if plan := next((box for box in (given or measured).values() if box.shared), None):
+        if plan := stand_in(given):
             return {name: given.get(name, plan) for name in names}
+        if all(name in given for name in names):
+            return {name: given[name] for name in names}
+        auto = look.preset == "auto"
+        measured = self.auto_boxes(look, self.readings(look)) if auto else self.relight(look).full_range(look)
         if given:  # They were made for their own light. One stray leaf must not have the picture finished.
-            measured = {name: replace(box, shared=None, clarity=None) for name, box in measured.items()}
+            measured = {name: replace(box, base=None, clarity=None) for name, box in measured.items()}
         return {name: given.get(name) or measured[name] for name in names}
 
     def grade(self, look: Look, boxes: Boxes) -> Scene:
@@ -108,9 +133,14 @@ class Darkroom:
         return {name: mixer.factor(name, light).tolist() for name, light in lights.items()}
 
     def idle_settings(self, look: Look) -> list[str]:
-        """A sentence for each thing in the look that can do nothing to this tree."""
+        """A sentence for each thing in the look that can do nothing to this tree, or not what is meant."""
         leaves = self.leaf_names(look)
         idle = look.strangers(leaves, self.tree.light_groups) + self.unmatched_regions(look)
+        if look.preset == "auto" and look.strength and _is_tile(self.unlit):
+            idle.append(
+                "the picture is cut off inside its frame. Tiles that are composed apart may show a seam, "
+                "even with a frozen look: join them first"
+            )
         if look.detail and not hasattr(self._detailed, "decomposition"):
             idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
         for name, region in look.regions.items():
@@ -133,13 +163,18 @@ class Darkroom:
             ]
         return sentences
 
-    def _changed(self, look: Look, lights: Mapping[str, LightLook], memo: Memo[Meter]) -> Meter:
+    def _changed(self, look: Look, memo: Memo[Meter]) -> Meter:
+        lights = changed_lights(look, self.tree.light_groups)
+        wraps = self.tree.metadata.latlong and look.preset == "auto" if look.wrap is None else look.wrap
+        rewrapped = wraps != self.tree.metadata.latlong
+
         def change() -> Meter:
             mixer = self._clean_mixer if look.denoise else self._mixer
             tree = mixer.tree
             if look.detail:
                 tree = (_with_levels(tree) if look.denoise else self._detailed).with_detail(look.detail)
             tree = tree.with_illumination(mixer.light(lights)) if lights else tree
+            tree = tree.with_metadata(latlong=wraps) if rewrapped else tree
             tree = self._with_glare(tree, look.glare) if look.glare else tree
             if look.night:
                 from layerkit.lighting.night import at_night
@@ -147,7 +182,7 @@ class Darkroom:
                 tree = at_night(tree, look.night)
             return self.unlit if tree is self.tree else self._scene_of(tree)
 
-        key = lights, look.glare, look.detail, look.night, look.denoise
+        key = lights, look.glare, look.detail, look.night, look.denoise, rewrapped
         return memo.get(key, change) if any(key) else self.unlit
 
     def _scene_of(self, tree: LayerTree) -> Meter:
@@ -165,6 +200,21 @@ class Darkroom:
     @cached_property
     def _detailed(self) -> LayerTree:
         return _with_levels(self.tree)
+
+
+def _is_tile(scene: Scene) -> bool:
+    """Whether light runs up to an edge of the data window that lies inside the display window."""
+    (left, top), frame = scene.tree.metadata.origin, scene.tree.metadata.display_window
+    if frame is None:
+        return False
+    beauty, (height, width) = scene.beauty, scene.tree.shape
+    edges = (
+        (top > frame.y, beauty[0]),
+        (left > frame.x, beauty[:, 0]),
+        (top + height < frame.y + frame.height, beauty[-1]),
+        (left + width < frame.x + frame.width, beauty[:, -1]),
+    )
+    return any(inside and line.any(1).mean() > 0.5 for inside, line in edges)
 
 
 def _with_levels(tree: LayerTree) -> LayerTree:

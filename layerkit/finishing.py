@@ -22,13 +22,11 @@ UNDER_WHITE = 0.375
 """The part of the shoulder's stops that lies under white. The rest is light that would have clipped."""
 WHITE_OUT_STOPS = 2.5
 """Light this far over white has no colour left."""
-FADE, FADE_FROM = 0.55, 0.2
-"""The colour that white loses if the boxes flatten all light, and the level from which that begins. Light
-that is held down with all its colour looks like paint."""
-SOFTEN = 0.4
-"""How far the purest colours would then move toward grey. Candlelight that is lifted with all of its colour
-is garish. The effect falls with the cube of purity, so that ordinary materials keep theirs."""
+FADE, FADE_FROM = 0.15, 0.2
+"""The colour that white loses, and the level from which that begins. Light that is held down with all its
+colour looks like paint."""
 
+_SHARED_FADE, _SHARED_SOFTEN = 0.55, 0.4  # Version 2's, for boxes on the shared light that flatten all of it.
 _MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
 _F = np.float32
 _RUN = 512
@@ -48,19 +46,21 @@ class Finish(NamedTuple):
 
     @classmethod
     def of(cls, look: Look, leaves: Iterable[LeafLook]) -> "Finish | None":
-        """Unless the look says otherwise, a picture is finished if any leaf is on the shared light.
+        """Unless the look says otherwise, a picture is finished if any leaf is on its base layer.
 
         Scene-linear output is not, since a view transform will follow.
         """
         target = target_of(look.display)
-        boxes = [leaf.box for leaf in leaves if leaf.shared]
-        usual = min(1.0, 2 * look.strength) * (bool(boxes) and target.name != SCENE_LINEAR)
+        local = [leaf for leaf in leaves if leaf.is_local]
+        usual = min(1.0, 2 * look.strength) * (bool(local) and target.name != SCENE_LINEAR)
         if not (amount := usual if look.finish is None else look.finish):
             return None
         knee, top = 2 ** (-UNDER_WHITE * look.shoulder), 2 ** ((1 - UNDER_WHITE) * look.shoulder)
+        boxes = [leaf.box for leaf in local if not leaf.base]
         kept = [math.log(box.contrast * 2) / math.log(box.max / box.min * 2) for box in boxes]
         flat = max(1 - statistics.median(kept or [1.0]), 0)
-        fade, soften = FADE * flat, min(SOFTEN * flat * look.paling, _MOST_SOFTENING)
+        fade = FADE if local and not boxes else _SHARED_FADE * flat
+        soften = min(_SHARED_SOFTEN * flat * look.paling, _MOST_SOFTENING)
         return cls(amount, target.headroom, knee, (top - knee) / (1 - knee), look.paling, fade, soften)
 
 
@@ -152,6 +152,6 @@ def _mix(out: Image, rows: Image, mixtures: Any, skip: int, unit: Any) -> None:
             if mixtures[y, x, 2] | mixtures[y, x, 3]:
                 for side in range(2):
                     place, part = int(mixtures[y, x, side]), unit * _F(mixtures[y, x, 2 + side])
-                    v, u = y + skip + place // SIDE - REACH, x + place % SIDE - REACH
+                    v, u = y + skip + place // SIDE - REACH, (x + place % SIDE - REACH) % out.shape[1]
                     for c in range(3):
                         out[y, x, c] = out[y, x, c] + part * (rows[v, u, c] - rows[y + skip, x, c])

@@ -3,7 +3,7 @@
 Tumblin, Hodgins and Guenter (1999) propose this in section 7, and give no method. Here a leaf gets attention
 by its share of the light in the fovea. With attention, its curve is centred on its own light there, and
 steepens toward a gamma of 1. The bottom of its box rises for a gaze into shadow, and falls for one at light.
-Leaves on the shared light adapt together, to that light, so that they keep their order.
+Leaves on their base layers adapt together, to the light of all, so that they keep their order.
 """
 
 import math
@@ -44,7 +44,8 @@ class LeafPyramids:
 
     def __init__(self, scene: Scene) -> None:
         tree = scene.tree
-        self._shared = Pyramid(np.ascontiguousarray(scene.shared.planes[..., 0]))
+        light = sum(layer.share * layer.base for layer in scene.bases.leaves.values())
+        self._whole = Pyramid(scene.bases.at_full_size(np.asarray(light)))
         self._window = picture_window(tree.metadata, tree.shape)
         weights = np.abs(np.array(tree.metadata.luminance_weights, np.float32))
 
@@ -63,10 +64,10 @@ class LeafPyramids:
     def regards(self, x: float, y: float, diameter: float) -> dict[str, Regard]:
         """The leaves that a gaze attends to. It is in pixels from the top left of the display window.
 
-        The shared light is under EVERY_LEAF.
+        The light of all the base layers is under EVERY_LEAF.
         """
         gaze = x + self._window.x, y + self._window.y, diameter
-        found = {EVERY_LEAF: Regard(1.0, self._shared.mean(*gaze))}
+        found = {EVERY_LEAF: Regard(1.0, self._whole.mean(*gaze))}
         for name, (shares, stops) in self._pyramids.items():
             if (share := shares.mean(*gaze)) > _LEAST_SHARE:
                 attention = min((share - _LEAST_SHARE) / (_FULL_SHARE - _LEAST_SHARE), 1.0)
@@ -95,7 +96,7 @@ def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
 
 
 def regard_of(name: str, leaf: LeafLook, regards: Mapping[str, Regard]) -> Regard | None:
-    return regards.get(EVERY_LEAF if leaf.shared else name)
+    return regards.get(EVERY_LEAF if leaf.is_local else name)
 
 
 def adapt_leaves(settings: Mapping[str, LeafLook], regards: Mapping[str, Regard]) -> dict[str, LeafLook]:

@@ -20,6 +20,8 @@ class Kind(NamedTuple):
     role: Role
     usual: bool = False
     """Whether every renderer has it. Between them, the usual kinds hold all the light of a plain scene."""
+    is_view: bool = False
+    """Whether it may show a place that has a light of its own, as a window does."""
 
     @property
     def is_source(self) -> bool:
@@ -30,15 +32,15 @@ class Kind(NamedTuple):
 KINDS = {
     "d": Kind("Diffuse", Role.MATTE, usual=True),
     "s": Kind("Reflection", Role.GLOSS, usual=True),
-    "t": Kind("Transmission", Role.GLOSS, usual=True),
+    "t": Kind("Transmission", Role.GLOSS, usual=True, is_view=True),
     "e": Kind("Lamps", Role.LAMP, usual=True),
-    "sky": Kind("Sky", Role.SKY, usual=True),
+    "sky": Kind("Sky", Role.SKY, usual=True, is_view=True),
     "sss": Kind("Subsurface", Role.MATTE),
     "sheen": Kind("Sheen", Role.MATTE),
     "volume": Kind("Volume", Role.UNSORTED),
     "glare": Kind("Glare", Role.UNSORTED),
     "night": Kind("Night vision", Role.UNSORTED),
-    "residual": Kind("Residual", Role.UNSORTED),
+    "residual": Kind("Residual", Role.UNSORTED, is_view=True),
     "image": Kind("Image", Role.UNSORTED),
 }
 USUAL_PAIRS = tuple(name for name, kind in KINDS.items() if kind.usual)
@@ -48,6 +50,11 @@ USUAL_PAIRS = tuple(name for name, kind in KINDS.items() if kind.usual)
 def kind_of(pair: str) -> Kind:
     """A pair with a name of the user's own, such as `coat`, is a reflection."""
     return KINDS.get(pair) or Kind(pair[0].upper() + pair[1:].replace("_", " "), Role.GLOSS)
+
+
+def path_of(leaf: str) -> list[Kind]:
+    """The kinds of the pairs that lead to a leaf, from the top."""
+    return [kind_of(step.removeprefix("I_")) for step in leaf.split(".")]
 
 
 def pair_label(pair: str) -> str:

@@ -10,7 +10,7 @@ from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import Settings, about, fields
 from layerkit.support.validation import convert, validated
 
-VERSION = 2
+VERSION = 3
 EVERY_LEAF = "*"
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
@@ -46,13 +46,18 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         | None
     ) = None
     keep_black: Annotated[bool, about("Go linear below min, so that black stays black.")] | None = None
+    base: (
+        Annotated[bool, about("Give the curve the leaf's base layer, so that detail escapes it.")] | None
+    ) = None
     shared: (
-        Annotated[bool, about("Take the gain from the light that all leaves share, and burn out above max.")]
+        Annotated[
+            bool, about("For frozen looks of version 2: give the curve the light that all leaves share.")
+        ]
         | None
     ) = None
     clarity: (
         Annotated[
-            float, about("On the shared light: extra contrast for texture.", ge=-1, le=4, slider=(-1, 1))
+            float, about("Extra contrast for the detail that escapes the curve.", ge=-1, le=4, slider=(-1, 1))
         ]
         | None
     ) = None
@@ -85,6 +90,16 @@ class LeafLook(Settings, frozen=True, kw_only=True):
             getattr(self, name) for name in (*LimitBox._fields, "level", "chroma", "keep_black")
         )
 
+    @property
+    def is_local(self) -> bool:
+        """Whether its curve is given a smoothed light, and sets a gain for each pixel."""
+        return bool(self.base or self.shared)
+
+    @property
+    def keeps_colour(self) -> bool:
+        """Whether its complete settings leave the colour of the light as it is."""
+        return abs((self.gamma or 0) * (self.chroma or 0) * self.saturation - 1) < 1e-9
+
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
         values = msgspec.structs.asdict(self)
@@ -95,6 +110,15 @@ _UNTOUCHED = LeafLook()
 
 Boxes = Mapping[str, LeafLook]
 """What a preset measured, for each leaf by name."""
+
+
+def stand_in(boxes: Boxes) -> LeafLook | None:
+    """The box of `auto` for a leaf that has none: that of reflections, which suits most light, or the
+    first."""
+    local = (
+        box for box in (boxes.get(EVERY_LEAF), boxes.get("I_s"), *boxes.values()) if box and box.is_local
+    )
+    return next(local, None)
 
 
 class LightLook(Settings, frozen=True, kw_only=True):
@@ -169,6 +193,16 @@ class Look(Settings, frozen=True, kw_only=True):
     preset: Annotated[Literal["auto", "paper", "linear"], about("How the limit boxes are measured.")] = "auto"
     strength: Annotated[float, about("For auto: 0 is a plain exposure, 1 the flattest.", ge=0, le=1)] = 0.5
     exposure: Annotated[float, about("Brightens the result, in stops.", ge=-60, le=60, slider=(-4, 4))] = 0.0
+    auto_exposure: (
+        Annotated[
+            float,
+            about("0 keeps the scene's exposure, and 1 meters in full. Default: by its light.", ge=0, le=1),
+        ]
+        | None
+    ) = None
+    scene_exposure: Annotated[
+        float, about("The exposure that the scene was lit for, in stops.", ge=-60, le=60, slider=(-8, 8))
+    ] = 0.0
     finish: (
         Annotated[
             float,
@@ -204,6 +238,10 @@ class Look(Settings, frozen=True, kw_only=True):
     denoise: Annotated[
         bool, about("Clean the light groups, and a noisy render, with Open Image Denoise.")
     ] = False
+    wrap: (
+        Annotated[bool, about("Join the left and right borders, as a panorama's. Default: by the file.")]
+        | None
+    ) = None
     display: Display = msgspec.field(default_factory=Display)
     leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     lights: dict[str, LightLook] = {}  # noqa: RUF012
@@ -241,29 +279,30 @@ class Look(Settings, frozen=True, kw_only=True):
 
     @property
     def is_even(self) -> bool:
-        """Whether it gives every leaf the same gain, so that it can be applied to the beauty."""
-        own = self.leaves.get(EVERY_LEAF, _UNTOUCHED)
-        if self.preset != "auto" or self.regions or any(leaf != own for leaf in self.leaves.values()):
+        """Whether all leaves get the same gain at each pixel, so that it can be applied to the beauty."""
+        usual = LeafLook(gamma=1.0, chroma=1.0, base=True)
+        leaves = [self.for_leaf(name, usual) for name in {EVERY_LEAF, *self.leaves}]
+        if self.preset != "auto" or self.regions or not all(leaf.keeps_colour for leaf in leaves):
             return False
-        measured = own.gamma is None and own.chroma is None
-        keeps_colour = measured or abs((own.gamma or 0) * (own.chroma or 0) - 1) < 1e-9
-        return (
-            keeps_colour and own.saturation == 1 and (not own.is_frozen if own.shared is None else own.shared)
-        )
+        if all(leaf.base for leaf in leaves):
+            return len({(leaf.gain, leaf.tint, leaf.mute) for leaf in leaves}) == 1
+        return len(set(leaves)) == 1 and bool(leaves[0].shared)
 
     def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
         """The measured settings of a leaf, with this look's own laid over them."""
         given = self.leaves.get(EVERY_LEAF, _UNTOUCHED).given() | self.leaves.get(name, _UNTOUCHED).given()
         if self._is_frozen_on_own_light(name):
-            given = {"shared": None, "clarity": None} | given
+            given = {"base": None, "shared": None, "clarity": None} | given
+        elif given.get("shared") is False or LeafLook(**given).is_frozen:  # As version 2 meant them.
+            given = {"base": None} | given
         return msgspec.structs.replace(measured, **given)
 
     def _is_frozen_on_own_light(self, name: str) -> bool:
-        """Version 1 had no shared light to name. If it froze some leaves, a new one must not have the picture
+        """Version 1 had no other light to name. If it froze some leaves, a new one must not have the picture
         finished, so it follows them.
         """
         leaves = self.leaves.values()
-        silent = all(leaf.shared is None for leaf in leaves)
+        silent = all(leaf.shared is None and leaf.base is None for leaf in leaves)
         return self.leaves.get(name, _UNTOUCHED).is_frozen or (
             silent and any(leaf.is_frozen for leaf in leaves)
         )
@@ -271,7 +310,7 @@ class Look(Settings, frozen=True, kw_only=True):
     def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
         """A copy that holds the measured boxes as its own, and so treats every image alike."""
         own = {name: self.for_leaf(name, box) for name, box in measured.items()}
-        if plan := next((box for box in measured.values() if box.shared), None):  # For leaves yet to be seen.
+        if plan := stand_in(measured):  # For leaves yet to be seen.
             own[EVERY_LEAF] = self.for_leaf(EVERY_LEAF, plan)
         return msgspec.structs.replace(self, leaves=self.leaves | own)
 

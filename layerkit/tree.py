@@ -5,6 +5,7 @@ Tumblin, Hodgins and Guenter, "Two Methods for Display of High Contrast Images" 
 
 from __future__ import annotations
 
+import copy
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -59,6 +60,10 @@ class Metadata:
     """The source's other EXR attributes, which EXR output keeps."""
     colour_assumed: bool = False
     """Whether nothing named the colour space. EXR output then names none either."""
+    estimator: str | None = None
+    """The filter that guessed the layers, if it was not the default one."""
+    latlong: bool = False
+    """Whether it is a panorama whose left and right borders join."""
 
     @property
     def luminance_weights(self) -> tuple[float, float, float]:
@@ -119,6 +124,8 @@ class LayerTree:
         self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
         self.mattes = mattes or Mattes()
         """What regions select from."""
+        self.other_views: tuple[LayerTree, ...] = ()
+        """The other eye of a stereo file, which is metered with this one."""
         self._remembered: dict[str, Memo[Any]] = {}
         if checker.repaired:
             warn(f"{checker.repaired} NaN or infinite values were set to 0")
@@ -178,9 +185,9 @@ class LayerTree:
         return self
 
     def with_metadata(self, **changes: Any) -> LayerTree:
-        return LayerTree(
-            self.pairs, self.metadata.changed(**changes), self.alpha, self.light_groups, self.mattes
-        )
+        tree = copy.copy(self)
+        tree.metadata, tree._remembered = self.metadata.changed(**changes), {}
+        return tree
 
     def __repr__(self) -> str:
         names = ", ".join(leaf.name for leaf in self.leaves)

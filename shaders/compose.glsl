@@ -1,6 +1,6 @@
 // Adds one leaf, K times its compressed I, to the sum. The twin of the kernels in layerkit/compositor.py,
-// whose Transfer names these uniforms. LINEAR only scales the light. COVERAGE writes the image to alpha.
-// SHARED takes the gain from the shared light.
+// and Transfer names these uniforms. LINEAR only scales the light. COVERAGE writes the image to alpha.
+// BASE takes the gain from the local exposure, and SHARED from the shared light.
 
 #include "layer.glsl"
 #include "sig.glsl"
@@ -18,30 +18,57 @@ vec3 compressed(vec3 i) {
     return luminance > 1e-37 ? shown : vec3(0.0);
 }
 
-#ifdef SHARED
+#if defined(BASE) || defined(SHARED)
 uniform sampler2D planes_image;
 uniform ivec2 planes_corner;
+
+vec2 planes() {
+    return texelFetch(planes_image, ivec2(gl_FragCoord.xy) * stride - planes_corner, 0).rg;
+}
+
+vec3 coloured(vec3 i) {
+    if (exponent == 1.0) return i;
+    float luminance = dot(weights, i);
+    float grey = luminance > 1e-37 ? max(luminance, max(i.r, max(i.g, i.b)) / 64.0) : 0.0;
+    return grey * exp2(min(exponent * log2(max(i / max(grey, 1e-37), 1e-37)), 126.0));
+}
+#endif
+
+#ifdef BASE
+uniform sampler2D fit_image;
+uniform float fit_pitch;
+uniform vec2 fit_start;
+
+// The twin of _enlarge in layerkit/local_exposure.py. A card's own bilinear filter has too few bits.
+float local_gain() {
+    ivec2 last = textureSize(fit_image, 0) - 1;
+    vec2 place = clamp(floor(gl_FragCoord.xy) * float(stride) * fit_pitch + fit_start, vec2(0.0), vec2(last));
+    ivec2 a = ivec2(place), b = min(a + 1, last);
+    vec2 part = place - vec2(a);
+    vec2 above = mix(texelFetch(fit_image, a, 0).rg, texelFetch(fit_image, ivec2(b.x, a.y), 0).rg, part.x);
+    vec2 below = mix(texelFetch(fit_image, ivec2(a.x, b.y), 0).rg, texelFetch(fit_image, b, 0).rg, part.x);
+    vec2 line = mix(above, below, part.y);
+    return exp2(clamp(line.x * planes().r + line.y, -125.0, 106.0));
+}
+#endif
+
+#ifdef SHARED
 uniform float log_white, clarity;
 
-vec3 levelled(vec3 i) {
-    vec2 planes = texelFetch(planes_image, ivec2(gl_FragCoord.xy) * stride - planes_corner, 0).rg;
-    float held = clamp(planes.r, log_black, log_white);
+float local_gain() {
+    vec2 shared_light = planes();
+    float held = clamp(shared_light.r, log_black, log_white);
     float t = exp2(clamp(g * (held - log_adaptation), -60.0, 60.0));
     float bend = (t + inverse_k) / (t * inverse_k + 1.0);
-    if (exponent != 1.0) {
-        float luminance = dot(weights, i);
-        float grey = luminance > 1e-37 ? max(luminance, max(i.r, max(i.g, i.b)) / 64.0) : 0.0;
-        i = grey * exp2(min(exponent * log2(max(i / max(grey, 1e-37), 1e-37)), 126.0));
-    }
-    return i * min(bend * exp2(min(log_centre - held + clarity * planes.g, 126.0)), 1e32);
+    return min(bend * exp2(min(log_centre - held + clarity * shared_light.g, 126.0)), 1e32);
 }
 #endif
 
 void main() {
 #if defined(COVERAGE)
     added = vec4(0.0, 0.0, 0.0, light().r);
-#elif defined(SHARED)
-    added = vec4(reflectance() * gain * levelled(light()), 0.0);
+#elif defined(BASE) || defined(SHARED)
+    added = vec4(reflectance() * gain * (coloured(light()) * local_gain()), 0.0);
 #elif defined(LINEAR)
     added = vec4(reflectance() * light() * gain, 0.0);
 #else

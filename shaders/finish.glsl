@@ -1,6 +1,7 @@
 // The step after the sum. The twin of layerkit/finishing.py, which explains it and names these uniforms.
 // COVERAGE is defined if the sum is premultiplied, and MIXTURES if edges are anti-aliased again.
 // With UNDO, a pixel outside every region mixes its neighbours as they were without any.
+// WRAP is defined if the sum has whole rows, so that a panorama's pixel can mix one from its other side.
 
 uniform sampler2D sum;
 uniform sampler2D coverage_image;
@@ -37,6 +38,9 @@ void main() {
     ivec4 mixture = ivec4(texelFetch(mixtures_image, place - corner, 0));
     for (int side = 0; side < 2 && mixture.z + mixture.w > 0; ++side) {
         ivec2 beside = place + ivec2(mixture[side] % SIDE, mixture[side] / SIDE) - SIDE / 2;
+#ifdef WRAP
+        beside.x = (beside.x + textureSize(sum, 0).x) % textureSize(sum, 0).x;
+#endif
         beside = clamp(beside, ivec2(0), textureSize(sum, 0) - 1);
         vec3 undo = vec3(1.0);
 #ifdef UNDO

@@ -69,5 +69,5 @@ def finish(image, numbers, mixtures):
 
 def auto(scene, settings, weights):
     """The whole default picture, from what has been measured."""
-    summed = compose(scene.tree, settings, weights, planes=scene.shared.planes)
+    summed = compose(scene.tree, settings, weights, planes=scene.shared)
     return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures)

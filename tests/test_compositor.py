@@ -45,7 +45,7 @@ leaf_looks = st.builds(
 @settings(max_examples=60)
 @given(st.fixed_dictionaries(dict.fromkeys(NAMES, leaf_looks)), st.floats(-3, 3))
 def test_the_kernel_matches_plain_numpy(scene, leaves, exposure):
-    look, planes = Look(leaves=leaves, exposure=exposure, finish=0), Scene(scene).shared.planes
+    look, planes = Look(leaves=leaves, exposure=exposure, finish=0), Scene(scene).shared
     wanted = references.compose(scene, leaves, np.array(scene.metadata.luminance_weights), exposure, planes)
     np.testing.assert_allclose(compose(scene, look), wanted, rtol=1e-4, atol=1e-9)
 

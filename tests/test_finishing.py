@@ -22,7 +22,7 @@ FINISHED = Look(preset="linear", finish=1)
 def test_the_kernels_match_plain_numpy(amount, shoulder, paling, exposure):
     tree, look = room_tree(), Look(finish=amount, shoulder=shoulder, paling=paling, exposure=exposure)
     summed = compose(tree, Look(finish=0, exposure=exposure)).astype(float)
-    wanted = references.finish(summed, Finish.of(look, measure(tree).values()), Scene(tree).mixtures)
+    wanted = references.finish(summed, Finish.of(look, measure(tree).values()), Scene(tree).mixtures(True))
     np.testing.assert_allclose(compose(tree, look), wanted, rtol=1e-3, atol=1e-4)
 
 

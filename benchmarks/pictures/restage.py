@@ -45,6 +45,9 @@ def change_sky(world, staging: dict) -> None:
         links.new(rays.outputs["Generated"], turned.inputs["Vector"])
         links.new(turned.outputs["Vector"], picture.inputs["Vector"])
         links.new(picture.outputs["Color"], background.inputs["Color"])
+    if colour := staging.get("backdrop"):
+        background.inputs["Color"].default_value = (*colour, 1)
+        background.inputs["Strength"].default_value = 1
     background.inputs["Strength"].default_value *= staging.get("sky", 1)
 
 
@@ -99,6 +102,7 @@ def main() -> None:
             move_camera(scene.camera, staging)
             change_sky(scene.world, staging)
             change_lamps(scene, staging)
+            scene.cycles.film_exposure = 2 ** staging.get("stops", 0)
             render(scene, out)
 
 

@@ -29,9 +29,7 @@ Output = Annotated[
     ),
 ]
 Frames = Annotated[str | None, option("--frames", "RANGE", "Of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")]
-Smooth = Annotated[
-    int | None, option("--smooth", "N", "Average statistics over N frames each way. Default: 5.")
-]
+Smooth = Annotated[int | None, option("--smooth", "N", "Follow the light, averaged over N frames each way.")]
 Lock = Annotated[int | None, option("--lock", "FRAME", "Use this frame's statistics for all.")]
 Stats = Annotated[Path | None, option("--stats", "FILE", "Use saved statistics.")]
 SaveStats = Annotated[

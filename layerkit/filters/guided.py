@@ -1,8 +1,8 @@
 """A plane as a local linear function of another, which may be finer or cleaner.
 
 He, Sun and Tang, "Guided Image Filtering" (2010), with binomial windows, and with the coefficients enlarged
-as in He and Sun, "Fast Guided Filter" (2015). The slope is held from 0 to 1, so the result never runs against
-its guide, and is never steeper.
+as in He and Sun, "Fast Guided Filter" (2015). The slope is held from 0 to 1 by default, so the result never
+runs against its guide, and is never steeper.
 """
 
 from typing import NamedTuple
@@ -27,6 +27,17 @@ class LocalFit(NamedTuple):
         mean, level = halve(values), halve(guide)
         variance = np.maximum(halve(guide * guide) - level * level, 0) + np.float32(softness**2)
         slope = ((halve(values * guide) - mean * level) / variance).clip(0, 1)
+        return cls(slope, mean - slope * level)
+
+    @classmethod
+    def weighted(
+        cls, values: Plane, guide: Plane, weight: Plane, softness: float, slopes: tuple[float, float] = (0, 1)
+    ) -> "LocalFit":
+        """As `of`, with a weight for each pixel and other limits to the slope. An empty window gives 0."""
+        count, weighed = np.maximum(halve(weight), np.float32(1e-20)), weight * guide
+        mean, level = halve(weight * values) / count, halve(weighed) / count
+        variance = np.maximum(halve(weighed * guide) / count - level * level, 0) + np.float32(softness**2)
+        slope = ((halve(weighed * values) / count - level * mean) / variance).clip(*slopes)
         return cls(slope, mean - slope * level)
 
     @classmethod

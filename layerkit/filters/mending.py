@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import kernel, most
 
 SPIKE_STOPS = np.float32(3)
 """A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""
@@ -17,6 +17,13 @@ def without_spikes(stops: Plane) -> Plane:
     mended = stops.copy()
     over_rows(stops.shape, _level_spikes, stops, mended)
     return mended
+
+
+def spikes(stops: Plane, height: float, wrap: bool) -> Any:
+    """Which pixels are `height` above all their neighbours. With `wrap`, the left and right borders join."""
+    found = np.empty(stops.shape, np.bool_)
+    over_rows(stops.shape, _find_spikes, stops, np.float32(height), wrap, found)
+    return found
 
 
 def filled(plane: Plane, known: Any) -> Plane:
@@ -37,3 +44,18 @@ def _level_spikes(stops: Plane, out: Plane, start: int, stop: int) -> None:
             highest = max(sides, above[x], above[x + 2], below[x], below[x + 2])
             mean = (row[x] + row[x + 2] + above[x + 1] + below[x + 1]) * np.float32(0.25)
             mended[x + 1] = mean if row[x + 1] > highest + SPIKE_STOPS else row[x + 1]
+
+
+@kernel
+def _find_spikes(stops: Plane, height: Any, wrap: bool, found: Any, start: int, stop: int) -> None:
+    last, width, none = len(stops) - 1, stops.shape[1], np.float32(-1e30)
+    outer, whole = np.empty(width, np.float32), np.empty(width + 2, np.float32)
+    for y in range(start, stop):
+        row, out = stops[y], found[y]
+        above, below = stops[y - 1 if y else min(1, last)], stops[y + 1 if y < last else max(last - 1, 0)]
+        for x in range(width):
+            outer[x] = most(above[x], below[x])
+            whole[x + 1] = most(outer[x], row[x])
+        whole[0], whole[width + 1] = (whole[width], whole[1]) if wrap else (none, none)
+        for x in range(width):
+            out[x] = row[x] > most(most(whole[x], whole[x + 2]), outer[x]) + height

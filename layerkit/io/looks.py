@@ -27,7 +27,10 @@ def load_look(path: FilePath) -> Look:
         if isinstance(data.get(section), dict):
             data[section] = _joined(data[section], "")
     folder = os.path.dirname(path)
-    return with_masks(convert(data, Look, str(path), text), lambda mask: os.path.join(folder, mask))
+    look = convert(data, Look, str(path), text)
+    if version < 3 and look.preset == "auto" and any(leaf.is_frozen for leaf in look.leaves.values()):
+        look = replace(look, wrap=False)  # Its glare did not go round a panorama.
+    return with_masks(look, lambda mask: os.path.join(folder, mask))
 
 
 def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | None = None) -> None:

@@ -1,6 +1,7 @@
 """The one way in: any file, list of files or folder becomes a layer tree."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
@@ -50,6 +51,7 @@ class Needs(NamedTuple):
     """Without them, a large render's are read only if they are asked for after all."""
     light_groups: bool = True
     mattes: bool = True
+    other_views: bool = True
 
 
 EVERYTHING = Needs()
@@ -69,7 +71,17 @@ def read_with_report(
     """The tree, and what was recognised on the way. Estimating layers calls `progress(done, total)`."""
     options = options or ReadOptions()
     mappings = _checked(options)
-    return _interpret(_open(source, options, mappings), options, mappings, source, progress, needs)
+
+    def read_view(own: ReadOptions, needs: Needs) -> tuple[LayerTree, Report]:
+        return _interpret(_open(source, own, mappings), own, mappings, source, progress, needs)
+
+    tree, report = read_view(options, needs)
+    for view in report.views if needs.other_views else ():
+        if view != (options.view or report.views[0]):
+            with collected_warnings(), suppress(LayerkitError):  # A view may hold only depth or a disparity.
+                other = read_view(replace(options, view=view), Needs(False, needs.light_groups, False))[0]
+                tree.other_views += (other,)
+    return tree, report
 
 
 def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions | None = None) -> LayerTree:
@@ -122,7 +134,7 @@ def _interpret(
 
     def again() -> dict[str, Pair]:
         with collected_warnings():
-            return read_with_report(source, options, None, Needs(True, False, False))[0].pairs
+            return read_with_report(source, options, None, Needs(True, False, False, False))[0].pairs
 
     with naming(passes.source):
         if reading is None:

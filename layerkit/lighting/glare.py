@@ -62,7 +62,14 @@ def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> 
     moved = np.divide(threshold, np.maximum(luminance, threshold, out=luminance), out=luminance)
     np.subtract(1, moved, out=moved)
     moved *= np.float32(amount)
-    return moved, scatter(beauty, moved, least_side)
+    if not tree.metadata.latlong:
+        return moved, scatter(beauty, moved, least_side)
+    width = tree.shape[1]
+    around = np.arange(-(width // 2), width + width // 2)
+    light, share = (image.take(around, 1, mode="wrap") for image in (beauty, moved))
+    scale = max(share.shape) / max(tree.shape)
+    halo = scatter(light, share, round(scale * least_side), scale * FIELD_OF_VIEW)
+    return moved, halo[:, width // 2 : width // 2 + width].copy()
 
 
 def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -71,14 +78,16 @@ def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
     return (0.478 * 20.91 * near + 0.138 * 72.37) * near * near
 
 
-def scatter(light: Image, share: Plane | float = 1.0, least_side: int = _LEAST_SIDE) -> Image:
+def scatter(
+    light: Image, share: Plane | float = 1.0, least_side: int = _LEAST_SIDE, degrees: float = FIELD_OF_VIEW
+) -> Image:
     """That share of each pixel's light, spread over the picture: none is lost at the borders."""
     height, width = light.shape[:2]
     levels = max((max(height, width) // least_side).bit_length() - 1, 0)
     step, margin = 2**levels, _MARGIN * 2**levels * (levels > 0)
     padded = tuple(-(-side // step) * step + 2 * margin for side in (height, width))
     inside = np.s_[margin : margin + height, margin : margin + width]
-    convolve, reach = _convolution((height, width), padded, margin, levels)
+    convolve, reach = _convolution((height, width), padded, margin, levels, degrees)
     halo = np.empty(light.shape, np.float32)
 
     def channels(start: int, stop: int) -> None:
@@ -99,12 +108,12 @@ def _halved(plane: Plane, levels: int) -> Plane:
 
 @lru_cache(2)
 def _convolution(
-    shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int
+    shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int, degrees: float
 ) -> tuple[Callable[[Any], Any], Any]:
     """With the spread, at the reduced size; and how much of each pixel's light that keeps in the picture."""
     down, across = (side >> levels for side in padded)
     size = _fast_length(2 * down), _fast_length(2 * across)
-    y, x = (np.arange(n // 2 + 1) * (2**levels * FIELD_OF_VIEW / max(shape)) for n in size)
+    y, x = (np.arange(n // 2 + 1) * (2**levels * degrees / max(shape)) for n in size)
     quarter = spread(np.sqrt(y[:, None] ** 2 + x**2 + _CORE_DEGREES**2))
     mirrored = [np.minimum(np.arange(n), n - np.arange(n)) for n in size]
     response = np.fft.fft(np.fft.rfft(quarter[:, mirrored[1]]).real[mirrored[0]], axis=0).real.copy()

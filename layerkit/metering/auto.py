@@ -1,220 +1,151 @@
-"""The `auto` look: one limit box on the shared light, for every leaf. docs/auto.md explains the method.
+"""The `auto` look: a limit box for each leaf, from the reading of its own light. docs/auto.md has the method.
 
-Three aims set the curve's three free numbers. The picture's mean sets the exposure, its highlights set the
-ceiling, and its shadows set the depth. Light is handled only through differences of stops, so the scale of
-the input changes nothing; and every rule is continuous, so similar frames get similar boxes.
+Levels are in stops of exposed radiance, so 0 is the display's white. Every rule is continuous, so similar
+pictures get similar boxes.
 """
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple
 
-import numpy as np
-
-from layerkit.look import LeafLook
-from layerkit.metering.readings import Reading, read_meter
-from layerkit.separation.shared_light import Samples
+from layerkit.display import Target, target_of
+from layerkit.kinds import Kind, Role, path_of
+from layerkit.look import LeafLook, Look
+from layerkit.metering.exposure import exposure_stops
+from layerkit.metering.readings import LeafReading, Numbers, key_of
+from layerkit.separation.base_layers import ALBEDO_SHARE
+from layerkit.separation.brightness import TYPICAL_ALBEDO
 from layerkit.sigmoid import LimitBox
 from layerkit.support.ramps import smoothstep
-from layerkit.support.roots import find_root
 
-ENCODING = 2.2
-"""The mean and the shadows are judged after this gamma, which is about how they are seen."""
-KEY = 0.54
-"""The picture's mean: a little over a meter's grey, which looks dull beside a white page."""
-NIGHT_KEY = 0.2
-"""What night takes from that."""
-PALE_KEY, PALE_STOPS = 0.2, (0.6, 1.1)
-"""What pale surfaces in even light add to it, so that snow is white; and their albedo, from the typical."""
-HIGHLIGHT = 1.35
-"""Of the highlights, over white. That is in the shoulder: luminous, and short of clipping."""
-SUNLIT_PLAIN, SUNLIT_GRAINY = 1.45, 0.85
-"""The most for the strongest channel of the brightest matte surfaces. Grain would be lost in the shoulder."""
-GRAINY = (0.25, 0.6)
-"""The part of them that has grain, from plain to grainy. Outlines alone give up to about the first."""
-SHADOW = 0.21
-"""Of the shadows, as a part of the key: dark enough to anchor a picture, and still readable."""
-SLOPE, DEEP_SLOPE = 1.15, 0.25
-"""The curve's slope under its ceiling, which makes up for the flatness above; and what full depth adds."""
-CROWDED_KEY = 0.47
-"""What the key would give up if all of the picture lay on the flat of the curve, where light looks like
-paint."""
-DIVIDED, DIVIDED_EXPOSURE, DIVIDED_HIGHLIGHT = (0.24, 0.3), 0.8, 0.6
-"""A picture of sun and deep shade deviates this much from its mean, and gives up these stops of exposure and
-of highlights. Otherwise the sun would burn to make up for the shade."""
-READABLE = 0.39
-"""The least for the dark quarter, as a part of the key, so that a backlit subject shows. Night halves it."""
-LIFT_STOPS = 1.3
-"""The most that shadows are lifted. More would show their noise, and look like haze."""
-CLARITY = 0.25
-"""What texture gains, which makes up for what the shoulder and the fit take from it."""
-FITS_STOPS = (3.0, 7.0)
-"""From the shadows to the glints: a picture under the first is only exposed, and one over the second gets
-all."""
+
+class Aim(NamedTuple):
+    highlights: float
+    """Where the curve puts the leaf's highlights, as a part of white."""
+    slope: float
+    """Under the shoulder. Over 1 it makes up for the flatness there."""
+
+
+SURFACE = Aim(0.78, 1.17)
+"""White paint is then in the finish's shoulder: luminous, and short of clipping."""
+GLOSS = Aim(1.15, 1.2)
+"""Steeper, as through a polariser: the veil over a colour falls, and its highlight rises."""
+VIEW = Aim(1.2, 1.1)
+LAMP_HIGHLIGHTS = 1.9
+"""A white lamp or a plain backdrop burns out, and a coloured lamp keeps a tint."""
+FLAT = Aim(1.05, 1.2)
+"""An image without layers has its views and lamps on the one curve."""
+HIGHEST_CEILING = 2.4
+"""Over the aim. Even light gets a shoulder too, for what a shot may bring later."""
+VIEW_LEVEL, DROP, VIEW_FLOOR = 0.9, 0.7, 0.3
+"""A view that is brighter than the first is exposed down by that part of its excess, and stays above the
+last. It then shows its colour, and is still the brightest broad thing."""
+PLAIN = (0.15, 0.8)
+"""Stops of range, or twice the colourfulness, over which a backdrop that may burn out becomes a view."""
+BACKDROP_AREA = (0.1, 0.25)
+"""The part of the picture over which what glows is no longer a lamp, but a painted view."""
+SHADOW_RANGE, MOST_LIFT = 3.0, 1.0
+"""Shadows that lie more stops than the first under the middle light get half the excess back, up to the
+second. More would show their noise, and look like haze."""
+BOX_BOTTOM, BOX_TOP = (-7.0, -4.0), 1.5
+"""The range of a box's left edge, and the least for its right. Outside its box a curve is linear, so black
+stays black, and the sun and glints burn out."""
+CLARITY = 0.4
+"""What detail gains, which makes up for what the shoulder and the fit take from it."""
 FLATTEST = 0.45
 """The part of its contrast that the light keeps at the greatest strength."""
 
-_CEILINGS = (-2.5, 6.0)  # Stops from white. The last is as good as none.
-_EXPOSURES = (-10.0, 10.0)  # Of the middle light, from white.
-_LEAST_TOE = 1 / 64  # As good as none, and it keeps the curve's centre near the box.
-_ROUNDS = 6
-_LN2 = math.log(2)
+_GREY = math.log2(0.18)
+_WHITE_PAINT = ALBEDO_SHARE * math.log2(0.85 / TYPICAL_ALBEDO)
+_LEAST_LIFT = 0.1  # Stops. It is as good as none, and it keeps the curve's centre inside the box.
+_SDR_CONTRAST = 100
 
 
 class _Curve(NamedTuple):
-    """sig() as (x + toe) / (1 + x / ceiling), with x = 2 ** (exposure + slope * light). All are in stops."""
+    """sig() as (u + toe) / (1 + u / ceiling), where u has `slope` and passes through grey, less `drop`."""
 
-    exposure: float
-    ceiling: float
-    depth: float
-    """From -1, where a toe lifts the shadows, to 1, where a steeper slope deepens them."""
-    need: float
-    """From 0, for a picture that fits the display, to 1."""
-    low: float
-    high: float
+    slope: float
+    drop: float
+    toe: float = 0.0
+    ceiling: float = math.inf
 
-    @property
-    def slope(self) -> float:
-        return 1 + self.need * (SLOPE - 1 + DEEP_SLOPE * max(self.depth, 0))
+    def rise(self, stops: float) -> float:
+        return 2 ** min(max(_GREY + self.slope * (stops - self.drop - _GREY), -300), 300)
+
+    def __call__(self, stops: float) -> float:
+        return math.log2((self.rise(stops) + self.toe) / (1 + self.rise(stops) / self.ceiling))
 
     @property
-    def toe(self) -> float:
-        lift = 2 ** (LIFT_STOPS * self.need * max(-self.depth, 0)) - 1
-        return self.exposure + self.slope * self.low + math.log2(lift + _LEAST_TOE)
+    def centre(self) -> float:
+        return (math.log2(self.toe * self.ceiling) / 2 - _GREY) / self.slope + self.drop + _GREY
 
-    def flatness(self, light: Any) -> Any:
-        """Near 1 where the curve has lost most of its slope, and near 0 where it has lost half or less."""
-        lost = 1 / (
-            1 + _exp2(self.ceiling - self.exposure - self.slope * np.clip(light, self.low, self.high))
+    @property
+    def gamma(self) -> float:
+        """Eq. 10 of Tumblin, Hodgins and Guenter."""
+        inverse_k = math.sqrt(self.toe / self.ceiling)
+        return self.slope * (1 - inverse_k) / (1 + inverse_k)
+
+
+def auto_boxes(numbers: Numbers, names: Iterable[str], look: Look, estimated: bool) -> dict[str, LeafLook]:
+    """A leaf without a reading is taken to lie at the key. `estimated` is that of the tree."""
+    key = key_of(numbers)
+    exposure, target = exposure_stops(key, look), target_of(look.display)
+    unread = LeafReading(key.level, key.level, key.highlights, -math.inf, 0)
+    boxes = {}
+    for name in names:
+        own = LeafReading(*(numbers.get(name) or unread))
+        own = own._replace(
+            **{band: getattr(own, band) + exposure for band in ("level", "shadows", "highlights")}
         )
-        return np.square(np.square(lost))
-
-    def __call__(self, light: Any) -> Any:
-        held = np.clip(light, self.low, self.high)
-        x = _exp2(self.exposure + self.slope * held)
-        return np.log((x + 2**self.toe) / (1 + x * 2**-self.ceiling)) / _LN2 + light - held
-
-
-Fitted = tuple[Reading, _Curve] | None
-"""None for a black picture."""
+        path = path_of(name)
+        flat = estimated or name == "I_image"
+        unit = -math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.MATTE else 0.0
+        boxes[name] = _box(*_fit(own, path, flat, target), look.strength, unit, exposure)
+    return boxes
 
 
-def fit(samples: Samples, headroom: float, contrast: float) -> Fitted:
-    """`headroom` and `contrast` describe the display."""
-    reading = read_meter(samples)
-    return reading and (reading, _fit(reading, headroom, contrast))
+def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tuple[_Curve, float, float]:
+    """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
+    highlights, lift, view = own.highlights, _LEAST_LIFT, 0.0
+    varied = float(smoothstep(own.highlights - own.shadows + 2 * own.colourfulness, *PLAIN))
+    if flat or path[0].role is Role.MATTE:
+        aim, highlights = (FLAT, highlights) if flat else (SURFACE, highlights + _WHITE_PAINT)
+        room = SHADOW_RANGE + math.log2(target.contrast / target.headroom / _SDR_CONTRAST)
+        lift = min(max((own.level - own.shadows - room) / 2, lift), MOST_LIFT)
+    elif path[-1].role is Role.LAMP or path[0].is_view:
+        is_lamp = path[-1].role is Role.LAMP
+        view = varied * (float(smoothstep(2**own.area, *BACKDROP_AREA)) if is_lamp else 1)
+        aim = VIEW._replace(highlights=LAMP_HIGHLIGHTS + view * (VIEW.highlights - LAMP_HIGHLIGHTS))
+    else:
+        aim = GLOSS
+    over = own.level - math.log2(VIEW_LEVEL * target.headroom)
+    drop, wanted = DROP * view * math.log2(1 + 4 ** min(over, 200)) / 2, aim.highlights * target.headroom
+    curve = _Curve(aim.slope, drop)
+    ceiling = 1 / max(1 / wanted - 1 / curve.rise(highlights), 1 / (HIGHEST_CEILING * wanted))
+    # What is dim in a leaf that is exposed down, such as a glass in the room, stays where it was.
+    low = min(max(own.shadows, BOX_BOTTOM[0]), BOX_BOTTOM[1])
+    low += (math.log2(VIEW_FLOOR * target.headroom) - low) * (1 - 2**-drop)
+    toe = _Curve(curve.slope, 0).rise(low) * 2**lift - curve.rise(low)
+    curve = curve._replace(toe=toe, ceiling=ceiling)
+    return curve, low, max(highlights, curve.drop + math.log2(target.headroom) + BOX_TOP)
 
 
-def auto_box(fitted: Fitted, strength: float, headroom: float) -> LeafLook:
-    if fitted is None:
-        return _settings(LimitBox(1.0, 1.0, 1.0, 1.0), 0.0, 0.0)
-    reading, curve = fitted
+def _box(curve: _Curve, low: float, high: float, strength: float, unit: float, exposure: float) -> LeafLook:
+    """The strength moves the box from a plain exposure to the curve, and then squeezes it toward grey.
+
+    `unit` is the stops from radiance to the light that the leaf's curve is given.
+    """
     effect, flat = min(1.0, 2 * strength), 1 - (1 - FLATTEST) * max(0.0, 2 * strength - 1)
-    low, high, middle = reading.low, reading.high, reading.middle
-    bottom, top = curve(np.array([low, high])).tolist()
-    inverse_k = 2 ** ((curve.toe - curve.ceiling) / 2)
-    gamma = curve.slope * (1 - inverse_k) / (1 + inverse_k)  # Eq. 10 of Tumblin, Hodgins and Guenter.
-    centre = ((curve.toe + curve.ceiling) / 2 - curve.exposure) / curve.slope
-    # The strength moves the box from a plain exposure to the fitted curve, and then squeezes it.
-    span = flat * (effect * max(top - bottom, 0) + (1 - effect) * (high - low))
-    lights = (2 ** min(max(middle + stops, -119), 119) for stops in (centre, low, high))
-    adaptation, least, most = lights
-    box = LimitBox(adaptation, least, most, 2**span, flat * (1 + effect * (gamma - 1)))
-    plain = math.log2(headroom) - float(reading.broad @ (reading.light + reading.brightness))
-    plain = min(plain, float(curve(0.0))) + high
-    level = effect * top + (1 - effect) * plain - (1 - flat) * (top - float(curve(0.0))) / 2
-    return _settings(box, level, CLARITY * curve.need * effect)
-
-
-class _Aims:
-    """What a reading asks of a curve."""
-
-    def __init__(self, reading: Reading, headroom: float, contrast: float) -> None:
-        points: dict[str, Any] = {
-            name: own.astype(np.float32)
-            for name, own in reading._asdict().items()
-            if isinstance(own, np.ndarray)
-        }
-        self._reading, self._headroom = (reading := reading._replace(**points)), headroom
-        self.need = float(smoothstep(reading.span, *FITS_STOPS))
-        pale = float(smoothstep(reading.albedo, *PALE_STOPS)) * (1 - self.need)
-        self._key = KEY - NIGHT_KEY * reading.night + PALE_KEY * pale
-        self._shadow = SHADOW * self._key * (100 * headroom / contrast) ** (1 / ENCODING)
-        self._texture = CLARITY * self.need * reading.texture
-        self._divided = self._spare = 0.0
-
-    def with_ceiling(self, curve: _Curve) -> _Curve:
-        reading = self._reading
-        strongest = np.log2(2 * np.exp2(reading.brightness) - np.exp2(reading.luminance))
-        sunlit = SUNLIT_PLAIN + (SUNLIT_GRAINY - SUNLIT_PLAIN) * float(smoothstep(reading.grain, *GRAINY))
-        limits = []
-        for band, level, most in (
-            (reading.highlights, reading.brightness, HIGHLIGHT / 2 ** (DIVIDED_HIGHLIGHT * self._divided)),
-            (reading.sunlit, strongest, sunlit),
-        ):
-            room = math.log2(most * self._headroom) - band @ (level + self._texture)
-            limits.append((reading.light[band > 0], band[band > 0], room))
-
-        def excess(stops: float) -> float:
-            tried = curve._replace(ceiling=stops)
-            return max(float(weight @ tried(light) - room) for light, weight, room in limits)
-
-        return curve._replace(ceiling=find_root(excess, *_CEILINGS, 1e-3))
-
-    def with_exposure(self, curve: _Curve) -> _Curve:
-        reading = self._reading
-
-        def over_key(stops: float) -> float:
-            tried = curve._replace(exposure=stops)
-            crowding = CROWDED_KEY * tried.flatness(reading.light)
-            return float(reading.weight @ (self._seen(tried) + crowding) - self._key)
-
-        def over_readable(stops: float) -> float:
-            least = READABLE * self._key * (1 - reading.night / 2)
-            return math.log2(reading.dark @ self._seen(curve._replace(exposure=stops)) / least + 1e-9)
-
-        stops = find_root(over_key, *_EXPOSURES, 1e-3) - DIVIDED_EXPOSURE * self._divided
-        self._spare = over_readable(stops)
-        if self._spare < 0:
-            stops = find_root(over_readable, stops, _EXPOSURES[1], 1e-3)
-        return curve._replace(exposure=stops)
-
-    def with_depth(self, curve: _Curve) -> _Curve:
-        """One damped step toward the aim. A dark quarter is lifted before the whole picture is brightened."""
-        excess = math.log2(self._reading.shadows @ self._seen(curve) / self._shadow + 1e-9)
-        return curve._replace(depth=min(max(curve.depth + 0.8 * min(excess, 2 * self._spare), -1.0), 1.0))
-
-    def judge_division(self, curve: _Curve) -> None:
-        weight, seen = self._reading.weight, self._seen(curve)
-        self._divided = float(smoothstep(math.sqrt(weight @ np.square(seen - weight @ seen)), *DIVIDED))
-
-    def _seen(self, curve: _Curve) -> Any:
-        reading = self._reading
-        return _exp2(np.minimum(curve(reading.light) + reading.luminance + self._texture, 0) / ENCODING)
-
-
-def _fit(reading: Reading, headroom: float, contrast: float) -> _Curve:
-    """Meet each aim in turn, a few times over, since each moves the others."""
-    aims = _Aims(reading, headroom, contrast)
-    curve = _Curve(-2.0, 0.0, 0.0, aims.need, reading.low, reading.high)
-    for turn in range(_ROUNDS):
-        curve = aims.with_exposure(aims.with_ceiling(curve))
-        if turn == 1:  # Once only: the less exposure, the more a picture would seem to be divided.
-            aims.judge_division(curve)
-        curve = aims.with_depth(curve)
-    return aims.with_exposure(aims.with_ceiling(curve))
-
-
-def _exp2(stops: Any) -> Any:
-    """In float32, NumPy's exp is vectorised and its exp2 seldom is."""
-    return np.exp(np.minimum(stops, 120) * _LN2)
-
-
-def _settings(box: LimitBox, level: float, clarity: float) -> LeafLook:
+    bottom, top = (_GREY + flat * (end + effect * (curve(end) - end) - _GREY) for end in (low, high))
+    gamma = flat * (1 + effect * (curve.gamma - 1))
+    adaptation, least, most = (
+        2 ** min(max(stops + unit - exposure, -119), 119) for stops in (curve.centre, low, high)
+    )
     return LeafLook(
-        **box._asdict(),
-        level=2 ** min(level, 119.0),
-        chroma=1 / box.gamma,
+        **LimitBox(adaptation, least, most, 2 ** min(top - bottom, 230), gamma)._asdict(),
+        level=2 ** min(top + unit, 119),
+        chroma=1 / gamma,
         keep_black=True,
-        shared=True,
-        clarity=clarity,
+        base=True,
+        clarity=CLARITY * effect,
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from layerkit.display import Target, target_of
 from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look
-from layerkit.metering.auto import Fitted, auto_box, fit
+from layerkit.metering.readings import Numbers, read_meter
 from layerkit.metering.survey import Survey, light_range, survey
 from layerkit.separation.scene import Scene
 from layerkit.separation.sketch import SketchedTree, sketch_of
@@ -27,7 +27,7 @@ class Meter(Scene):
 
     def __init__(self, tree: LayerTree) -> None:
         super().__init__(tree)
-        self._boxes, self._fit = Memo[Boxes](), Memo[Fitted]()
+        self._boxes = Memo[Boxes]()
 
     @cached_property
     def survey(self) -> Survey:
@@ -38,18 +38,13 @@ class Meter(Scene):
         """The same from the sketch, if there is one."""
         return self.survey if (sketch := sketch_of(self.tree)) is self.tree else survey(sketch)
 
-    def box(self, look: Look) -> LeafLook:
-        """That of `auto`. Its curve is kept, so a change of strength costs nothing."""
-        target = target_of(look.display)
-        range_ = target.headroom, target.contrast
-        return auto_box(
-            self._fit.get(range_, lambda: fit(self.shared.samples, *range_)), look.strength, target.headroom
-        )
+    @cached_property
+    def readings(self) -> Numbers:
+        """What `auto` makes its boxes from."""
+        return read_meter(self.tree, self.coverage)
 
-    def boxes(self, look: Look) -> dict[str, LeafLook]:
-        """What the look's preset finds for each leaf."""
-        if look.preset == "auto":
-            return dict.fromkeys(leaf_names(self.tree, look), self.box(look))
+    def full_range(self, look: Look) -> dict[str, LeafLook]:
+        """The boxes of `paper` or `linear`."""
         target = target_of(look.display)
         return dict(
             self._boxes.get(

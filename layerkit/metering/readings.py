@@ -1,112 +1,174 @@
-"""A light meter: what the `auto` look needs to know of a picture. Light is in stops."""
+"""The light meter: a few numbers for each leaf's own light, and the key light that sets the exposure.
 
+Levels are in stops (log2), and stand for the radiance that the light gives a typical surface. The numbers can
+be averaged, between two eyes or over time.
+"""
+
+import math
+import re
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from layerkit.separation.shared_light import Samples
+from layerkit.filters.planes import Plane
+from layerkit.kinds import Role, kind_of
+from layerkit.separation.base_layers import ALBEDO_SHARE, LeafLight, leaf_light
+from layerkit.separation.brightness import TYPICAL_ALBEDO, grid, stops_of
+from layerkit.separation.sketch import sketch_of, working_step
 from layerkit.support.ramps import smoothstep
+from layerkit.tree import LayerTree, Leaf
 
-Points = NDArray[np.float64]
+Numbers = dict[str, list[float]]
+"""What was measured on a picture, on scales such as stops. For `auto`, it is a `LeafReading` for each leaf
+that has light, and a `KeyReading`."""
 
-# Parts of the picture, from dark to bright. The mean over a band never jumps, as one percentile can.
-SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.02, 0.10), (0.35, 0.65), (0.85, 0.95), (0.965, 0.995)
-DARK, BRIGHTEST, GLINTS = (0.10, 0.35), (0.988, 0.997), (0.998, 0.9995)
+KEY = "key light"
+"""The name of the `KeyReading`, which no leaf can have."""
 
-BACKDROP_STOPS = (6.0, 8.5)
-"""Under the broad light: the depth over which a bare sky or backdrop ceases to count toward the exposure."""
-VOID_STOPS, SURFACE_STOPS = (10.0, 13.0), 3.0
-"""The same for anything else, such as a sensor's noise; and how much deeper a rendered surface counts
-by day."""
-NIGHT_LAMP_STOPS = (2.0, 4.0)
-"""From the broad light to the glints: at night, the brightest things are small and far above the rest."""
-NIGHT_SKY_STOPS = (0.3, 1.5)
-"""From the top quarter of the picture to the mean: at night, it is dark overhead."""
+SHADOWS, MIDDLE, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.95, 0.995)
+"""Parts of a leaf, from dark to bright. The mean over a band never jumps, as one percentile can."""
+INCIDENT_REACH, REFLECTED_REACH = 3.5, 5.2
+"""The key is never more stops than this under the highlights: a spotlit subject is not exposed for the dark
+around it. A reflected reading's highlights are windows and lamps, which may burn."""
+ENOUGH_SURFACE = (0.002, 0.02)
+"""The part of the picture over which its diffuse surfaces take over from a reflected reading."""
 
-
-class Reading(NamedTuple):
-    light: Points
-    """The shared light at each point, from `middle`."""
-    texture: Points
-    brightness: Points
-    luminance: Points
-    """These two are counted from the point's light, so they hold under any curve."""
-    weight: Points
-    shadows: Points
-    dark: Points
-    broad: Points
-    highlights: Points
-    sunlit: Points
-    """The highlights of matte surfaces. These six are weights that sum to 1."""
-    middle: float
-    low: float
-    high: float
-    """The ends of the light that keeps its texture, from `middle`."""
-    span: float
-    """Of luminance, from the shadows to the glints."""
-    albedo: float
-    """The mean, in stops from the typical."""
-    grain: float
-    """The part of the sunlit surfaces that has any."""
-    night: float
-    """From 0 to 1."""
+_MOST_STOPS = 250
+_RENDERERS = re.compile(r"cycles\..*|arnold/.*|vrayInfo/.*|rs/.*|render_?time.*|worldToCamera", re.IGNORECASE)
 
 
-def read_meter(samples: Samples) -> Reading | None:
-    """None for a black picture."""
-    light, texture, brightness, luminance, weight, bare, matte, grain, albedo = (
-        np.ravel(s).astype(float) for s in samples
+class KeyReading(NamedTuple):
+    level: float
+    highlights: float
+    incident: float
+    """1 if it is of the light that falls on surfaces, and 0 if it is of what they reflect."""
+    rendered: float
+    """1 if someone lit the scene while looking at it, and 0 for a photograph."""
+
+
+class LeafReading(NamedTuple):
+    level: float
+    shadows: float
+    highlights: float
+    area: float
+    """log2 of the part of the picture that it covers."""
+    colourfulness: float
+    """(max - min) / max of its mean colour."""
+
+
+def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
+    """Empty for a black picture."""
+    sketch = sketch_of(tree)
+    step = 1 if sketch is tree else working_step(tree.shape)
+    places = _places(sketch)
+    cover = None if coverage is None else coverage[::step, ::step][places]
+    numbers: Numbers = {}
+    surface = None
+    radiance, lamps = np.zeros((2, places[0].size, places[1].size), np.float32)
+    for name, k, light in sketch.leaves:
+        leaf = Leaf(name, k[places], light[places])
+        own = leaf_light(leaf, tree, cover)
+        stops, weight = _pooled(own.light, own.weight)
+        radiance += own.radiance
+        lamps += own.radiance * (kind_of(leaf.kind).role is Role.LAMP)
+        if not weight.any():
+            continue
+        if kind_of(leaf.kind).role is Role.MATTE:
+            stops += math.log2(TYPICAL_ALBEDO)
+        if own.albedo is not None and name == "I_d":
+            surface = stops, weight
+        elif own.albedo is not None and "." in name:  # It is seen in another surface, which dims it.
+            stops += ALBEDO_SHARE * _blocks(own.albedo * own.weight) / np.maximum(weight, 1e-30)
+        ranked, colour = _Ranked(stops, weight), _mean_colour(leaf, own)
+        levels = (ranked.mean(band) for band in (MIDDLE, SHADOWS, HIGHLIGHTS))
+        numbers[name] = [
+            *levels,
+            math.log2(weight.mean() + 1e-9),
+            1 - colour.min() / max(colour.max(), 1e-300),
+        ]
+    if not numbers:
+        return numbers
+    unlit = 1 - 0.999 * lamps / np.maximum(radiance, np.float32(1e-36))
+    seen = _pooled(radiance, (radiance > 0) * unlit * (1 if cover is None else cover))
+    key, incident = _key(*seen, REFLECTED_REACH), 0.0
+    if surface:
+        incident = float(smoothstep(surface[1].mean() / seen[1].mean(), *ENOUGH_SURFACE))
+        key += incident * (_key(*surface, INCIDENT_REACH) - key)
+    numbers[KEY] = [*key.tolist(), incident, float(_is_render(tree))]
+    return {name: list(map(float, values)) for name, values in numbers.items()}
+
+
+def key_of(numbers: Numbers) -> KeyReading:
+    """A black picture has none, and any will do."""
+    return KeyReading(*numbers.get(KEY, (0, 0, 0, 0)))
+
+
+def averaged(readings: Sequence[Numbers]) -> Numbers:
+    """Each name's mean over the readings that have it."""
+    names = dict.fromkeys(name for numbers in readings for name in numbers)
+    return {name: np.mean([own[name] for own in readings if name in own], 0).tolist() for name in names}
+
+
+def are_sound(numbers: Numbers) -> bool:
+    """False for readings from a file that the meter cannot have made. Other kinds of numbers pass."""
+    lengths = {name: len(KeyReading._fields if name == KEY else LeafReading._fields) for name in numbers}
+    return KEY not in numbers or (
+        all(len(values) in (lengths[name], name == KEY and lengths[name]) for name, values in numbers.items())
+        and all(abs(value) < _MOST_STOPS for values in numbers.values() for value in values)
+        and all(0 <= part <= 1 for part in numbers[KEY][2:])
     )
-    if not weight.any():
-        return None
-    there = _Ranks(luminance, (weight > 0) * 1.0)
-    overhead = (np.arange(len(weight)) < len(weight) / 4) & (weight > 0)
-    mean = np.average(luminance.clip(there.mean(SHADOWS), there.mean(BROAD)), weights=weight > 0)
-    above = _Ranks(luminance, overhead * 1.0).mean(MIDDLE) if overhead.any() else mean
-    night = smoothstep(there.mean(GLINTS) - there.mean(BROAD), *NIGHT_LAMP_STOPS)
-    night *= smoothstep(mean - above, *NIGHT_SKY_STOPS)
 
-    depth = _Ranks(luminance, weight).mean(BROAD) - luminance
-    void = smoothstep(depth - SURFACE_STOPS * matte * (1 - night), *VOID_STOPS)
-    void = np.maximum(void, bare * smoothstep(depth, *BACKDROP_STOPS))
-    weight = weight * (1 - void)
-    lights, seen = _Ranks(light, weight), _Ranks(brightness, weight)
-    middle = lights.mean(MIDDLE)
-    sunlit = _Ranks(brightness, weight * (matte + 1e-6)).band(HIGHLIGHTS)
-    return Reading(
-        light - middle,
-        texture,
-        brightness - light,
-        luminance - light,
-        weight / weight.sum(),
-        seen.band(SHADOWS),
-        seen.band(DARK),
-        seen.band(BROAD),
-        seen.band(HIGHLIGHTS),
-        sunlit,
-        middle,
-        min(lights.mean(SHADOWS) - middle, 0.0),
-        max(lights.mean(BRIGHTEST) - middle, 0.0),
-        seen.mean(GLINTS) - seen.mean(SHADOWS),
-        float(np.average(albedo, weights=weight)),
-        float((sunlit * grain).sum()),
-        float(night),
+
+def _is_render(tree: LayerTree) -> bool:
+    """A flat image is one only if its header says so."""
+    flat = tree.metadata.estimated or "image" in sketch_of(tree).pairs
+    return not flat or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
+
+
+def _key(stops: Plane, weight: Plane, reach: float) -> Any:
+    ranked = _Ranked(stops, weight)
+    highlights = ranked.mean(HIGHLIGHTS)
+    return np.array([np.logaddexp2(2 * ranked.mean(MIDDLE), 2 * (highlights - reach)) / 2, highlights])
+
+
+def _places(tree: LayerTree) -> tuple[Any, Any]:
+    """The rows and columns of blocks of two by two pixels, on an even grid in the picture's frame."""
+    rows, columns = (np.arange(part.start, part.stop) for part in tree.visible)
+    shape = len(rows), len(columns)
+    down, across = grid(np.broadcast_to(rows[:, None], shape))[:, 0], grid(np.broadcast_to(columns, shape))[0]
+    down, across = (
+        np.minimum(a[:, None] + [0, 1], b[-1]).ravel() for a, b in ((down, rows), (across, columns))
     )
+    return down[:, None], across
 
 
-class _Ranks:
-    """Points in the order of their values."""
+def _blocks(plane: Any) -> Any:
+    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
 
-    def __init__(self, values: Points, weight: Any) -> None:
-        self._values, self._order = values, np.argsort(values)
-        self._places = np.concatenate([[0], np.cumsum(weight[self._order])]) / weight.sum()
 
-    def band(self, quantiles: tuple[float, float]) -> Points:
-        """Each point's part of the weight that lies between two quantiles."""
-        parts = np.empty(len(self._values))
-        parts[self._order] = np.diff(self._places.clip(*quantiles)) / (quantiles[1] - quantiles[0])
-        return parts
+def _pooled(light: Any, weight: Any) -> tuple[Plane, Plane]:
+    """The stops of each block's mean, which has half a render's noise; and its weight."""
+    total = _blocks(weight).astype(np.float32)
+    return stops_of((_blocks(light * weight) / np.maximum(total, 1e-30)).astype(np.float32)), total
 
-    def mean(self, quantiles: tuple[float, float]) -> float:
-        return float((self.band(quantiles) * self._values).sum())
+
+def _mean_colour(leaf: Leaf, own: LeafLight) -> Any:
+    """Each pixel counts alike, however bright it is."""
+    there = own.weight > 0
+    colours = np.maximum(leaf.reflectance[there] * leaf.illumination[there].astype(float), 0)
+    return (own.weight[there] / own.radiance[there].astype(float)) @ colours
+
+
+class _Ranked:
+    """Weighted values in their order."""
+
+    def __init__(self, values: Plane, weight: Plane) -> None:
+        values, weight = values[weight > 0], weight[weight > 0]
+        order = np.argsort(values)
+        self._values = values[order]
+        self._places = np.concatenate([[0], np.cumsum(weight[order], dtype=float)]) / weight.sum(dtype=float)
+
+    def mean(self, band: tuple[float, float]) -> float:
+        """Of the values that lie between two quantiles."""
+        return float(np.diff(self._places.clip(*band)) @ self._values / (band[1] - band[0]))

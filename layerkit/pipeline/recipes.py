@@ -19,9 +19,10 @@ from layerkit.io.looks import with_masks
 from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output, write
 from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
+from layerkit.metering.readings import KEY, Numbers
 from layerkit.pipeline import records
-from layerkit.pipeline.smoothing import Measurement, Numbers, signature
-from layerkit.separation.sketch import SketchedTree
+from layerkit.pipeline.cuts import Measurement, reflectance_signature, signature
+from layerkit.separation.sketch import SketchedTree, sketch_of
 from layerkit.tree import Image, LayerTree
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
@@ -34,6 +35,11 @@ class Recipe(ABC):
     display: Display
     bits: int | None
 
+    @property
+    def holds(self) -> bool:
+        """Whether it measures light, so that a shot can be exposed once."""
+        return False
+
     def check(self, output: FilePath) -> None:
         """Raise now what writing to `output` would raise later."""
         check_output(output, self.display, self.bits)
@@ -42,7 +48,7 @@ class Recipe(ABC):
         return Darkroom(read_with_report(source, self.reading, progress, self.needs(measuring))[0])
 
     def needs(self, measuring: bool) -> Needs:
-        return Needs(leaves=False, light_groups=False, mattes=False)
+        return Needs(leaves=False, light_groups=False, mattes=False, other_views=False)
 
     def keep(self, room: Darkroom) -> int | None:
         """Make a darkroom that was measured ready to wait for `write`. Returns its bytes; None if it is no
@@ -83,7 +89,9 @@ class Recipe(ABC):
         return []
 
     def measurement(self, room: Darkroom) -> Measurement:
-        return Measurement(self.measure(room), signature(room.unlit.glance))
+        return Measurement(
+            self.measure(room), signature(room.unlit.glance), reflectance_signature(sketch_of(room.tree))
+        )
 
     @abstractmethod
     def measure(self, room: Darkroom) -> Numbers: ...
@@ -127,6 +135,10 @@ class Composing(Recipe):
     def display(self) -> Display:  # type: ignore[override]
         return self.look.display
 
+    @property
+    def holds(self) -> bool:
+        return self.look.preset == "auto"
+
     def needs(self, measuring: bool) -> Needs:
         look = self.look
         mixed = bool(look.lights or look.denoise)
@@ -135,6 +147,7 @@ class Composing(Recipe):
             bool(changed or not (measuring or (look.is_even and not self._in_parts))),
             mixed,
             bool(look.regions),
+            look.preset == "auto",
         )
 
     def keep(self, room: Darkroom) -> int | None:
@@ -161,6 +174,7 @@ class Composing(Recipe):
             name: getattr(self.look, name) for name in ("preset", "strength", "glare", "detail", "lights")
         }
         look |= {name: value for name in ("night", "denoise") if (value := getattr(self.look, name))}
+        look |= {"meter": "mix"} if self.holds and self.look.lights and self.look.meter == "mix" else {}
         return look | {"headroom": target.headroom, "contrast": target.contrast} | super().measured_with()
 
     def measure(self, room: Darkroom) -> Numbers:
@@ -170,24 +184,26 @@ class Composing(Recipe):
         for sentence in room.idle_settings(self.look):
             if sentence not in strange_leaves:
                 warn(sentence)
-        boxes = (meter := room.metered(self.look)).boxes(self.look)
-        cells = meter.glance if self.look.preset == "auto" else meter.survey
-        dark = {leaf.name for leaf in cells.leaves if not leaf.radiance.any()}
-        lit = [name for name in boxes if name not in dark]
-        if lit and boxes[lit[0]].shared:  # One box serves all, or leaves that come and go would drift apart.
-            return {name: [] for name in lit} | {EVERY_LEAF: _as_numbers(boxes[lit[0]])}
-        return {name: _as_numbers(boxes[name]) for name in lit}
+        if self.holds:
+            return {name: [] for name in leaves} | room.readings(self.look)
+        boxes = (meter := room.relight(self.look)).full_range(self.look)
+        return {
+            leaf.name: _as_numbers(boxes[leaf.name]) for leaf in meter.survey.leaves if leaf.radiance.any()
+        }
 
     def unmatched(self, measured: Collection[str]) -> list[str]:
-        return self.look.strangers([name for name in measured if name != EVERY_LEAF], self.look.lights)
+        return self.look.strangers(
+            [name for name in measured if name not in (EVERY_LEAF, KEY)], self.look.lights
+        )
 
-    def boxes(self, numbers: Numbers | None) -> dict[str, LeafLook] | None:
-        """Smoothed numbers as the `boxes` of `compose`."""
+    def boxes(self, room: Darkroom, numbers: Numbers | None) -> dict[str, LeafLook] | None:
+        """A frame's numbers as the `boxes` of `compose`. Statistics of versions 1 and 2 hold boxes for `auto`
+        too."""
         if not numbers or self.look.preset == "linear":
             return None
-        return {
-            name: _as_box(values, self.look.preset == "auto") for name, values in numbers.items() if values
-        }
+        if KEY in numbers:
+            return room.auto_boxes(self.look, numbers)
+        return {name: _as_box(values, self.holds) for name, values in numbers.items() if values}
 
     def write(
         self,
@@ -196,7 +212,10 @@ class Composing(Recipe):
         numbers: Numbers | None = None,
         progress: Progress | None = None,
     ) -> None:
-        composition = room.compose(self.look, self.boxes(numbers), self._in_parts)
+        look = self.look
+        if numbers and KEY not in numbers and look.wrap is None:  # Statistics keep the pixels that they had.
+            look = msgspec.structs.replace(look, wrap=False)
+        composition = room.compose(look, self.boxes(room, numbers), self._in_parts)
         self._save(
             output, composition.image(), room.tree, composition.leaf_images() if self._in_parts else None
         )
@@ -257,13 +276,13 @@ class Tonemapping(Recipe):
 
 
 def _as_numbers(leaf: LeafLook) -> list[float]:
-    """A box on the shared light has one number more."""
     gamma = leaf.box.gamma
     stops = [math.log2(max(getattr(leaf, name), 1e-36)) for name in _STOPS]
-    return [*stops, gamma, gamma * (leaf.chroma or 0), *([leaf.clarity or 0.0] if leaf.shared else [])]
+    return [*stops, gamma, gamma * (leaf.chroma or 0)]
 
 
 def _as_box(numbers: list[float], keep_black: bool) -> LeafLook:
+    """A box on the shared light has one number more than `_as_numbers` gives."""
     if len(numbers) - len(_STOPS) not in (2, 3) or max(map(abs, numbers)) > 250:
         raise LayerkitError("the saved statistics are damaged; measure them again with --save-stats")
     gamma, exponent, *clarity = numbers[len(_STOPS) :]

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ import msgspec
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, write_text
-from layerkit.pipeline.smoothing import Measurement
+from layerkit.metering.readings import are_sound
+from layerkit.pipeline.cuts import Measurement, is_sound
 from layerkit.support.stamps import stamp
 from layerkit.support.text_files import check_version
 
-VERSION = 2
+VERSION = 3
 NOTES_FOLDER = ".layerkit"
+
+_LARGEST = 1e100
 
 
 class _StatisticsFile(msgspec.Struct):
@@ -65,11 +67,15 @@ def load_statistics(path: FilePath, measured_with: Any) -> dict[int, Measurement
     except (ValueError, RecursionError, msgspec.ValidationError) as error:
         raise LayerkitError(f"{path}: is not a file of statistics from --save-stats ({error})") from None
     found = [frame for frame in content.frames.values() if frame]
-    values = [value for frame in found for row in (frame.signature, *frame.numbers.values()) for value in row]
-    if len({len(frame.signature) for frame in found}) > 1 or not all(map(math.isfinite, values)):
+    rows = [row for frame in found for row in (frame.signature, frame.reflectance, *frame.numbers.values())]
+    sound = all(is_sound(frame) and are_sound(frame.numbers) for frame in found)
+    if not (sound and all(abs(value) <= _LARGEST for row in rows for value in row)):
         raise LayerkitError(f"{path}: its statistics are damaged; measure them again with --save-stats")
-    for name, value in plain(measured_with).items():
-        if (saved := content.measured_with.get(name)) != value:
+    wanted = plain(measured_with)
+    if content.version < 3:  # It does not say whether it metered the mix.
+        wanted.pop("meter", None)
+    for name in wanted | content.measured_with:
+        if (saved := content.measured_with.get(name)) != (value := wanted.get(name)):
             raise LayerkitError(
                 f"{path}: was measured with {name} = {saved}, not {value}. Use the same, or measure again"
             )

@@ -1,4 +1,4 @@
-"""Running a recipe over a shot: measure, smooth over time, write, and report."""
+"""Running a recipe over a shot: measure, hold or smooth the numbers over time, write, and report."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -13,23 +13,27 @@ from layerkit.errors import LayerkitError, warn
 from layerkit.io.files import FilePath, refuse_overwriting
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot, frame_path, is_pattern
+from layerkit.metering.readings import KEY, Numbers
 from layerkit.pipeline import records
+from layerkit.pipeline.cuts import Measurement
 from layerkit.pipeline.recipes import Recipe
-from layerkit.pipeline.smoothing import RADIUS, Measurement, Numbers, neighbours, smoothed
+from layerkit.pipeline.smoothing import RADIUS
 from layerkit.pipeline.tasks import Outcome, Task, run_task
+from layerkit.pipeline.timeline import Timeline
 from layerkit.pipeline.workers import Mapper, workers
 
 MAX_RADIUS = 1000
-_HELD_BYTES_A_PIXEL, _LEAST_HELD_BYTES = 170, 2**28
-"""Room for the frames that wait between measuring and writing: eight beauties, each with its shared light."""
+_HELD_BYTES_A_PIXEL, _LEAST_HELD_BYTES = 210, 2**28
+"""Room for the frames that wait between measuring and writing: eight beauties, each with its base layers."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
     """How a shot is run. Only `smooth`, `lock` and `stats` can change its pixels."""
 
-    smooth: int = RADIUS
-    """Frames on each side over which statistics are averaged; 0 measures each frame alone."""
+    smooth: int | None = None
+    """Frames on each side over which statistics are averaged; 0 measures each frame alone. By default `auto`
+    holds its exposure, and all else takes RADIUS."""
     lock: int | None = None
     """The frame whose statistics serve all."""
     stats: FilePath | None = None
@@ -82,7 +86,7 @@ class _Run:
         batch: Batch,
         progress: Callable[[int, int], None],
     ) -> None:
-        if not 0 <= batch.smooth <= MAX_RADIUS:
+        if not 0 <= (batch.smooth or 0) <= MAX_RADIUS:
             raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
         self.shot, self.recipe, self.batch, self._progress = shot, recipe.portable(), batch, progress
         span = f"the files run from {min(shot.on_disk)} to {max(shot.on_disk)}"
@@ -96,7 +100,9 @@ class _Run:
         self._order = sorted(self.measured if batch.stats else shot.on_disk)
         if batch.lock is not None and batch.lock not in self._order:
             raise LayerkitError(f"--lock: {batch.stats or shot.name} has no frame {batch.lock}")
-        self.needed = sorted({near for number in shot.frames for near in self._depends_on(number)})
+        self._timeline = Timeline(self._order, self.measured, self._smoothing())
+        self._locked = [] if batch.lock is None else [batch.lock]
+        self.needed = list(dict.fromkeys([*self._locked, *self._timeline.needed(list(shot.frames))]))
         self._stamps = {n: self._source_stamp(n) for n in {*self.needed, *shot.frames} if n in shot.on_disk}
         if batch.resume and not batch.stats and output is not None:
             for number in self.needed:
@@ -113,8 +119,7 @@ class _Run:
         """Measure a few frames ahead of writing, and keep those that fit: they are then read only once."""
         held: dict[tuple[Path, ...], tuple[Darkroom, int]] = {}
         waiting = {self._source(number) for number in self.outputs}
-        order = self.unmeasured(dict.fromkeys(near for n in self.outputs for near in self._depends_on(n)))
-        following = dict(pairwise(map(self._source, order or self.outputs)))
+        following = dict(pairwise(map(self._source, self.unmeasured(self.needed) or self.outputs)))
 
         def run(task: Task) -> Outcome:
             fresh: list[Darkroom] = []
@@ -144,7 +149,7 @@ class _Run:
 
         try:
             for number in self.outputs:
-                self.measure(self.unmeasured(self._depends_on(number)), mapper)
+                self._measure_for(number, mapper)
                 waiting.discard(self._source(number))
                 self.write([number], mapper)
                 held.pop(self._source(number), None)
@@ -160,6 +165,8 @@ class _Run:
             self._take(number, outcome if number in self.shot.frames else Outcome())
 
     def write(self, numbers: list[int], mapper: Mapper) -> None:
+        for number in numbers:
+            self._measure_for(number, mapper)
         tasks = {number: task for number in numbers if (task := self._writing(number))}
         self._advance(len(numbers) - len(tasks))
         for number, outcome in zip(tasks, mapper(run_task, list(tasks.values())), strict=True):
@@ -182,21 +189,31 @@ class _Run:
         return Task(self.recipe, self._source(number), output, numbers, note)
 
     def _numbers(self, number: int) -> Numbers:
-        near = {
-            n: found
-            for n in neighbours(number, self._order, self.batch.smooth)
-            if (found := self.measured[n])
-        }
-        numbers = smoothed(number, near, self.batch.smooth)
+        numbers = self._timeline.numbers(number)
         if self.batch.lock is None:
             return numbers
         if (locked := self.measured[self.batch.lock]) is None:
             raise LayerkitError(f"--lock: frame {self.batch.lock} could not be measured")
-        return numbers | locked.numbers  # A leaf that the locked frame lacks is still smoothed.
+        if not (own := {name: values for name, values in locked.numbers.items() if values}):
+            raise LayerkitError(
+                f"--lock: frame {self.batch.lock} of {self.shot.name} is black, and has no light to meter. "
+                "Lock another"
+            )
+        return numbers | own  # A leaf that the locked frame lacks is still smoothed.
 
-    def _depends_on(self, number: int) -> list[int]:
-        locked = [] if self.batch.lock is None else [self.batch.lock]
-        return list(dict.fromkeys([*locked, *neighbours(number, self._order, self.batch.smooth)]))
+    def _smoothing(self) -> int | None:
+        """None to hold the exposure. Statistics of versions 1 and 2 have boxes, and no readings to hold."""
+        saved = [frame.numbers for frame in self.measured.values() if frame]
+        holds = self.recipe.holds and all(KEY in numbers or not any(numbers.values()) for numbers in saved)
+        if self.batch.smooth is None and not (holds and self.batch.lock is None):
+            return RADIUS
+        return self.batch.smooth
+
+    def _measure_for(self, number: int, mapper: Mapper) -> None:
+        """Whatever a frame's numbers still wait for. Saved statistics have all that there is."""
+        self.measure(self.unmeasured(self._locked), mapper)
+        while not self.batch.stats and (missing := self._timeline.missing(number)) is not None:
+            self.measure([missing], mapper)
 
     def _source(self, number: int) -> tuple[Path, ...]:
         files = self.shot.on_disk[number]
@@ -234,4 +251,4 @@ class _Run:
 
     def _advance(self, steps: int) -> None:
         self._done += steps
-        self._progress(self._done, max(self._total, 1))
+        self._progress(self._done, max(self._total, self._done, 1))

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, collected_warnings
+from layerkit.metering.readings import Numbers
 from layerkit.pipeline import records
+from layerkit.pipeline.cuts import Measurement
 from layerkit.pipeline.recipes import Recipe
-from layerkit.pipeline.smoothing import Measurement, Numbers
 
 
 class Outcome(NamedTuple):

@@ -5,14 +5,14 @@ adapts to it.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.compositor import Composition, Transfer, leaf_settings
+from layerkit.compositor import Composition, leaf_settings
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane
 from layerkit.kinds import kind_of
@@ -20,7 +20,7 @@ from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, RegionLook
 from layerkit.metering.presets import luminance_weights
 from layerkit.regions.selection import Selector
 from layerkit.separation.scene import Scene
-from layerkit.tree import Image, Leaf, add_up
+from layerkit.tree import Image, add_up
 
 _LEAST_FACTOR, _MOST_FACTOR = 1e-6, 1e6
 _PURE = 0.02  # A pixel this near to whole, or to empty, shows the light of one side of an edge.
@@ -43,12 +43,13 @@ def graded(
     def weighed(mask: Any, light: Callable[[], Any]) -> Any:
         return np.repeat(mask[..., None], 3, 2) if scene.is_thinned else _weighed(mask, light())
 
-    def ratio(leaf: Leaf | None, new: LeafLook, old: LeafLook) -> Any:
-        after, before = (
-            composition({leaf.name: own}).unfinished(leaf) if leaf else composition({"": own}).gain()
-            for own in (new, old)
-        )
-        return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
+    def ratios(new: Boxes, old: Boxes) -> dict[str, Image]:
+        """Of each leaf, under new settings and old. Leaves that have one gain have one ratio."""
+        after, before = composition(new), composition(old)
+        if (whole := after.gain()) is not None and (usual := before.gain()) is not None:
+            return dict.fromkeys(new, _ratio(whole, usual))
+        moved = [leaf for leaf in tree.leaves if new[leaf.name] != old[leaf.name] or old[leaf.name].base]
+        return {leaf.name: _ratio(after.unfinished(leaf), before.unfinished(leaf)) for leaf in moved}
 
     shown = cache(composition(boxes).image)
     for region in look.regions.values():
@@ -59,20 +60,23 @@ def graded(
         luminance = luminance_of(light)
         share, common = weighed(mask, shown), _common_factor(region, light, luminance)
         if (
-            all(kind_of(leaf.kind).is_source and boxes[leaf.name].shared for leaf in leaves)
+            all(kind_of(leaf.kind).is_source and boxes[leaf.name].is_local for leaf in leaves)
             and not region.boxes
         ):
             # A sky or a lamp lies beside the surfaces, not over them. It is a mask, with a clean edge.
             part = np.minimum(luminance / np.maximum(luminance_of(scene.beauty), 1e-30), 1)
             share = share * weighed(part, lambda: shown() / np.maximum(scene.beauty, 1e-30))
             leaves = list(tree.leaves)
-        blended: dict[object, Image] = {}  # Leaves whose curves are plain gains, and alike, share a factor.
-        for leaf in leaves:
-            changes = _changes(look, region, leaf.name, boxes, at_strength)
-            own = None if all(Transfer.of(box).is_gain for pair in changes for box in pair) else leaf
-            if (key := (own and own.name, changes)) not in blended:
-                factor = math.prod((ratio(own, *pair) for pair in changes), start=common)
-                blended[key] = (1 + share * (factor - 1)).astype(np.float32).clip(_LEAST_FACTOR, _MOST_FACTOR)
+        names = [leaf.name for leaf in leaves]
+        changes = [ratios(*pair) for pair in _changes(look, region, names, boxes, at_strength)]
+        blended: dict[object, Image] = {}  # Leaves that are changed alike share a factor.
+        for leaf in tree.leaves:
+            parts = [common] * (leaf.name in names) + [own[leaf.name] for own in changes if leaf.name in own]
+            if not parts:
+                continue
+            if (key := tuple(map(id, parts))) not in blended:
+                factor = 1 + share * (math.prod(parts) - 1)
+                blended[key] = factor.astype(np.float32).clip(_LEAST_FACTOR, _MOST_FACTOR)
             factor = blended[key]
             if leaf.name in factors:
                 factor = (factor * factors[leaf.name]).clip(_LEAST_FACTOR, _MOST_FACTOR)
@@ -81,16 +85,24 @@ def graded(
 
 
 def _changes(
-    look: Look, region: RegionLook, leaf: str, boxes: Boxes, at_strength: Callable[[float], Boxes]
-) -> tuple[tuple[LeafLook, LeafLook], ...]:
-    """What a region does to a leaf's curve, as pairs of new settings and old."""
-    changes = []
+    look: Look, region: RegionLook, names: list[str], boxes: Boxes, at_strength: Callable[[float], Boxes]
+) -> Iterator[tuple[Boxes, Boxes]]:
+    """What a region does to the curves of the named leaves, as every leaf's new settings and old."""
     if region.strength is not None and look.preset == "auto":
-        changes.append((at_strength(region.strength)[leaf], at_strength(look.strength)[leaf]))
-    if own := region.boxes.get(EVERY_LEAF, LeafLook()).given() | region.boxes.get(leaf, LeafLook()).given():
-        usual = look.for_leaf(leaf, boxes[leaf])
-        changes.append((leaf_settings(Look(), {leaf: replace(usual, **own)})[leaf], usual))
-    return tuple(changes)
+        usual, own = at_strength(look.strength), at_strength(region.strength)
+        yield {**usual, **{name: own[name] for name in names}}, usual
+    every = region.boxes.get(EVERY_LEAF, LeafLook()).given()
+    given = {name: every | region.boxes.get(name, LeafLook()).given() for name in names}
+    if any(given.values()):
+        usual = leaf_settings(look, boxes)
+        yield (
+            leaf_settings(Look(), {name: replace(box, **given.get(name, {})) for name, box in usual.items()}),
+            usual,
+        )
+
+
+def _ratio(after: Image, before: Image) -> Image:
+    return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
 
 
 def changes_anything(region: RegionLook) -> bool:
@@ -128,8 +140,7 @@ def _weighed(mask: Any, light: Any) -> Any:
 
 
 def _with_factors(scene: Scene, factors: Mapping[str, Image]) -> Scene:
-    new = Scene(scene.tree.with_factors(factors))
-    new.shared, new.mixtures = scene.shared, scene.mixtures
+    new = Scene(scene.tree.with_factors(factors), scene)
     distinct = {id(factor): factor for factor in factors.values()}.values()
     changed = np.any([factor != 1 for factor in distinct], 0) & (new.beauty > 1e-30)
     new.undo = np.divide(scene.beauty, new.beauty, out=np.ones_like(new.beauty), where=changed)

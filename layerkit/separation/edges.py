@@ -36,10 +36,13 @@ renderer's filter spreads an edge over up to three pixels. The next one along is
 _F = np.float32
 
 
-def mixtures(beauty: Image) -> Mixtures:
-    """No place lies outside the image."""
+def mixtures(beauty: Image, wrap: bool = False) -> Mixtures:
+    """No place lies outside the image, unless its left and right borders join by `wrap`."""
     out = np.zeros((*beauty.shape[:2], 4), np.uint16)
     over_rows(beauty.shape, _find, np.ascontiguousarray(beauty), out)
+    if wrap and beauty.shape[1] >= REACH:
+        seam = mixtures(beauty.take(np.arange(-2 * REACH, 2 * REACH), 1, mode="wrap"))
+        out[:, -REACH:], out[:, :REACH] = seam[:, REACH : 2 * REACH], seam[:, 2 * REACH : 3 * REACH]
     return out
 
 
@@ -112,3 +115,14 @@ def _find(beauty: Image, out: Any, start: int, stop: int) -> None:
                     ratio, down, across = a / b, place // 3 - 1, place % 3 - 1
             if ratio > _F(2 ** EDGE_STOPS[0]):
                 _unmix(beauty, y, x, down, across, _ramp(log2(least(ratio, _F(1e30))), EDGE_STOPS), out)
+
+
+@kernel
+def leave_out(found: Mixtures, rows: Any, columns: Any) -> None:
+    """Drop every mixture whose brighter side is one of these pixels."""
+    for i in range(rows.size):
+        for place in range(SIDE * SIDE):
+            y = rows[i] + REACH - place // SIDE
+            x = (columns[i] + REACH - place % SIDE) % found.shape[1]
+            if 0 <= y < len(found) and found[y, x, 0] == place:
+                found[y, x, 2] = found[y, x, 3] = 0

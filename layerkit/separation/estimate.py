@@ -81,7 +81,7 @@ class EstimatedTree(LayerTree):
     def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
         light = self.leaves[0].illumination
         tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
-        tree.light_groups, tree.mattes = self.light_groups, self.mattes
+        tree.light_groups, tree.mattes, tree.other_views = self.light_groups, self.mattes, self.other_views
         return tree
 
 
@@ -106,7 +106,8 @@ def estimate_layers(
     frame = Frame(image, metadata, alpha, progress=progress)
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
     reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
-    return EstimatedTree(reflectance, illumination, decomposition, frame.metadata, frame.alpha, detail)
+    metadata = replace(frame.metadata, estimator=None if method == "auto" else method)
+    return EstimatedTree(reflectance, illumination, decomposition, metadata, frame.alpha, detail)
 
 
 def with_levels(tree: LayerTree) -> LayerTree:

@@ -2,18 +2,23 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from layerkit.filters.planes import Plane
-from layerkit.separation.edges import Mixtures, mixtures
-from layerkit.separation.shared_light import SharedLight, shared_light
+from layerkit.separation.base_layers import BaseLayers, base_layers
+from layerkit.separation.brightness import coverage
+from layerkit.separation.edges import Mixtures, leave_out, mixtures
 from layerkit.separation.sketch import SketchedTree, beauty_of
+from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree
 
 
 class Scene:
     """Each part is found when it is first needed."""
 
-    def __init__(self, tree: LayerTree) -> None:
-        self.tree = tree
+    def __init__(self, tree: LayerTree, source: "Scene | None" = None) -> None:
+        """A tree that regions have changed keeps the light and the edges of its `source`."""
+        self.tree, self._source, self._mixtures = tree, source, Memo[Mixtures]()
         self.undo: Image | None = None
         """What takes the changes of regions out of the sum again."""
         self.is_thinned = False
@@ -24,25 +29,40 @@ class Scene:
         return beauty_of(self.tree)
 
     @cached_property
-    def shared(self) -> SharedLight:
-        return shared_light(self.tree, self.beauty)
+    def coverage(self) -> Plane | None:
+        return self._source.coverage if self._source else coverage(self.beauty, self.tree)
 
     @cached_property
-    def mixtures(self) -> Mixtures:
-        found, frame = mixtures(self.beauty), self.tree.visible
-        if found[frame].shape != found.shape and found[frame].size:  # Overscan must not show in the picture.
-            found[frame] = mixtures(self.beauty[frame])
-        return found
+    def bases(self) -> BaseLayers:
+        return self._source.bases if self._source else base_layers(self.tree, self.beauty, self.coverage)
+
+    @cached_property
+    def shared(self) -> Image:
+        from layerkit.separation.shared_light import shared_light
+
+        return self._source.shared if self._source else shared_light(self.tree, self.beauty, self.coverage)
+
+    def mixtures(self, for_bases: bool) -> Mixtures:
+        """Those for leaves on their base layers join around a panorama, and leave fireflies out."""
+        if self._source:
+            return self._source.mixtures(for_bases)
+        return self._mixtures.get(for_bases, lambda: self._find_mixtures(for_bases))
 
     @property
     def bytes(self) -> int:
         """About how much memory it holds."""
-        planes = self.shared.planes.nbytes if "shared" in vars(self) else 0
-        beauty = (
-            self.beauty.nbytes if "beauty" in vars(self) and not isinstance(self.tree, SketchedTree) else 0
-        )
-        return self.tree.bytes + planes + beauty
+        found = vars(self)
+        own = [found.get("shared"), None if isinstance(self.tree, SketchedTree) else found.get("beauty")]
+        images = sum(image.nbytes for image in own if image is not None)
+        return self.tree.bytes + images + (self.bases.bytes if "bases" in found else 0)
 
-    @property
-    def coverage(self) -> Plane | None:
-        return None if self.tree.alpha is None else self.shared.coverage
+    def _find_mixtures(self, for_bases: bool) -> Mixtures:
+        if self.is_thinned:
+            return np.zeros((*self.tree.shape, 4), np.uint16)
+        wrap, frame = for_bases and self.tree.metadata.latlong, self.tree.visible
+        found = mixtures(self.beauty, wrap)
+        if found[frame].shape != found.shape and found[frame].size:  # Overscan must not show in the picture.
+            found[frame] = mixtures(self.beauty[frame])
+        if for_bases:
+            leave_out(found, *self.bases.fireflies)
+        return found

@@ -1,29 +1,32 @@
-"""The shared light: one level for each pixel, from which every leaf's curve takes its gain.
+"""The shared light, on which the frozen looks and the statistics of version 2 have their boxes.
 
-A leaf's own light is as noisy as its passes, and leaves that are levelled apart lose their order. So the
-level comes from the beauty. The layers say which of its variations are paint, and which pixels are lamps; a
-local Laplacian filter takes out the rest of its texture; and the result is fitted to the beauty again, so
-that it has the beauty's edges and none of the passes' noise. Levels are in stops (log2).
+It is one level for each pixel, found from the beauty: the layers say which of its variations are paint, and
+which pixels are lamps, and a local Laplacian filter takes out the rest of its texture. Levels are in stops.
+Nothing here may change, or those files would lose their pixels.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerkit.colour import REC709, conversion
 from layerkit.filters.gaussian import halve
 from layerkit.filters.guided import LocalFit, enlarged
 from layerkit.filters.laplacian import local_laplacian
 from layerkit.filters.mending import filled, without_spikes
-from layerkit.filters.planes import Plane, extent, over_rows
+from layerkit.filters.planes import Plane, extent
 from layerkit.kinds import Role, kind_of
+from layerkit.separation.brightness import (
+    BLACK,
+    TYPICAL_ALBEDO,
+    brightness,
+    matrix_to_709,
+    stops_of,
+    typical_level,
+)
 from layerkit.separation.sketch import sketch_of, working_step
-from layerkit.support.kernels import kernel, least, log2, most
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree
 
-TYPICAL_ALBEDO = 0.4
-"""Brightness over this is about the light on a surface, so a box has the same units on either light."""
 BLACKEST_ALBEDO = 0.04
 """Even a black surface has this much gloss."""
 PAINT_SHARE = 0.25
@@ -49,40 +52,6 @@ FIT_STOPS = 0.05
 """What varies by less than this over a few pixels is no edge of the light."""
 DEEPEST_STOPS = 12.0
 """Under the median. Black is given this level."""
-SAMPLES = 16_000
-"""About how many points are metered."""
-
-_LEAST = np.float32(1e-36)
-
-
-class Samples(NamedTuple):
-    """An even grid of points in the picture's frame, for the meter."""
-
-    light: Plane
-    texture: Plane
-    brightness: Plane
-    """log2, as `light` is."""
-    luminance: Plane
-    """log2."""
-    weight: Plane
-    """From 0 to 1: how much of the point is there, and is not a lamp."""
-    bare: Plane
-    """From 0 to 1: how surely the point is no lit surface, but a sky or a backdrop."""
-    matte: Plane
-    """The part of its light that matte surfaces give; 0 where that is not known."""
-    grain: Plane
-    """From 0 to 1: whether its albedo varies from pixel to pixel, as that of wood does."""
-    albedo: Plane
-    """In stops from the typical; 0 where it is not known."""
-
-
-class SharedLight(NamedTuple):
-    planes: Image
-    """Height x width x 2: the light; and the texture that `clarity` scales, which leaves out the finest
-    grain."""
-    coverage: Plane | None
-    """What the picture is divided by to give straight colours; None if it is opaque."""
-    samples: Samples
 
 
 class _Hints(NamedTuple):
@@ -95,17 +64,14 @@ class _Hints(NamedTuple):
     """These three are parts of each pixel's light."""
 
 
-def shared_light(tree: LayerTree, beauty: Image) -> SharedLight:
-    """`beauty` is the tree, collapsed."""
-    to_709 = conversion(tree.metadata.colour_space, REC709).astype(np.float32)
+def shared_light(tree: LayerTree, beauty: Image, coverage: Plane | None) -> Image:
+    """Height x width x 2: the light, and the texture that `clarity` scales. `beauty` is the tree,
+    collapsed."""
+    to_709 = matrix_to_709(tree)
     bright = brightness(beauty, to_709)
-    coverage = _coverage(bright, tree.alpha)
     straight = bright if coverage is None else bright / coverage
-    present = straight > _LEAST
-    few = _grid(straight[tree.visible])
-    median = np.float32(np.median(few[few > _LEAST]) if (few > _LEAST).any() else 1)
-    fine = np.empty_like(straight)
-    over_rows(fine.shape, _stops, straight, median, fine)
+    present, median = straight > BLACK, typical_level(straight[tree.visible])
+    fine = stops_of(straight, median, -DEEPEST_STOPS, 100)
     if not present.all():  # What is transparent continues what is not, so that an outline is no edge.
         fine = fine if tree.alpha is None else filled(fine, present | (tree.alpha > 0))
     stops, step = without_spikes(fine), working_step(tree.shape)
@@ -125,64 +91,7 @@ def shared_light(tree: LayerTree, beauty: Image) -> SharedLight:
     light = LocalFit.of(stops - paint - texture, stops, FIT_STOPS).at(fine)
     np.add(light, zero, out=planes[..., 0])
     planes[..., 1] = enlarged(halve(texture), tree.shape)
-
-    def metered(plane: Any) -> Any:
-        return _grid(plane[tree.visible])
-
-    def hinted(plane: Plane) -> Plane:
-        rows, columns = (
-            metered(np.broadcast_to(i, tree.shape)) // step for i in np.indices(tree.shape, sparse=True)
-        )
-        return plane[rows, columns]
-
-    cover = np.float32(1) if coverage is None else metered(coverage)
-    luminance = metered(beauty) @ np.array(tree.metadata.luminance_weights, np.float32) / cover
-    level = metered(fine) + np.log2(median)
-    blank = 1 - smoothstep(hinted(_roughness(stops)), 0, PLAIN_STOPS[0] / 10)
-    samples = Samples(
-        metered(planes[..., 0]),
-        metered(planes[..., 1]),
-        level,
-        np.log2(np.maximum(luminance, _LEAST)).clip(level - 4, level),
-        metered(present) * cover * np.maximum(1 - hinted(hints.lamp), 1e-3),
-        np.maximum(hinted(hints.source), blank * (1 - hinted(hints.matte))),
-        hinted(hints.matte),
-        smoothstep(hinted(_roughness(hints.albedo)), 0, PLAIN_STOPS[1]),
-        hinted(hints.albedo * (1 - hints.source)),
-    )
-    return SharedLight(planes, coverage, samples)
-
-
-def brightness(image: Image, to_709: Any) -> Plane:
-    """Midway between luminance and the strongest channel: a vivid colour needs more room than a grey."""
-    out = np.empty(image.shape[:2], np.float32)
-    over_rows(out.shape, _brightness, np.require(image, np.float32, ["C", "W"]), to_709, out)
-    return out
-
-
-def _roughness(plane: Plane) -> Plane:
-    """The lesser step to the two pixels beside each. It is 0 in a plain area, and along most of its
-    outline."""
-    steps = np.abs(np.diff(plane, prepend=plane[:, :1], append=plane[:, -1:]))
-    return np.minimum(steps[:, 1:], steps[:, :-1])
-
-
-def _grid(image: Any) -> Any:
-    step = max(1, round((image.shape[0] * image.shape[1] / SAMPLES) ** 0.5))
-    down, across = (min(step // 2, side - 1) for side in image.shape[:2])
-    return image[down::step, across::step]
-
-
-def _coverage(bright: Plane, alpha: Plane | None) -> Plane | None:
-    """Alpha; but 1 where there is more light than any surface would give, as in a flame."""
-    if alpha is None or alpha.min() >= 1:
-        return None
-    solid = _grid(bright)[_grid(alpha) > 0.9]
-    top = np.float32(solid.max() if solid.size else np.median(bright) * 2**DEEPEST_STOPS)
-    cover = alpha.clip(0, 1)
-    with np.errstate(over="ignore"):
-        glow = smoothstep(bright / np.maximum(cover * top, _LEAST), 1, 4)
-    return np.where(cover > 1e-4, cover + (1 - cover) * glow, np.float32(1))
+    return planes
 
 
 def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
@@ -202,7 +111,7 @@ def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
             source += part
         if role is Role.LAMP:
             lamp += part * np.float32(_plainness(leaf.illumination[thin], part > 0.9 * total))
-    np.maximum(total, _LEAST, out=total)
+    np.maximum(total, BLACK, out=total)
     for share in (lamp, source, matte, gloss):
         share /= total
     if tree.metadata.estimated or "image" in tree.pairs:
@@ -218,7 +127,7 @@ def _plainness(light: Image, seen: Any) -> float:
     both = seen[:, 1:] & seen[:, :-1]
     if not both.any():
         return 1.0
-    left, right = (np.maximum(side[both].max(1), _LEAST) for side in (light[:, 1:], light[:, :-1]))
+    left, right = (np.maximum(side[both].max(1), BLACK) for side in (light[:, 1:], light[:, :-1]))
     return 1 - float(smoothstep(np.median(np.abs(np.log2(left) - np.log2(right))), *PLAIN_STOPS))
 
 
@@ -234,23 +143,3 @@ def _texture(tree: LayerTree, stops: Plane, coverage: Plane | None, to_709: Any)
         texture = stops - local_laplacian(stops, TEXTURE_STOPS, [np.inf])[0]
     base, sigma = stops - texture, TEXTURE_SIZE * extent(stops.shape)
     return texture - LocalFit.broad(texture, base, HALO_STOPS, sigma).at(base)
-
-
-@kernel
-def _stops(bright: Plane, median: Any, out: Plane, start: int, stop: int) -> None:
-    levels, stops, middle = bright[start:stop].reshape(-1), out[start:stop].reshape(-1), log2(median)
-    for i in range(stops.size):
-        stops[i] = least(
-            most(log2(most(levels[i], _LEAST)) - middle, np.float32(-DEEPEST_STOPS)), np.float32(100)
-        )
-
-
-@kernel
-def _brightness(image: Image, to_709: Any, out: Plane, start: int, stop: int) -> None:
-    colours, levels = image[start:stop].reshape(-1), out[start:stop].reshape(-1)
-    a, b, c, d, e, f, g, h, k = to_709.reshape(-1)[:9]
-    for i in range(levels.size):
-        x, y, z = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
-        red, green, blue = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + k * z
-        luminance = np.float32(0.2126) * red + np.float32(0.7152) * green + np.float32(0.0722) * blue
-        levels[i] = most(np.float32(0.5) * (luminance + most(most(red, green), blue)), np.float32(0))

@@ -1,10 +1,9 @@
 """A tree that is known by its beauty and a small copy, until its own leaves are asked for.
 
-While all leaves have one gain, the picture needs no more: the beauty has the light, and the sketch says what
-is paint and what is a lamp. Sharing out a denoised beauty at full size takes as long as all the rest.
+Until a leaf is scaled or tinted, the picture needs no more: the beauty has the light, and the sketch has each
+leaf's base layer. Sharing out a denoised beauty at full size takes as long as all the rest.
 """
 
-import copy
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -40,7 +39,7 @@ class SketchedTree(LayerTree):
         self.sketched_names = [leaf.name for leaf in sketch.leaves]
         """It may lack a leaf that has only a pixel or two."""
         self.shape, self.metadata, self.alpha = (beauty.shape[0], beauty.shape[1]), metadata, alpha
-        self.light_groups, self.mattes, self._remembered = {}, Mattes(), {}
+        self.light_groups, self.mattes, self.other_views, self._remembered = {}, Mattes(), (), {}
 
     @cached_property
     def pairs(self) -> dict[str, Pair]:  # type: ignore[override]
@@ -64,9 +63,7 @@ class SketchedTree(LayerTree):
         return self.beauty.copy()
 
     def with_metadata(self, **changes: Any) -> LayerTree:
-        tree = copy.copy(self.built())
-        tree.metadata, tree._remembered = self.metadata.changed(**changes), {}
-        return tree
+        return LayerTree.with_metadata(self.built(), **changes)
 
     def built(self) -> "SketchedTree":
         _ = self.pairs

@@ -100,6 +100,8 @@ def write_exr(
     }
     if not (metadata.colour_assumed and space == colour.REC709):
         header |= {"chromaticities": tuple(map(float, space.chromaticities)), "colorInteropID": space.name}
+    if metadata.latlong:
+        header["envmap"] = OpenEXR.ENVMAP_LATLONG
     if metadata.white_luminance is not None:
         header["whiteLuminance"] = float(metadata.white_luminance)
     # From an array that is not contiguous, the library silently stores wrong pixels.
@@ -169,6 +171,8 @@ def _metadata(header: Mapping[str, Any], data: Window, declared: Declared) -> Me
         display_window=None if display == data else display,
         pixel_aspect=float(header.get("pixelAspectRatio", 1.0)),
         estimated=header.get("layerkit/estimated") == 1,
+        estimator=str(header.get("layerkit/estimator", "")) or None,
+        latlong=header.get("envmap") == OpenEXR.ENVMAP_LATLONG,
         attributes={
             name: value
             for name, value in header.items()

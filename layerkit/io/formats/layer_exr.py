@@ -86,7 +86,8 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     channels = mattes | rgb_channels(images, half)
     if tree.alpha is not None:
         channels["A"] = tree.alpha.astype(np.float16) if half else tree.alpha
-    estimated = {"layerkit/estimated": 1} if tree.metadata.estimated else {}
+    estimated: dict[str, object] = {"layerkit/estimated": 1} if tree.metadata.estimated else {}
+    estimated |= {"layerkit/estimator": tree.metadata.estimator} if tree.metadata.estimator else {}
     write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION, **estimated, **manifests})
 
 

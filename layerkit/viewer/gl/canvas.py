@@ -9,8 +9,8 @@ from typing import Any
 
 import moderngl
 
-from layerkit.compositor import Transfer
 from layerkit.finishing import FADE_FROM, WHITE_OUT_STOPS
+from layerkit.leaf_curve import Transfer
 from layerkit.separation.edges import SIDE, WHOLE
 from layerkit.tree import Window
 from layerkit.viewer.gl.programs import Programs
@@ -111,6 +111,7 @@ class Canvas:
             "COVERAGE": bool(coverage) and finishing.is_of_picture,
             "MIXTURES": mixed,
             "UNDO": bool(undo),
+            "WRAP": self._tile.held.width == finishing.mixtures.area.width,
         }
         uniforms = {
             "sum": 0,
@@ -163,15 +164,17 @@ class Canvas:
                 uniforms[f"{name}_image"] = unit
                 uniforms[f"{name}_corner"] = piece.area.x - held.x, piece.area.y - held.y
         assert area
+        if fit := layer.fit:
+            self._textures.whole(fit.cells).use(len(layer.images))
+            start = fit.start[0] + held.x * fit.pitch, fit.start[1] + held.y * fit.pitch
+            uniforms |= {"fit_image": len(layer.images), "fit_pitch": fit.pitch, "fit_start": start}
         target.viewport = self._viewport(area)
         curve, shader = layer.curve, "compose.glsl"
         options = {"REFLECTANCE": layer.images.reflectance is not None, "COVERAGE": curve is None}
         if isinstance(curve, Transfer):
-            options |= {"LINEAR": curve.is_linear, "SHARED": curve.shared}
+            options |= {"LINEAR": curve.is_linear, "SHARED": curve.shared, "BASE": curve.base}
             scale = 2 ** min(curve.log_centre - curve.log_adaptation, 100) if curve.is_linear else 1
-            uniforms["gain"] = tuple(
-                min(scale * channel, 3e38) for channel in (curve.red, curve.green, curve.blue)
-            )
+            uniforms["gain"] = tuple(min(scale * channel, 3e38) for channel in curve.colour)
         elif curve:
             shader = "foveal.glsl"
         self._programs.get(shader, options).draw(uniforms | (curve._asdict() if curve else {}))

@@ -81,6 +81,12 @@ class Textures:
             pieces[tile] = area and Piece(self._texture(patch, area), area)
         return pieces[tile]
 
+    def whole(self, patch: Patch) -> moderngl.Texture:
+        """A small image in one piece."""
+        piece = self.piece(patch, Tile(patch.area, patch.area))
+        assert piece
+        return piece.texture
+
     def _texture(self, patch: Patch, area: Window) -> moderngl.Texture:
         values = np.ascontiguousarray(
             patch.image[area.y : area.y + area.height, area.x : area.x + area.width]

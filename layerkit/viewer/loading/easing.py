@@ -8,8 +8,8 @@ import numpy as np
 from layerkit.darkroom import Darkroom
 from layerkit.errors import collected_warnings
 from layerkit.look import Look
+from layerkit.metering.readings import Numbers
 from layerkit.pipeline.recipes import Composing
-from layerkit.pipeline.smoothing import Numbers
 
 SECONDS = 0.8
 """The time constant."""

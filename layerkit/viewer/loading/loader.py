@@ -1,6 +1,5 @@
 """The threads that read, watch and stage, so that the window never waits for them."""
 
-import math
 import threading
 import time
 import traceback
@@ -19,7 +18,6 @@ from layerkit.viewer.loading.stage import Request, Stage, Staging
 
 WATCH_SECONDS = 0.25
 _PARTING_SECONDS = 2.0
-_REST_SECONDS = 0.2
 
 
 class Loader(ABC):
@@ -31,7 +29,7 @@ class Loader(ABC):
         """The last good one."""
         self.proxy: Stage | None = None
         """Drawn in its place, from the time that a slow control is dragged until the stage has caught up."""
-        self._hurried, self._rests_at = False, math.inf
+        self._hurried = False
         self.activity: str | None = None
         self.progress: float | None = None
         self.remarks: deque[str] = deque()
@@ -96,12 +94,10 @@ class Loader(ABC):
         """Whether a new proxy was made; None if the request should be staged in full."""
         if not (self._hurried and self.stage and needs_proxy(self.stage, request)):
             return None
-        rested = bool(self.proxy and self.proxy.request == request)
-        if rested and time.monotonic() < self._rests_at:
+        if self.proxy and self.proxy.request == request:
             return False
         with self._attempt("staging"):
-            self.proxy = make_proxy(self.stage, request, rested)
-            self._rests_at = math.inf if rested else time.monotonic() + _REST_SECONDS
+            self.proxy = make_proxy(self.stage, request)
             return True
         return None
 

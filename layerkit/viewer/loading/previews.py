@@ -51,13 +51,14 @@ class Previews:
         lit = total[total > _DARKEST]
         self.extremes = tuple(np.quantile(lit, (0.002, 0.9995)).tolist()) if lit.size else (1.0, 1.0)
         """Of the scene's luminance, but for outliers."""
-        shared = np.exp2(_sample(scene.shared.planes, tree)[..., 0].astype(float))
         self.histograms = {
-            (name, on_shared): _histogram(shared if on_shared else lights[name] @ self._weights, shares[name])
+            (name, local): _histogram(
+                _base(scene, name) if local else lights[name] @ self._weights, shares[name]
+            )
             for name in parts
-            for on_shared in (False, True)
+            for local in (False, True)
         }
-        """By a leaf's name, and whether its curve takes the shared light."""
+        """By a leaf's name, and whether its curve takes its base layer."""
         self.weight = {name: float(share.mean()) for name, share in shares.items()}
         """Each leaf's mean share of a pixel."""
         self.thumbnails = {
@@ -108,6 +109,15 @@ def _thumbnail(part: NDArray[np.float64], tree: LayerTree) -> Overlay:
 def plain_exposure(image: Image, tree: LayerTree) -> float:
     """The factor that takes the geometric mean of one of a tree's images to middle grey."""
     return _plain_exposure(_sample(image, tree) @ np.array(tree.metadata.luminance_weights))
+
+
+def _base(scene: Scene, name: str) -> Any:
+    """The samples of a leaf's base layer; 0 if it is too small to have one."""
+    places = (
+        _sample(np.broadcast_to(i, scene.tree.shape), scene.tree)
+        for i in np.indices(scene.tree.shape, sparse=True)
+    )
+    return scene.bases.light_at(name, *places)
 
 
 def _sample(image: Image, tree: LayerTree) -> Image:

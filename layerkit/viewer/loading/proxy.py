@@ -8,16 +8,41 @@ from typing import Any
 
 import numpy as np
 
+from layerkit.darkroom import Darkroom
 from layerkit.filters.decomposition import Decomposition
+from layerkit.lighting.glare import add_glare
+from layerkit.look import Look
+from layerkit.metering.presets import Meter
+from layerkit.metering.readings import Numbers
 from layerkit.separation.estimate import EstimatedTree
 from layerkit.separation.sketch import thinned_metadata
 from layerkit.tree import LayerTree, Pair
-from layerkit.viewer.loading.follower import Follower, is_metered_anew
 from layerkit.viewer.loading.stage import Request, Stage, Staging
 
 _LEAF_PIXELS = 240_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
 _PIXELS = 40_000, 130_000  # The least and the most, however many leaves there are.
 _SLOW_SHARE = 0.55  # Of those, under glare or night, which take twice as long.
+_GLARE_SIDE = 100
+
+
+class _Proxy(Darkroom):
+    """A small copy of a darkroom's tree."""
+
+    def __init__(self, tree: LayerTree, whole: Darkroom) -> None:
+        super().__init__(tree)
+        self._whole = whole
+
+    def readings(self, look: Look) -> Numbers:
+        """Those of the whole tree, unless the look meters changed lights."""
+        return self._whole.readings(look) if self.metered(look) is self.unlit else super().readings(look)
+
+    def _scene_of(self, tree: LayerTree) -> Meter:
+        scene = Meter(tree)
+        scene.is_thinned = True
+        return scene
+
+    def _with_glare(self, tree: LayerTree, amount: float) -> LayerTree:
+        return add_glare(tree, amount, _GLARE_SIDE)
 
 
 def needs_proxy(stage: Stage, request: Request) -> bool:
@@ -28,23 +53,15 @@ def needs_proxy(stage: Stage, request: Request) -> bool:
     return changed and stage.request == request._replace(look=old) and _step(stage.tree) > 1
 
 
-def make_proxy(stage: Stage, request: Request, rested: bool = False) -> Stage:
-    """When the hand has `rested`, there is time to meter the small copy properly."""
+def make_proxy(stage: Stage, request: Request) -> Stage:
     staging, look = stage.staging, request.look
     step = _step(stage.tree, _SLOW_SHARE if look.glare or look.night else 1)
     if step not in staging.miniatures:
         small = _miniature(stage.tree, step)
         small.mattes = stage.tree.mattes.thinned(step)
-        staging.miniatures[step] = Staging(Follower(small))
-    room, remetered = staging.miniatures[step].room, is_metered_anew(look, stage.request.look)
-    assert isinstance(room, Follower)
-    if room.leader is not stage.content:
-        room.leader = stage.content
-        room.follow(stage.room, stage.request.look, step)
-    if rested and remetered:
-        room.follow(room.exact, look, 1)
-    keeps_boxes = look.strength == stage.request.look.strength and not remetered
-    return staging.miniatures[step].stage(request, stage.numbers if keeps_boxes else None, like=stage)
+        staging.miniatures[step] = Staging(_Proxy(small, stage.room))
+    remetered = look.meter == "mix" and look.lights != stage.request.look.lights
+    return staging.miniatures[step].stage(request, None if remetered else stage.numbers, like=stage)
 
 
 def _step(tree: LayerTree, share: float = 1) -> int:

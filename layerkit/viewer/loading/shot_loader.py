@@ -1,7 +1,7 @@
-"""A sequence: its frames are read ahead and staged with the smoothed statistics that `compose` gives them."""
+"""A sequence: its frames are read ahead and staged with the statistics that `compose` gives them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,8 +11,10 @@ from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report
 from layerkit.io.sequences import Shot
 from layerkit.look import Look
+from layerkit.pipeline.cuts import Measurement
 from layerkit.pipeline.recipes import Composing
-from layerkit.pipeline.smoothing import Measurement, neighbours, smoothed
+from layerkit.pipeline.smoothing import RADIUS, neighbours
+from layerkit.pipeline.timeline import Timeline
 from layerkit.support.stamps import stamp
 from layerkit.viewer.loading.loader import Loader, explained
 from layerkit.viewer.loading.stage import Request, Stage, Staging
@@ -22,8 +24,8 @@ HELD_BYTES = 2 * 2**30
 
 
 class ShotLoader(Loader):
-    """A frame that is scrubbed to is shown at once with its own statistics, and settles when its neighbours
-    have been measured. In playback only settled frames are shown, so nothing flickers.
+    """A frame that is scrubbed to is shown at once with its own statistics, and settles when those
+    that it depends on have been measured. In playback only settled frames are shown, so nothing flickers.
     """
 
     def __init__(
@@ -38,7 +40,8 @@ class ShotLoader(Loader):
         self._stamps: dict[int, object] = {}
         self._failures: dict[int, str] = {}
         self._measured: dict[int, Measurement | None] = {}
-        self._measured_with: Look | None = None
+        self._measured_with: object = None
+        self._timeline = _timeline(self._order, self._measured, request.look)
         self._drafted: Request | None = None
         self._settled: Request | None = None
         self._room = 2
@@ -69,12 +72,13 @@ class ShotLoader(Loader):
         assert request.frame is not None
         if (made := self._proxy(request)) is not None:
             return made
-        if (metered := replace(request.look, regions={}, leaves={})) != self._measured_with:
+        if (metered := _measured_with(request.look)) != self._measured_with:
             self._measured, self._measured_with = {}, metered
+            self._timeline = _timeline(self._order, self._measured, request.look)
         near = neighbours(request.frame, self._order)
         self._forget_changed(list(self._stamps) if self._stale else near)
         if self._settled != request or self.proxy:
-            self._answer(request, request.frame, near)
+            self._answer(request, request.frame)
             return True
         start = self.places[request.frame]
         for step in range(1, min(self._room, len(self.numbers))):
@@ -84,20 +88,19 @@ class ShotLoader(Loader):
                 return True
         return False
 
-    def _answer(self, request: Request, frame: int, near: Sequence[int]) -> None:
+    def _answer(self, request: Request, frame: int) -> None:
         """One step toward the settled stage, so that a newer request never waits long."""
-        missing = [number for number in near if number not in self._measured]
-        self.activity, self.progress = "Measuring", 1 - len(missing) / len(near)
-        if missing and (self.playing or self._drafted == request):
-            self._measure(missing[0], request)
+        missing, needed = self._timeline.missing(frame), self._timeline.needed([frame])
+        self.activity, self.progress = "Measuring", len(self._measured.keys() & needed) / len(needed)
+        if missing is not None and (self.playing or self._drafted == request):
+            self._measure(missing, request)
             return
         with self._attempt("staging"):
-            staging, numbers = self._staging(frame), None
-            if not missing and self._measured[frame]:
-                numbers = smoothed(frame, {n: found for n in near if (found := self._measured[n])})
-            self.stage = staging.stage(request, numbers)
+            self.stage = self._staging(frame).stage(
+                request, self._timeline.numbers(frame) if missing is None else None
+            )
         self._drafted, self.proxy = request, None
-        if not missing:
+        if missing is None:
             self._settled, self.activity, self.progress = request, None, None
 
     def _measure(self, number: int, request: Request) -> None:
@@ -140,17 +143,32 @@ class ShotLoader(Loader):
                 for held in (self._stamps, self._stagings, self._failures, self._measured):
                     held.pop(number, None)
                 self._drafted = self._settled = None
+                self._timeline = _timeline(self._order, self._measured, self.request.look)
 
 
 def settled_stage(shot: Shot, options: ReadOptions | None, request: Request) -> Stage:
     """The first frame of a shot, as a ShotLoader comes to show it."""
     frame, recipe = _first_frame(shot), Composing(request.look, options or ReadOptions())
-    staging, measured = Staging(read_with_report(shot.on_disk[frame], options)[0]), {}
-    for number in neighbours(frame, list(shot.on_disk)):
+    staging = Staging(read_with_report(shot.on_disk[frame], options)[0])
+    measured: dict[int, Measurement | None] = {}
+    timeline = _timeline(list(shot.on_disk), measured, request.look)
+    while (number := timeline.missing(frame)) is not None:
+        measured[number] = None
         with suppress(LayerkitError):
             other = staging.room if number == frame else recipe.read(shot.on_disk[number], measuring=True)
             measured[number] = recipe.measurement(other)
-    return staging.stage(request, smoothed(frame, measured) if frame in measured else None)
+    return staging.stage(request, timeline.numbers(frame))
+
+
+def _timeline(frames: list[int], measured: Mapping[int, Measurement | None], look: Look) -> Timeline:
+    return Timeline(frames, measured, None if Composing(look).holds else RADIUS)
+
+
+def _measured_with(look: Look) -> object:
+    """A held exposure depends on every frame before, so those are measured again as seldom as can be."""
+    if not Composing(look).holds:
+        return replace(look, regions={}, leaves={})
+    return look.meter == "mix" and look.lights and (look.lights, look.denoise)
 
 
 def _first_frame(shot: Shot) -> int:

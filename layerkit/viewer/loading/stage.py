@@ -13,11 +13,13 @@ from layerkit.display import glows
 from layerkit.filters.planes import Progress, silent
 from layerkit.gaze import LeafPyramids
 from layerkit.io.files import check_size
+from layerkit.leaf_curve import Transfer
+from layerkit.local_exposure import LocalExposure
 from layerkit.look import Boxes, LeafLook, Look
+from layerkit.metering.readings import Numbers
 from layerkit.operators.foveal import Foveal, Retina, picture_window
 from layerkit.operators.frame import Frame
 from layerkit.pipeline.recipes import Composing
-from layerkit.pipeline.smoothing import Numbers
 from layerkit.separation.scene import Scene
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree, Window
@@ -63,7 +65,15 @@ class Images(NamedTuple):
     reflectance: Patch | None
     light: Patch
     planes: Patch | None = None
-    """Of the shared light, for a leaf that is on it."""
+    """The guide of the local exposure for a leaf on its base layer, or the shared light for one on that."""
+
+
+class Fit(NamedTuple):
+    """A `LocalExposure` for the graphics card."""
+
+    cells: Patch
+    pitch: float
+    start: tuple[float, float]
 
 
 class Framing(NamedTuple):
@@ -106,15 +116,34 @@ class Content:
         }
         self.scene = Patch(scene.beauty)
         self.ungraded = self.scene if scene.undo is None else Patch(scene.beauty * scene.undo)
-        self.planes = Patch(scene.shared.planes, trimmed=False)
+        self.bases, self._fit = scene.bases, Memo[Fit]()
+        self.guide = Patch(scene.bases.guide, trimmed=False)
         self.undo = None if scene.undo is None else Patch(scene.undo, trimmed=False)
-        self.mixtures = Patch(scene.mixtures, trimmed=False)
+        self.mixtures = Patch(scene.mixtures(True), trimmed=False)
         self.coverage = None if scene.coverage is None else Patch(scene.coverage, trimmed=False)
         self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
         self.glows = False
         if self.alpha and self.coverage:  # A finished picture stays under its coverage.
             shown = np.minimum(scene.beauty * self.previews.exposure, self.coverage.image[..., None])
             self.glows = glows(shown, self.alpha.image)
+
+    def fit(self, transfers: Mapping[str, Transfer]) -> Fit:
+        """For the leaves that are on their base layers. It is small, and found while a control is dragged."""
+
+        def find() -> Fit:
+            found = LocalExposure(self.bases, transfers)
+            return Fit(Patch(found.fit, trimmed=False), found.pitch, found.start)
+
+        return self._fit.get(transfers, find)
+
+    @cached_property
+    def shared(self) -> Patch:
+        return Patch(self._scene.shared, trimmed=False)
+
+    @cached_property
+    def plain_mixtures(self) -> Patch:
+        """For a picture that has no leaf on its base layer."""
+        return Patch(self._scene.mixtures(False), trimmed=False)
 
     def inspected(self, row: Row) -> "Inspected":
         return self._inspected.get(row.name, lambda: _inspect(self._tree, self, row))
@@ -159,7 +188,7 @@ class Stage:
     pyramids: LeafPyramids | None
     outline: Overlay | None
     exposure: float
-    """The plain one, of the scene that the look meters."""
+    """What the other side of the wipe is multiplied by."""
 
     @property
     def room(self) -> Darkroom:
@@ -193,7 +222,7 @@ class Staging:
     def stage(self, request: Request, numbers: Numbers | None = None, like: Stage | None = None) -> Stage:
         """A proxy is `like` the stage that it stands in for."""
         look, entries = request.look, () if like else request.outlined
-        boxes = self.room.measure(look, Composing(look).boxes(numbers))
+        boxes = self.room.measure(look, Composing(look).boxes(self.room, numbers))
         content = self.content(look, boxes, like.content if like else None)
         if not like:
             _ = self.lights  # Found on this thread, before the window asks.
@@ -214,7 +243,11 @@ class Staging:
             content.sight if request.mode is Mode.FOVEAL else None,
             content.pyramids if request.mode is Mode.GAZE else None,
             edge,
-            like.exposure if like else plain_exposure(self.room.metered(look).beauty, self.room.tree),
+            like.exposure
+            if like
+            else self.room.plain_exposure(look)
+            if look.preset == "auto"
+            else content.previews.exposure,
         )
 
     @cached_property

@@ -7,14 +7,14 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from layerkit.colour import ColourSpace
-from layerkit.compositor import Transfer, common_gain
 from layerkit.finishing import Finish, display_matrices
 from layerkit.handles import white_gains
+from layerkit.leaf_curve import Transfer, common_gain
 from layerkit.look import Display, LeafLook
 from layerkit.metering.presets import luminance_weights
 from layerkit.operators.foveal import FovealCurve
 from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
-from layerkit.viewer.loading.stage import Framing, Images, Patch, Stage
+from layerkit.viewer.loading.stage import Fit, Framing, Images, Patch, Stage
 from layerkit.viewer.state.session import Session, Showing
 
 UNCHANGED = Transfer(0.0, 1.0, 0.0, 0.0, -200.0, 1.0, 1.0, 1.0, 1.0)
@@ -37,6 +37,7 @@ class Layer(NamedTuple):
     images: Images
     curve: Transfer | FovealCurve | None
     """None for the layer that is the picture's alpha."""
+    fit: Fit | None = None
 
 
 class Finishing(NamedTuple):
@@ -125,30 +126,34 @@ def false_colour_decades(stage: Stage) -> tuple[int, int]:
 
 def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
     settings, own, content = session.shown_settings(stage), stage.inspected, stage.content
-
     balance = white_gains(session.look, base.space)
+    transfers = {name: _transfer(leaf, balance) for name, leaf in settings.items()}
+    if own and session.showing is Showing.COMPRESSED:
+        transfers = {name: _transfer(replace(settings[name], mute=False), balance) for name in own.leaves}
+    on_base = {name: transfer for name, transfer in transfers.items() if transfer.base}
 
-    def layer(images: Images, leaf: LeafLook) -> Layer:
-        return Layer(
-            images._replace(planes=content.planes if leaf.shared else None), _transfer(leaf, balance)
-        )
+    def layer(images: Images, transfer: Transfer) -> Layer:
+        if transfer.base:
+            return Layer(images._replace(planes=content.guide), transfer.use, content.fit(on_base))
+        return Layer(images._replace(planes=content.shared if transfer.shared else None), transfer)
 
     finishing = None
     if finish := Finish.of(session.look, settings.values()):
         matrices = tuple(tuple(m.T.ravel().tolist()) for m in display_matrices(session.look, base.space))
-        finishing = Finishing(finish, matrices, content.mixtures, content.coverage, content.undo)
+        mixtures = content.mixtures if on_base else content.plain_mixtures
+        finishing = Finishing(finish, matrices, mixtures, content.coverage, content.undo)
     if own is None or session.showing is Showing.PICTURE:
-        if whole := common_gain(_transfer(leaf, balance) for leaf in settings.values()):
-            layers = [Layer(Images(None, content.scene, content.planes), whole)]
+        if whole := common_gain(transfers.values()):
+            layers = [layer(Images(None, content.scene), whole)]
         else:
-            layers = [layer(content.leaves[name], leaf) for name, leaf in settings.items() if not leaf.mute]
+            layers = [layer(content.leaves[name], own) for name, own in transfers.items() if any(own.colour)]
         return base._replace(layers=(*layers, *base.layers), finishing=finishing)
     if session.showing is Showing.REFLECTANCE:
         return base._replace(layers=(Layer(Images(None, own.reflectance), UNCHANGED),), exposure=1.0)
     if session.showing is Showing.LIGHT:
         layers = [Layer(images, UNCHANGED) for images in own.leaves.values()]
         return base._replace(layers=tuple(layers), exposure=own.exposure * base.exposure)
-    layers = [layer(images, replace(settings[name], mute=False)) for name, images in own.leaves.items()]
+    layers = [layer(images, transfers[name]) for name, images in own.leaves.items()]
     return base._replace(
         layers=tuple(layers), finishing=finishing and finishing._replace(is_of_picture=False)
     )

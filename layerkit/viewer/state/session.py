@@ -182,11 +182,9 @@ class Session:
         """Change a leaf. An edge of its box stops at the other edge."""
         before = self.own_settings(name)
         box = before.box
-        if before.shared and replace(self.look.leaves.get(name, _BLANK), **changes).is_frozen:
-            changes = {
-                "shared": True,
-                "clarity": before.clarity,
-            } | changes  # Or it would be read as version 1.
+        if before.is_local and replace(self.look.leaves.get(name, _BLANK), **changes).is_frozen:
+            kept = {key: getattr(before, key) for key in ("base", "shared", "clarity")}
+            changes = kept | changes  # Or it would be read as version 1.
         for edge, limit, other in (("min", min, box.max), ("max", max, box.min)):
             if changes.get(edge) is not None:
                 changes[edge] = limit(changes[edge], other)

@@ -36,13 +36,13 @@ _OF_THE_BOX = (
     "chroma",
     "clarity",
     "keep_black",
-    "shared",
+    "base",
 )
 _LABELS = {
     "adaptation": "Adaptation, L_wa",
     "contrast": "Contrast, C",
     "keep_black": "Keep black",
-    "shared": "Shared light",
+    "base": "Base layer",
 }
 _ON_LIGHT_AXIS = ("adaptation", "min", "max")
 _SHOWN_BY = {Showing.REFLECTANCE: "reflectance", Showing.LIGHT: "light", Showing.COMPRESSED: "compressed"}
@@ -93,8 +93,8 @@ class LeafPanel:
         stage, pixel = self._session.stage, self._ui.array_pixel
         if not (stage and pixel):
             return None
-        if self._session.own_settings(name).shared:
-            return 2 ** float(stage.content.planes.image[pixel[1], pixel[0], 0])
+        if self._session.own_settings(name).is_local:
+            return float(stage.content.bases.light_at(name, pixel[1], pixel[0]))
         light = stage.content.leaves[name].light.image[pixel[1], pixel[0]]
         return max(float(light @ stage.tree.metadata.luminance_weights), 0.0)
 
@@ -124,14 +124,14 @@ class LeafPanel:
         session, stage = self._session, self._session.stage
         assert stage
         leaf, own = session.own_settings(name), session.look.for_leaf(name, LeafLook()).given()
-        low, high = light_span(stage.content.previews.histograms[name, bool(leaf.shared)], stage.boxes[name])
+        low, high = light_span(stage.content.previews.histograms[name, leaf.is_local], stage.boxes[name])
         for key in _OF_THE_BOX:
             field = FIELDS[key]
             if key in _ON_LIGHT_AXIS:
                 field = field._replace(low=max(10**low, 1e-36), high=min(10**high, 1e36))
-            if key == "clarity" and not leaf.shared:
+            if key == "clarity" and not leaf.is_local:
                 continue
-            if key == "shared":
+            if key == "base":
                 imgui.same_line(0, 16)
             label = _LABELS.get(key, key.capitalize())
             if change := self._controls.show(field, label, getattr(leaf, key) or 0, key in own):

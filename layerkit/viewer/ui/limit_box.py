@@ -59,7 +59,7 @@ class LimitBoxPlot:
         imgui.invisible_button("limit box", (room(), _HEIGHT))
         whole, moved = Box.of_item(), dragged()
         leaf, box = session.own_settings(name), whole._replace(bottom=whole.bottom - _AXIS)
-        histogram, measured = stage.content.previews.histograms[name, bool(leaf.shared)], stage.boxes[name]
+        histogram, measured = stage.content.previews.histograms[name, leaf.is_local], stage.boxes[name]
         if not (moved and self._axes):  # The axes keep still under a drag.
             values = _padded([0.0, *_heights(leaf), *_heights(measured)], 0.2)
             self._axes = Axes(box, light_span(histogram, leaf, measured), values)
@@ -209,7 +209,7 @@ def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
     leaf = with_handles(leaf)
     decades, box = np.linspace(*axes.lights, 64), leaf.box
     held = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
-    held = np.minimum(held, math.log10(box.max)) if leaf.shared else held
+    held = np.minimum(held, math.log10(box.max)) if leaf.is_local else held
     shown = box.solve().in_logs(held * math.log(10)) / math.log(10) + _heights(leaf)[1] + decades - held
     points = [(axes.x(x), axes.y(y)) for x, y in zip(decades.tolist(), shown.tolist(), strict=True)]
     imgui.get_window_draw_list().add_polyline(points, ink(colour), 1.6, 0)  # type: ignore[arg-type]

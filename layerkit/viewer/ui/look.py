@@ -53,7 +53,9 @@ def show_look(ui: UiState, controls: Controls) -> None:
     def setting(name: str, text: str = "", usual: float = 0.0) -> None:
         field, value = _LOOK[name], getattr(look, name)
         shown = usual if value is None else value
-        if change := controls.show(field, name.capitalize(), shown, value != field.default, text):
+        if change := controls.show(
+            field, name.replace("_", " ").capitalize(), shown, value != field.default, text
+        ):
             session.edit({name: change.value})
 
     heading("Look", first=True)
@@ -70,6 +72,10 @@ def show_look(ui: UiState, controls: Controls) -> None:
         setting("exposure", f"{look.exposure:+.2f} stops")
         _show_white(ui, controls)
     setting("glare", f"{look.glare:.1%}" if look.glare else "off")
+    if layered and look.preset == "auto" and fold("Meter", controls.unfolded):
+        metered = look.auto_exposure
+        setting("auto_exposure", "by the light" if metered is None else f"{metered:.0%}")
+        setting("scene_exposure", f"{look.scene_exposure:+.2f} stops")
     if not layered or fold("Night and finish", controls.unfolded):
         setting("night", f"{look.night:.0%}" if look.night else "off")
     if layered and "Night and finish" in controls.unfolded:

@@ -1,0 +1,45 @@
+"""The exposure: near the artist's where the light is plausible for that, and else the meter's."""
+
+import math
+
+from layerkit.look import Look
+from layerkit.metering.readings import KeyReading, Numbers, key_of
+from layerkit.support.ramps import smoothstep
+
+INCIDENT_KEY, REFLECTED_KEY = 0.56, 0.42
+"""What the meter takes the key to, before the curves hold its highlights back."""
+AS_LIT = 0.6
+"""Stops over the scene's own exposure. With them, middle tones are as bright as in the view transform that
+the artist lit through, which lifts them too."""
+CORRECTION, MOST_CORRECTION = 0.5, 1.7
+"""The part of the meter's correction that a plausible render gets, and the most in stops. The rest of the
+difference is taken to be meant: night stays night."""
+PLAUSIBLE_STOPS = (3.5, 7.0)
+"""How far the light lies from white, as it goes from a picture that someone looked at to other units."""
+
+
+def exposure_stops(key: KeyReading, look: Look) -> float:
+    metered = _metered(key)
+    as_lit = look.scene_exposure + AS_LIT
+    if look.auto_exposure is None:
+        as_lit += MOST_CORRECTION * math.tanh(CORRECTION * (metered - as_lit) / MOST_CORRECTION)
+    return metered + _belief(key, look) * (as_lit - metered)
+
+
+def plain_stops(numbers: Numbers, look: Look) -> float:
+    """The exposure for a view transform. Where the artist is believed, it is the scene's own."""
+    key = key_of(numbers)
+    metered = _metered(key) - AS_LIT
+    return metered + _belief(key, look) * (look.scene_exposure - metered)
+
+
+def _metered(key: KeyReading) -> float:
+    return math.log2(REFLECTED_KEY + key.incident * (INCIDENT_KEY - REFLECTED_KEY)) - key.level
+
+
+def _belief(key: KeyReading, look: Look) -> float:
+    """From 0, to meter in full, to 1."""
+    if look.auto_exposure is not None:
+        return 1 - look.auto_exposure
+    from_white = abs((key.level + key.highlights) / 2 + look.scene_exposure)
+    return key.rendered * (1 - float(smoothstep(from_white, *PLAUSIBLE_STOPS)))

@@ -1,0 +1,208 @@
+"""Each leaf's base layer, which is what its curve is given: its own light, without detail or noise.
+
+The layers are found at the working size. Levels are in stops (log2).
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.filters.bilateral_grid import local_mean
+from layerkit.filters.gaussian import double, gaussian, halve
+from layerkit.filters.guided import LocalFit
+from layerkit.filters.mending import spikes
+from layerkit.filters.planes import Plane, extent
+from layerkit.kinds import Role, kind_of, path_of
+from layerkit.separation.brightness import (
+    BLACK,
+    TYPICAL_ALBEDO,
+    brightness,
+    matrix_to_709,
+    stops_of,
+    typical_level,
+)
+from layerkit.separation.sketch import sketch_of, working_step
+from layerkit.tree import Image, LayerTree, Leaf
+
+ALBEDO_SHARE = 0.75
+"""The part of a surface's albedo, in stops, that its curve sees. Dark paint has room for strong light that
+white paint has not: with none, sun on a dark wall would be held as low as on a white one, and look grey."""
+BLACKEST_ALBEDO = 0.02
+"""That of the blackest real paint. Anything darker is shown as if it had this much room."""
+DETAIL_STOPS = 0.7
+"""Variations of about this much escape the curve. Stronger ones are edges of the light."""
+DETAIL_SIZE = 1 / 24
+"""Of the picture's side. Broader variations are light, however gentle they are."""
+BACKLIGHT_SIZE, BACKLIGHT_REACH = 1 / 30, 0.6
+"""How far from a view the surfaces are held under it: that part of the picture's side, or this much of the
+part that the view covers. Beside a whole sky, a narrow band would show as a halo."""
+FIREFLY_STOPS = 1.5
+"""A pixel this far above all its neighbours is a firefly or a glint, and has no say in their gain."""
+FIT_STOPS = 0.1
+"""What varies by less than this over a few pixels is no edge of the light."""
+WRAP_MARGIN = 12
+"""Columns that a panorama's planes borrow from its other side, for the filters that reach a few pixels."""
+
+_GUIDE_STOPS = (-16.0, 32.0)  # Around the median. Squares of more would lose their precision.
+_LEAST_VIEW, _BESIDE = 1e-4, 0.25  # Parts of the picture, and of the pixels around one that is beside a view.
+_NO_SURFACE = 0.002  # An albedo under this is the fringe of a surface, and says little of its light.
+_F = np.float32
+
+
+class LeafLight(NamedTuple):
+    """A leaf's pixels as brightness."""
+
+    radiance: Plane
+    """K * I."""
+    light: Plane
+    """For a diffuse surface, the strongest channel of I, so that coloured light does not burn out. For what
+    is seen in a surface, through it or beside it, K * I."""
+    weight: Plane
+    """How much of each pixel has this light, whatever the colour of its paint."""
+    albedo: Plane | None
+    """In stops from the typical; None unless the leaf is a diffuse surface whose albedo was rendered."""
+
+
+class BaseLayer(NamedTuple):
+    base: Plane
+    detail: Plane
+    """What `clarity` scales."""
+    share: Plane
+    """The leaf's part of each pixel's brightness."""
+
+
+class BaseLayers(NamedTuple):
+    leaves: dict[str, BaseLayer]
+    outshone: dict[str, Plane]
+    """For each leaf that is a view: from 0 to 1, whether a pixel lies beside it and is darker."""
+    detail: Plane
+    """That of all the leaves, by their shares."""
+    guide: Plane
+    """The beauty's brightness at full size, from `median`."""
+    median: float
+    valid: Plane
+    """At the working size: 0 where a pixel is black or a firefly, and else 1."""
+    fireflies: tuple[Any, Any]
+    """Their rows and columns, at full size."""
+    step: int
+    """The working size has every `step`th pixel each way."""
+    wraps: bool
+
+    @property
+    def bytes(self) -> int:
+        return self.guide.nbytes + self.valid.nbytes * (
+            2 + len(self.outshone) + len(BaseLayer._fields) * len(self.leaves)
+        )
+
+    def light_at(self, name: str, rows: Any, columns: Any) -> Any:
+        """What a leaf's curve is given at pixels of the full size; 0 where it has no light."""
+        if (layer := self.leaves.get(name)) is None:
+            return np.zeros(np.shape(rows))
+        place = rows // self.step, columns // self.step
+        return np.exp2(layer.base[place], dtype=float) * (layer.share[place] > 0)
+
+    def at_full_size(self, plane: Plane) -> Plane:
+        """A plane of the working size, with each pixel repeated."""
+        height, width = self.guide.shape
+        return plane.repeat(self.step, 0).repeat(self.step, 1)[:height, :width]
+
+
+def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None) -> LeafLight:
+    """`leaf` may hold any choice of the tree's pixels, and `coverage` the same."""
+    to_709, cover = matrix_to_709(tree), _F(1) if coverage is None else coverage
+    with np.errstate(over="ignore"):
+        radiance = np.minimum(brightness(leaf.reflectance * leaf.illumination, to_709) / cover, _F(1e32))
+    reflectance = brightness(leaf.reflectance, to_709)
+    if kind_of(leaf.kind).role is not Role.MATTE:
+        return LeafLight(radiance, radiance, np.minimum(reflectance, 1) * (radiance > BLACK), None)
+    if tree.metadata.estimated:
+        return LeafLight(radiance, radiance / _F(TYPICAL_ALBEDO), cover * (radiance > BLACK), None)
+    weight = np.minimum(reflectance * _F(1 / _NO_SURFACE), cover) * (radiance > BLACK)
+    albedo = stops_of((reflectance / cover).clip(BLACKEST_ALBEDO, 1), TYPICAL_ALBEDO)
+    return LeafLight(radiance, brightness(leaf.illumination, to_709, peak=1), weight, albedo)
+
+
+def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseLayers:
+    """`beauty` is the tree, collapsed."""
+    straight = brightness(beauty, matrix_to_709(tree))
+    if coverage is not None:
+        straight /= coverage
+    guide = stops_of(straight, median := typical_level(straight[tree.visible]), *_GUIDE_STOPS)
+    sketch, step, wraps = sketch_of(tree), working_step(tree.shape), tree.metadata.latlong
+    thin = np.s_[::step, ::step]
+    frame = tree.metadata.display_window
+    side = extent(frame[2:] if frame else tree.shape) / step
+    fireflies = spikes(guide, FIREFLY_STOPS, wraps)
+    valid = ((straight[thin] > BLACK) & ~fireflies[thin]).astype(np.float32)
+    layers, total = {}, np.full(valid.shape, BLACK)
+    for name, k, light in sketch.leaves:
+        leaf = Leaf(name, k[thin], light[thin]) if sketch is tree else Leaf(name, k, light)
+        own = leaf_light(leaf, tree, None if coverage is None else coverage[thin])
+        chosen = _estimated_base(leaf, tree) if tree.metadata.estimator and name == "I_d" else None
+        base, detail = _split(own, valid, max(DETAIL_SIZE * side, 4), wraps, chosen)
+        layers[name] = BaseLayer(base, detail, own.radiance)
+        total += own.radiance
+    outshone, detail = {}, np.zeros_like(total)
+    for name, layer in layers.items():
+        np.divide(layer.share, total, out=layer.share)
+        detail += layer.share * layer.detail
+        if path_of(name)[0].is_view and (area := float(layer.share.mean())) > _LEAST_VIEW:
+            reach = side * max(BACKLIGHT_SIZE, BACKLIGHT_REACH * area)
+            outshone[name] = _outshone(layer.share, guide[thin], valid, reach, wraps)
+    places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
+    return BaseLayers(layers, outshone, detail, guide, math.log2(median), valid, places, step, wraps)
+
+
+def padded(plane: Any, wraps: bool) -> Any:
+    return np.pad(plane, ((0, 0), (WRAP_MARGIN, WRAP_MARGIN)), "wrap") if wraps else plane
+
+
+def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: bool) -> Plane:
+    """`share` is the view's, and `stops` the beauty's."""
+    margin = wraps * (math.ceil(sigma) * 4)
+    view = np.pad(share * share * valid, ((0, 0), (margin, margin)), "wrap")
+    near, level = (
+        gaussian(plane, sigma)[:, margin : margin + share.shape[1]]
+        for plane in (view, view * np.pad(stops, ((0, 0), (margin, margin)), "wrap"))
+    )
+    darker = (level / np.maximum(near, _F(1e-6)) - stops + 1).clip(0, 1)
+    return np.minimum(np.sqrt(near * _F(1 / _BESIDE)), 1) * darker * (1 - share * share)
+
+
+def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
+    """The light that the user's own choice of filter has found."""
+    from layerkit.separation.intrinsic import TYPICAL_REFLECTANCE
+
+    return stops_of(brightness(leaf.illumination, matrix_to_709(tree)), TYPICAL_ALBEDO / TYPICAL_REFLECTANCE)
+
+
+def _split(own: LeafLight, valid: Plane, size: float, wraps: bool, base: Plane | None) -> tuple[Plane, Plane]:
+    """A leaf's base, unless that is given, and its detail.
+
+    The light is filtered at half its size, which leaves a render's noise out of both. A bilateral filter
+    sharpens soft edges, which would show as outlines; fitted to the light again, the base is nowhere steeper.
+    """
+    zero, inside = typical_level(own.light), np.s_[:, WRAP_MARGIN:-WRAP_MARGIN] if wraps else np.s_[:]
+    stops, weight = stops_of(own.light, zero, *_GUIDE_STOPS), own.weight * valid
+    stops, weight = padded(stops, wraps), padded(weight, wraps)
+    count = halve(weight)
+    light: Any = halve(weight * stops) / np.maximum(count, _F(1e-20))
+    if base is None:
+        smooth = local_mean(light, count, size / 2, DETAIL_STOPS, wraps * WRAP_MARGIN // 2)
+        fit = LocalFit.weighted(smooth, light, count, FIT_STOPS)
+        base, detail = (
+            fit.at(stops) + np.log2(zero),
+            double((light - fit.at(light)) * (count > 0), stops.shape),
+        )
+    else:
+        base = padded(base, wraps)
+        detail = double(halve((stops + np.log2(zero) - base).clip(-2, 2) * (weight > 0)), stops.shape)
+    if (
+        own.albedo is not None
+    ):  # This filter reaches a few pixels, so one wall's paint cannot change the next.
+        albedo = padded(own.albedo, wraps)
+        paint = LocalFit.of(albedo, albedo, DETAIL_STOPS).at(albedo)
+        base += _F(ALBEDO_SHARE) * paint
+        detail += albedo - paint
+    return np.ascontiguousarray(base[inside]), np.ascontiguousarray(detail[inside])

@@ -1,0 +1,96 @@
+"""How bright a colour is to a curve, and how much of each pixel a picture with alpha covers."""
+
+from typing import Any
+
+import numpy as np
+
+from layerkit.colour import REC709, conversion
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.support.kernels import kernel, least, log2, most
+from layerkit.support.ramps import smoothstep
+from layerkit.tree import Image, LayerTree
+
+TYPICAL_ALBEDO = 0.4
+"""Radiance over this is about the light that falls on a surface."""
+BLACK = np.float32(1e-36)
+"""The least light that counts."""
+SAMPLES = 16_000
+"""About how many points stand for a picture."""
+
+_BRIGHTEST_SURFACE = 2**12  # Over the median, if no pixel is opaque.
+
+
+def matrix_to_709(tree: LayerTree) -> Any:
+    return conversion(tree.metadata.colour_space, REC709).astype(np.float32)
+
+
+def brightness(image: Image, to_709: Any, peak: float = 0.5) -> Plane:
+    """That part of the way from luminance to the strongest channel: a vivid colour needs more room than
+    grey."""
+    out = np.empty(image.shape[:2], np.float32)
+    over_rows(
+        out.shape, _brightness, np.require(image, np.float32, ["C", "W"]), to_709, np.float32(peak), out
+    )
+    return out
+
+
+def stops_of(plane: Plane, unit: Any = 1.0, low: float = -200.0, high: float = 200.0) -> Plane:
+    """log2 of `plane / unit`, held between two levels."""
+    out = np.empty(plane.shape, np.float32)
+    over_rows(
+        out.shape,
+        _stops,
+        np.ascontiguousarray(plane),
+        np.float32(unit),
+        np.float32(low),
+        np.float32(high),
+        out,
+    )
+    return out
+
+
+def grid(image: Any) -> Any:
+    """About SAMPLES of an image's pixels, evenly spread."""
+    step = max(1, round((image.shape[0] * image.shape[1] / SAMPLES) ** 0.5))
+    down, across = (min(step // 2, side - 1) for side in image.shape[:2])
+    return image[down::step, across::step]
+
+
+def typical_level(bright: Plane) -> np.float32:
+    """The median of the pixels that are not black, or 1."""
+    lit = (few := grid(bright))[few > BLACK]
+    return np.float32(np.median(lit) if lit.size else 1)
+
+
+def coverage(beauty: Image, tree: LayerTree) -> Plane | None:
+    """What the beauty is divided by to give straight colours; None if it is opaque.
+
+    That is alpha; but 1 where there is more light than any surface would give, as in a flame.
+    """
+    if (alpha := tree.alpha) is None or alpha.min() >= 1:
+        return None
+    bright = brightness(beauty, matrix_to_709(tree))
+    solid = grid(bright)[grid(alpha) > 0.9]
+    top = np.float32(solid.max() if solid.size else np.median(bright) * _BRIGHTEST_SURFACE)
+    cover = alpha.clip(0, 1)
+    with np.errstate(over="ignore"):
+        glow = smoothstep(bright / np.maximum(cover * top, BLACK), 1, 4)
+    return np.where(cover > 1e-4, cover + (1 - cover) * glow, np.float32(1))
+
+
+@kernel
+def _brightness(image: Image, to_709: Any, peak: Any, out: Plane, start: int, stop: int) -> None:
+    colours, levels = image[start:stop].reshape(-1), out[start:stop].reshape(-1)
+    a, b, c, d, e, f, g, h, k = to_709.reshape(-1)[:9]
+    for i in range(levels.size):
+        x, y, z = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
+        red, green, blue = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + k * z
+        luminance = np.float32(0.2126) * red + np.float32(0.7152) * green + np.float32(0.0722) * blue
+        levels[i] = most(luminance + peak * (most(most(red, green), blue) - luminance), np.float32(0))
+
+
+@kernel
+def _stops(plane: Plane, unit: Any, low: Any, high: Any, out: Plane, start: int, stop: int) -> None:
+    levels, stops, zero = plane[start:stop].reshape(-1), out[start:stop].reshape(-1), log2(unit)
+    for i in range(stops.size):
+        stops[i] = least(most(log2(most(levels[i], BLACK)) - zero, low), high)
