@@ -73,12 +73,10 @@ def _again(render: Path) -> Iterator[Row]:
     ours = fastest(lambda: layerkit.picture(tree, next(looks)), 40)
     reading = fastest(lambda: [array.view(np.int32).max() for array in arrays], 40)
     settings = leaf_settings(next(looks), layerkit.measure(tree))
-    weights = np.array(tree.metadata.luminance_weights, np.float32)
-
     scene = Scene(tree)
 
     def plain() -> object:
-        linear = references.auto(scene, settings, weights).clip(0, 1)
+        linear = references.auto(scene, settings).clip(0, 1)
         signal = np.where(linear <= 0.0031308, 12.92 * linear, 1.055 * linear ** (1 / 2.4) - 0.055)
         return (255 * signal + 0.5).astype(np.uint8)
 

@@ -22,7 +22,7 @@ UNDER_WHITE = 0.375
 """The part of the shoulder's stops that lies under white. The rest is light that would have clipped."""
 WHITE_OUT_STOPS = 2.5
 """Light this far over white has no colour left."""
-FADE, FADE_FROM = 0.15, 0.2
+FADE, FADE_FROM = 0.1, 0.2
 """The colour that white loses, and the level from which that begins. Light that is held down with all its
 colour looks like paint."""
 

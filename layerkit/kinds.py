@@ -57,6 +57,14 @@ def path_of(leaf: str) -> list[Kind]:
     return [kind_of(step.removeprefix("I_")) for step in leaf.split(".")]
 
 
+def is_overlay(leaf: str) -> bool:
+    """Whether a leaf lies over other light, as a reflection or a haze does."""
+    path = path_of(leaf)
+    return (
+        path[0].role in (Role.GLOSS, Role.UNSORTED) and not path[0].is_view and path[-1].role is not Role.LAMP
+    )
+
+
 def pair_label(pair: str) -> str:
     """A pair's name in the words of lighting."""
     return kind_of(pair).label

@@ -21,10 +21,10 @@ from layerkit.tree import Image
 
 SLOPES = (-0.85, 0.6)
 """The least and the most gain for a stop of the beauty. From -1 down, an edge would be shown reversed."""
-UNDER_VIEW, LEAST_HELD = 0.9, 0.42
-"""A surface beside a brighter view is shown at no more than this part of what the view's curve would make of
-it, so that a window's frame stays darker than its panes. One that is shown under the second is left alone, or
-the window would have a dark halo."""
+UNDER_VIEW_STOPS, LEAST_HELD = 0.4, 0.42
+"""A surface beside a brighter view has no more gain than the view's curve gives to light that is so much
+stronger, so a window's frame stays darker than its panes. It is not held below the second, a part of white,
+or the window would have a dark halo."""
 
 _MUTED = 1e-6  # The weight of a muted leaf, so that a pixel that has no other still has a gain.
 _F = np.float32
@@ -53,9 +53,7 @@ class LocalExposure:
         for name, outshone in layers.outshone.items():
             if name in transfers and any(transfers[name].colour):
                 numbers = np.array(transfers[name], np.float32)
-                over_rows(
-                    gain.shape, _hold_under, outshone, guide, _F(layers.median), layers.detail, numbers, gain
-                )
+                over_rows(gain.shape, _hold_under, outshone, layers.level, numbers, gain)
         self.fit = _fitted(stops_of(gain), guide, layers)
 
     def rows(self, start: int, stop: int, colour: Any) -> Image:
@@ -111,23 +109,13 @@ def _add_gain(
 
 
 @kernel
-def _hold_under(
-    outshone: Plane,
-    guide: Plane,
-    median: Any,
-    detail: Plane,
-    numbers: Any,
-    gain: Plane,
-    start: int,
-    stop: int,
-) -> None:
+def _hold_under(outshone: Plane, level: Plane, numbers: Any, gain: Plane, start: int, stop: int) -> None:
     curve = curve_of(numbers)
     for y in range(start, stop):
-        parts, levels, details, gains = outshone[y], guide[y], detail[y], gain[y]
+        parts, levels, gains = outshone[y], level[y], gain[y]
         for x in range(gains.size):
-            base = levels[x] + median - details[x]
-            limit = most(_F(UNDER_VIEW) * curve_gain(base, details[x], curve), _F(LEAST_HELD) * exp2(-base))
-            gains[x] -= parts[x] * most(gains[x] - limit, _F(0))
+            limit = curve_gain(levels[x] + _F(UNDER_VIEW_STOPS), _F(0), curve)
+            gains[x] -= parts[x] * most(gains[x] - most(limit, _F(LEAST_HELD) * exp2(-levels[x])), _F(0))
 
 
 @kernel

@@ -1,9 +1,12 @@
 """The compositor in plain NumPy."""
 
 import numpy as np
+from scipy import ndimage
 
 from layerkit import Look
 from layerkit.finishing import Finish
+from layerkit.local_exposure import LEAST_HELD, SLOPES, UNDER_VIEW_STOPS
+from layerkit.separation.base_layers import FIT_STOPS
 
 
 def sig(luminance, adaptation, low, high, contrast, gamma):
@@ -67,7 +70,40 @@ def finish(image, numbers, mixtures):
     return out
 
 
-def auto(scene, settings, weights):
-    """The whole default picture, from what has been measured."""
-    summed = compose(scene.tree, settings, weights, planes=scene.shared)
-    return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures)
+def local_exposure(bases, settings):
+    """The gain of each pixel, for leaves on their base layers."""
+
+    def gain(own, stops, detail):
+        held = (2.0**stops).clip(own.min, own.max)
+        shown = own.level * sig(held, own.adaptation, own.min, own.max, own.contrast, own.gamma)
+        return shown / held * 2 ** (own.clarity * detail)
+
+    def windows(plane):
+        """The mean by the taps 1 3 3 1, around every other pixel."""
+        for axis in (0, 1):
+            plane = ndimage.correlate1d(plane, np.array([1, 3, 3, 1]) / 8, axis, mode="nearest", origin=-1)
+        return plane[::2, ::2]
+
+    mixed = sum(
+        share * gain(settings[name], base.astype(float), detail)
+        for name, (base, detail, share) in bases.leaves.items()
+    )
+    for name, outshone in bases.outshone.items():
+        level = bases.level.astype(float)
+        limit = np.maximum(gain(settings[name], level + UNDER_VIEW_STOPS, 0), LEAST_HELD / 2**level)
+        mixed = mixed + outshone * (np.minimum(mixed, limit) - mixed)
+    guide = bases.guide[:: bases.step, :: bases.step].astype(float)
+    stops, count = np.log2(mixed + 1e-30), windows(bases.valid) + 1e-20
+    x, y, xx, xy = (windows(bases.valid * plane) / count for plane in (guide, stops, guide**2, guide * stops))
+    slope = ((xy - x * y) / (xx - x * x + FIT_STOPS**2)).clip(*SLOPES)
+    places = (np.indices(bases.guide.shape) / bases.step - 0.5) / 2
+    slope, offset = (
+        ndimage.map_coordinates(p, places, order=1, mode="nearest") for p in (slope, y - slope * x)
+    )
+    return 2 ** (slope * bases.guide + offset)
+
+
+def auto(scene, settings):
+    """The whole default picture, from the base layers and the boxes."""
+    summed = scene.beauty * local_exposure(scene.bases, settings)[..., None]
+    return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures(True))

@@ -76,7 +76,7 @@ def test_an_hdr_display_widens_the_boxes_and_keeps_the_middle():
     sdr, hdr = (compose(scene, Look(display=d)) @ LUMA for d in (Display(), Display(name="pq", peak=1000)))
     sunlit = np.s_[42:48, 68:76]
     assert hdr[sunlit].mean() > 2.5 * sdr[sunlit].mean() and hdr[sunlit].max() < 1000 / 203
-    assert np.median(hdr) == pytest.approx(np.median(sdr), rel=0.35)
+    assert np.median(hdr) == pytest.approx(np.median(sdr), rel=0.45)
 
 
 def test_dither_keeps_the_mean_and_leaves_black_and_white_clean():

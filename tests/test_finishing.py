@@ -63,14 +63,18 @@ def test_a_lamps_edge_is_that_of_a_picture_of_four_times_the_size():
 
 def test_noise_in_the_passes_does_not_reach_a_clean_beauty():
     passes, rng = room(120, 192, sun=30), np.random.default_rng(0)
-    moved = passes["d"] * rng.uniform(0, 0.1, (120, 192, 1))
     pairs = {name: Pair(passes[f"K_{name}"], passes[f"I_{name}"]) for name in ("d", "s", "t", "e", "sky")}
-    noisy = pairs | {
-        name: Pair(passes[f"K_{name}"], (passes[name] + sign * moved) / np.maximum(passes[f"K_{name}"], 1e-9))
-        for name, sign in (("d", -1), ("s", 1))
-    }
-    change = layerkit.picture(LayerTree(noisy)).astype(int) - layerkit.picture(LayerTree(pairs))
-    assert np.percentile(np.abs(np.diff(change, axis=1)), 99) <= 1
+
+    def shown(part):
+        """With that part of the diffuse light in the reflection's pass."""
+        lights = {"d": passes["d"] * (1 - part), "s": passes["s"] + passes["d"] * part}
+        moved = {
+            n: Pair(passes[f"K_{n}"], own / np.maximum(passes[f"K_{n}"], 1e-9)) for n, own in lights.items()
+        }
+        return layerkit.picture(LayerTree(pairs | moved)).astype(int)
+
+    change = shown(rng.uniform(0, 0.1, (120, 192, 1))) - shown(0.05)
+    assert np.percentile(np.abs(np.diff(change, axis=1)), 99) <= 2
 
 
 def test_a_soft_outline_over_nothing_has_the_colour_of_its_surface():

@@ -49,11 +49,11 @@ def test_a_shadow_lightens_when_it_is_looked_at_and_darkens_under_a_gaze_at_the_
     assert at_shadow > 1.5 * plain and at_light < plain / 1.5
 
 
-def test_leaves_on_the_shared_light_adapt_together():
+def test_leaves_on_their_base_layers_adapt_together():
     looks = [gazed_look(TREE, x=x, y=40, diameter=16) for x in (64, 192)]
     at_shadow, at_light = (layerkit.compose(TREE, look)[:96, :100].mean() for look in looks)
     assert at_shadow > 1.5 * at_light
-    assert all(look.leaves["I_d"] == look.leaves["I_t"] for look in looks)
+    assert looks[0].leaves["I_t"].adaptation < looks[1].leaves["I_t"].adaptation  # The gaze is never on it.
 
 
 def test_the_curve_does_not_jump_as_attention_begins():

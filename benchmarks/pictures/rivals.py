@@ -9,6 +9,8 @@ import numpy as np
 import PyOpenColorIO as ocio
 from PIL import Image
 
+import layerkit
+
 LUMINANCE = (0.2126, 0.7152, 0.0722)
 BRACKET_STOPS = (-2.5, 0.0, 1.5)
 
@@ -36,12 +38,22 @@ def exposed(beauty: np.ndarray) -> np.ndarray:
     return (beauty.clip(0) * (0.18 / 2**middle)).astype(np.float32)
 
 
-def agx(beauty: np.ndarray, stops: float = 0.0) -> np.ndarray:
-    path = required_config()
+def as_lit(beauty: np.ndarray) -> np.ndarray:
+    """AgX at exposure 0: what the artist was looking at."""
     view = ocio.DisplayViewTransform("Linear Rec.709", "sRGB", "AgX")
-    pixels = np.ascontiguousarray(exposed(beauty) * np.float32(2**stops))
-    ocio.Config.CreateFromFile(str(path)).getProcessor(view).getDefaultCPUProcessor().applyRGB(pixels)
+    pixels = np.ascontiguousarray(beauty.clip(0), np.float32)
+    config = ocio.Config.CreateFromFile(str(required_config()))
+    config.getProcessor(view).getDefaultCPUProcessor().applyRGB(pixels)
     return _codes(pixels)
+
+
+def agx(beauty: np.ndarray, stops: float = 0.0) -> np.ndarray:
+    return as_lit(exposed(beauty) * np.float32(2**stops))
+
+
+def beauty_alone(beauty: np.ndarray) -> np.ndarray:
+    """layerkit without the passes."""
+    return layerkit.picture(layerkit.estimate_layers(beauty))
 
 
 def fusion(beauty: np.ndarray) -> np.ndarray:
@@ -66,4 +78,10 @@ def _codes(signal: np.ndarray) -> np.ndarray:
     return np.rint(255 * signal.clip(0, 1)).astype(np.uint8)
 
 
-RIVALS = {"agx": agx, "fusion": fusion, "mantiuk08": mantiuk08}
+RIVALS = {
+    "as-lit": as_lit,
+    "beauty-alone": beauty_alone,
+    "agx": agx,
+    "fusion": fusion,
+    "mantiuk08": mantiuk08,
+}

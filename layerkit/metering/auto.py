@@ -21,33 +21,38 @@ from layerkit.support.ramps import smoothstep
 
 class Aim(NamedTuple):
     highlights: float
-    """Where the curve puts the leaf's highlights, as a part of white."""
+    broad: float
+    """The most that the curve makes of the leaf's highlights, and of its broad bright part, as parts of
+    white."""
     slope: float
     """Under the shoulder. Over 1 it makes up for the flatness there."""
 
 
-SURFACE = Aim(0.78, 1.17)
+SURFACE = Aim(0.78, 0.72, 1.22)
 """White paint is then in the finish's shoulder: luminous, and short of clipping."""
-GLOSS = Aim(1.15, 1.2)
+GLOSS = Aim(0.85, 0.75, 1.2)
 """Steeper, as through a polariser: the veil over a colour falls, and its highlight rises."""
-VIEW = Aim(1.2, 1.1)
-LAMP_HIGHLIGHTS = 1.9
+MIRRORED_LAMP = (2.0, 5.0)
+"""The stops over which a reflection's highlights go from a sheen to a window in a mirror, which is white."""
+VIEW = Aim(1.3, 1.1, 1.1)
+LAMP = Aim(2.4, 2.4, 1.1)
 """A white lamp or a plain backdrop burns out, and a coloured lamp keeps a tint."""
-FLAT = Aim(1.05, 1.2)
+FLAT = Aim(1.1, 0.72, 1.25)
 """An image without layers has its views and lamps on the one curve."""
 HIGHEST_CEILING = 2.4
 """Over the aim. Even light gets a shoulder too, for what a shot may bring later."""
-VIEW_LEVEL, DROP, VIEW_FLOOR = 0.9, 0.7, 0.3
+VIEW_LEVEL, DROP, VIEW_FLOOR = 0.9, 0.65, 0.3
 """A view that is brighter than the first is exposed down by that part of its excess, and stays above the
 last. It then shows its colour, and is still the brightest broad thing."""
 PLAIN = (0.15, 0.8)
 """Stops of range, or twice the colourfulness, over which a backdrop that may burn out becomes a view."""
-BACKDROP_AREA = (0.1, 0.25)
-"""The part of the picture over which what glows is no longer a lamp, but a painted view."""
-SHADOW_RANGE, MOST_LIFT = 3.0, 1.0
+VIEW_AREA, BACKDROP_AREA = (0.003, 0.02), (0.1, 0.25)
+"""The part of the picture over which a patch of sky is no longer a lamp but a view, and over which something
+that glows is a painted one."""
+SHADOW_RANGE, MOST_LIFT = 3.0, 1.3
 """Shadows that lie more stops than the first under the middle light get half the excess back, up to the
 second. More would show their noise, and look like haze."""
-BOX_BOTTOM, BOX_TOP = (-7.0, -4.0), 1.5
+BOX_BOTTOM, BOX_TOP = (-6.5, -5.0), 1.5
 """The range of a box's left edge, and the least for its right. Outside its box a curve is linear, so black
 stays black, and the sun and glints burn out."""
 CLARITY = 0.4
@@ -57,7 +62,7 @@ FLATTEST = 0.45
 
 _GREY = math.log2(0.18)
 _WHITE_PAINT = ALBEDO_SHARE * math.log2(0.85 / TYPICAL_ALBEDO)
-_LEAST_LIFT = 0.1  # Stops. It is as good as none, and it keeps the curve's centre inside the box.
+_LEAST_LIFT = 0.25  # Stops. It gives back what the slope takes, and keeps the curve's centre inside the box.
 _SDR_CONTRAST = 100
 
 
@@ -90,53 +95,64 @@ def auto_boxes(numbers: Numbers, names: Iterable[str], look: Look, estimated: bo
     """A leaf without a reading is taken to lie at the key. `estimated` is that of the tree."""
     key = key_of(numbers)
     exposure, target = exposure_stops(key, look), target_of(look.display)
-    unread = LeafReading(key.level, key.level, key.highlights, -math.inf, 0)
+    unread = LeafReading(key.level, key.level, key.level, key.highlights, -math.inf, 0)
     boxes = {}
     for name in names:
         own = LeafReading(*(numbers.get(name) or unread))
         own = own._replace(
-            **{band: getattr(own, band) + exposure for band in ("level", "shadows", "highlights")}
+            **{band: getattr(own, band) + exposure for band in ("level", "shadows", "broad", "highlights")}
         )
         path = path_of(name)
         flat = estimated or name == "I_image"
         unit = -math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.MATTE else 0.0
-        boxes[name] = _box(*_fit(own, path, flat, target), look.strength, unit, exposure)
+        plain = min(math.log2(target.headroom) - own.broad, 0) if flat else 0
+        boxes[name] = _box(*_fit(own, path, flat, target), look.strength, plain, unit, exposure)
     return boxes
 
 
 def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tuple[_Curve, float, float]:
     """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
-    highlights, lift, view = own.highlights, _LEAST_LIFT, 0.0
-    varied = float(smoothstep(own.highlights - own.shadows + 2 * own.colourfulness, *PLAIN))
+    paint, lift, view = 0.0, _LEAST_LIFT, 0.0
     if flat or path[0].role is Role.MATTE:
-        aim, highlights = (FLAT, highlights) if flat else (SURFACE, highlights + _WHITE_PAINT)
+        aim, paint = (FLAT, 0) if flat else (SURFACE, _WHITE_PAINT)
         room = SHADOW_RANGE + math.log2(target.contrast / target.headroom / _SDR_CONTRAST)
         lift = min(max((own.level - own.shadows - room) / 2, lift), MOST_LIFT)
-    elif path[-1].role is Role.LAMP or path[0].is_view:
-        is_lamp = path[-1].role is Role.LAMP
-        view = varied * (float(smoothstep(2**own.area, *BACKDROP_AREA)) if is_lamp else 1)
-        aim = VIEW._replace(highlights=LAMP_HIGHLIGHTS + view * (VIEW.highlights - LAMP_HIGHLIGHTS))
+    elif (glows := path[-1].role is Role.LAMP) or path[0].is_view:
+        colour = own.colourfulness if path[-1].role in (Role.SKY, Role.GLOSS) else 0  # A lamp may have any.
+        view = float(smoothstep(own.highlights - own.shadows + 2 * colour, *PLAIN))
+        view *= float(smoothstep(2**own.area, *(BACKDROP_AREA if glows else VIEW_AREA)))
+        aim = Aim(*(lamp + view * (seen - lamp) for lamp, seen in zip(LAMP, VIEW, strict=True)))
     else:
-        aim = GLOSS
+        glare = float(smoothstep(own.highlights, *MIRRORED_LAMP))
+        aim = GLOSS._replace(highlights=GLOSS.highlights + glare * (VIEW.highlights - GLOSS.highlights))
     over = own.level - math.log2(VIEW_LEVEL * target.headroom)
-    drop, wanted = DROP * view * math.log2(1 + 4 ** min(over, 200)) / 2, aim.highlights * target.headroom
+    drop = DROP * view * math.log2(1 + 4 ** min(over, 200)) / 2
     curve = _Curve(aim.slope, drop)
-    ceiling = 1 / max(1 / wanted - 1 / curve.rise(highlights), 1 / (HIGHEST_CEILING * wanted))
+    ceiling = 1 / max(
+        1 / (aim.highlights * target.headroom) - 1 / curve.rise(own.highlights + paint),
+        1 / (aim.broad * target.headroom) - 1 / curve.rise(own.broad + paint),
+        1 / (HIGHEST_CEILING * aim.highlights * target.headroom),
+    )
     # What is dim in a leaf that is exposed down, such as a glass in the room, stays where it was.
     low = min(max(own.shadows, BOX_BOTTOM[0]), BOX_BOTTOM[1])
     low += (math.log2(VIEW_FLOOR * target.headroom) - low) * (1 - 2**-drop)
     toe = _Curve(curve.slope, 0).rise(low) * 2**lift - curve.rise(low)
     curve = curve._replace(toe=toe, ceiling=ceiling)
-    return curve, low, max(highlights, curve.drop + math.log2(target.headroom) + BOX_TOP)
+    return curve, low, max(own.highlights + paint, curve.drop + math.log2(target.headroom) + BOX_TOP)
 
 
-def _box(curve: _Curve, low: float, high: float, strength: float, unit: float, exposure: float) -> LeafLook:
+def _box(
+    curve: _Curve, low: float, high: float, strength: float, plain: float, unit: float, exposure: float
+) -> LeafLook:
     """The strength moves the box from a plain exposure to the curve, and then squeezes it toward grey.
 
-    `unit` is the stops from radiance to the light that the leaf's curve is given.
+    `plain` is the stops that a plain exposure gives up so as not to burn out, and `unit` those from radiance
+    to the light that the leaf's curve is given.
     """
     effect, flat = min(1.0, 2 * strength), 1 - (1 - FLATTEST) * max(0.0, 2 * strength - 1)
-    bottom, top = (_GREY + flat * (end + effect * (curve(end) - end) - _GREY) for end in (low, high))
+    bottom, top = (
+        _GREY + flat * (effect * curve(end) + (1 - effect) * (end + plain) - _GREY) for end in (low, high)
+    )
     gamma = flat * (1 + effect * (curve.gamma - 1))
     adaptation, least, most = (
         2 ** min(max(stops + unit - exposure, -119), 119) for stops in (curve.centre, low, high)

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.filters.planes import Plane
-from layerkit.kinds import Role, kind_of
-from layerkit.separation.base_layers import ALBEDO_SHARE, LeafLight, leaf_light
-from layerkit.separation.brightness import TYPICAL_ALBEDO, grid, stops_of
+from layerkit.kinds import Role, is_overlay, kind_of
+from layerkit.separation.base_layers import ALBEDO_SHARE, FIREFLY_STOPS, LeafLight, leaf_light, with_underlay
+from layerkit.separation.brightness import BLACK, TYPICAL_ALBEDO, grid, stops_of
 from layerkit.separation.sketch import sketch_of, working_step
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import LayerTree, Leaf
@@ -26,14 +26,18 @@ that has light, and a `KeyReading`."""
 KEY = "key light"
 """The name of the `KeyReading`, which no leaf can have."""
 
-SHADOWS, MIDDLE, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.95, 0.995)
+SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.76, 0.92), (0.95, 0.995)
 """Parts of a leaf, from dark to bright. The mean over a band never jumps, as one percentile can."""
-INCIDENT_REACH, REFLECTED_REACH = 3.5, 5.2
+AVERAGE = (0.15, 0.85)
+"""What a reflected reading takes in place of the middle, so that a bright sky does not silhouette the
+rest."""
+INCIDENT_REACH, REFLECTED_REACH = 3.5, 5.6
 """The key is never more stops than this under the highlights: a spotlit subject is not exposed for the dark
 around it. A reflected reading's highlights are windows and lamps, which may burn."""
 ENOUGH_SURFACE = (0.002, 0.02)
 """The part of the picture over which its diffuse surfaces take over from a reflected reading."""
 
+_TRACE = 0.01  # A view or a lamp that gives less of a pixel than this is only rounding.
 _MOST_STOPS = 250
 _RENDERERS = re.compile(r"cycles\..*|arnold/.*|vrayInfo/.*|rs/.*|render_?time.*|worldToCamera", re.IGNORECASE)
 
@@ -50,6 +54,7 @@ class KeyReading(NamedTuple):
 class LeafReading(NamedTuple):
     level: float
     shadows: float
+    broad: float
     highlights: float
     area: float
     """log2 of the part of the picture that it covers."""
@@ -65,23 +70,27 @@ def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
     cover = None if coverage is None else coverage[::step, ::step][places]
     numbers: Numbers = {}
     surface = None
-    radiance, lamps = np.zeros((2, places[0].size, places[1].size), np.float32)
-    for name, k, light in sketch.leaves:
-        leaf = Leaf(name, k[places], light[places])
-        own = leaf_light(leaf, tree, cover)
-        stops, weight = _pooled(own.light, own.weight)
-        radiance += own.radiance
-        lamps += own.radiance * (kind_of(leaf.kind).role is Role.LAMP)
+    leaves = [Leaf(name, k[places], light[places]) for name, k, light in sketch.leaves]
+    lights = [leaf_light(leaf, tree, cover) for leaf in leaves]
+    radiance: Any = sum(own.radiance for own in lights)
+    unlit = np.ones_like(radiance)
+    for leaf, own in zip(leaves, lights, strict=True):
+        name, role, share = leaf.name, kind_of(leaf.kind).role, own.radiance / np.maximum(radiance, BLACK)
+        if role is Role.LAMP:
+            unlit -= 0.999 * share
+        if role is not Role.MATTE and not is_overlay(name):
+            own = own._replace(weight=own.weight * np.minimum(share / _TRACE, 1) ** 2)
+        stops, weight = _pooled(with_underlay(name, own, radiance).light, own.weight)
         if not weight.any():
             continue
-        if kind_of(leaf.kind).role is Role.MATTE:
+        if role is Role.MATTE:
             stops += math.log2(TYPICAL_ALBEDO)
         if own.albedo is not None and name == "I_d":
-            surface = stops, weight
+            surface = stops, _blocks(own.weight * own.is_lit)
         elif own.albedo is not None and "." in name:  # It is seen in another surface, which dims it.
             stops += ALBEDO_SHARE * _blocks(own.albedo * own.weight) / np.maximum(weight, 1e-30)
         ranked, colour = _Ranked(stops, weight), _mean_colour(leaf, own)
-        levels = (ranked.mean(band) for band in (MIDDLE, SHADOWS, HIGHLIGHTS))
+        levels = (ranked.mean(band) for band in (MIDDLE, SHADOWS, BROAD, HIGHLIGHTS))
         numbers[name] = [
             *levels,
             math.log2(weight.mean() + 1e-9),
@@ -89,12 +98,11 @@ def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
         ]
     if not numbers:
         return numbers
-    unlit = 1 - 0.999 * lamps / np.maximum(radiance, np.float32(1e-36))
     seen = _pooled(radiance, (radiance > 0) * unlit * (1 if cover is None else cover))
-    key, incident = _key(*seen, REFLECTED_REACH), 0.0
-    if surface:
+    key, incident = _key(*seen, AVERAGE, REFLECTED_REACH), 0.0
+    if surface and surface[1].any():
         incident = float(smoothstep(surface[1].mean() / seen[1].mean(), *ENOUGH_SURFACE))
-        key += incident * (_key(*surface, INCIDENT_REACH) - key)
+        key += incident * (_key(*surface, MIDDLE, INCIDENT_REACH) - key)
     numbers[KEY] = [*key.tolist(), incident, float(_is_render(tree))]
     return {name: list(map(float, values)) for name, values in numbers.items()}
 
@@ -126,10 +134,10 @@ def _is_render(tree: LayerTree) -> bool:
     return not flat or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
 
 
-def _key(stops: Plane, weight: Plane, reach: float) -> Any:
+def _key(stops: Plane, weight: Plane, band: tuple[float, float], reach: float) -> Any:
     ranked = _Ranked(stops, weight)
     highlights = ranked.mean(HIGHLIGHTS)
-    return np.array([np.logaddexp2(2 * ranked.mean(MIDDLE), 2 * (highlights - reach)) / 2, highlights])
+    return np.array([np.logaddexp2(2 * ranked.mean(band), 2 * (highlights - reach)) / 2, highlights])
 
 
 def _places(tree: LayerTree) -> tuple[Any, Any]:
@@ -143,14 +151,24 @@ def _places(tree: LayerTree) -> tuple[Any, Any]:
     return down[:, None], across
 
 
+def _corners(plane: Any) -> list[Any]:
+    return [plane[::2, ::2], plane[::2, 1::2], plane[1::2, ::2], plane[1::2, 1::2]]
+
+
 def _blocks(plane: Any) -> Any:
-    return (plane[::2, ::2] + plane[::2, 1::2] + plane[1::2, ::2] + plane[1::2, 1::2]) / 4
+    return sum(_corners(plane)) / 4
 
 
 def _pooled(light: Any, weight: Any) -> tuple[Plane, Plane]:
-    """The stops of each block's mean, which has half a render's noise; and its weight."""
+    """The stops of each block's mean, which has half a render's noise and no firefly; and its weight."""
+    a, b, c, d = _corners(light * (weight > 0))
+    second = np.maximum(
+        np.minimum(np.maximum(a, b), np.maximum(c, d)), np.maximum(np.minimum(a, b), np.minimum(c, d))
+    )
+    limit = np.where(second > 0, second * np.float32(2**FIREFLY_STOPS), np.inf).repeat(2, 0).repeat(2, 1)
     total = _blocks(weight).astype(np.float32)
-    return stops_of((_blocks(light * weight) / np.maximum(total, 1e-30)).astype(np.float32)), total
+    mean = _blocks(np.minimum(light, limit) * weight) / np.maximum(total, 1e-30)
+    return stops_of(mean.astype(np.float32)), total
 
 
 def _mean_colour(leaf: Leaf, own: LeafLight) -> Any:

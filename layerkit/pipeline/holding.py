@@ -16,8 +16,8 @@ SETTLED_STOPS = 0.5
 """Light that falls by more than this over those frames is a fade, which must not be undone."""
 RATE, MOST_RATE = 0.08, 0.15
 """The part of the remaining way that adaptation goes in a frame, and the most in stops."""
-LONGEST_FADE_IN = 120
-"""Frames. A shot that opens by fading in is metered where the fade ends."""
+LONGEST_CHANGE = 120
+"""Frames. The most that an opening fade or an adaptation may last, after which the exposure holds."""
 GROWTH_STOPS = 2.0
 """A leaf that has come to cover four times as much is metered again: a sliver of sky says little of it."""
 
@@ -35,7 +35,8 @@ class Hold:
         self._numbers: list[Numbers] = []
         self._lit: list[Measurement] = []
         """The last frames since the cut that were not black."""
-        self._moving: set[str] = set()
+        self._moving: dict[str, int] = {}
+        """The readings that are adapting, and the place at which each stops at the latest."""
         self._fades_until = 0
 
     def numbers(self, place: int) -> Numbers:
@@ -50,7 +51,7 @@ class Hold:
         ahead, before = self._from(place), self._lit[-2:]
         if not before or is_cut([*before, *ahead], len(before)):
             start = self._after_fade_in(place, own)
-            held, self._lit, self._moving, self._fades_until = _median(self._from(start)), [own], set(), start
+            held, self._lit, self._moving, self._fades_until = _median(self._from(start)), [own], {}, start
             return held
         goes_black = any(frame and KEY not in frame.numbers for frame in self._window(place))
         around, wanted = [*self._lit, *ahead], _median(ahead)
@@ -60,14 +61,16 @@ class Hold:
             for name in wanted:
                 grown = name != KEY and wanted[name][_AREA] > held[name][_AREA] + GROWTH_STOPS
                 if grown or _has_left(held[name][0], around, name):
-                    self._moving |= wanted.keys() if name == KEY else {name}
-        for name in self._moving & wanted.keys():
+                    self._moving |= dict.fromkeys(wanted if name == KEY else [name], place + LONGEST_CHANGE)
+        most = (
+            MOST_RATE if KEY in self._moving else MOST_RATE / 2
+        )  # One leaf that moves alone is noticed more.
+        for name in self._moving.keys() & wanted.keys():
             gap = np.subtract(wanted[name], held[name])
             furthest = max(np.abs(gap).max(), _NEAR_STOPS)
-            held[name] = (held[name] + gap * min(RATE, MOST_RATE / furthest)).tolist()
-            self._moving -= (
-                {name} if furthest <= (_NEAR_STOPS if name == KEY else 10 * _NEAR_STOPS) else set()
-            )
+            held[name] = (held[name] + gap * min(RATE, most / furthest)).tolist()
+            if furthest == _NEAR_STOPS or place >= self._moving[name]:
+                del self._moving[name]
         return held
 
     def _window(self, place: int) -> list[Measurement | None]:
@@ -79,7 +82,8 @@ class Hold:
         return lit[: next((i for i in range(1, len(lit)) if is_cut(lit, i)), len(lit))]
 
     def _after_fade_in(self, place: int, first: Measurement) -> int:
-        level, last = first.numbers[KEY][0], min(place + LONGEST_FADE_IN, self._count - 1)
+        """A shot that opens by fading in is metered where the fade ends."""
+        level, last = first.numbers[KEY][0], min(place + LONGEST_CHANGE, self._count - 1)
         for end in range(place, last):
             following = self._measurement(end + 1)
             if not (following and KEY in following.numbers and is_same_view(first, following)):

@@ -10,10 +10,10 @@ import numpy as np
 
 from layerkit.filters.bilateral_grid import local_mean
 from layerkit.filters.gaussian import double, gaussian, halve
-from layerkit.filters.guided import LocalFit
+from layerkit.filters.guided import LocalFit, enlarged
 from layerkit.filters.mending import spikes
 from layerkit.filters.planes import Plane, extent
-from layerkit.kinds import Role, kind_of, path_of
+from layerkit.kinds import Role, is_overlay, kind_of, path_of
 from layerkit.separation.brightness import (
     BLACK,
     TYPICAL_ALBEDO,
@@ -23,6 +23,7 @@ from layerkit.separation.brightness import (
     typical_level,
 )
 from layerkit.separation.sketch import sketch_of, working_step
+from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree, Leaf
 
 ALBEDO_SHARE = 0.75
@@ -30,22 +31,30 @@ ALBEDO_SHARE = 0.75
 white paint has not: with none, sun on a dark wall would be held as low as on a white one, and look grey."""
 BLACKEST_ALBEDO = 0.02
 """That of the blackest real paint. Anything darker is shown as if it had this much room."""
+UNDERLAY = 0.4
+"""The part of the light under a reflection that its curve sees too. With none, the sheen of strong sun would
+escape compression, and wash out the surface."""
 DETAIL_STOPS = 0.7
 """Variations of about this much escape the curve. Stronger ones are edges of the light."""
 DETAIL_SIZE = 1 / 24
 """Of the picture's side. Broader variations are light, however gentle they are."""
+OSCILLATING = (0.35, 0.65)
+"""The part of its slopes that an albedo loses to a blur, as it goes from outlines to texture."""
 BACKLIGHT_SIZE, BACKLIGHT_REACH = 1 / 30, 0.6
 """How far from a view the surfaces are held under it: that part of the picture's side, or this much of the
 part that the view covers. Beside a whole sky, a narrow band would show as a halo."""
+BACKLIGHT_STOPS = 1.2
+"""What varies by less than this there keeps its contrast, so that a window's frame keeps its form."""
 FIREFLY_STOPS = 1.5
 """A pixel this far above all its neighbours is a firefly or a glint, and has no say in their gain."""
 FIT_STOPS = 0.1
 """What varies by less than this over a few pixels is no edge of the light."""
-WRAP_MARGIN = 12
+WRAP_MARGIN = 32
 """Columns that a panorama's planes borrow from its other side, for the filters that reach a few pixels."""
 
 _GUIDE_STOPS = (-16.0, 32.0)  # Around the median. Squares of more would lose their precision.
 _LEAST_VIEW, _BESIDE = 1e-4, 0.25  # Parts of the picture, and of the pixels around one that is beside a view.
+_GLOWING = 1.05
 _NO_SURFACE = 0.002  # An albedo under this is the fringe of a surface, and says little of its light.
 _F = np.float32
 
@@ -62,6 +71,8 @@ class LeafLight(NamedTuple):
     """How much of each pixel has this light, whatever the colour of its paint."""
     albedo: Plane | None
     """In stops from the typical; None unless the leaf is a diffuse surface whose albedo was rendered."""
+    is_lit: Any = True
+    """False where the albedo is over 1: a denoiser's guide has the radiance of lamps and sky there."""
 
 
 class BaseLayer(NamedTuple):
@@ -76,11 +87,10 @@ class BaseLayers(NamedTuple):
     leaves: dict[str, BaseLayer]
     outshone: dict[str, Plane]
     """For each leaf that is a view: from 0 to 1, whether a pixel lies beside it and is darker."""
-    detail: Plane
-    """That of all the leaves, by their shares."""
+    level: Plane | None
+    """The beauty's base layer, if there is a view: what that view's curve would be given."""
     guide: Plane
-    """The beauty's brightness at full size, from `median`."""
-    median: float
+    """The beauty's brightness at full size, from its median."""
     valid: Plane
     """At the working size: 0 where a pixel is black or a firefly, and else 1."""
     fireflies: tuple[Any, Any]
@@ -119,8 +129,17 @@ def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None) -> LeafLight
     if tree.metadata.estimated:
         return LeafLight(radiance, radiance / _F(TYPICAL_ALBEDO), cover * (radiance > BLACK), None)
     weight = np.minimum(reflectance * _F(1 / _NO_SURFACE), cover) * (radiance > BLACK)
-    albedo = stops_of((reflectance / cover).clip(BLACKEST_ALBEDO, 1), TYPICAL_ALBEDO)
-    return LeafLight(radiance, brightness(leaf.illumination, to_709, peak=1), weight, albedo)
+    albedo = reflectance / cover
+    light = brightness(leaf.illumination, to_709, peak=1) * np.maximum(albedo, 1)
+    stops = stops_of(albedo.clip(BLACKEST_ALBEDO, 1), TYPICAL_ALBEDO)
+    return LeafLight(radiance, light, weight, stops, albedo < _GLOWING)
+
+
+def with_underlay(name: str, own: LeafLight, beauty: Plane) -> LeafLight:
+    """A reflection's light with some of what lies under it. `beauty` is the brightness of all the leaves."""
+    if own.albedo is not None or not is_overlay(name):
+        return own
+    return own._replace(light=own.light + _F(UNDERLAY) * np.maximum(beauty - own.radiance, 0))
 
 
 def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseLayers:
@@ -139,23 +158,32 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     for name, k, light in sketch.leaves:
         leaf = Leaf(name, k[thin], light[thin]) if sketch is tree else Leaf(name, k, light)
         own = leaf_light(leaf, tree, None if coverage is None else coverage[thin])
+        own = with_underlay(name, own, straight[thin])
         chosen = _estimated_base(leaf, tree) if tree.metadata.estimator and name == "I_d" else None
-        base, detail = _split(own, valid, max(DETAIL_SIZE * side, 4), wraps, chosen)
+        base, detail = _split(own, valid, side, wraps, chosen)
         layers[name] = BaseLayer(base, detail, own.radiance)
         total += own.radiance
-    outshone, detail = {}, np.zeros_like(total)
+    outshone = {}
     for name, layer in layers.items():
         np.divide(layer.share, total, out=layer.share)
-        detail += layer.share * layer.detail
         if path_of(name)[0].is_view and (area := float(layer.share.mean())) > _LEAST_VIEW:
             reach = side * max(BACKLIGHT_SIZE, BACKLIGHT_REACH * area)
             outshone[name] = _outshone(layer.share, guide[thin], valid, reach, wraps)
+    level = None
+    if outshone:
+        stops, weight = padded(np.ascontiguousarray(guide[thin]), wraps), padded(valid, wraps)
+        level = _smoothed(stops, weight, max(DETAIL_SIZE * side, 4), wraps, BACKLIGHT_STOPS)[0]
+        level = _unpadded(level, wraps) + np.log2(median)
     places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
-    return BaseLayers(layers, outshone, detail, guide, math.log2(median), valid, places, step, wraps)
+    return BaseLayers(layers, outshone, level, guide, valid, places, step, wraps)
 
 
 def padded(plane: Any, wraps: bool) -> Any:
     return np.pad(plane, ((0, 0), (WRAP_MARGIN, WRAP_MARGIN)), "wrap") if wraps else plane
+
+
+def _unpadded(plane: Plane, wraps: bool) -> Plane:
+    return plane[:, WRAP_MARGIN:-WRAP_MARGIN].copy() if wraps else plane
 
 
 def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: bool) -> Plane:
@@ -167,7 +195,7 @@ def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: boo
         for plane in (view, view * np.pad(stops, ((0, 0), (margin, margin)), "wrap"))
     )
     darker = (level / np.maximum(near, _F(1e-6)) - stops + 1).clip(0, 1)
-    return np.minimum(np.sqrt(near * _F(1 / _BESIDE)), 1) * darker * (1 - share * share)
+    return np.minimum(np.sqrt(near * _F(1 / _BESIDE)), 1) * darker * (1 - np.square(np.square(share * share)))
 
 
 def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
@@ -177,32 +205,54 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
     return stops_of(brightness(leaf.illumination, matrix_to_709(tree)), TYPICAL_ALBEDO / TYPICAL_REFLECTANCE)
 
 
-def _split(own: LeafLight, valid: Plane, size: float, wraps: bool, base: Plane | None) -> tuple[Plane, Plane]:
-    """A leaf's base, unless that is given, and its detail.
-
-    The light is filtered at half its size, which leaves a render's noise out of both. A bilateral filter
-    sharpens soft edges, which would show as outlines; fitted to the light again, the base is nowhere steeper.
-    """
-    zero, inside = typical_level(own.light), np.s_[:, WRAP_MARGIN:-WRAP_MARGIN] if wraps else np.s_[:]
-    stops, weight = stops_of(own.light, zero, *_GUIDE_STOPS), own.weight * valid
-    stops, weight = padded(stops, wraps), padded(weight, wraps)
-    count = halve(weight)
-    light: Any = halve(weight * stops) / np.maximum(count, _F(1e-20))
+def _split(own: LeafLight, valid: Plane, side: float, wraps: bool, base: Plane | None) -> tuple[Plane, Plane]:
+    """A leaf's base, unless that is given, and its detail. `side` is the picture's, in these pixels."""
+    zero, size = typical_level(own.light), max(DETAIL_SIZE * side, 4)
+    stops = padded(stops_of(own.light, zero, *_GUIDE_STOPS), wraps)
+    weight = padded(own.weight * valid, wraps)
     if base is None:
-        smooth = local_mean(light, count, size / 2, DETAIL_STOPS, wraps * WRAP_MARGIN // 2)
-        fit = LocalFit.weighted(smooth, light, count, FIT_STOPS)
-        base, detail = (
-            fit.at(stops) + np.log2(zero),
-            double((light - fit.at(light)) * (count > 0), stops.shape),
-        )
+        base, detail = _smoothed(stops, weight, size, wraps)
+        base += np.log2(zero)
     else:
         base = padded(base, wraps)
         detail = double(halve((stops + np.log2(zero) - base).clip(-2, 2) * (weight > 0)), stops.shape)
-    if (
-        own.albedo is not None
-    ):  # This filter reaches a few pixels, so one wall's paint cannot change the next.
-        albedo = padded(own.albedo, wraps)
-        paint = LocalFit.of(albedo, albedo, DETAIL_STOPS).at(albedo)
-        base += _F(ALBEDO_SHARE) * paint
-        detail += albedo - paint
-    return np.ascontiguousarray(base[inside]), np.ascontiguousarray(detail[inside])
+    if own.albedo is not None:
+        albedo, weight = padded(own.albedo, wraps), padded(own.weight, wraps)
+        texture = (albedo - _smoothed(albedo, weight, size / 2, wraps)[0]) * _oscillation(albedo)
+        base += _F(ALBEDO_SHARE) * (albedo - texture)
+        detail += texture
+    return _unpadded(base, wraps), _unpadded(detail, wraps)
+
+
+def _smoothed(
+    stops: Plane, weight: Plane, size: float, wraps: bool, tolerance: float = DETAIL_STOPS
+) -> tuple[Plane, Plane]:
+    """A plane without its detail; and that detail, less the finest.
+
+    It is filtered at half its size, which leaves a render's noise out of both. A bilateral filter sharpens
+    soft edges, which would show as outlines; fitted to the plane again, the result is nowhere steeper.
+    """
+    count = halve(weight)
+    half: Any = halve(weight * stops) / np.maximum(count, _F(1e-20))
+    smooth = local_mean(half, count, size / 2, tolerance, wraps * WRAP_MARGIN // 2)
+    fit = LocalFit.weighted(smooth, half, count, FIT_STOPS)
+    return fit.at(stops), double((half - fit.at(half)) * (count > 0), stops.shape)
+
+
+def _oscillation(albedo: Plane) -> Plane:
+    """1 in texture, and 0 on plain paint and along its outlines, so that one wall cannot change the next.
+
+    A blur takes the slopes out of the one and not the other: Buades, Le, Morel and Vese, "Fast Cartoon +
+    Texture Image Filters" (2010).
+    """
+
+    def slopes(plane: Plane) -> Plane:
+        total = np.zeros_like(plane)
+        np.abs(np.diff(plane), out=total[:, 1:])
+        total[1:] += np.abs(np.diff(plane, axis=0))
+        return total
+
+    fine = halve(halve(halve(slopes(albedo))))
+    coarse = halve(slopes(halve(halve(albedo)))) / 4
+    lost = 1 - gaussian(coarse + 1e-3, 1) / gaussian(fine + 1e-3, 1)
+    return enlarged(smoothstep(lost, *OSCILLATING), albedo.shape)

@@ -106,7 +106,7 @@ def estimate_layers(
     frame = Frame(image, metadata, alpha, progress=progress)
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
     reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
-    metadata = replace(frame.metadata, estimator=None if method == "auto" else method)
+    metadata = replace(frame.metadata, estimator=None if ESTIMATORS[method] is _laplacian else method)
     return EstimatedTree(reflectance, illumination, decomposition, metadata, frame.alpha, detail)
 
 

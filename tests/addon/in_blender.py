@@ -61,7 +61,9 @@ def mix(scene):
     keep("first")
     facts["as render"] = bpy.data.images["layerkit"].use_view_as_render
     scene.layerkit.strength, scene.layerkit.exposure = 0.75, -0.5
+    scene.view_settings.exposure = 1
     keep("changed")
+    scene.view_settings.exposure = 0
     lights = "".join(
         f"[lights.{name}]\nstops = {stops}\ncolour = {colour}\n"
         for name, (stops, colour) in zip(

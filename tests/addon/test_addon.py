@@ -60,7 +60,10 @@ def test_the_picture_is_the_commands_and_a_new_render_equals_the_mix(artist, sce
     assert facts["settings"][0] == facts["settings"][1] and not facts["as render"]
     assert set() < set(layerkit.read("first.exr").light_groups) <= set(facts["groups"])
     assert "[lights" not in facts["look"]
-    for name, options in (("first", ""), ("changed", "--strength 0.75 --exposure -0.5")):
+    for name, options in (
+        ("first", ""),
+        ("changed", "--strength 0.75 --exposure -0.5 --set scene_exposure=1"),
+    ):
         cli(f"compose first.exr -o own.png {options}")
         assert steps_apart(load_codes("own.png"), load_codes(f"{name}.png")) == 0
     first, mixed, again = (load_codes(f"{name}.png")[..., :3] for name in ("first", "mixed", "again"))

@@ -106,7 +106,7 @@ def test_damaged_statistics_fail_their_frames(damage):
     shoot("in", pan(2))
     run("in.####.exr --operator clip --save-stats shot.json")
     saved = json.loads(Path("shot.json").read_text())
-    for numbers, _ in saved["frames"].values():
+    for numbers, *_ in saved["frames"].values():
         numbers["mean"] = damage
     Path("shot.json").write_text(json.dumps(saved))
     assert "'mean' is damaged" in run("in.####.exr --operator clip --stats shot.json -o o.####.png", 1).stderr

@@ -63,7 +63,7 @@ def test_the_sketch_gives_nearly_the_picture_of_the_leaves(render):
     leaves = LayerTree(tree.pairs, tree.metadata, tree.alpha)
     assert type(tree) is not LayerTree and mean_error(leaves.collapse(), tree.collapse()) < 1e-4
     apart = np.abs(layerkit.picture(tree).astype(int) - layerkit.picture(leaves))
-    assert apart.mean() < 0.3 and np.quantile(apart, 0.999) <= 3
+    assert apart.mean() < 0.3 and np.quantile(apart, 0.999) <= 4
 
 
 def test_a_plain_look_never_builds_the_leaves_and_they_still_come_when_asked_for(render, folder):

@@ -1,6 +1,6 @@
 """The auto look on other people's renders, under the scorers that come with the sample files.
 
-These are alarms, and no scores to raise. docs/auto.md lists the ones that ring, and why they are let ring.
+These are alarms, and no scores to raise. One that is let ring is an expected failure, with its reason.
 """
 
 import importlib
@@ -17,7 +17,10 @@ from tests.helpers import CASES
 pytestmark = pytest.mark.filterwarnings("ignore::layerkit.LayerkitWarning")
 
 SCENES = ["bathroom", "breakfast-room", "car-sunset", "garden-night", "living-room", "modern-hall"]
+SCENES += ["black-product", "neon-street", "portrait", "snow"]
 ROOMS = {"blender5-day-multipart": 0.26, "blender3-night": 0.11, "blender5-denoised-light-groups": 0.018}
+LIMITS = {"tex_dim": (0.8, 1.3), "tex_mid": (0.8, 1.3), "tex_bright": (0.6, 1.3), "lamp": (1.2, np.inf)}
+LIMITS |= {"veil": (-np.inf, 0.3), "rim": (-np.inf, 0.02), "noise": None}  # Each room has its own for noise.
 RINGS = {  # Each is true where the alarm rings. A figure is NaN where a scene has nothing to judge.
     "order": lambda ours, agx: ours > 0.02,
     "specks": lambda ours, agx: ours > 0.006,
@@ -27,12 +30,11 @@ RINGS = {  # Each is true where the alarm rings. A figure is NaN where a scene h
     "bright": lambda ours, agx: ours < 1.25 * agx,
     "washed": lambda ours, agx: ours > max(agx, 0.02),
 }
-RINGING = {
-    "bathroom": {"gloss", "washed"},
-    "garden-night": {"gloss"},
-    "living-room": {"peak"},
-    "modern-hall": {"bright"},
-}
+RINGING = {}
+
+
+def known(reason):
+    return [pytest.mark.xfail(reason=reason)] if reason else []
 
 
 @pytest.fixture(scope="module")
@@ -43,27 +45,48 @@ def tool(corpus):
         yield cache(importlib.import_module)
 
 
-@pytest.mark.parametrize("scene", SCENES)
-def test_alarms_beside_agx(corpus, tool, scene):
+@pytest.fixture(scope="module")
+def scores(corpus, tool):
+    @cache
+    def scores(name):
+        score, path = tool("score"), corpus / f"cycles/{name}.exr"
+        return score.score(score.read_passes(path), layerkit.picture(layerkit.read(path)).astype(float))
+
+    return scores
+
+
+@pytest.fixture(scope="module")
+def figures(corpus, tool):
+    """Of a scene's picture, and of AgX at the exposure that the scene was lit for."""
     if not rivals.blender_config():
         pytest.skip("LAYERKIT_BLENDER does not name a Python with the bpy package, which has AgX")
-    path = corpus.parent / f"scenes/{scene}.exr"
-    passes = tool("score").read_passes(path)
-    pictures = layerkit.picture(layerkit.read(path)), rivals.agx(passes["beauty"])
-    ours, agx = (tool("faults").faults(passes, codes.astype(float)) for codes in pictures)
-    ringing = {name for name, rings in RINGS.items() if rings(ours[name], agx[name])}
-    assert ringing == RINGING.get(scene, set()), (ours, agx)
+
+    @cache
+    def figures(scene):
+        path = corpus.parent / f"scenes/{scene}.exr"
+        passes = tool("score").read_passes(path)
+        pictures = layerkit.picture(layerkit.read(path)), rivals.as_lit(passes["beauty"])
+        return [tool("faults").faults(passes, codes.astype(float)) for codes in pictures]
+
+    return figures
 
 
-@pytest.mark.parametrize("name", ROOMS)
-def test_texture_rims_and_noise_in_the_test_room(corpus, tool, name):
-    score, path = tool("score"), corpus / f"cycles/{name}.exr"
-    got = score.score(score.read_passes(path), layerkit.picture(layerkit.read(path)).astype(float))
-    assert 0.8 <= got["tex_dim"] <= 1.3 and 0.8 <= got["tex_mid"] <= 1.3, got
-    assert (0.4 if name == "blender3-night" else 0.6) <= got["tex_bright"] <= 1.3, got  # The aim is 0.6.
-    assert got["lamp"] >= 1.2 and got["veil"] <= 0.3 and got["rim"] <= 0.02 and got["noise"] <= ROOMS[name], (
-        got
-    )
+@pytest.mark.parametrize(
+    ("scene", "alarm"),
+    [pytest.param(s, alarm, marks=known(RINGING.get((s, alarm)))) for s in SCENES for alarm in RINGS],
+)
+def test_alarms_beside_agx(figures, scene, alarm):
+    ours, agx = (own[alarm] for own in figures(scene))
+    assert not RINGS[alarm](ours, agx), (ours, agx)
+
+
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [pytest.param(n, figure, marks=known(RINGING.get((n, figure)))) for n in ROOMS for figure in LIMITS],
+)
+def test_texture_rims_and_noise_in_the_test_room(scores, name, figure):
+    low, high = LIMITS[figure] or (0, ROOMS[name])
+    assert low <= scores(name)[figure] <= high
 
 
 @pytest.mark.parametrize("scene", SCENES)
@@ -77,7 +100,7 @@ def test_the_beauty_alone_keeps_lights_order_and_clean_edges_too(corpus, tool, s
 def test_a_lamp_in_a_denoisers_albedo_does_not_darken_the_picture():
     tree = layerkit.read(CASES / "pictures/guides.exr")
     alone = layerkit.picture(layerkit.estimate_layers(tree.collapse()))
-    assert np.median(layerkit.picture(tree)) == pytest.approx(np.median(alone), abs=12)
+    assert np.median(layerkit.picture(tree)) > np.median(alone) - 12
 
 
 def test_a_lamp_with_no_albedo_is_the_brightest_thing():

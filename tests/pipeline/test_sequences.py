@@ -88,7 +88,7 @@ def test_a_leaf_that_appears_causes_no_jump():
     before["beauty"] = before["beauty"] - room()["t"]
     shoot([before] * 6 + [room()] * 6)
     got, pane = run("out"), room()["K_t"].any(2)
-    away = ~ndimage.binary_dilation(pane, iterations=8)  # The shared light is found from the pixels around.
+    away = ~ndimage.binary_dilation(pane, iterations=8)  # The gain is fitted to the pixels around.
     assert np.abs(np.diff(got[:, away], axis=0)).mean((1, 2)).max() < 1
     assert np.abs(np.diff(got[6:, pane], axis=0)).max() <= 1 and got[6, pane].mean() > 60
 

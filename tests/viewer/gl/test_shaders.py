@@ -18,7 +18,7 @@ from layerkit.viewer.state.camera import Placement
 from layerkit.viewer.state.plan import plan
 from layerkit.viewer.state.session import Session
 from tests import charts, references
-from tests.helpers import CASES, LUMA, load_codes, srgb, steps_apart
+from tests.helpers import CASES, load_codes, room_tree, srgb, steps_apart
 from tests.viewer import scenes
 
 pytestmark = [
@@ -45,7 +45,7 @@ def picture_of(session):
 
 def test_the_shaders_match_plain_numpy():
     look = Look(preset="auto")
-    expected = references.auto(Scene(DEEP), layerkit.measure(DEEP, look), LUMA)
+    expected = references.auto(Scene(DEEP), layerkit.measure(DEEP, look))
     assert steps_apart(layerkit.screenshot(DEEP, look), np.round(255 * srgb(expected))) <= 1
 
 
@@ -77,6 +77,7 @@ LEAVES = st.builds(
     level=powers(-2, 1) | st.just(0.0),
     chroma=st.floats(0, 4),
     keep_black=st.booleans(),
+    base=st.none() | st.booleans(),
     shared=st.none() | st.booleans(),
     clarity=st.none() | st.floats(-1, 4),
     gain=powers(-1, 1),
@@ -145,10 +146,18 @@ def test_alpha_windows_and_pictures_larger_than_a_texture(tmp_path, metadata, la
     alpha = np.random.default_rng(0).uniform(-0.3, 1.3, (24, 32)).clip(0, 1)
     pairs = {name: Pair(k * alpha[..., None], light) for name, (k, light) in scenes.deep(1).pairs.items()}
     tree = LayerTree(pairs, metadata, alpha)
-    layerkit.write(tmp_path / "cpu.png", layerkit.compose(tree), metadata=metadata, alpha=alpha)
+    look = Look(
+        exposure=-1
+    )  # Brighter, this random alpha would be taken for a flame's, which has its own test.
+    layerkit.write(tmp_path / "cpu.png", layerkit.compose(tree, look), metadata=metadata, alpha=alpha)
     with headless_context() as context:
-        drawn = Painter(context, largest).codes(picture_of(staged(tree)))
+        drawn = Painter(context, largest).codes(picture_of(staged(tree, look)))
     assert steps_apart(drawn, load_codes(tmp_path / "cpu.png")) <= 1
+
+
+def test_a_panorama_and_a_picture_that_is_filtered_at_half_its_size():
+    for tree in (layerkit.read(CASES / "joins/latlong-turned.exr"), room_tree(721, 961)):
+        assert steps_apart(layerkit.screenshot(tree), layerkit.picture(tree)) <= 1
 
 
 def test_a_flame_over_nothing(tmp_path):

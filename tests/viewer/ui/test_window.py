@@ -35,8 +35,7 @@ def grip(user, name):
 def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved_look(launch):
     user = launch()
     user.until_sees(before := picture())
-    user.until(lambda: user.app.painter.textures.uploads >= 9)  # Three of the whole, and two for each leaf.
-    uploads, measured = user.app.painter.textures.uploads, layerkit.measure(STUDIO)["I_d"]
+    stage, measured = user.session.stage, layerkit.measure(STUDIO)["I_d"]
     for name, across, down in (("max", -40, 0), ("min", 12, 0), ("adaptation", 20, 0), ("contrast", 0, 20)):
         x, y = grip(user, name)
         user.drag((x, y), across, down)
@@ -44,7 +43,7 @@ def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved
     leaf = user.session.look.leaves["I_d"]
     assert leaf.max < measured.max and leaf.min > measured.min
     assert leaf.adaptation > measured.adaptation and leaf.contrast > measured.contrast
-    assert user.app.painter.textures.uploads == uploads
+    assert user.session.stage is stage  # Nothing was measured or filtered again.
     assert abs(user.sees() - before).max() > 20
 
     user.press("ctrl+s")
@@ -84,8 +83,8 @@ def test_every_setting_of_a_leaf_has_a_control(launch):
     user.do("click", "--repeat", 5, 4)
     user.click("Mute")
     leaf = user.session.look.leaves["I_d"]
-    assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)}
-    assert leaf.max == 7.25 and leaf.shared
+    assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)} - {"shared"}
+    assert leaf.max == 7.25 and leaf.base
     user.click("Brightness", button=3)
     assert user.session.look.leaves["I_d"].gain == 1
     user.click("Reset")
@@ -169,7 +168,7 @@ def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(l
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), np.s_[CLEAR, 84:])
     user.click("##against")
     user.click("AgX##1")
-    scene = STUDIO.collapse() * user.session.stage.content.previews.exposure
+    scene = STUDIO.collapse() * user.session.stage.exposure
     user.until_sees(layerkit.encode(scene, user.session.rival.display).astype(int), np.s_[CLEAR, :76])
     user.press("w")
     user.click("Solo")
@@ -184,7 +183,6 @@ def test_a_photograph_has_detail_sliders_that_show_while_they_are_held(launch):
     before = user.sees()
     user.slide("Coarse", 120, release=False)
     user.until(lambda: user.session.proxy and user.session.proxy.request.look == user.session.look)
-    user.until(lambda: user.session.loader._rests_at == np.inf)  # The hand has rested.
     user.until(lambda: user.app.drawn == plan(user.session, user.session.loader.proxy))
     user.settle()
     made = user.sees()
@@ -199,7 +197,7 @@ def test_the_wipe_the_clipping_warning_and_false_colour(launch):
     user = launch()
     scene = STUDIO.collapse()
     luminance = scene @ charts.LUMA
-    plain = layerkit.encode(scene * (0.18 / np.exp(np.log(luminance).mean()))).astype(int)
+    plain = layerkit.encode(scene * user.session.stage.exposure).astype(int)
     user.press("w")
     user.until_sees(plain, np.s_[CLEAR, :76])
     user.until_sees(picture(), np.s_[CLEAR, 84:])
