@@ -22,6 +22,7 @@ from layerkit.local_exposure import LocalExposure, leaf_gain
 from layerkit.look import Boxes, LeafLook, Look
 from layerkit.separation.edges import REACH
 from layerkit.separation.scene import Scene
+from layerkit.separation.sketch import is_layered
 from layerkit.support.kernels import exp2, for_bands, inline, kernel, least, log2, most
 from layerkit.tree import Image, Leaf
 
@@ -59,7 +60,7 @@ class Composition:
         self._exposure = LocalExposure(scene.bases, on_base) if on_base else None
         self._planes = scene.shared if any(own.shared for own in self._transfers.values()) else None
         self._whole = common_gain(self._transfers.values())
-        self._finish = Finish.of(look, settings.values())
+        self._finish = Finish.of(look, settings.values(), is_layered(scene.tree))
         if self._finish:  # Found now, because the bands' threads cannot spread work over the cores.
             self._mixtures, self._coverage = scene.mixtures(bool(on_base)), scene.coverage
             self._matrices = display_matrices(look, scene.tree.metadata.colour_space)

@@ -25,8 +25,11 @@ WHITE_OUT_STOPS = 2.5
 FADE, FADE_FROM = 0.1, 0.2
 """The colour that white loses, and the level from which that begins. Light that is held down with all its
 colour looks like paint."""
+FLAT_FADE, FLAT_SOFTEN = 0.3, 0.4
+"""A flat image's box takes paint for light. If it flattened all, white would lose the first, and the purest
+colours would move so far toward grey, since candlelight that is lifted with all of its colour is garish."""
 
-_SHARED_FADE, _SHARED_SOFTEN = 0.55, 0.4  # Version 2's, for boxes on the shared light that flatten all of it.
+_SHARED_FADE, _SHARED_SOFTEN = 0.55, 0.4  # The same for boxes on the shared light, whose pixels are fixed.
 _MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
 _F = np.float32
 _RUN = 512
@@ -45,7 +48,7 @@ class Finish(NamedTuple):
     soften: float
 
     @classmethod
-    def of(cls, look: Look, leaves: Iterable[LeafLook]) -> "Finish | None":
+    def of(cls, look: Look, leaves: Iterable[LeafLook], layered: bool = True) -> "Finish | None":
         """Unless the look says otherwise, a picture is finished if any leaf is on its base layer.
 
         Scene-linear output is not, since a view transform will follow.
@@ -56,11 +59,12 @@ class Finish(NamedTuple):
         if not (amount := usual if look.finish is None else look.finish):
             return None
         knee, top = 2 ** (-UNDER_WHITE * look.shoulder), 2 ** ((1 - UNDER_WHITE) * look.shoulder)
-        boxes = [leaf.box for leaf in local if not leaf.base]
+        boxes = [leaf.box for leaf in local if not (leaf.base and layered)]
         kept = [math.log(box.contrast * 2) / math.log(box.max / box.min * 2) for box in boxes]
         flat = max(1 - statistics.median(kept or [1.0]), 0)
-        fade = FADE if local and not boxes else _SHARED_FADE * flat
-        soften = min(_SHARED_SOFTEN * flat * look.paling, _MOST_SOFTENING)
+        on_base = any(leaf.base for leaf in local)
+        fade, soften = (FLAT_FADE, FLAT_SOFTEN) if on_base else (_SHARED_FADE, _SHARED_SOFTEN)
+        fade, soften = max(fade * flat, FADE * on_base), min(soften * flat * look.paling, _MOST_SOFTENING)
         return cls(amount, target.headroom, knee, (top - knee) / (1 - knee), look.paling, fade, soften)
 
 

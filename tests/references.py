@@ -106,4 +106,4 @@ def local_exposure(bases, settings):
 def auto(scene, settings):
     """The whole default picture, from the base layers and the boxes."""
     summed = scene.beauty * local_exposure(scene.bases, settings)[..., None]
-    return finish(summed, Finish.of(Look(), settings.values()), scene.mixtures(True))
+    return finish(summed, Finish.of(Look(), settings.values(), not scene.tree.is_flat), scene.mixtures(True))

@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from layerkit.display import Target, target_of
 from layerkit.kinds import Kind, Role, path_of
 from layerkit.look import LeafLook, Look
@@ -37,7 +39,7 @@ MIRRORED_LAMP = (2.0, 5.0)
 VIEW = Aim(1.3, 1.1, 1.1)
 LAMP = Aim(2.4, 2.4, 1.1)
 """A white lamp or a plain backdrop burns out, and a coloured lamp keeps a tint."""
-FLAT = Aim(1.1, 0.72, 1.25)
+FLAT = Aim(0.82, 0.66, 1.2)
 """An image without layers has its views and lamps on the one curve."""
 HIGHEST_CEILING = 2.4
 """Over the aim. Even light gets a shoulder too, for what a shot may bring later."""
@@ -49,14 +51,20 @@ PLAIN = (0.15, 0.8)
 VIEW_AREA, BACKDROP_AREA = (0.003, 0.02), (0.1, 0.25)
 """The part of the picture over which a patch of sky is no longer a lamp but a view, and over which something
 that glows is a painted one."""
-SHADOW_RANGE, MOST_LIFT = 3.0, 1.3
+SHADOW_RANGE, MOST_LIFT = 3.0, 1.5
 """Shadows that lie more stops than the first under the middle light get half the excess back, up to the
 second. More would show their noise, and look like haze."""
+FLAT_SHADOWS, MOST_DEEPENING = 2.1, 0.2
+"""A flat image's darkest parts may be paint or shade. They are taken toward so many times the display's
+black, by that lift or by this much more slope: dark enough to anchor the picture, and still readable."""
 BOX_BOTTOM, BOX_TOP = (-6.5, -5.0), 1.5
 """The range of a box's left edge, and the least for its right. Outside its box a curve is linear, so black
 stays black, and the sun and glints burn out."""
-CLARITY = 0.4
-"""What detail gains, which makes up for what the shoulder and the fit take from it."""
+MARGIN = 1.5
+"""Stops from a flat image's highlights to that right edge, so that the wall beside a lamp does not bloom."""
+CLARITY, FLAT_CLARITY = 0.45, 0.2
+"""What detail gains, which makes up for what the shoulder and the fit take from it. A flat image keeps
+more."""
 FLATTEST = 0.45
 """The part of its contrast that the light keeps at the greatest strength."""
 
@@ -106,17 +114,24 @@ def auto_boxes(numbers: Numbers, names: Iterable[str], look: Look, estimated: bo
         flat = estimated or name == "I_image"
         unit = -math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.MATTE else 0.0
         plain = min(math.log2(target.headroom) - own.broad, 0) if flat else 0
-        boxes[name] = _box(*_fit(own, path, flat, target), look.strength, plain, unit, exposure)
+        box = _box(*_fit(own, path, flat, target), look.strength, plain, unit, exposure)
+        boxes[name] = replace(box, clarity=(FLAT_CLARITY if flat else CLARITY) * min(1.0, 2 * look.strength))
     return boxes
 
 
 def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tuple[_Curve, float, float]:
     """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
-    paint, lift, view = 0.0, _LEAST_LIFT, 0.0
+    paint, margin, lift, view = 0.0, 0.0, _LEAST_LIFT, 0.0
     if flat or path[0].role is Role.MATTE:
-        aim, paint = (FLAT, 0) if flat else (SURFACE, _WHITE_PAINT)
+        aim, paint, margin = (FLAT, 0, MARGIN) if flat else (SURFACE, _WHITE_PAINT, 0)
         room = SHADOW_RANGE + math.log2(target.contrast / target.headroom / _SDR_CONTRAST)
         lift = min(max((own.level - own.shadows - room) / 2, lift), MOST_LIFT)
+        if flat:
+            excess = _Curve(aim.slope, 0)(own.shadows) - math.log2(
+                FLAT_SHADOWS * target.headroom / target.contrast
+            )
+            lift = min(max(-excess, _LEAST_LIFT), MOST_LIFT)
+            aim = aim._replace(slope=aim.slope + MOST_DEEPENING * min(max(excess, 0), 1))
     elif (glows := path[-1].role is Role.LAMP) or path[0].is_view:
         colour = own.colourfulness if path[-1].role in (Role.SKY, Role.GLOSS) else 0  # A lamp may have any.
         view = float(smoothstep(own.highlights - own.shadows + 2 * colour, *PLAIN))
@@ -138,7 +153,7 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
     low += (math.log2(VIEW_FLOOR * target.headroom) - low) * (1 - 2**-drop)
     toe = _Curve(curve.slope, 0).rise(low) * 2**lift - curve.rise(low)
     curve = curve._replace(toe=toe, ceiling=ceiling)
-    return curve, low, max(own.highlights + paint, curve.drop + math.log2(target.headroom) + BOX_TOP)
+    return curve, low, max(own.highlights + paint + margin, curve.drop + math.log2(target.headroom) + BOX_TOP)
 
 
 def _box(
@@ -163,5 +178,4 @@ def _box(
         chroma=1 / gamma,
         keep_black=True,
         base=True,
-        clarity=CLARITY * effect,
     )

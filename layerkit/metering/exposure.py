@@ -6,16 +6,16 @@ from layerkit.look import Look
 from layerkit.metering.readings import KeyReading, Numbers, key_of
 from layerkit.support.ramps import smoothstep
 
-INCIDENT_KEY, REFLECTED_KEY = 0.6, 0.3
+INCIDENT_KEY, REFLECTED_KEY = 0.6, 0.28
 """What the meter takes the key to, before the curves hold its highlights back."""
 AS_LIT = 0.9
 """Stops over the scene's own exposure. With them, middle tones are as bright as in the view transform that
 the artist lit through, which lifts them too."""
-CORRECTION, MOST_CORRECTION = 0.5, 1.7
-"""The part of the meter's correction that a plausible render gets, and the most in stops. The rest of the
-difference is taken to be meant: night stays night."""
+BRIGHTENING, DARKENING, MOST_CORRECTION = 0.5, 0.3, 1.7
+"""The part of the meter's correction that a plausible render gets, each way, and the most in stops. The rest
+of the difference is taken to be meant: night stays night, and a black product is lit strongly on purpose."""
 HOT_STOPS = 2.0
-"""Highlights that are further over white are corrected for by that part too, or sun would look like paint."""
+"""Highlights that are further over white give up half of the excess, or sun would look like paint."""
 PLAUSIBLE_STOPS = (3.5, 7.0)
 """How far the light lies from white, as it goes from a picture that someone looked at to other units."""
 
@@ -24,8 +24,9 @@ def exposure_stops(key: KeyReading, look: Look) -> float:
     metered = _metered(key)
     as_lit = look.scene_exposure + AS_LIT
     if look.auto_exposure is None:
-        as_lit += MOST_CORRECTION * math.tanh(CORRECTION * (metered - as_lit) / MOST_CORRECTION)
-        as_lit -= CORRECTION * max(key.highlights + as_lit - HOT_STOPS, 0) * key.incident
+        correction = (BRIGHTENING if metered > as_lit else DARKENING) * (metered - as_lit)
+        as_lit += MOST_CORRECTION * math.tanh(correction / MOST_CORRECTION)
+        as_lit -= key.incident * max(key.highlights + as_lit - HOT_STOPS, 0) / 2
     return metered + _belief(key, look) * (as_lit - metered)
 
 

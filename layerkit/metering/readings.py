@@ -6,7 +6,7 @@ be averaged, between two eyes or over time.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +15,9 @@ from layerkit.filters.planes import Plane
 from layerkit.kinds import Role, is_overlay, kind_of
 from layerkit.separation.base_layers import ALBEDO_SHARE, FIREFLY_STOPS, LeafLight, leaf_light, with_underlay
 from layerkit.separation.brightness import BLACK, TYPICAL_ALBEDO, grid, stops_of
-from layerkit.separation.sketch import sketch_of, working_step
+from layerkit.separation.sketch import is_layered, sketch_of, working_step
 from layerkit.support.ramps import smoothstep
+from layerkit.support.roots import find_root
 from layerkit.tree import LayerTree, Leaf
 
 Numbers = dict[str, list[float]]
@@ -28,16 +29,16 @@ KEY = "key light"
 
 SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.76, 0.92), (0.95, 0.995)
 """Parts of a leaf, from dark to bright. The mean over a band never jumps, as one percentile can."""
-AVERAGE = (0.15, 0.85)
-"""What a reflected reading takes in place of the middle, so that a bright sky does not silhouette the
-rest."""
-INCIDENT_REACH, REFLECTED_REACH = 3.5, 5.6
+INCIDENT_REACH, REFLECTED_REACH = 3.5, 7.5
 """The key is never more stops than this under the highlights: a spotlit subject is not exposed for the dark
 around it. A reflected reading's highlights are windows and lamps, which may burn."""
+LOW_KEY = 1.5
+"""The stops that a picture gives up if nearly all of it is at its darkest."""
 ENOUGH_SURFACE = (0.002, 0.02)
 """The part of the picture over which its diffuse surfaces take over from a reflected reading."""
 
 _TRACE = 0.01  # A view or a lamp that gives less of a pixel than this is only rounding.
+_QUANTILES, _GREY_RATIO = 64, 0.33  # Of `average`: its steps, and grey over what white has more.
 _MOST_STOPS = 250
 _RENDERERS = re.compile(r"cycles\..*|arnold/.*|vrayInfo/.*|rs/.*|render_?time.*|worldToCamera", re.IGNORECASE)
 
@@ -99,10 +100,10 @@ def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
     if not numbers:
         return numbers
     seen = _pooled(radiance, (radiance > 0) * unlit * (1 if cover is None else cover))
-    key, incident = _key(*seen, AVERAGE, REFLECTED_REACH), 0.0
+    key, incident = _key(*seen, _Ranked.average, REFLECTED_REACH), 0.0
     if surface and surface[1].any():
         incident = float(smoothstep(surface[1].mean() / seen[1].mean(), *ENOUGH_SURFACE))
-        key += incident * (_key(*surface, MIDDLE, INCIDENT_REACH) - key)
+        key += incident * (_key(*surface, lambda ranked: ranked.mean(MIDDLE), INCIDENT_REACH) - key)
     numbers[KEY] = [*key.tolist(), incident, float(_is_render(tree))]
     return {name: list(map(float, values)) for name, values in numbers.items()}
 
@@ -130,14 +131,13 @@ def are_sound(numbers: Numbers) -> bool:
 
 def _is_render(tree: LayerTree) -> bool:
     """A flat image is one only if its header says so."""
-    flat = tree.metadata.estimated or "image" in sketch_of(tree).pairs
-    return not flat or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
+    return is_layered(tree) or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
 
 
-def _key(stops: Plane, weight: Plane, band: tuple[float, float], reach: float) -> Any:
+def _key(stops: Plane, weight: Plane, middle: Callable[["_Ranked"], float], reach: float) -> Any:
     ranked = _Ranked(stops, weight)
     highlights = ranked.mean(HIGHLIGHTS)
-    return np.array([np.logaddexp2(2 * ranked.mean(band), 2 * (highlights - reach)) / 2, highlights])
+    return np.array([np.logaddexp2(2 * middle(ranked), 2 * (highlights - reach)) / 2, highlights])
 
 
 def _places(tree: LayerTree) -> tuple[Any, Any]:
@@ -190,3 +190,25 @@ class _Ranked:
     def mean(self, band: tuple[float, float]) -> float:
         """Of the values that lie between two quantiles."""
         return float(np.diff(self._places.clip(*band)) @ self._values / (band[1] - band[0]))
+
+    def average(self) -> float:
+        """The level that would look as bright as all of these, if each were shown by one soft curve.
+
+        A window counts for no more than white does, and a deep shadow for no less than black. It is raised
+        by how low it lies in their range, much as in Reinhard, "Parameter Estimation for Photographic Tone
+        Reproduction" (2002).
+        """
+
+        def seen(stops: Any) -> Any:
+            return (1 + np.exp2(np.minimum(-stops, 100)) / _GREY_RATIO) ** (-1 / 2.2)
+
+        parts = np.linspace(0, 1, _QUANTILES + 1)
+        levels = np.diff(
+            np.interp(parts, self._places, np.r_[0, np.cumsum(np.diff(self._places) * self._values)])
+        )
+        levels *= _QUANTILES
+        level = find_root(
+            lambda level: seen(0.0) - seen(levels - level).mean(), levels[0] - 1, levels[-1] + 1, 1e-4
+        )
+        above, below = self.mean(HIGHLIGHTS) - level, level - self.mean(SHADOWS)
+        return level + LOW_KEY * (above - below) / (above + below + 1)

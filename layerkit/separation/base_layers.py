@@ -11,7 +11,7 @@ import numpy as np
 from layerkit.filters.bilateral_grid import local_mean
 from layerkit.filters.gaussian import double, gaussian, halve
 from layerkit.filters.guided import LocalFit, enlarged
-from layerkit.filters.mending import spikes
+from layerkit.filters.mending import filled, spikes
 from layerkit.filters.planes import Plane, extent
 from layerkit.kinds import Role, is_overlay, kind_of, path_of
 from layerkit.separation.brightness import (
@@ -22,7 +22,7 @@ from layerkit.separation.brightness import (
     stops_of,
     typical_level,
 )
-from layerkit.separation.sketch import sketch_of, working_step
+from layerkit.separation.sketch import is_layered, sketch_of, working_step
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree, Leaf
 
@@ -39,7 +39,7 @@ DETAIL_STOPS = 0.7
 DETAIL_SIZE = 1 / 24
 """Of the picture's side. Broader variations are light, however gentle they are."""
 OSCILLATING = (0.35, 0.65)
-"""The part of its slopes that an albedo loses to a blur, as it goes from outlines to texture."""
+"""The part of its slopes that a plane loses to a blur, as it goes from outlines to texture."""
 BACKLIGHT_SIZE, BACKLIGHT_REACH = 1 / 30, 0.6
 """How far from a view the surfaces are held under it: that part of the picture's side, or this much of the
 part that the view covers. Beside a whole sky, a narrow band would show as a halo."""
@@ -160,7 +160,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
         own = leaf_light(leaf, tree, None if coverage is None else coverage[thin])
         own = with_underlay(name, own, straight[thin])
         chosen = _estimated_base(leaf, tree) if tree.metadata.estimator and name == "I_d" else None
-        base, detail = _split(own, valid, side, wraps, chosen)
+        base, detail = _split(own, valid, side, wraps, not is_layered(tree), chosen)
         layers[name] = BaseLayer(base, detail, own.radiance)
         total += own.radiance
     outshone = {}
@@ -205,14 +205,21 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
     return stops_of(brightness(leaf.illumination, matrix_to_709(tree)), TYPICAL_ALBEDO / TYPICAL_REFLECTANCE)
 
 
-def _split(own: LeafLight, valid: Plane, side: float, wraps: bool, base: Plane | None) -> tuple[Plane, Plane]:
-    """A leaf's base, unless that is given, and its detail. `side` is the picture's, in these pixels."""
+def _split(
+    own: LeafLight, valid: Plane, side: float, wraps: bool, guess: bool, base: Plane | None
+) -> tuple[Plane, Plane]:
+    """A leaf's base, unless that is given, and its detail. `side` is the picture's, in these pixels.
+
+    An image without layers has to `guess` at the texture that an albedo would give.
+    """
     zero, size = typical_level(own.light), max(DETAIL_SIZE * side, 4)
     stops = padded(stops_of(own.light, zero, *_GUIDE_STOPS), wraps)
     weight = padded(own.weight * valid, wraps)
     if base is None:
-        base, detail = _smoothed(stops, weight, size, wraps)
+        texture = _guessed_texture(stops, weight, size / 2) if guess else np.zeros_like(stops)
+        base, detail = _smoothed(stops - texture, weight, size, wraps)
         base += np.log2(zero)
+        detail += double(halve(texture), texture.shape) if guess else 0
     else:
         base = padded(base, wraps)
         detail = double(halve((stops + np.log2(zero) - base).clip(-2, 2) * (weight > 0)), stops.shape)
@@ -239,7 +246,16 @@ def _smoothed(
     return fit.at(stops), double((half - fit.at(half)) * (count > 0), stops.shape)
 
 
-def _oscillation(albedo: Plane) -> Plane:
+def _guessed_texture(stops: Plane, weight: Plane, size: float) -> Plane:
+    """Up to DETAIL_STOPS of every small variation, however strong, so that foliage in the sun keeps its
+    form."""
+    from layerkit.filters.laplacian import local_laplacian
+
+    stops = filled(stops, weight > 0)
+    return (stops - local_laplacian(stops, DETAIL_STOPS, [size])[0]) * _oscillation(stops)
+
+
+def _oscillation(stops: Plane) -> Plane:
     """1 in texture, and 0 on plain paint and along its outlines, so that one wall cannot change the next.
 
     A blur takes the slopes out of the one and not the other: Buades, Le, Morel and Vese, "Fast Cartoon +
@@ -252,7 +268,7 @@ def _oscillation(albedo: Plane) -> Plane:
         total[1:] += np.abs(np.diff(plane, axis=0))
         return total
 
-    fine = halve(halve(halve(slopes(albedo))))
-    coarse = halve(slopes(halve(halve(albedo)))) / 4
+    fine = halve(halve(halve(slopes(stops))))
+    coarse = halve(slopes(halve(halve(stops)))) / 4
     lost = 1 - gaussian(coarse + 1e-3, 1) / gaussian(fine + 1e-3, 1)
-    return enlarged(smoothstep(lost, *OSCILLATING), albedo.shape)
+    return enlarged(smoothstep(lost, *OSCILLATING), stops.shape)

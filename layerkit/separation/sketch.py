@@ -82,6 +82,11 @@ def sketch_of(tree: LayerTree) -> LayerTree:
     return (isinstance(tree, SketchedTree) and tree.sketch) or tree
 
 
+def is_layered(tree: LayerTree) -> bool:
+    """Whether a renderer made its layers."""
+    return isinstance(tree, SketchedTree) or not (tree.metadata.estimated or "image" in tree.pairs)
+
+
 def beauty_of(tree: LayerTree) -> Image:
     """Not to be changed."""
     return tree.beauty if isinstance(tree, SketchedTree) else tree.collapse()

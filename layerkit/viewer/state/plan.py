@@ -14,6 +14,7 @@ from layerkit.look import Display, LeafLook
 from layerkit.metering.presets import luminance_weights
 from layerkit.operators.foveal import FovealCurve
 from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
+from layerkit.separation.sketch import is_layered
 from layerkit.viewer.loading.stage import Fit, Framing, Images, Patch, Stage
 from layerkit.viewer.state.session import Session, Showing
 
@@ -138,7 +139,7 @@ def _layered(session: Session, stage: Stage, base: Picture) -> Picture:
         return Layer(images._replace(planes=content.shared if transfer.shared else None), transfer)
 
     finishing = None
-    if finish := Finish.of(session.look, settings.values()):
+    if finish := Finish.of(session.look, settings.values(), is_layered(stage.prepared)):
         matrices = tuple(tuple(m.T.ravel().tolist()) for m in display_matrices(session.look, base.space))
         mixtures = content.mixtures if on_base else content.plain_mixtures
         finishing = Finishing(finish, matrices, mixtures, content.coverage, content.undo)
