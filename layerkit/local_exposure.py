@@ -21,7 +21,7 @@ from layerkit.tree import Image
 
 SLOPES = (-0.85, 0.6)
 """The least and the most gain for a stop of the beauty. From -1 down, an edge would be shown reversed."""
-UNDER_VIEW_STOPS, LEAST_HELD = 0.55, 0.42
+UNDER_VIEW_STOPS, LEAST_HELD = 0.55, 0.38
 """A surface beside a brighter view has no more gain than the view's curve gives to light that is so much
 stronger, so a window's frame stays darker than its panes. It is not held below the second, a part of white,
 or the window would have a dark halo."""

@@ -12,9 +12,10 @@ from PIL import Image
 
 import layerkit
 import raytracer
-from benchmarks.pictures.rivals import agx, fusion
+from benchmarks.pictures.rivals import as_lit, fusion
 from layerkit import Look, picture
 from layerkit.comparison.sheet import Tile, contact_sheet
+from layerkit.darkroom import Darkroom
 
 IMAGES = Path(__file__).parent.parent / "images"
 
@@ -31,17 +32,22 @@ def rendered(name):
     return layerkit.read(path)
 
 
+def agx(tree):
+    """At the exposure that the viewer's wipe gives it: the scene's own, unless that is in physical units."""
+    return as_lit(tree.collapse() * Darkroom(tree).plain_exposure(Look()))
+
+
 def main():
     scenes = {name: rendered(name) for name in raytracer.BUILT_IN}
     lamp = scenes["lamp"]
 
-    save("before-after.jpg", [Tile(agx(lamp.collapse()), "AgX"), Tile(picture(lamp), "layerkit")], 2, 560)
+    save("before-after.jpg", [Tile(agx(lamp), "AgX"), Tile(picture(lamp), "layerkit")], 2, 560)
 
     rows = []
     for tree in (scenes["window"], scenes["street"], lamp):
         beauty = tree.collapse()
         rows += [
-            Tile(agx(beauty), "AgX"),
+            Tile(agx(tree), "AgX"),
             Tile(fusion(beauty), "Exposure fusion"),
             Tile(picture(tree), "layerkit"),
         ]

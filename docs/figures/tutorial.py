@@ -11,8 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 import layerkit
-from benchmarks.pictures.rivals import agx
-from docs.figures.renders import IMAGES, rendered, save
+from docs.figures.renders import IMAGES, agx, rendered, save
 from layerkit import LimitBox, Look, encode, picture
 from layerkit.comparison.sheet import BACKGROUND, CAPTION_COLOUR, TITLE_COLOUR, Tile
 from layerkit.lighting.light_groups import Mixer
@@ -63,7 +62,7 @@ def steady_shot(room):
             frame = room.with_illumination(Mixer(room).light(lights))
             layerkit.write_tree(Path(folder, f"in.{number}.exr"), frame)
         tiles = []
-        for title, smooth in (("Metered alone", 0), ("Steady", 5)):
+        for title, smooth in (("Metered alone", 0), ("Held", None)):
             layerkit.compose_sequence(f"{folder}/in.#.exr", f"{folder}/out.#.png", smooth=smooth)
             for number, caption in ((3, "sun"), (4, "a cloud"), (5, "sun")):
                 shown = np.asarray(Image.open(Path(folder, f"out.{number}.png")))
@@ -78,7 +77,7 @@ def main():
         return Tile(picture(room, Look().updated(changes)), title)
 
     first = tile("layerkit compose", {})
-    save("tutorial-first.jpg", [Tile(agx(room.collapse()), "AgX"), first], 2, 600)
+    save("tutorial-first.jpg", [Tile(agx(room), "AgX"), first], 2, 600)
     view = {"regions.view.select": "material:pane", "regions.view.exposure": -0.7}
     save("tutorial-window.jpg", [first, tile("The view, 0.7 stops down", view)], 2, 600)
     evening = tile("Evening", {"lights.sun.temperature": 3200, "lights.sky.stops": -1})

@@ -6,11 +6,10 @@ import numpy as np
 
 from layerkit import agx
 from layerkit.comparison.sheet import BACKGROUND, Picture, Tile, contact_sheet
-from layerkit.darkroom import measure, picture
+from layerkit.darkroom import darkroom_of, measure, picture
 from layerkit.display import encode
-from layerkit.look import Display
+from layerkit.look import Display, Look
 from layerkit.operators import tonemap
-from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.tree import LayerTree, Pair
 
 _CURVES = {
@@ -32,7 +31,7 @@ def showcase(tree: LayerTree) -> Picture:
         Tile(np.asarray(encode(tonemap(scene, name, metadata=tree.metadata), colour_space=space)), *words)
         for name, words in _CURVES.items()
     ]
-    exposed = scene * np.float32(MIDDLE_GREY / 2 ** Frame(scene, tree.metadata).mean_stops())
+    exposed = scene * np.float32(darkroom_of(tree).plain_exposure(Look()))
     through_agx = encode(exposed, Display(view="AgX", ocio_config=agx.SOURCE), colour_space=space)
     tiles.append(
         Tile(np.asarray(through_agx), "AgX", "One S-curve flattens texture together with the light.")

@@ -29,7 +29,7 @@ KEY = "key light"
 
 SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.76, 0.92), (0.95, 0.995)
 """Parts of a leaf, from dark to bright. The mean over a band never jumps, as one percentile can."""
-INCIDENT_REACH, REFLECTED_REACH = 3.5, 7.5
+INCIDENT_REACH, REFLECTED_REACH = 4.0, 7.5
 """The key is never more stops than this under the highlights: a spotlit subject is not exposed for the dark
 around it. A reflected reading's highlights are windows and lamps, which may burn."""
 LOW_KEY = 1.5

@@ -40,11 +40,9 @@ DETAIL_SIZE = 1 / 24
 """Of the picture's side. Broader variations are light, however gentle they are."""
 OSCILLATING = (0.35, 0.65)
 """The part of its slopes that a plane loses to a blur, as it goes from outlines to texture."""
-BACKLIGHT_SIZE, BACKLIGHT_REACH = 1 / 30, 0.6
-"""How far from a view the surfaces are held under it: that part of the picture's side, or this much of the
-part that the view covers. Beside a whole sky, a narrow band would show as a halo."""
-BACKLIGHT_STOPS = 1.2
-"""What varies by less than this there keeps its contrast, so that a window's frame keeps its form."""
+BACKLIGHT_REACH = 0.6
+"""How far from a view the surfaces are held under it, in the picture's side, for each part of the picture
+that the view covers. Beside a whole sky, a narrow band would show as a halo."""
 FIREFLY_STOPS = 1.5
 """A pixel this far above all its neighbours is a firefly or a glint, and has no say in their gain."""
 FIT_STOPS = 0.1
@@ -167,12 +165,12 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     for name, layer in layers.items():
         np.divide(layer.share, total, out=layer.share)
         if path_of(name)[0].is_view and (area := float(layer.share.mean())) > _LEAST_VIEW:
-            reach = side * max(BACKLIGHT_SIZE, BACKLIGHT_REACH * area)
+            reach = side * max(DETAIL_SIZE, BACKLIGHT_REACH * area)
             outshone[name] = _outshone(layer.share, guide[thin], valid, reach, wraps)
     level = None
-    if outshone:
+    if outshone:  # With twice the usual detail, so that a window's frame keeps its form.
         stops, weight = padded(np.ascontiguousarray(guide[thin]), wraps), padded(valid, wraps)
-        level = _smoothed(stops, weight, max(DETAIL_SIZE * side, 4), wraps, BACKLIGHT_STOPS)[0]
+        level = _smoothed(stops, weight, max(DETAIL_SIZE * side, 4), wraps, 2 * DETAIL_STOPS)[0]
         level = _unpadded(level, wraps) + np.log2(median)
     places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
     return BaseLayers(layers, outshone, level, guide, valid, places, step, wraps)
@@ -216,10 +214,9 @@ def _split(
     stops = padded(stops_of(own.light, zero, *_GUIDE_STOPS), wraps)
     weight = padded(own.weight * valid, wraps)
     if base is None:
-        texture = _guessed_texture(stops, weight, size / 2) if guess else np.zeros_like(stops)
+        texture = _guessed_texture(stops, weight, size / 2) if guess else _F(0)
         base, detail = _smoothed(stops - texture, weight, size, wraps)
         base += np.log2(zero)
-        detail += double(halve(texture), texture.shape) if guess else 0
     else:
         base = padded(base, wraps)
         detail = double(halve((stops + np.log2(zero) - base).clip(-2, 2) * (weight > 0)), stops.shape)
