@@ -74,7 +74,7 @@ def test_statistics_version_1():
 @pytest.mark.parametrize(
     ("source", "name"), [("render.1", "render"), ("photograph", "photograph"), ("albedo", "albedo")]
 )
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_frozen_look_keeps_its_pixels(source, name, version):
     saved = FIXTURES / f"pixels-v{version}"
     cli("compose -o out.png", PIXELS / f"{source}.exr", "--look", saved / f"{name}.toml")
@@ -87,7 +87,7 @@ def test_regions_and_plain_controls_of_version_2_keep_their_pixels():
     assert steps_apart(load_codes("out.png"), load_codes(saved / "graded.png")) <= 1
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_statistics_keep_their_pixels(version):
     saved = FIXTURES / f"pixels-v{version}"
     cli("compose -o out.#.png", PIXELS / "render.#.exr", "--stats", saved / "statistics.json")

@@ -15,11 +15,11 @@ from pathlib import Path
 from PIL import Image
 
 import layerkit
-from benchmarks.pictures.rivals import RIVALS
+from benchmarks.pictures.rivals import RIVALS, equally_bright
 from layerkit.colour import REC709, convert
 from layerkit.comparison.sheet import Tile, contact_sheet
 
-OURS = "layerkit"
+OURS, MATCHED = "layerkit", "equally-bright"
 
 
 def key_of(folder: Path) -> Path:
@@ -33,7 +33,9 @@ def sheets(folder: Path, files: list[Path], rivals: list[str], seed: int) -> Non
         tree = layerkit.read(file)
         beauty = convert(tree.collapse(), tree.metadata.colour_space, REC709)
         order = shuffler.sample([OURS, *rivals], len(rivals) + 1)
-        pictures = [layerkit.picture(tree) if name == OURS else RIVALS[name](beauty) for name in order]
+        ours = layerkit.picture(tree)
+        own = {OURS: ours, MATCHED: equally_bright(beauty, ours)}
+        pictures = [own[name] if name in own else RIVALS[name](beauty) for name in order]
         tiles = [Tile(shown, letter) for shown, letter in zip(pictures, string.ascii_uppercase, strict=False)]
         width = min(768, 600 * beauty.shape[1] // beauty.shape[0], beauty.shape[1])
         Image.fromarray(contact_sheet(tiles, columns=2, width=width)).save(folder / f"{number:02}.png")
@@ -61,7 +63,12 @@ def main() -> None:
     drawing = commands.add_parser("sheets")
     drawing.add_argument("folder", type=Path)
     drawing.add_argument("files", type=Path, nargs="+")
-    drawing.add_argument("--rivals", nargs="+", choices=RIVALS, default=list(RIVALS))
+    drawing.add_argument(
+        "--rivals",
+        nargs="+",
+        choices=[*RIVALS, MATCHED],
+        default=["as-lit", MATCHED, "fusion", "beauty-alone"],
+    )
     drawing.add_argument("--seed", type=int, default=0)
     commands.add_parser("tally").add_argument("folders", type=Path, nargs="+")
     options = vars(parser.parse_args())

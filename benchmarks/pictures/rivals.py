@@ -10,6 +10,7 @@ import PyOpenColorIO as ocio
 from PIL import Image
 
 import layerkit
+from layerkit.support.roots import find_root
 
 LUMINANCE = (0.2126, 0.7152, 0.0722)
 BRACKET_STOPS = (-2.5, 0.0, 1.5)
@@ -49,6 +50,13 @@ def as_lit(beauty: np.ndarray) -> np.ndarray:
 
 def agx(beauty: np.ndarray, stops: float = 0.0) -> np.ndarray:
     return as_lit(exposed(beauty) * np.float32(2**stops))
+
+
+def equally_bright(beauty: np.ndarray, picture: np.ndarray) -> np.ndarray:
+    """AgX, exposed until its mean is that of a picture, since judges favour the brighter."""
+    wanted, few = (picture @ LUMINANCE).mean(), beauty[::4, ::4]
+    stops = find_root(lambda stops: (as_lit(few * 2**stops) @ LUMINANCE).mean() - wanted, -24, 24, 0.01)
+    return as_lit(beauty * 2**stops)
 
 
 def beauty_alone(beauty: np.ndarray) -> np.ndarray:

@@ -18,7 +18,7 @@ from layerkit.separation.brightness import TYPICAL_ALBEDO
 from layerkit.sigmoid import LimitBox
 from layerkit.support.ramps import smoothstep
 
-SURFACE, VIEW, LAMP = 0.85, 1.3, 2.4
+SURFACE, VIEW, LAMP = 0.85, 1.3, 2.9
 """Where a curve puts its leaf's highlights, as parts of white. White paint is luminous and short of clipping,
 a view is the brightest broad thing, a white lamp or a plain backdrop burns out, and a coloured lamp keeps a
 tint."""
@@ -103,7 +103,12 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
     """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
     aim, slope, paint, lift, view = SURFACE, SLOPE, 0.0, _LEAST_LIFT, 0.0
     if flat or path[0].role is Role.MATTE:
-        paint = 0 if flat else _WHITE_PAINT
+        if (
+            flat
+        ):  # Its highlights are skies too. Those that are far over white need the room for their detail.
+            aim = VIEW + (SURFACE - VIEW) * float(smoothstep(own.highlights, 0, MIRRORED_LAMP[1]))
+        else:
+            paint = _WHITE_PAINT
         depth = (
             own.level
             - own.shadows
@@ -125,7 +130,7 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
     curve = _Curve(slope, DROP * view * math.log2(1 + 4 ** min(own.level - white, 200)) / 2)
     ceiling = 1 / max(
         1 / aim - 1 / curve.rise(own.highlights + paint),
-        1 / (BROAD * aim) - 1 / curve.rise(own.broad + paint),
+        1 / (BROAD * (min(aim, target.headroom) if flat else aim)) - 1 / curve.rise(own.broad + paint),
         1 / (HIGHEST_CEILING * aim),
     )
     # What is dim in a leaf that is exposed down, such as a glass in the room, stays where it was.

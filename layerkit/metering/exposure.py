@@ -6,7 +6,7 @@ from layerkit.look import Look
 from layerkit.metering.readings import KeyReading, Numbers, key_of
 from layerkit.support.ramps import smoothstep
 
-INCIDENT_KEY, REFLECTED_KEY = 0.6, 0.32
+INCIDENT_KEY, REFLECTED_KEY = 0.6, 0.255
 """What the meter takes the key to, before the curves hold its highlights back."""
 AS_LIT = 0.9
 """Stops over the scene's own exposure. With them, middle tones are as bright as in the view transform that

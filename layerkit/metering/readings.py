@@ -32,8 +32,6 @@ SHADOWS, MIDDLE, BROAD, HIGHLIGHTS = (0.03, 0.15), (0.35, 0.85), (0.76, 0.92), (
 INCIDENT_REACH, REFLECTED_REACH = 4.0, 7.5
 """The key is never more stops than this under the highlights: a spotlit subject is not exposed for the dark
 around it. A reflected reading's highlights are windows and lamps, which may burn."""
-LOW_KEY = 1.5
-"""The stops that a picture gives up if nearly all of it is at its darkest."""
 ENOUGH_SURFACE = (0.002, 0.02)
 """The part of the picture over which its diffuse surfaces take over from a reflected reading."""
 
@@ -194,9 +192,7 @@ class _Ranked:
     def average(self) -> float:
         """The level that would look as bright as all of these, if each were shown by one soft curve.
 
-        A window counts for no more than white does, and a deep shadow for no less than black. It is raised
-        by how low it lies in their range, much as in Reinhard, "Parameter Estimation for Photographic Tone
-        Reproduction" (2002).
+        A window counts for no more than white does, and a deep shadow for no less than black.
         """
 
         def seen(stops: Any) -> Any:
@@ -207,8 +203,6 @@ class _Ranked:
             np.interp(parts, self._places, np.r_[0, np.cumsum(np.diff(self._places) * self._values)])
         )
         levels *= _QUANTILES
-        level = find_root(
+        return find_root(
             lambda level: seen(0.0) - seen(levels - level).mean(), levels[0] - 1, levels[-1] + 1, 1e-4
         )
-        above, below = self.mean(HIGHLIGHTS) - level, level - self.mean(SHADOWS)
-        return level + LOW_KEY * (above - below) / (above + below + 1)

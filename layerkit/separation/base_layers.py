@@ -214,9 +214,11 @@ def _split(
     stops = padded(stops_of(own.light, zero, *_GUIDE_STOPS), wraps)
     weight = padded(own.weight * valid, wraps)
     if base is None:
-        texture = _guessed_texture(stops, weight, size / 2) if guess else _F(0)
+        texture: Any = _guessed_texture(stops, weight, size / 2) if guess else _F(0)
         base, detail = _smoothed(stops - texture, weight, size, wraps)
         base += np.log2(zero)
+        if guess:
+            detail += double(halve(texture), stops.shape) / 2
     else:
         base = padded(base, wraps)
         detail = double(halve((stops + np.log2(zero) - base).clip(-2, 2) * (weight > 0)), stops.shape)

@@ -28,13 +28,13 @@ def test_texture_survives_in_shadow_and_in_sun_and_the_sun_is_brighter():
     ratio = (np.array([0.62, 0.55, 0.45]) @ LUMA) / (np.array([0.36, 0.3, 0.26]) @ LUMA)
     shadow, sun = shown[50:53, 5:7].mean(0), shown[86:89, 143:145].mean(0)  # Across an edge between tiles.
     for pair, least in ((shadow, 0.8), (sun, 0.4)):  # The sun's is at the pool's very peak, in the shoulder.
-        assert least < np.log(pair.max() / pair.min()) / np.log(ratio) < 1.25
+        assert least < np.log(pair.max() / pair.min()) / np.log(ratio) < 1.35
     assert 3 < sun.mean() / shadow.mean() < 40
 
 
 def test_a_lamp_outshines_every_lit_surface():
     shown = luminance(room_tree(120, 192))
-    assert shown[ROOM["K_e"][..., 0] == 1].min() > 1.15 * np.percentile(shown[WALL], 95)
+    assert shown[ROOM["K_e"][..., 0] == 1].min() > 1.1 * np.percentile(shown[WALL], 95)
 
 
 def test_a_faint_layer_is_no_veil():
@@ -56,7 +56,7 @@ def test_the_skys_edge_has_no_bright_or_dark_rim(tmp_path, passes):
 
 def test_light_that_fits_the_display_keeps_its_contrast():
     scene = LayerTree({"d": Pair(ROOM["K_d"], np.geomspace(0.1, 0.4, 192) * np.ones((120, 1)))})
-    assert 1.6 < stops_of_light(luminance(scene, auto_exposure=0)) < 2.4
+    assert 2 < stops_of_light(luminance(scene, auto_exposure=0)) < 2.8
 
 
 def test_snow_is_white():

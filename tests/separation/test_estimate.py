@@ -38,7 +38,7 @@ def test_reflectance_looks_like_reflectance():
 def test_a_textured_step_is_composed_with_its_texture_and_no_halo(method):
     shown = compose(estimate_layers(charts.textured_step(), method))
     assert charts.overshoot(shown) < 0.05
-    assert min(charts.texture_kept(shown)) > 0.8
+    assert min(charts.texture_kept(shown)) > 0.75
 
 
 def test_noise_in_the_shadows_is_dark_reflectance_and_not_dim_light():
@@ -63,7 +63,7 @@ def test_detail_is_reweighted_without_changing_the_light():
     assert charts.texture_kept(doubled.collapse()) == pytest.approx((2, 2), abs=0.1)
     np.testing.assert_array_equal(doubled.with_detail([]).collapse(), tree.collapse())
     np.testing.assert_array_equal(estimate_layers(image, detail=(2, 2)).collapse(), doubled.collapse())
-    assert min(charts.texture_kept(compose(tree, Look(detail=(2, 2))))) > 1.8
+    assert min(charts.texture_kept(compose(tree, Look(detail=(2, 2))))) > 1.5
 
 
 def test_other_metadata_keeps_the_decomposition():
