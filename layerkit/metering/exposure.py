@@ -2,6 +2,7 @@
 
 import math
 
+from layerkit.display import SCENE_LINEAR, target_of
 from layerkit.look import Look
 from layerkit.metering.readings import KeyReading, Numbers, key_of
 from layerkit.support.ramps import smoothstep
@@ -27,7 +28,8 @@ def exposure_stops(key: KeyReading, look: Look) -> float:
         correction = (BRIGHTENING if metered > as_lit else DARKENING) * (metered - as_lit)
         as_lit += MOST_CORRECTION * math.tanh(correction / MOST_CORRECTION)
         as_lit -= key.incident * max(key.highlights + as_lit - HOT_STOPS, 0) / 2
-    return metered + _belief(key, look) * (as_lit - metered)
+    lifted_later = AS_LIT if target_of(look.display).name == SCENE_LINEAR else 0  # By the user's own view.
+    return metered + _belief(key, look) * (as_lit - metered) - lifted_later
 
 
 def plain_stops(numbers: Numbers, look: Look) -> float:

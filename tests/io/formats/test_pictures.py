@@ -87,7 +87,7 @@ def test_scene_linear_output_has_headroom_and_passes_that_sum_to_it():
     planes = load_exr("out.exr")[1]
     passes = [rgb(planes, f"compressed.I_{pair}") for pair in ("d", "s", "t", "e", "sky")]
     np.testing.assert_allclose(sum(passes), rgb(planes), rtol=1e-5)
-    assert 2 < np.percentile(passes[0], 98.5) < 12 and 0.05 < np.median(rgb(planes)) < 0.5
+    assert 2 < np.percentile(passes[0], 98.5) < 12 and 0.05 < np.median(rgb(planes)) < 0.36
 
 
 @pytest.mark.parametrize("orientation", range(1, 9))
