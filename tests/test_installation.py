@@ -30,7 +30,7 @@ def test_each_installation_has_its_own_cache_and_none_is_written_into(tmp_path):
     for name, cache in (("one", "cache"), ("two", "cache"), ("two", "file/unwritable")):
         assert python(COLLAPSE, tmp_path / name, XDG_CACHE_HOME=str(tmp_path / cache)).stdout == "6.0\n"
     assert {path for path in tmp_path.glob("*/layerkit/**/*") if "cache" not in path.parts} == before
-    assert len({path.parents[1] for path in tmp_path.glob("cache/layerkit/*/*/*.nbi")}) == 2
+    assert len({path.parent for path in tmp_path.glob("cache/layerkit/*/*.kernel")}) == 2
 
 
 def test_a_stale_folder_is_named_with_its_cure(tmp_path):

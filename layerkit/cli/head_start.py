@@ -1,8 +1,10 @@
 """What `compose` begins on other cores, before it needs it."""
 
 import atexit
+import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 _SWITCH_SECONDS = 0.001  # How long the thread that decodes waits for the GIL, between its steps.
@@ -19,10 +21,13 @@ def begin_reading(inputs: list[Path]) -> None:
 
 def begin_compiling() -> None:
     """On the very first run, another process compiles the look's kernels while this one does the reader's."""
-    from layerkit.support.compiling import cache_folder
+    from layerkit.support.compiling import SUFFIX, cache_folder
     from layerkit.support.cores import thread_count
 
-    if thread_count() > 1 and (folder := cache_folder()) and not any(folder.glob("*/*.nbi")):
+    folder = cache_folder()
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    if thread_count() > 1 and os.access(folder, os.W_OK) and not any(folder.glob(f"*{SUFFIX}")):
         quiet = subprocess.DEVNULL
         helper = subprocess.Popen(
             [sys.executable, "-P", "-c", _SMALL_PICTURE], stdin=quiet, stdout=quiet, stderr=quiet

@@ -4,9 +4,7 @@ They allocate nothing, so they are built without Numba's reference counting, who
 array argument would cost more than the rays.
 """
 
-import zlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,13 +20,10 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"nsz", "arcp", "contract", "afn"},
 }
 _HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
-_SOURCES = zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))))
 
 
 def entry(function: Function) -> Function:
     """A kernel that Python calls. It releases the GIL, and its machine code is kept on disk."""
-    # Numba watches only the kernel's own file, so the cache's name must cover the helpers in the others.
-    function.__qualname__ += f"_{_SOURCES:08x}"
     return cast(Function, compile_cached(function, _OPTIONS | {"nogil": True}))
 
 

@@ -142,6 +142,6 @@ def test_workers_that_start_at_once_share_a_cache_outside_an_unwritable_installa
 
     said = [worker.communicate()[1] for worker in [start("a.png"), start("b.png")]]
     assert any(text.startswith("Compiling") for text in said)
-    assert start("c.png").communicate()[1] == "" and list((folder / "cache").rglob("*.nbc"))
+    assert start("c.png").communicate()[1] == "" and list((folder / "cache").rglob("*.kernel"))
     for name in ("a.png", "b.png", "c.png"):
         assert np.array_equal(load_codes(name), layerkit.picture(layerkit.read("in.exr")))

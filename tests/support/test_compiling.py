@@ -1,0 +1,83 @@
+"""The cache of machine code, through real processes and a kernel that compiles quickly."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+resource = pytest.importorskip("resource", reason="limits on a process need POSIX")
+
+HELPERS = """
+from layerkit.support.kernels import inline
+STEP, SCALE, OFFSET = 1, 10, 100
+@inline
+def scaled(x):
+    return x * SCALE
+"""
+PROGRAM = """
+import layerkit_helpers as helpers
+from layerkit_helpers import STEP, scaled
+from layerkit.support.kernels import kernel
+@kernel
+def total(x):
+    return scaled(x) + STEP + helpers.OFFSET
+print(total(2), sum(total.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "layerkit_helpers.py").write_text(HELPERS)
+    (tmp_path / "program.py").write_text(PROGRAM)
+
+    def run(can_write=True):
+        """The kernel's result, and whether it came from the cache."""
+        done = subprocess.run(
+            [sys.executable, "-B", tmp_path / "program.py"],
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            preexec_fn=None if can_write else lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)),
+            capture_output=True,
+            text=True,
+        )
+        assert (done.returncode, done.stderr) == (0, "")
+        return tuple(map(int, done.stdout.split()))
+
+    return run
+
+
+def files(tmp_path):
+    return list(tmp_path.glob("cache/*/*"))
+
+
+def test_a_damaged_file_is_made_again(run, tmp_path):
+    assert run() == (121, 0)
+    (path,) = files(tmp_path)
+    good = path.read_bytes()
+    for bad in (b"", good[:-300], good[:500] + bytes(64) + good[564:]):
+        path.write_bytes(bad)
+        assert run() == (121, 0)
+    assert run() == (121, 1)
+
+
+def test_a_cache_that_cannot_be_written_is_no_error_and_is_still_read(run, tmp_path):
+    assert run(can_write=False) == (121, 0) and not files(tmp_path)
+    run()
+    files(tmp_path)[0].parent.chmod(0o555)
+    try:
+        assert run(can_write=False) == (121, 1)
+    finally:
+        files(tmp_path)[0].parent.chmod(0o755)
+
+
+def test_a_change_in_another_file_is_compiled(run, tmp_path):
+    run()
+    text = HELPERS
+    for old, new, result in [
+        ("1, ", "2, ", 122),
+        ("10, ", "20, ", 142),
+        ("100", "0", 42),
+        ("x *", "x +", 24),
+    ]:
+        (tmp_path / "layerkit_helpers.py").write_text(text := text.replace(old, new))
+        assert run() == (result, 0)
