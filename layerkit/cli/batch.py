@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from layerkit.darkroom import Darkroom
     from layerkit.io.sequences import Shot
     from layerkit.pipeline.recipes import Recipe
+    from layerkit.pipeline.sequence import ShotReport
 
 _LISTED_FAILURES = 20
 
@@ -84,23 +85,42 @@ def run(
 
 def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
     """With one progress bar. If a frame fails, give the report and the exit status 1."""
-    from layerkit.io.files import refuse_image_names, refuse_overwriting, write_text
-    from layerkit.pipeline.sequence import Batch, run_shot
+    from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
+    from layerkit.pipeline.sequence import Batch, ShotReport, run_shot
 
     refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], recipe.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
-    with console.progress(f"{len(shot.frames)} frames") as progress:
-        result = run_shot(shot, output, recipe, how, progress)
+    if report:
+        check_writable(report)
+    result = ShotReport()
+    try:
+        with console.progress(f"{len(shot.frames)} frames") as progress:
+            run_shot(shot, output, recipe, how, progress, result)
+    except (KeyboardInterrupt, SystemExit):
+        if report:
+            left = sorted({*shot.frames} - {*result.written, *result.skipped})
+            result.failed = {
+                n: f"{shot.name}: the run was stopped before frame {n}" for n in left
+            } | result.failed
+            _tell(result, report)
+        raise
     for cause in list(result.failed.values())[:_LISTED_FAILURES]:
         console.say(f"error: {cause}")
     counts = {"written": result.written, "up to date": result.skipped, "failed": result.failed}
     summary = ", ".join(f"{len(frames)} {what}" for what, frames in counts.items() if frames)
     console.say(f"Frames: {summary}." if summary else f"Measured {len(shot.frames)} frames.")
+    if report or result.failed:
+        _tell(result, report)
+    if result.failed:
+        raise typer.Exit(1)
+
+
+def _tell(result: ShotReport, report: Path | None) -> None:
+    from layerkit.io.files import write_text
+
     text = json.dumps(asdict(result), indent=2)
     if report:
         write_text(report, text + "\n")
-    elif result.failed:
+    else:
         print(text)
-    if result.failed:
-        raise typer.Exit(1)

@@ -54,7 +54,7 @@ def reporting() -> Iterator[None]:
         say("error: there is not enough memory for this picture")
         sys.exit(1)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_results()
         sys.exit(141)
 
 
@@ -67,7 +67,18 @@ class _Results(io.TextIOWrapper):
         if self._dropping or text.startswith("Warning: Exception raised reading pixel data"):
             self._dropping = not text.endswith("\n")
             return len(text)
-        return super().write(text)
+        try:
+            return super().write(text)
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            _drop_results()
+            raise errors.LayerkitError(f"standard output: cannot be written: {error.strerror}") from None
+
+
+def _drop_results() -> None:
+    """What is left in the buffer would fail again at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _silence_libraries() -> None:

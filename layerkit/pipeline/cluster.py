@@ -54,7 +54,13 @@ class _Cluster:
 
         # Wrapped, because Dask would look for tasks inside a tuple and rebuild it.
         calls = [] if self._given_up else [_Call(function, job) for job in jobs]
-        futures = deque(self._client.map(_run, calls, pure=False) if calls else ())
+        futures: deque[Any] = deque()
+        try:
+            futures += self._client.map(_run, calls, pure=False) if calls else ()
+        except Exception as error:  # A client that has lost its scheduler raises the base class.
+            if self._client.status == "running":
+                raise
+            self._give_up(error)
         for job in jobs:
             try:
                 result = (

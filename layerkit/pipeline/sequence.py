@@ -10,7 +10,7 @@ from typing import Any
 from layerkit import __version__
 from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, warn
-from layerkit.io.files import FilePath, refuse_overwriting
+from layerkit.io.files import FilePath, check_writable, refuse_overwriting
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot, frame_path, is_pattern
 from layerkit.metering.readings import KEY, Numbers
@@ -59,9 +59,19 @@ def run_shot(
     recipe: Recipe,
     batch: Batch | None = None,
     progress: Callable[[int, int], None] | None = None,
+    report: ShotReport | None = None,
 ) -> ShotReport:
-    """Write the shot's frames to the pattern `output`; without one, only measure. Bad frames are reported."""
-    run = _Run(shot, output, recipe, batch or Batch(), progress or (lambda done, total: None))
+    """Write the shot's frames to the pattern `output`; without one, only measure. Bad frames are reported.
+
+    A `report` that is given is filled as the work goes on, and so outlasts an interrupt.
+    """
+    run = _Run(
+        shot, output, recipe, batch or Batch(), progress or (lambda done, total: None), report or ShotReport()
+    )
+    if output is not None and run.outputs and not run.batch.scheduler:  # Workers have rights of their own.
+        check_writable(next(iter(run.outputs.values())).with_name(Path(output).name))
+    if run.batch.save_stats:
+        check_writable(run.batch.save_stats)
     with workers(run.batch.jobs, run.batch.scheduler) as mapper:
         if mapper is map and run.outputs:
             run.in_one_pass()
@@ -85,14 +95,14 @@ class _Run:
         recipe: Recipe,
         batch: Batch,
         progress: Callable[[int, int], None],
+        report: ShotReport,
     ) -> None:
         if not 0 <= (batch.smooth or 0) <= MAX_RADIUS:
             raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
         self.shot, self.recipe, self.batch, self._progress = shot, recipe.portable(), batch, progress
         span = f"the files run from {min(shot.on_disk)} to {max(shot.on_disk)}"
-        self.report = ShotReport(
-            failed={n: f"{shot.name}: frame {n} is missing; {span}" for n in shot.missing}
-        )
+        self.report = report
+        report.failed |= {n: f"{shot.name}: frame {n} is missing; {span}" for n in shot.missing}
         self.outputs = self._outputs(output)
         self.measured: dict[int, Measurement | None] = {}
         if batch.stats:

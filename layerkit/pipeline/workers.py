@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
@@ -19,6 +20,7 @@ Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 MAX_JOBS = 512
 _MOST_ON_WINDOWS = 61  # Its limit for one pool of processes.
+_TIDYING_SECONDS = 0.5  # For a worker that is stopped to remove its temporary file.
 
 
 @contextmanager
@@ -65,9 +67,21 @@ class _Pool:
             yield result
 
     def close(self) -> None:
-        if self._executor:
-            self._executor.shutdown(cancel_futures=True)
-            self._executor = None
+        """Let the running frames end whole. A second interrupt stops them too."""
+        executor, self._executor = self._executor, None
+        if executor is None:
+            return
+        processes = list(executor._processes.values())
+        try:
+            executor.shutdown(cancel_futures=True)
+        except BaseException:
+            for process in processes:
+                process.terminate()
+            deadline = time.monotonic() + _TIDYING_SECONDS
+            for process in processes:
+                process.join(max(deadline - time.monotonic(), 0))
+                process.kill()
+            raise
 
     def _alone(self, function: Callable[[Any], Any], job: Any) -> Any:
         self.close()
@@ -82,7 +96,14 @@ class _Pool:
             threads = max(1, thread_count() // self._size)
             context = multiprocessing.get_context("spawn")
             self._executor = ProcessPoolExecutor(self._size, context, _start_worker, (threads,))
-        return self._executor.submit(function, job)
+        return self._executor.submit(_work, function, job)
+
+
+def _work(function: Callable[[Any], Any], job: Any) -> Any:
+    try:
+        return function(job)
+    except SystemExit:  # Its temporary files are gone now. The pool would give it the next job.
+        os._exit(1)
 
 
 def _start_worker(threads: int) -> None:
@@ -90,6 +111,7 @@ def _start_worker(threads: int) -> None:
 
     limit_threads(threads)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops the run, and this frame ends whole.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
 
     def leave_with_parent() -> None:
         if parent := multiprocessing.parent_process():

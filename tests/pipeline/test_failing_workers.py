@@ -55,3 +55,11 @@ def test_a_drive_on_which_every_file_has_inode_0(monkeypatch):
     monkeypatch.setattr(Path, "stat", stat)
     cli("compose a.exr -o out.png")
     assert "is also an input" in refusal("compose a.exr -o ./a.exr")
+
+
+def test_a_scheduler_that_is_lost_between_two_rounds_is_one_error(cluster):  # noqa: F811
+    with workers.workers(scheduler=cluster.address) as run:
+        assert list(run(abs, [-1])) == [1]
+        run.__self__._client.close()  # As Dask does by itself, when it cannot connect again.
+        with pytest.raises(LayerkitError, match=r"scheduler at .* was lost"):
+            list(run(abs, [-1]))

@@ -140,3 +140,17 @@ def test_damaged_readings_are_refused(damage):
     assert "stats.json: its statistics are damaged" in refusal(
         "compose in.###.exr -o o.#.png --stats stats.json"
     )
+
+
+def test_another_meter_is_redone_by_resume_and_refused_by_saved_statistics():
+    dim = lit(1 / 256)
+    for number in (1, 2):
+        save_exr(f"in.{number:03d}.exr", blender(dim) | {"ViewLayer.Combined_all": dim["beauty"]})
+    lights = "--set lights.all.stops=-2"
+    held = run(f"{lights} --save-stats stats.json")
+    adapted = run(f"{lights} --set meter=mix", folder="fresh")
+    assert adapted.mean() > held.mean() + 20
+    np.testing.assert_array_equal(run(f"{lights} --set meter=mix --resume"), adapted)
+    assert "meter" in refusal(
+        f"compose in.###.exr -o out/###.png {lights} --set meter=mix --stats stats.json"
+    )

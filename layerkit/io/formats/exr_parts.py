@@ -10,7 +10,7 @@ import struct
 import threading
 import weakref
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -128,14 +128,17 @@ def use_threads() -> None:
 @contextmanager
 def _in_memory(pieces: list[bytearray]) -> Iterator[str | io.BytesIO]:
     """With a name if it can have one: from a stream, the library takes the GIL for every chunk."""
-    if not (hasattr(os, "memfd_create") and os.path.isdir("/proc/self/fd")):
-        yield io.BytesIO(b"".join(pieces))
-        return
-    with open(os.memfd_create("layerkit"), "wb") as file:
-        file.writelines(pieces)
-        file.flush()
+    with ExitStack() as stack:
+        try:
+            file = stack.enter_context(open(os.memfd_create("layerkit"), "wb", buffering=0))
+            name = f"/proc/self/fd/{file.fileno()}"
+            file.writelines(pieces)
+            named = os.path.getsize(name) == sum(map(len, pieces))
+        except (AttributeError, OSError):  # It is not Linux, or `ulimit -f` counts this as a file.
+            named = False
+        source = name if named else io.BytesIO(b"".join(pieces))
         pieces.clear()
-        yield f"/proc/self/fd/{file.fileno()}"
+        yield source
 
 
 def _open(source: FilePath | io.BytesIO, path: FilePath, header_only: bool = False) -> Any:
