@@ -7,11 +7,13 @@ import msgspec
 
 from layerkit.errors import LayerkitError, nearest
 from layerkit.sigmoid import LimitBox
-from layerkit.support.settings import Settings, about, fields
+from layerkit.support.settings import Settings, about
 from layerkit.support.validation import convert, validated
 
 VERSION = 3
 EVERY_LEAF = "*"
+MAX_REGIONS = 1000
+"""Each one costs a pass over the picture."""
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
 _STOPS: dict[str, Any] = {"ge": -8, "le": 8, "slider": (-2, 2)}
@@ -74,6 +76,8 @@ class LeafLook(Settings, frozen=True, kw_only=True):
     slope: Annotated[
         float, about("Scales the contrast of the middle tones.", ge=0.1, le=4, slider=(0.5, 2), log=True)
     ] = 1.0
+    explicit: tuple[str, ...] = ()
+    """The fields that were set to their defaults, and so still outrank a branch's and those of `*`."""
 
     @property
     def box(self) -> LimitBox:
@@ -101,12 +105,41 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         return abs((self.gamma or 0) * (self.chroma or 0) * self.saturation - 1) < 1e-9
 
     def given(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
-        values = msgspec.structs.asdict(self)
-        return {name: value for name, value in values.items() if value != getattr(_UNTOUCHED, name)}
+        """The fields that are explicit, or differ from their defaults."""
+        values = ((name, getattr(self, name), default) for name, default in _DEFAULTS.items())
+        return {name: value for name, value, default in values if value != default or name in self.explicit}
+
+    def stating(self, names: Collection[str]) -> "LeafLook":
+        """A copy in which the named fields count as given, whatever their values."""
+        usual = (name for name, default in _DEFAULTS.items() if getattr(self, name) == default is not None)
+        return msgspec.structs.replace(self, explicit=tuple(name for name in usual if name in names))
 
 
 _UNTOUCHED = LeafLook()
+_DEFAULTS = {name: value for name, value in msgspec.structs.asdict(_UNTOUCHED).items() if name != "explicit"}
+
+
+def ancestors(name: str) -> list[str]:
+    """The branches above a leaf, from the root down."""
+    steps = name.split(".")
+    return [".".join(steps[:count]) for count in range(1, len(steps))]
+
+
+def given_to(name: str, leaves: Mapping[str, LeafLook]) -> dict[str, Any]:
+    """What is set for a leaf. Its own values outrank its branches', and theirs outrank those of `*`.
+
+    A frozen box was measured on a leaf, so it says nothing of a branch of that name.
+    """
+    branches = [own for own in ancestors(name) if own in leaves and not leaves[own].is_frozen]
+    owners = (leaves[own] for own in (EVERY_LEAF, *branches, name) if own in leaves)
+    return {key: value for owner in owners for key, value in owner.given().items()}
+
+
+def reaches(name: str, settings: LeafLook, leaves: Collection[str]) -> bool:
+    """Whether settings under this name act on any of the leaves."""
+    branch = not settings.is_frozen and any(name in ancestors(leaf) for leaf in leaves)
+    return branch or name == EVERY_LEAF or name in leaves
+
 
 Boxes = Mapping[str, LeafLook]
 """What a preset measured, for each leaf by name."""
@@ -245,7 +278,7 @@ class Look(Settings, frozen=True, kw_only=True):
     display: Display = msgspec.field(default_factory=Display)
     leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     lights: dict[str, LightLook] = {}  # noqa: RUF012
-    regions: dict[str, RegionLook] = {}  # noqa: RUF012
+    regions: Annotated[dict[str, RegionLook], msgspec.Meta(max_length=MAX_REGIONS)] = {}  # noqa: RUF012
 
     def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
         """A copy with settings changed, named as for `--set`. None takes a setting back to its default.
@@ -270,11 +303,17 @@ class Look(Settings, frozen=True, kw_only=True):
                 region["boxes"] = boxes
         for section in ("leaves", "lights", "regions"):
             data[section] = {name: table for name, table in data.get(section, {}).items() if table}
-        return convert(data, Look, source)
+        return look_from(data, source)
 
     def as_data(self) -> dict[str, Any]:
         """Plain tables of what differs from the defaults."""
-        data = msgspec.to_builtins(self, enc_hook=lambda value: value.tolist())
+        data = _plain(self)
+        data["leaves"] = {name: _plain(leaf.given()) for name, leaf in self.leaves.items()}
+        for name, region in self.regions.items():
+            if region.boxes:
+                data["regions"][name]["boxes"] = {
+                    own: _plain(box.given()) for own, box in region.boxes.items()
+                }
         return {key: value for key, value in data.items() if value not in ({}, (), [])}
 
     @property
@@ -290,7 +329,7 @@ class Look(Settings, frozen=True, kw_only=True):
 
     def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
         """The measured settings of a leaf, with this look's own laid over them."""
-        given = self.leaves.get(EVERY_LEAF, _UNTOUCHED).given() | self.leaves.get(name, _UNTOUCHED).given()
+        given = given_to(name, self.leaves)
         if self._is_frozen_on_own_light(name):
             given = {"base": None, "shared": None, "clarity": None} | given
         elif given.get("shared") is False or LeafLook(**given).is_frozen:  # As version 2 meant them.
@@ -309,19 +348,39 @@ class Look(Settings, frozen=True, kw_only=True):
 
     def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
         """A copy that holds the measured boxes as its own, and so treats every image alike."""
-        own = {name: self.for_leaf(name, box) for name, box in measured.items()}
+        own = {
+            name: self.for_leaf(name, box).stating(given_to(name, self.leaves))
+            for name, box in measured.items()
+        }
         if plan := stand_in(measured):  # For leaves yet to be seen.
             own[EVERY_LEAF] = self.for_leaf(EVERY_LEAF, plan)
         return msgspec.structs.replace(self, leaves=self.leaves | own)
 
     def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
         """A sentence for each leaf or light group that this look names and a tree lacks."""
-        return [
-            f"there is no {kind} '{name}'. {nearest(name, known)}"
-            for kind, named, known in (("leaf", self.leaves, leaves), ("light group", self.lights, lights))
-            for name in named
-            if name not in known and (kind, name) != ("leaf", EVERY_LEAF)
+        lacking = [
+            ("leaf", name, leaves) for name, own in self.leaves.items() if not reaches(name, own, leaves)
         ]
+        lacking += [("light group", name, lights) for name in self.lights if name not in lights]
+        return [f"there is no {kind} '{name}'. {nearest(name, known)}" for kind, name, known in lacking]
+
+
+def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
+    """Validate plain tables as a look. `source` opens any error; `text` is the TOML that they came from."""
+    look, replace = convert(data, Look, source, text), msgspec.structs.replace
+
+    def stated(leaves: Mapping[str, LeafLook], tables: Mapping[str, Any]) -> dict[str, LeafLook]:
+        return {name: leaf.stating(tables[name]) for name, leaf in leaves.items()}
+
+    regions = {
+        name: replace(region, boxes=stated(region.boxes, data["regions"][name].get("boxes", {})))
+        for name, region in look.regions.items()
+    }
+    return replace(look, leaves=stated(look.leaves, data.get("leaves", {})), regions=regions)
+
+
+def _plain(settings: object) -> Any:
+    return msgspec.to_builtins(settings, enc_hook=lambda value: value.tolist())
 
 
 def checked_look(look: Look | None) -> Look:
@@ -338,7 +397,7 @@ def _place(name: str, source: str) -> tuple[str, ...]:
     if not owner:
         if key in ("leaves", "lights", "regions", "display"):
             raise LayerkitError(f"{source}: '{key}' is a table: name one of its settings")
-        if key in (field.name for field in fields(LeafLook)):
+        if key in _DEFAULTS:
             raise LayerkitError(
                 f"{source}: '{key}' belongs to a leaf: write I_d.{key}, or *.{key} for every leaf"
             )

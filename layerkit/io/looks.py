@@ -8,9 +8,8 @@ import tomli_w
 from msgspec.structs import replace
 
 from layerkit.io.files import FilePath, write_text
-from layerkit.look import VERSION, LeafLook, Look, checked_look
+from layerkit.look import VERSION, LeafLook, Look, checked_look, look_from
 from layerkit.support.text_files import check_version, parse_toml, read_text
-from layerkit.support.validation import convert
 
 
 def load_look(path: FilePath) -> Look:
@@ -27,7 +26,7 @@ def load_look(path: FilePath) -> Look:
         if isinstance(data.get(section), dict):
             data[section] = _joined(data[section], "")
     folder = os.path.dirname(path)
-    look = convert(data, Look, str(path), text)
+    look = look_from(data, str(path), text)
     if version < 3 and look.preset == "auto" and any(leaf.is_frozen for leaf in look.leaves.values()):
         look = replace(look, wrap=False)  # Its glare did not go round a panorama.
     return with_masks(look, lambda mask: os.path.join(folder, mask))

@@ -22,14 +22,7 @@ _COMPLETE = 0.85  # Groups that give this much of the beauty hold every light.
 
 def denoised(tree: LayerTree, progress: Progress) -> LayerTree:
     """A beauty that is clean already keeps its pixels."""
-    try:
-        from pyoidn import denoise
-    except (ImportError, OSError):
-        warn(
-            "denoise needs Open Image Denoise: install layerkit with its extra, [denoise]. "
-            "A plainer filter stands in"
-        )
-        denoise = None
+    denoise = _denoiser()
     beauty = tree.collapse()
     albedo = None if tree.metadata.estimated or tree.is_flat else _albedo(tree)
     groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
@@ -49,6 +42,22 @@ def denoised(tree: LayerTree, progress: Progress) -> LayerTree:
         cleaned.light_groups = dict(groups)
     progress(1, 1)
     return cleaned
+
+
+def _denoiser() -> Any:
+    """The package loads its native library on first use, so it is tried on one pixel."""
+    try:
+        from pyoidn import denoise
+
+        denoise(np.ones((1, 1, 3), np.float32), hdr=True)
+    except ImportError:
+        cause = "install layerkit with its extra, [denoise]"
+    except (OSError, RuntimeError) as error:
+        cause = f"its library does not load ({' '.join(str(error).split())})"
+    else:
+        return denoise
+    warn(f"denoise needs Open Image Denoise: {cause}. A plainer filter stands in")
+    return None
 
 
 def _albedo(tree: LayerTree) -> Image:

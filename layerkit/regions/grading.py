@@ -16,7 +16,7 @@ from layerkit.compositor import Composition, leaf_settings
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane
 from layerkit.kinds import kind_of
-from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, RegionLook
+from layerkit.look import Boxes, Look, RegionLook, given_to
 from layerkit.metering.presets import luminance_weights
 from layerkit.regions.selection import Selector
 from layerkit.separation.scene import Scene
@@ -91,8 +91,7 @@ def _changes(
     if region.strength is not None and look.preset == "auto":
         usual, own = at_strength(look.strength), at_strength(region.strength)
         yield {**usual, **{name: own[name] for name in names}}, usual
-    every = region.boxes.get(EVERY_LEAF, LeafLook()).given()
-    given = {name: every | region.boxes.get(name, LeafLook()).given() for name in names}
+    given = {name: given_to(name, region.boxes) for name in names}
     if any(given.values()):
         usual = leaf_settings(look, boxes)
         yield (

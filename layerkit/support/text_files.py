@@ -13,6 +13,10 @@ Place = tuple[str | int, ...]
 
 
 MAX_TEXT_BYTES = 16 * 2**20
+MAX_DEPTH = 64
+"""Of tables within tables. The parser's memory grows with the square of a key's depth."""
+_MAX_BITS = 1024  # No float is larger.
+_DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -41,12 +45,30 @@ def read_text(path: str | PathLike[str]) -> str:
 def parse_toml(text: str, source: str) -> dict[str, Any]:
     if not text.strip():
         raise LayerkitError(f"{source}: is empty")
+    too_deep = f"is nested deeper than the limit of {MAX_DEPTH} levels"
+    too_long = f"{source}: has a number with too many digits"
+    if key := _DEEP_KEY.search(text):
+        line = text.count("\n", 0, key.start()) + 1
+        raise LayerkitError(f"{source}, line {line}: {too_deep}")
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise LayerkitError(f"{source}: {too_deep}") from None
+    except tomllib.TOMLDecodeError as error:
         if "\xa0" in text:  # Text that is pasted from a web page has no-break spaces.
             return parse_toml(text.replace("\xa0", " "), source)
         raise LayerkitError(f"{source}: is not valid TOML: {error}") from None
+    except ValueError:
+        raise LayerkitError(too_long) from None
+    level: list[Any] = [data]
+    for _ in range(MAX_DEPTH + 1):
+        if any(isinstance(value, int) and value.bit_length() > _MAX_BITS for value in level):
+            raise LayerkitError(too_long)
+        nests = (value for value in level if isinstance(value, dict | list))
+        level = [item for nest in nests for item in (nest.values() if isinstance(nest, dict) else nest)]
+    if level:
+        raise LayerkitError(f"{source}: {too_deep}")
+    return data
 
 
 def check_version(found: Any, latest: int, source: object, kind: str) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
@@ -12,7 +11,7 @@ import msgspec
 from msgspec import inspect
 
 from layerkit.errors import LayerkitError, nearest
-from layerkit.support.text_files import Place, located_error
+from layerkit.support.text_files import Place, located_error, parse_toml
 
 Record = TypeVar("Record")
 
@@ -60,13 +59,13 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
 
 def _parse_value(text: str) -> Any:
     if text.lstrip("[ ")[:1] in ('"', "'"):  # Quoted text may hold commas.
-        with suppress(tomllib.TOMLDecodeError):
-            return tomllib.loads(f"v = {text}")["v"]
+        with suppress(LayerkitError):
+            return parse_toml(f"v = {text}", "--set")["v"]
     if "," in text:
         return [_parse_value(item.strip()) for item in text.strip("[]()").split(",") if item.strip()]
     try:
-        return tomllib.loads(f"v = {text.lower() if text.lower() in ('true', 'false') else text}")["v"]
-    except tomllib.TOMLDecodeError:
+        return parse_toml(f"v = {text.lower() if text.lower() in ('true', 'false') else text}", "--set")["v"]
+    except LayerkitError:
         return float(text) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", text) else text
 
 
@@ -83,6 +82,8 @@ def _check(data: Any, info: inspect.Type, place: Place) -> None:
         return
     for option in options:
         if isinstance(data, Mapping) and isinstance(option, inspect.DictType):
+            if option.max_length is not None and len(data) > option.max_length:
+                raise _MistakeError(place, f"{len(data):,} are past the limit of {option.max_length:,}")
             for key, value in data.items():
                 _check(value, option.value_type, (*place, key))
             return

@@ -1,6 +1,7 @@
 """The light mixer does what it says; denoising; and the night."""
 
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -75,3 +76,12 @@ def test_at_night_colour_and_sharpness_fade_but_not_by_day(foveal):
     np.testing.assert_allclose(seen(1000, 1), seen(1000, 0), rtol=1e-3)
     dim = seen(0.003, 1)[20, 100:500]
     assert (dim[:, 2] > dim[:, 0]).all() and np.ptp(np.log(dim[:, 1])) < 0.6 * np.log(1 / 0.3)
+
+
+def test_a_denoiser_whose_library_is_missing_gives_one_warning(monkeypatch):
+    def denoise(*_, **__):
+        raise OSError("cannot load library 'libOpenImageDenoise.so'")
+
+    monkeypatch.setitem(sys.modules, "pyoidn", mock.Mock(denoise=denoise))
+    with pytest.warns(LayerkitWarning, match="its library does not load.*libOpenImageDenoise"):
+        assert compose(STUDIO, Look(denoise=True)).any()

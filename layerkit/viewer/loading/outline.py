@@ -29,11 +29,6 @@ def outline(tree: LayerTree) -> dict[str, Row]:
     return {row.name: row for row in _rows(tree.pairs, "", 0)}
 
 
-def ancestors(name: str) -> list[str]:
-    steps = name.split(".")
-    return [".".join(steps[:count]) for count in range(1, len(steps))]
-
-
 def _rows(pairs: Mapping[str, Any], path: str, depth: int) -> Iterator[Row]:
     for kind, (k, light) in pairs.items():
         name = f"{path}I_{kind}"

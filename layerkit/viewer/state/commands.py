@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from layerkit.look import Look
+from layerkit.look import Look, ancestors
 from layerkit.support.settings import fields
-from layerkit.viewer.loading.outline import ancestors
 from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Showing

@@ -13,10 +13,10 @@ from layerkit.errors import LayerkitError
 from layerkit.gaze import adapt_leaves
 from layerkit.io.reading import ReadOptions
 from layerkit.io.sequences import Shot
-from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
+from layerkit.look import Display, LeafLook, Look, ancestors
 from layerkit.operators.foveal import Foveal
 from layerkit.viewer.loading.loader import Loader, PictureLoader
-from layerkit.viewer.loading.outline import Row, ancestors
+from layerkit.viewer.loading.outline import Row
 from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
 from layerkit.viewer.loading.sources import Source
 from layerkit.viewer.loading.stage import Mode, Request, Stage
@@ -191,7 +191,7 @@ class Session:
         self.edit({f"leaves.{name}.{key}": value for key, value in changes.items()})
 
     def reset(self, row: Row) -> None:
-        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in row.leaves}
+        kept = {name: leaf for name, leaf in self.look.leaves.items() if name not in (row.name, *row.leaves)}
         self.history.change(replace(self.look, leaves=kept))
 
     def select(self, name: str) -> None:
@@ -217,11 +217,10 @@ class Session:
         return all(self.look.for_leaf(name, _BLANK).mute for name in row.leaves)
 
     def toggle_mute(self, row: Row) -> None:
-        mute = None if self.is_muted(row) else True
-        if not mute and self.look.leaves.get(EVERY_LEAF, _BLANK).mute:  # One leaf cannot override that.
-            assert self.stage
-            self.edit({f"leaves.{name}.mute": True for name in self.stage.boxes} | {"*.mute": None})
-        self.edit({f"leaves.{name}.mute": mute for name in row.leaves})
+        keys = {name: f"leaves.{name}.mute" for name in row.leaves}
+        mute, cleared = not self.is_muted(row), self.look.updated(dict.fromkeys(keys.values()))
+        inherited = {key: cleared.for_leaf(name, _BLANK).mute for name, key in keys.items()}
+        self.edit({key: None if mute == above else mute for key, above in inherited.items()})
 
     def toggle_solo(self, row: Row) -> None:
         self.solo = None if self.solo == row.name else row.name

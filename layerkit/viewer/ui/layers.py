@@ -63,7 +63,7 @@ class LayerList:
         self._show_thumbnail(row, (left + 16, middle), silent, share)
 
         left, right = left + 16 + _THUMBNAIL[0] + 8, box.right - 2 * _ICON - 2
-        edited = any(name in session.look.leaves for name in row.leaves)
+        edited = any(name in session.look.leaves for name in (row.name, *row.leaves))
         imgui.push_clip_rect((left, box.top), (right, box.bottom), True)
         write(
             (left, middle - 7), row.label, style.FAINT if silent else style.ACCENT if edited else style.TEXT

@@ -67,7 +67,7 @@ class LeafPanel:
         write((box.left + width + 8, box.centre[1]), row.name, style.DIM)
         imgui.pop_clip_rect()
         imgui.same_line()
-        with scope("reset", any(name in self._session.look.leaves for name in row.leaves)):
+        with scope("reset", any(name in self._session.look.leaves for name in (row.name, *row.leaves))):
             command_button(self._ui, "reset", "Reset", width=room())
         self._show_images()
         with scope(row.name):

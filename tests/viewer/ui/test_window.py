@@ -83,7 +83,7 @@ def test_every_setting_of_a_leaf_has_a_control(launch):
     user.do("click", "--repeat", 5, 4)
     user.click("Mute")
     leaf = user.session.look.leaves["I_d"]
-    assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)} - {"shared"}
+    assert set(leaf.given()) == {field.name for field in fields(layerkit.LeafLook)} - {"shared", "explicit"}
     assert leaf.max == 7.25 and leaf.base
     user.click("Brightness", button=3)
     assert user.session.look.leaves["I_d"].gain == 1
