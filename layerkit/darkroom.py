@@ -128,14 +128,14 @@ class Darkroom:
         """What the look multiplies each changed group's red, green and blue by."""
         mixer, lights = (
             self._clean_mixer if look.denoise else self._mixer,
-            changed_lights(look, self.tree.light_groups),
+            changed_lights(look, self.tree),
         )
         return {name: mixer.factor(name, light).tolist() for name, light in lights.items()}
 
     def idle_settings(self, look: Look) -> list[str]:
         """A sentence for each thing in the look that can do nothing to this tree, or not what is meant."""
         leaves = self.leaf_names(look)
-        idle = look.strangers(leaves, self.tree.light_groups) + self.unmatched_regions(look)
+        idle = look.strangers(leaves, self.tree.group_names) + self.unmatched_regions(look)
         if look.preset == "auto" and look.strength and _is_tile(self.unlit):
             idle.append(
                 "the picture is cut off inside its frame. Tiles that are composed apart may show a seam, "
@@ -164,7 +164,7 @@ class Darkroom:
         return sentences
 
     def _changed(self, look: Look, memo: Memo[Meter]) -> Meter:
-        lights = changed_lights(look, self.tree.light_groups)
+        lights = changed_lights(look, self.tree)
         wraps = self.tree.metadata.latlong and look.preset == "auto" if look.wrap is None else look.wrap
         rewrapped = wraps != self.tree.metadata.latlong
 

@@ -124,6 +124,8 @@ class LayerTree:
         self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
         self.mattes = mattes or Mattes()
         """What regions select from."""
+        self.black_groups: tuple[str, ...] = ()
+        """The light groups of its file that give no light in this frame. A look may still name them."""
         self.other_views: tuple[LayerTree, ...] = ()
         """The other eye of a stereo file, which is metered with this one."""
         self._remembered: dict[str, Memo[Any]] = {}
@@ -141,6 +143,10 @@ class LayerTree:
     def leaves(self) -> tuple[Leaf, ...]:
         """Every leaf with its composite K, found once, depth first."""
         return tuple(_walk(self.pairs, "", None))
+
+    @property
+    def group_names(self) -> list[str]:
+        return [*self.light_groups, *self.black_groups]
 
     @property
     def is_flat(self) -> bool:

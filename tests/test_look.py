@@ -68,6 +68,8 @@ def test_a_light_that_is_off_in_a_frame_can_be_named(dark):
     for setting in ("stops=-2", "temperature=3000"):
         cli(f"compose a.exr -o changed.png --set lights.sun.{setting}")
         assert np.abs(load_codes("changed.png").astype(int) - load_codes("usual.png")).max() <= 1
+    cli("compose a.exr -o solo.png --set lights.sun.solo=true")
+    assert load_codes("solo.png").mean() <= 0.05 * load_codes("usual.png").mean()
 
 
 @pytest.mark.parametrize(

@@ -85,14 +85,14 @@ def run(
 
 def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
     """With one progress bar. If a frame fails, give the report and the exit status 1."""
-    from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
+    from layerkit.io.files import check_folder, refuse_image_names, refuse_overwriting
     from layerkit.pipeline.sequence import Batch, ShotReport, run_shot
 
     refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], recipe.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
     if report:
-        check_writable(report)
+        check_folder(report)
     result = ShotReport()
     try:
         with console.progress(f"{len(shot.frames)} frames") as progress:

@@ -128,7 +128,7 @@ def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list
 
     tree, leaves = room.tree, room.leaf_names(look)
     typed_look = replace(look, regions=build_look(None, assignments).regions)
-    if typed := build_look(None, assignments).strangers(leaves, tree.light_groups) + room.unmatched_regions(
+    if typed := build_look(None, assignments).strangers(leaves, tree.group_names) + room.unmatched_regions(
         typed_look
     ):
         raise LayerkitError(f"--set: {typed[0]}")

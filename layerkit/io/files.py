@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -119,6 +120,15 @@ def check_writable(path: FilePath) -> None:
     """Find out before long work that `path` cannot be written. No file is left."""
     with suppress(_TrialError), replacing(path):
         raise _TrialError
+
+
+def check_folder(path: FilePath, name: FilePath | None = None) -> None:
+    """Find out before long work that no file can be made where `path` lies. No folder is made either."""
+    folder = next(parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise LayerkitError(f"{name or path}: cannot be written: {error.strerror}") from None
 
 
 def refuse_image_names(*paths: FilePath | None) -> None:

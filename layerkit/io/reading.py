@@ -151,6 +151,7 @@ def _interpret(
                 passes, reading, options.estimate, report, progress, None if needs.leaves else again
             )
             tree.light_groups, used = groups, reading.used()
+            tree.black_groups = tuple(n for n in reading.groups if needs.light_groups and n not in groups)
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if reading and options.layer is None:

@@ -1,6 +1,6 @@
 """The light mixer: a tree under changed light groups."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -15,12 +15,12 @@ from layerkit.tree import Image, LayerTree
 _HALF_ROUNDING = np.float32(2.0**-9)
 
 
-def changed_lights(look: Look, groups: Collection[str]) -> dict[str, LightLook]:
+def changed_lights(look: Look, tree: LayerTree) -> dict[str, LightLook]:
     """The groups that the look changes, with any solo carried out."""
-    lights = {name: look.lights.get(name, LightLook()) for name in groups}
+    lights = {name: look.lights.get(name, LightLook()) for name in tree.group_names}
     if any(light.solo for light in lights.values()):
         lights = {name: replace(light, on=light.solo, solo=False) for name, light in lights.items()}
-    return {name: light for name, light in lights.items() if light != LightLook()}
+    return {name: lights[name] for name in tree.light_groups if lights[name] != LightLook()}
 
 
 class Mixer:

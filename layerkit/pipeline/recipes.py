@@ -175,6 +175,7 @@ class Composing(Recipe):
         }
         look |= {name: value for name in ("night", "denoise") if (value := getattr(self.look, name))}
         look |= {"meter": "mix"} if self.holds and self.look.lights and self.look.meter == "mix" else {}
+        look |= {"wrap": self.look.wrap} if "meter" in look and self.look.wrap is not None else {}
         return look | {"headroom": target.headroom, "contrast": target.contrast} | super().measured_with()
 
     def measure(self, room: Darkroom) -> Numbers:

@@ -73,7 +73,7 @@ def load_statistics(path: FilePath, measured_with: Any) -> dict[int, Measurement
         raise LayerkitError(f"{path}: its statistics are damaged; measure them again with --save-stats")
     wanted = plain(measured_with)
     if content.version < 3:  # It does not say whether it metered the mix.
-        wanted.pop("meter", None)
+        wanted = {name: value for name, value in wanted.items() if name not in ("meter", "wrap")}
     for name in wanted | content.measured_with:
         if (saved := content.measured_with.get(name)) != (value := wanted.get(name)):
             raise LayerkitError(

@@ -10,7 +10,7 @@ from typing import Any
 from layerkit import __version__
 from layerkit.darkroom import Darkroom
 from layerkit.errors import LayerkitError, warn
-from layerkit.io.files import FilePath, check_writable, refuse_overwriting
+from layerkit.io.files import FilePath, check_folder, refuse_overwriting
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot, frame_path, is_pattern
 from layerkit.metering.readings import KEY, Numbers
@@ -69,9 +69,9 @@ def run_shot(
         shot, output, recipe, batch or Batch(), progress or (lambda done, total: None), report or ShotReport()
     )
     if output is not None and run.outputs and not run.batch.scheduler:  # Workers have rights of their own.
-        check_writable(next(iter(run.outputs.values())).with_name(Path(output).name))
+        check_folder(next(iter(run.outputs.values())), output)
     if run.batch.save_stats:
-        check_writable(run.batch.save_stats)
+        check_folder(run.batch.save_stats)
     with workers(run.batch.jobs, run.batch.scheduler) as mapper:
         if mapper is map and run.outputs:
             run.in_one_pass()

@@ -82,6 +82,7 @@ class EstimatedTree(LayerTree):
         light = self.leaves[0].illumination
         tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
         tree.light_groups, tree.mattes, tree.other_views = self.light_groups, self.mattes, self.other_views
+        tree.black_groups = self.black_groups
         return tree
 
 

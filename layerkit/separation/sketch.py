@@ -40,6 +40,7 @@ class SketchedTree(LayerTree):
         """It may lack a leaf that has only a pixel or two."""
         self.shape, self.metadata, self.alpha = (beauty.shape[0], beauty.shape[1]), metadata, alpha
         self.light_groups, self.mattes, self.other_views, self._remembered = {}, Mattes(), (), {}
+        self.black_groups = ()
 
     @cached_property
     def pairs(self) -> dict[str, Pair]:  # type: ignore[override]

@@ -186,7 +186,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_pixels(cluster):  # noqa:
 def test_a_real_sequence_is_steady(corpus):
     cli("compose -o out/%04d.png", corpus / "cycles/sequence")
     far_wall = pictures("out")[:, :, -25:].mean((1, 2, 3))
-    assert len(far_wall) == 6 and np.abs(np.diff(far_wall, 2)).max() < 1
+    frames = map(layerkit.read, sorted((corpus / "cycles/sequence").glob("*.exr")))
+    plain = np.array(
+        [layerkit.encode(tree.collapse())[:, -25:].mean() for tree in frames]
+    )  # The lamp nears it.
+    assert len(far_wall) == 6 and np.ptp(far_wall - plain * np.mean(far_wall / plain)) < 1
 
 
 @pytest.mark.parametrize(

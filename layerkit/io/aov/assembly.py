@@ -55,8 +55,9 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
 
 
 def light_groups(passes: Passes, reading: Reading) -> dict[str, LightGroup]:
-    """Black ones too: a light that is off in this frame is still one that a look may name."""
-    return {group: passes.take(*names, keep=True) for group, names in reading.groups.items()}
+    """Those that have any light."""
+    images = ((group, passes.take(*names, keep=True)) for group, names in reading.groups.items())
+    return {group: image for group, image in images if _has_light(image)}
 
 
 def advice(reading: Reading, missing: bool) -> list[str]:

@@ -78,10 +78,12 @@ def _miniature(tree: LayerTree, step: int) -> LayerTree:
         return None if part is None else np.ascontiguousarray(part[::step, ::step])
 
     metadata = thinned_metadata(tree.metadata, tree.shape, step)
-    if not isinstance(tree, EstimatedTree):
-        return LayerTree(thinned(tree.pairs), metadata, thinned(tree.alpha), thinned(tree.light_groups))
-    (_, k, light), (base, details) = tree.with_detail(()).leaves[0], tree.decomposition
-    levels = Decomposition(thinned(base), tuple(map(thinned, details)))
-    small = EstimatedTree(thinned(k), thinned(light), levels, metadata, thinned(tree.alpha), tree.detail)
-    small.light_groups = thinned(tree.light_groups)
+    small: LayerTree
+    if isinstance(tree, EstimatedTree):
+        (_, k, light), (base, details) = tree.with_detail(()).leaves[0], tree.decomposition
+        levels = Decomposition(thinned(base), tuple(map(thinned, details)))
+        small = EstimatedTree(thinned(k), thinned(light), levels, metadata, thinned(tree.alpha), tree.detail)
+    else:
+        small = LayerTree(thinned(tree.pairs), metadata, thinned(tree.alpha))
+    small.light_groups, small.black_groups = thinned(tree.light_groups), tree.black_groups
     return small

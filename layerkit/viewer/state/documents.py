@@ -66,7 +66,7 @@ class Documents:
         history.saved, self.look_path = look, paths[0]
         self.session.tell(f"Opened the look {paths[0].name}")
         if stage := self.session.stage:
-            for sentence in look.strangers([*stage.boxes, "I_glare", "I_night"], stage.tree.light_groups)[:3]:
+            for sentence in look.strangers([*stage.boxes, "I_glare", "I_night"], stage.tree.group_names)[:3]:
                 self.session.tell(f"{paths[0].name}: {sentence}", warning=True)
 
     def save_look(self, path: Path) -> None:

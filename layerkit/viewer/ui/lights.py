@@ -30,7 +30,7 @@ def show_lights(session: Session, controls: Controls, thumbnails: Thumbnails) ->
             if button("Meter again", look.meter == "mix", room()):
                 session.edit({"meter": None if look.meter == "mix" else "mix"})
             tip("Adapt the picture to the changed lights. Otherwise it keeps the render's exposure.")
-    shining = changed_lights(look, groups)
+    shining = changed_lights(look, session.stage.tree)
     for group, codes in groups.items():
         with scope(group):
             imgui.dummy(_THUMBNAIL)

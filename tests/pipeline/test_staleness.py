@@ -1,0 +1,85 @@
+"""Whatever setting changes, work that is kept gives the picture that fresh work gives."""
+
+import numpy as np
+import pytest
+
+import layerkit
+from layerkit import Display, LeafLook, LightLook, Look, RegionLook
+from layerkit.darkroom import Darkroom
+from layerkit.support.settings import fields
+from tests.helpers import load_exr, rgb
+from tests.viewer.scenes import studio
+
+pytestmark = [
+    pytest.mark.usefixtures("folder"),
+    pytest.mark.filterwarnings("ignore::layerkit.LayerkitWarning"),
+]
+
+PLACES = {
+    Look: "",
+    Display: "display.",
+    LeafLook: "I_d.",
+    LightLook: "lights.key.",
+    RegionLook: "regions.near.",
+}
+TABLES = {"display", "leaves", "lights", "regions", "regions.near.boxes", "I_d.explicit"}
+NEED_FILES = {"display.ocio_config", "display.look"}
+CHOSEN = {
+    "detail": (2, 1, 1),
+    "display.name": "p3",
+    "display.view": "Raw",
+    "I_d.adaptation": 0.3,
+    "I_d.min": 1e-4,
+    "I_d.max": 1e3,
+    "I_d.base": False,
+    "regions.near.select": "object:mirror",
+    "regions.near.leaves": "I_e",
+}
+"""The settings whose value cannot be drawn from their declaration."""
+BUSY = Look().updated(
+    {
+        "meter": "mix",
+        "glare": 0.05,
+        "lights.key.stops": -1,
+        "regions.near.select": "object:floor",
+        "regions.near.strength": 0.9,
+        "regions.near.boxes.I_d.shadows": 1,
+    }
+)
+
+
+def changes(look):
+    """One change for each setting that is declared, so a new setting is tried without a word here."""
+    rng = np.random.default_rng(0)
+    for record, place in PLACES.items():
+        for field in fields(record):
+            if (key := place + field.name) in TABLES | NEED_FILES:
+                continue
+            if key in CHOSEN:
+                values = [CHOSEN[key]]
+            elif field.type is float:
+                values = [rng.uniform(field.low, field.high)]
+            else:
+                values = field.choices or {bool: (True, False), tuple: [(1.0, 0.5, 0.8)]}[field.type]
+            for value in values:
+                before = look.updated({"display.name": "pq"}) if key == "display.peak" else look
+                yield key, before, before.updated({key: value})
+
+
+@pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+def test_a_warm_pipeline_gives_what_a_cold_one_gives(look):
+    warm = Darkroom(studio())
+    for key, before, after in changes(look):
+        warm.compose(before).image()
+        got, cold = (room.compose(after).image() for room in (warm, Darkroom(studio())))
+        np.testing.assert_array_equal(got, cold, key)
+
+
+@pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+def test_a_resumed_shot_gives_what_a_fresh_one_gives(look):
+    layerkit.write_tree("in.1.exr", studio(0.01))
+    for key, before, after in changes(look):
+        for name, own in (("kept", before), ("kept", after), ("fresh", after)):
+            report = layerkit.compose_sequence("in.#.exr", f"{name}.#.exr", own, resume=name == "kept")
+            assert not report.failed, key
+        np.testing.assert_array_equal(*(rgb(load_exr(f"{name}.1.exr")[1]) for name in ("kept", "fresh")), key)
