@@ -1,6 +1,6 @@
 """The look: a preset, and what the user has set by hand. What it leaves out is measured from the image."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -356,10 +356,27 @@ class Look(Settings, frozen=True, kw_only=True):
             own[EVERY_LEAF] = self.for_leaf(EVERY_LEAF, plan)
         return msgspec.structs.replace(self, leaves=self.leaves | own)
 
+    def outranked(self, names: Iterable[str]) -> list[str]:
+        """Those of the settings, named as for `--set`, that a frozen leaf's own values override."""
+        frozen = {name: leaf for name, leaf in self.leaves.items() if leaf.is_frozen and name != EVERY_LEAF}
+
+        def is_outranked(name: str) -> bool:
+            owner, _, key = name.removeprefix("leaves.").rpartition(".")
+            if not owner:
+                return bool(frozen) and key in ("strength", "auto_exposure")
+            return any(
+                owner in (EVERY_LEAF, *ancestors(own)) and key in leaf.given() for own, leaf in frozen.items()
+            )
+
+        return list(filter(is_outranked, names))
+
     def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
         """A sentence for each leaf or light group that this look names and a tree lacks."""
-        lacking = [
-            ("leaf", name, leaves) for name, own in self.leaves.items() if not reaches(name, own, leaves)
+        owners = [*leaves, *(branch for leaf in leaves for branch in ancestors(leaf))]
+        lacking: list[tuple[str, str, Collection[str]]] = [
+            ("leaf", name, leaves if own.is_frozen else owners)
+            for name, own in self.leaves.items()
+            if not reaches(name, own, leaves)
         ]
         lacking += [("light group", name, lights) for name in self.lights if name not in lights]
         return [f"there is no {kind} '{name}'. {nearest(name, known)}" for kind, name, known in lacking]

@@ -97,3 +97,18 @@ def test_a_look_past_a_limit_is_refused(text, cause):
 def test_a_huge_number_in_set_is_refused():
     save_exr("a.exr", blender(room()))
     assert "finite" in refusal("compose a.exr -o a.png --set strength=" + "1" * 5000)
+
+
+def test_an_option_that_a_frozen_look_overrides_gives_a_warning():
+    save_exr("a.exr", blender(room()))
+    cli("compose a.exr -o frozen.png --freeze --save-look frozen.toml")
+    for option in (
+        "--strength 1",
+        "--set auto_exposure=0",
+        "--set *.gamma=0.5",
+        "--set *.gain=2",
+        "--exposure 1",
+    ):
+        said = cli(f"compose a.exr -o b.png --look frozen.toml {option}").err
+        idle = np.array_equal(load_codes("b.png"), load_codes("frozen.png"))
+        assert ("has frozen leaves" in said) == idle == (option not in ("--set *.gain=2", "--exposure 1"))

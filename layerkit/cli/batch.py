@@ -101,7 +101,7 @@ def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | No
         if report:
             left = sorted({*shot.frames} - {*result.written, *result.skipped})
             result.failed = {
-                n: f"{shot.name}: the run was stopped before frame {n}" for n in left
+                n: f"{shot.name}: the run was stopped; frame {n} may be unwritten" for n in left
             } | result.failed
             _tell(result, report)
         raise

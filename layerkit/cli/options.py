@@ -108,7 +108,11 @@ def build_look(
             look = look.updated({name: value}, f"--{flag}")
     if strength is not None and look.preset != "auto":
         warn(f"--strength does nothing with the preset '{look.preset}'")
-    return look.updated(parse_assignments(assignments or ()), "--set")
+    typed = parse_assignments(assignments or ())
+    changed = look.updated(typed, "--set")
+    for name in look.outranked([*typed, *(["strength"] if strength is not None else [])]):
+        warn(f"{file}: has frozen leaves, which {name} does not reach")
+    return changed
 
 
 def read(inputs: list[Path], reading: ReadOptions) -> tuple[LayerTree, Report]:
