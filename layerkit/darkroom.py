@@ -13,7 +13,7 @@ from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.filters.planes import Progress, silent
 from layerkit.lighting.glare import add_glare
 from layerkit.lighting.light_groups import Mixer, changed_lights
-from layerkit.look import Boxes, LeafLook, Look, RegionLook, checked_look, reaches, stand_in
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, RegionLook, checked_look, reached_by, stand_in
 from layerkit.metering.auto import auto_boxes
 from layerkit.metering.exposure import plain_stops
 from layerkit.metering.presets import Meter, leaf_names, luminance_weights
@@ -156,7 +156,9 @@ class Darkroom:
             named = [
                 own for own in region.named_leaves if not any(map(RegionLook(leaves=own).acts_on, leaves))
             ]
-            named += [own for own, box in region.boxes.items() if not reaches(own, box, leaves)]
+            named += [
+                own for own, box in region.boxes.items() if own not in (EVERY_LEAF, *reached_by(box, leaves))
+            ]
             strangers = [f"there is no leaf '{own}'. {nearest(own, leaves)}" for own in named]
             sentences += [
                 f"regions.{name}: {text}" for text in strangers + self.selector.unmatched(region.entries)

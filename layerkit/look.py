@@ -8,7 +8,7 @@ import msgspec
 from layerkit.errors import LayerkitError, nearest
 from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import Settings, about
-from layerkit.support.validation import convert, validated
+from layerkit.support.validation import as_builtins, convert, validated
 
 VERSION = 3
 EVERY_LEAF = "*"
@@ -111,8 +111,9 @@ class LeafLook(Settings, frozen=True, kw_only=True):
 
     def stating(self, names: Collection[str]) -> "LeafLook":
         """A copy in which the named fields count as given, whatever their values."""
-        usual = (name for name, default in _DEFAULTS.items() if getattr(self, name) == default is not None)
-        return msgspec.structs.replace(self, explicit=tuple(name for name in usual if name in names))
+        stated = (name for name, default in _DEFAULTS.items() if name in names and default is not None)
+        explicit = tuple(name for name in stated if getattr(self, name) == _DEFAULTS[name])
+        return msgspec.structs.replace(self, explicit=explicit)
 
 
 _UNTOUCHED = LeafLook()
@@ -135,10 +136,10 @@ def given_to(name: str, leaves: Mapping[str, LeafLook]) -> dict[str, Any]:
     return {key: value for owner in owners for key, value in owner.given().items()}
 
 
-def reaches(name: str, settings: LeafLook, leaves: Collection[str]) -> bool:
-    """Whether settings under this name act on any of the leaves."""
-    branch = not settings.is_frozen and any(name in ancestors(leaf) for leaf in leaves)
-    return branch or name == EVERY_LEAF or name in leaves
+def reached_by(settings: LeafLook, leaves: Collection[str]) -> list[str]:
+    """The names, besides `*`, under which these settings would act on any of the leaves."""
+    branches = () if settings.is_frozen else (branch for leaf in leaves for branch in ancestors(leaf))
+    return [*leaves, *branches]
 
 
 Boxes = Mapping[str, LeafLook]
@@ -189,7 +190,7 @@ class RegionLook(Settings, frozen=True, kw_only=True):
 
     def acts_on(self, leaf: str) -> bool:
         """A branch stands for its leaves."""
-        return not self.named_leaves or any(f"{leaf}.".startswith(f"{name}.") for name in self.named_leaves)
+        return not self.named_leaves or any(name in self.named_leaves for name in (leaf, *ancestors(leaf)))
 
     @property
     def named_leaves(self) -> tuple[str, ...]:
@@ -307,12 +308,12 @@ class Look(Settings, frozen=True, kw_only=True):
 
     def as_data(self) -> dict[str, Any]:
         """Plain tables of what differs from the defaults."""
-        data = _plain(self)
-        data["leaves"] = {name: _plain(leaf.given()) for name, leaf in self.leaves.items()}
+        data = as_builtins(self)
+        data["leaves"] = {name: as_builtins(leaf.given()) for name, leaf in self.leaves.items()}
         for name, region in self.regions.items():
             if region.boxes:
                 data["regions"][name]["boxes"] = {
-                    own: _plain(box.given()) for own, box in region.boxes.items()
+                    own: as_builtins(box.given()) for own, box in region.boxes.items()
                 }
         return {key: value for key, value in data.items() if value not in ({}, (), [])}
 
@@ -372,14 +373,15 @@ class Look(Settings, frozen=True, kw_only=True):
 
     def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
         """A sentence for each leaf or light group that this look names and a tree lacks."""
-        owners = [*leaves, *(branch for leaf in leaves for branch in ancestors(leaf))]
-        lacking: list[tuple[str, str, Collection[str]]] = [
-            ("leaf", name, leaves if own.is_frozen else owners)
-            for name, own in self.leaves.items()
-            if not reaches(name, own, leaves)
+        named: list[tuple[str, str, Collection[str]]] = [
+            ("leaf", name, reached_by(own, leaves)) for name, own in self.leaves.items() if name != EVERY_LEAF
         ]
-        lacking += [("light group", name, lights) for name in self.lights if name not in lights]
-        return [f"there is no {kind} '{name}'. {nearest(name, known)}" for kind, name, known in lacking]
+        named += [("light group", name, lights) for name in self.lights]
+        return [
+            f"there is no {kind} '{name}'. {nearest(name, known)}"
+            for kind, name, known in named
+            if name not in known
+        ]
 
 
 def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
@@ -394,10 +396,6 @@ def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
         for name, region in look.regions.items()
     }
     return replace(look, leaves=stated(look.leaves, data.get("leaves", {})), regions=regions)
-
-
-def _plain(settings: object) -> Any:
-    return msgspec.to_builtins(settings, enc_hook=lambda value: value.tolist())
 
 
 def checked_look(look: Look | None) -> Look:

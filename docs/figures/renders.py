@@ -15,7 +15,7 @@ import raytracer
 from benchmarks.pictures.rivals import as_lit, fusion
 from layerkit import Look, picture
 from layerkit.comparison.sheet import Tile, contact_sheet
-from layerkit.darkroom import Darkroom
+from layerkit.darkroom import darkroom_of
 
 IMAGES = Path(__file__).parent.parent / "images"
 
@@ -34,7 +34,7 @@ def rendered(name):
 
 def agx(tree):
     """At the exposure that the viewer's wipe gives it: the scene's own, unless that is in physical units."""
-    return as_lit(tree.collapse() * Darkroom(tree).plain_exposure(Look()))
+    return as_lit(tree.collapse() * darkroom_of(tree).plain_exposure(Look()))
 
 
 def main():

@@ -103,9 +103,8 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
     """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
     aim, slope, paint, lift, view = SURFACE, SLOPE, 0.0, _LEAST_LIFT, 0.0
     if flat or path[0].role is Role.MATTE:
-        if (
-            flat
-        ):  # Its highlights are skies too. Those that are far over white need the room for their detail.
+        if flat:
+            # Its highlights are skies too. Those that are far over white need the room for their detail.
             aim = VIEW + (SURFACE - VIEW) * float(smoothstep(own.highlights, 0, MIRRORED_LAMP[1]))
         else:
             paint = _WHITE_PAINT
@@ -115,9 +114,8 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
             - SHADOW_RANGE
             - math.log2(target.contrast / target.headroom / _SDR_CONTRAST)
         )
-        lift = min(
-            max(depth * (1 if flat else 0.5), lift), MOST_LIFT
-        )  # A render's shadows were lit on purpose.
+        # A render's shadows were lit on purpose.
+        lift = min(max(depth * (1 if flat else 0.5), lift), MOST_LIFT)
         slope += (SLOPE - 1) * min(max(-depth / 2, 0), 1)
     elif (glows := path[-1].role is Role.LAMP) or path[0].is_view:
         colour = own.colourfulness if path[-1].role in (Role.SKY, Role.GLOSS) else 0  # A lamp may have any.

@@ -111,17 +111,19 @@ def key_of(numbers: Numbers) -> KeyReading:
     return KeyReading(*numbers.get(KEY, (0, 0, 0, 0)))
 
 
-def averaged(readings: Sequence[Numbers]) -> Numbers:
-    """Each name's mean over the readings that have it."""
-    names = dict.fromkeys(name for numbers in readings for name in numbers)
-    return {name: np.mean([own[name] for own in readings if name in own], 0).tolist() for name in names}
+def averaged(readings: Sequence[Numbers], average: Callable[..., Any] = np.mean) -> Numbers:
+    """Each name's average over the readings that have numbers for it."""
+    names = dict.fromkeys(name for numbers in readings for name, values in numbers.items() if values)
+    return {name: average([own[name] for own in readings if own.get(name)], 0).tolist() for name in names}
 
 
 def are_sound(numbers: Numbers) -> bool:
     """False for readings from a file that the meter cannot have made. Other kinds of numbers pass."""
-    lengths = {name: len(KeyReading._fields if name == KEY else LeafReading._fields) for name in numbers}
     return KEY not in numbers or (
-        all(len(values) in (lengths[name], name == KEY and lengths[name]) for name, values in numbers.items())
+        len(numbers[KEY]) == len(KeyReading._fields)
+        and all(
+            len(values) in (0, len(LeafReading._fields)) for name, values in numbers.items() if name != KEY
+        )
         and all(abs(value) < _MOST_STOPS for values in numbers.values() for value in values)
         and all(0 <= part <= 1 for part in numbers[KEY][2:])
     )

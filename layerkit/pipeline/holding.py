@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from layerkit.metering.readings import KEY, LeafReading, Numbers
+from layerkit.metering.readings import KEY, LeafReading, Numbers, averaged
 from layerkit.pipeline.cuts import Measurement, is_cut, is_same_view
 
 AHEAD, BEHIND = 7, 11
@@ -62,9 +62,8 @@ class Hold:
                 grown = name != KEY and wanted[name][_AREA] > held[name][_AREA] + GROWTH_STOPS
                 if grown or _has_left(held[name][0], around, name):
                     self._moving |= dict.fromkeys(wanted if name == KEY else [name], place + LONGEST_CHANGE)
-        most = (
-            MOST_RATE if KEY in self._moving else MOST_RATE / 2
-        )  # One leaf that moves alone is noticed more.
+        # One leaf that moves alone is noticed more.
+        most = MOST_RATE if KEY in self._moving else MOST_RATE / 2
         for name in self._moving.keys() & wanted.keys():
             gap = np.subtract(wanted[name], held[name])
             furthest = max(np.abs(gap).max(), _NEAR_STOPS)
@@ -95,11 +94,7 @@ class Hold:
 
 
 def _median(frames: Sequence[Measurement]) -> Numbers:
-    names = dict.fromkeys(name for frame in frames for name, values in frame.numbers.items() if values)
-    return {
-        name: np.median([frame.numbers[name] for frame in frames if frame.numbers.get(name)], 0).tolist()
-        for name in names
-    }
+    return averaged([frame.numbers for frame in frames], np.median)
 
 
 def _has_left(held: float, frames: Sequence[Measurement], name: str) -> bool:

@@ -29,6 +29,8 @@ class Timeline:
 
     def missing(self, frame: int) -> int | None:
         """The next frame to measure before this one can have its numbers; None if it can."""
+        if self._smooth is not None:
+            return next((near for near in self.needed([frame]) if near not in self._measured), None)
         try:
             self.numbers(frame)
         except _UnmeasuredError as error:

@@ -150,6 +150,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     thin = np.s_[::step, ::step]
     frame = tree.metadata.display_window
     side = extent(frame[2:] if frame else tree.shape) / step
+    size = max(DETAIL_SIZE * side, 4)
     fireflies = spikes(guide, FIREFLY_STOPS, wraps)
     valid = ((straight[thin] > BLACK) & ~fireflies[thin]).astype(np.float32)
     layers, total = {}, np.full(valid.shape, BLACK)
@@ -158,7 +159,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
         own = leaf_light(leaf, tree, None if coverage is None else coverage[thin])
         own = with_underlay(name, own, straight[thin])
         chosen = _estimated_base(leaf, tree) if tree.metadata.estimator and name == "I_d" else None
-        base, detail = _split(own, valid, side, wraps, not is_layered(tree), chosen)
+        base, detail = _split(own, valid, size, wraps, not is_layered(tree), chosen)
         layers[name] = BaseLayer(base, detail, own.radiance)
         total += own.radiance
     outshone = {}
@@ -170,7 +171,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     level = None
     if outshone:  # With twice the usual detail, so that a window's frame keeps its form.
         stops, weight = padded(np.ascontiguousarray(guide[thin]), wraps), padded(valid, wraps)
-        level = _smoothed(stops, weight, max(DETAIL_SIZE * side, 4), wraps, 2 * DETAIL_STOPS)[0]
+        level = _smoothed(stops, weight, size, wraps, 2 * DETAIL_STOPS)[0]
         level = _unpadded(level, wraps) + np.log2(median)
     places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
     return BaseLayers(layers, outshone, level, guide, valid, places, step, wraps)
@@ -204,13 +205,13 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
 
 
 def _split(
-    own: LeafLight, valid: Plane, side: float, wraps: bool, guess: bool, base: Plane | None
+    own: LeafLight, valid: Plane, size: float, wraps: bool, guess: bool, base: Plane | None
 ) -> tuple[Plane, Plane]:
-    """A leaf's base, unless that is given, and its detail. `side` is the picture's, in these pixels.
+    """A leaf's base, unless that is given, and its detail. `size` is the detail's, in these pixels.
 
     An image without layers has to `guess` at the texture that an albedo would give.
     """
-    zero, size = typical_level(own.light), max(DETAIL_SIZE * side, 4)
+    zero = typical_level(own.light)
     stops = padded(stops_of(own.light, zero, *_GUIDE_STOPS), wraps)
     weight = padded(own.weight * valid, wraps)
     if base is None:

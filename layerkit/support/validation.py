@@ -43,7 +43,12 @@ def convert(data: Any, record_type: type[Record], source: str, text: str = "") -
 
 def validated(record: Record, source: str) -> Record:
     """Check a record that was built in Python, where no limit is enforced on construction."""
-    return convert(msgspec.to_builtins(record, enc_hook=lambda value: value.tolist()), type(record), source)
+    return convert(as_builtins(record), type(record), source)
+
+
+def as_builtins(settings: object) -> Any:
+    """Records and NumPy values as plain tables, lists and numbers."""
+    return msgspec.to_builtins(settings, enc_hook=lambda value: value.tolist())
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:

@@ -243,12 +243,11 @@ class Staging:
             content.sight if request.mode is Mode.FOVEAL else None,
             content.pyramids if request.mode is Mode.GAZE else None,
             edge,
-            like.exposure
-            if like
-            else self.room.plain_exposure(look)
-            if look.preset == "auto"
-            else content.previews.exposure,
+            like.exposure if like else self._plain_exposure(look, content),
         )
+
+    def _plain_exposure(self, look: Look, content: Content) -> float:
+        return self.room.plain_exposure(look) if look.preset == "auto" else content.previews.exposure
 
     @cached_property
     def _reflectances(self) -> dict[str, Patch | None]:
