@@ -17,8 +17,8 @@ from benchmarks.measuring import LAYERKIT, Row, fastest, in_turns, process
 from benchmarks.pictures.rivals import required_config
 from benchmarks.stand_in import save_stand_in
 from layerkit import LayerTree, Look
-from layerkit.compositor import leaf_settings
-from layerkit.separation.scene import Scene
+from layerkit.compression.compositor import leaf_settings
+from layerkit.separation.plate import Plate
 from tests import references
 from tests.helpers import box, load_exr, rgb, save_exr
 
@@ -73,7 +73,7 @@ def _again(render: Path) -> Iterator[Row]:
     ours = fastest(lambda: layerkit.picture(tree, next(looks)), 40)
     reading = fastest(lambda: [array.view(np.int32).max() for array in arrays], 40)
     settings = leaf_settings(next(looks), layerkit.measure(tree))
-    scene = Scene(tree)
+    scene = Plate(tree)
 
     def plain() -> object:
         linear = references.auto(scene, settings).clip(0, 1)

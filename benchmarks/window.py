@@ -17,8 +17,8 @@ from imgui_bundle import imgui
 import layerkit
 from benchmarks.measuring import Row
 from layerkit import LayerTree, Look, Metadata, Pair
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.sources import Trees
-from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.session import Session
@@ -34,7 +34,7 @@ _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
 
 def four_leaves() -> LayerTree:
     """1280x720. Every leaf covers every pixel, which is the worst case."""
-    light, rng = charts.room(720, 1280), np.random.default_rng(0)
+    light, rng = charts.pipeline(720, 1280), np.random.default_rng(0)
     pairs = {
         name: Pair(rng.uniform(0.05, 0.3, light.shape), light * (1 + index))
         for index, name in enumerate(("d", "s", "t", "coat"))

@@ -13,8 +13,7 @@ if TYPE_CHECKING:
     from layerkit.colour import ColourSpace
     from layerkit.comparison.quality import tmqi
     from layerkit.comparison.side_by_side import compare
-    from layerkit.darkroom import compose, compose_leaves, measure, picture
-    from layerkit.display import encode
+    from layerkit.display.encoding import encode
     from layerkit.enhancement import enhance
     from layerkit.errors import LayerkitError, LayerkitWarning
     from layerkit.io.description import describe
@@ -24,8 +23,9 @@ if TYPE_CHECKING:
     from layerkit.io.writing import write
     from layerkit.look import Display, LeafLook, LightLook, Look, RegionLook
     from layerkit.operators import tonemap
-    from layerkit.pipeline.shots import compose_sequence, tonemap_sequence
+    from layerkit.pipeline.api import compose, compose_leaves, measure, picture
     from layerkit.separation.estimate import estimate_layers
+    from layerkit.shots.api import compose_sequence, tonemap_sequence
     from layerkit.sigmoid import LimitBox
     from layerkit.tree import LayerTree, Metadata, Pair, Window
     from layerkit.viewer.loading.sources import Feed
@@ -36,8 +36,8 @@ __version__ = "0.2.0"
 _HOMES = {
     "colour": "ColourSpace",
     "comparison.side_by_side": "compare",
-    "darkroom": "compose compose_leaves measure picture",
-    "display": "encode",
+    "pipeline.api": "compose compose_leaves measure picture",
+    "display.encoding": "encode",
     "enhancement": "enhance",
     "errors": "LayerkitError LayerkitWarning",
     "separation.estimate": "estimate_layers",
@@ -48,7 +48,7 @@ _HOMES = {
     "io.writing": "write",
     "look": "Display LeafLook LightLook Look RegionLook",
     "operators": "tonemap",
-    "pipeline.shots": "compose_sequence tonemap_sequence",
+    "shots.api": "compose_sequence tonemap_sequence",
     "comparison.quality": "tmqi",
     "sigmoid": "LimitBox",
     "tree": "LayerTree Metadata Pair Window",
@@ -57,41 +57,12 @@ _HOMES = {
 }
 
 __all__ = [
-    "ColourSpace",
-    "Display",
-    "Feed",
-    "LayerTree",
-    "LayerkitError",
-    "LayerkitWarning",
-    "LeafLook",
-    "LightLook",
-    "LimitBox",
-    "Look",
-    "Metadata",
-    "Pair",
-    "RegionLook",
-    "Window",
-    "compare",
-    "compose",
-    "compose_leaves",
-    "compose_sequence",
-    "describe",
-    "encode",
-    "enhance",
-    "estimate_layers",
-    "load_look",
-    "measure",
-    "picture",
-    "read",
-    "save_look",
-    "screenshot",
-    "tmqi",
-    "tonemap",
-    "tonemap_sequence",
-    "view",
-    "write",
-    "write_tree",
-]
+    "ColourSpace", "Display", "Feed", "LayerTree", "LayerkitError", "LayerkitWarning", "LeafLook",
+    "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "compare", "compose",
+    "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers", "load_look",
+    "measure", "picture", "read", "save_look", "screenshot", "tmqi", "tonemap", "tonemap_sequence", "view",
+    "write", "write_tree",
+]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:

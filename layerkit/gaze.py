@@ -9,18 +9,17 @@ Leaves on their base layers adapt together, to the light of all, so that they ke
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.compositor import leaf_settings
-from layerkit.darkroom import darkroom_of, measure
+from layerkit.compression.compositor import leaf_settings
+from layerkit.compression.tone_controls import with_tone_controls
 from layerkit.filters.pyramid import Pyramid
-from layerkit.handles import with_handles
 from layerkit.look import EVERY_LEAF, LeafLook, Look
 from layerkit.operators.foveal import Foveal, gaze_of, picture_window
-from layerkit.separation.scene import Scene
+from layerkit.pipeline.api import measure, pipeline_of
+from layerkit.separation.plate import Plate
 from layerkit.support.validation import validated
 from layerkit.tree import Image, LayerTree
 
@@ -42,10 +41,10 @@ class Regard(NamedTuple):
 class LeafPyramids:
     """For each leaf, pyramids of its share of each pixel, and of its log light weighted by that share."""
 
-    def __init__(self, scene: Scene) -> None:
-        tree = scene.tree
-        light = sum(layer.share * layer.base for layer in scene.bases.leaves.values())
-        self._whole = Pyramid(scene.bases.at_full_size(np.asarray(light)))
+    def __init__(self, plate: Plate) -> None:
+        tree = plate.tree
+        light = sum(layer.share * layer.base for layer in plate.bases.leaves.values())
+        self._whole = Pyramid(plate.bases.at_full_size(np.asarray(light)))
         self._window = picture_window(tree.metadata, tree.shape)
         weights = np.abs(np.array(tree.metadata.luminance_weights, np.float32))
 
@@ -77,7 +76,7 @@ class LeafPyramids:
 
 def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
     """A leaf's complete settings under the gaze. The top of its box stays where it is."""
-    leaf = with_handles(leaf)
+    leaf = with_tone_controls(leaf)
     box = leaf.box
     usual = math.log2(box.adaptation)
     gazed = min(max(regard.stops, math.log2(box.min)), math.log2(box.max))
@@ -106,9 +105,6 @@ def adapt_leaves(settings: Mapping[str, LeafLook], regards: Mapping[str, Regard]
     }
 
 
-_pyramids: WeakKeyDictionary[Scene, LeafPyramids] = WeakKeyDictionary()
-
-
 def gazed_look(
     tree: LayerTree,
     look: Look | None = None,
@@ -119,10 +115,8 @@ def gazed_look(
 ) -> Look:
     """The look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
     look = look or Look()
-    lit = darkroom_of(tree).relight(look)
+    pipeline = pipeline_of(tree)
     asked = validated(Foveal(x=x, y=y, diameter=diameter), "gaze")
     gaze = gaze_of(asked, picture_window(tree.metadata, tree.shape))
-    if lit not in _pyramids:
-        _pyramids[lit] = LeafPyramids(lit)
-    regards = _pyramids[lit].regards(*gaze)
-    return replace(look, leaves=adapt_leaves(leaf_settings(look, measure(tree, look)), regards))
+    regards = pipeline.cache.run(LeafPyramids, look, pipeline.relight(look)).regards(*gaze)
+    return replace(look, leaves=adapt_leaves(leaf_settings(measure(tree, look), leaves=look.leaves), regards))

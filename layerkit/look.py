@@ -99,11 +99,6 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         """Whether its curve is given a smoothed light, and sets a gain for each pixel."""
         return bool(self.base or self.shared)
 
-    @property
-    def keeps_colour(self) -> bool:
-        """Whether its complete settings leave the colour of the light as it is."""
-        return abs((self.gamma or 0) * (self.chroma or 0) * self.saturation - 1) < 1e-9
-
     def given(self) -> dict[str, Any]:
         """The fields that are explicit, or differ from their defaults."""
         values = ((name, getattr(self, name), default) for name, default in _DEFAULTS.items())
@@ -134,6 +129,21 @@ def given_to(name: str, leaves: Mapping[str, LeafLook]) -> dict[str, Any]:
     branches = [own for own in ancestors(name) if own in leaves and not leaves[own].is_frozen]
     owners = (leaves[own] for own in (EVERY_LEAF, *branches, name) if own in leaves)
     return {key: value for owner in owners for key, value in owner.given().items()}
+
+
+def overlaid(name: str, measured: LeafLook, leaves: Mapping[str, LeafLook]) -> LeafLook:
+    """Return a leaf's measured settings with those that `leaves` gives it.
+
+    A complete box acts on the leaf's own light unless it names `base` or `shared`. If no leaf names either,
+    the leaves beside such a box follow it, so that a new one does not bring in the roll-off.
+    """
+    given, every = given_to(name, leaves), leaves.values()
+    silent = all(leaf.shared is None and leaf.base is None for leaf in every)
+    if leaves.get(name, _UNTOUCHED).is_frozen or (silent and any(leaf.is_frozen for leaf in every)):
+        given = {"base": None, "shared": None, "clarity": None} | given
+    elif given.get("shared") is False or LeafLook(**given).is_frozen:
+        given = {"base": None} | given
+    return msgspec.structs.replace(measured, **given)
 
 
 def reached_by(settings: LeafLook, leaves: Collection[str]) -> list[str]:
@@ -320,32 +330,13 @@ class Look(Settings, frozen=True, kw_only=True):
     @property
     def is_even(self) -> bool:
         """Whether all leaves get the same gain at each pixel, so that it can be applied to the beauty."""
-        usual = LeafLook(gamma=1.0, chroma=1.0, base=True)
-        leaves = [self.for_leaf(name, usual) for name in {EVERY_LEAF, *self.leaves}]
-        if self.preset != "auto" or self.regions or not all(leaf.keeps_colour for leaf in leaves):
-            return False
-        if all(leaf.base for leaf in leaves):
-            return len({(leaf.gain, leaf.tint, leaf.mute) for leaf in leaves}) == 1
-        return len(set(leaves)) == 1 and bool(leaves[0].shared)
+        from layerkit.compression.leaf_curve import has_one_gain
+
+        return has_one_gain(self)
 
     def for_leaf(self, name: str, measured: LeafLook) -> LeafLook:
-        """The measured settings of a leaf, with this look's own laid over them."""
-        given = given_to(name, self.leaves)
-        if self._is_frozen_on_own_light(name):
-            given = {"base": None, "shared": None, "clarity": None} | given
-        elif given.get("shared") is False or LeafLook(**given).is_frozen:  # As version 2 meant them.
-            given = {"base": None} | given
-        return msgspec.structs.replace(measured, **given)
-
-    def _is_frozen_on_own_light(self, name: str) -> bool:
-        """Version 1 had no other light to name. If it froze some leaves, a new one must not have the picture
-        finished, so it follows them.
-        """
-        leaves = self.leaves.values()
-        silent = all(leaf.shared is None and leaf.base is None for leaf in leaves)
-        return self.leaves.get(name, _UNTOUCHED).is_frozen or (
-            silent and any(leaf.is_frozen for leaf in leaves)
-        )
+        """Return the measured settings of a leaf, with this look's own laid over them."""
+        return overlaid(name, measured, self.leaves)
 
     def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
         """A copy that holds the measured boxes as its own, and so treats every image alike."""
@@ -371,7 +362,7 @@ class Look(Settings, frozen=True, kw_only=True):
 
         return list(filter(is_outranked, names))
 
-    def strangers(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
+    def unknown_names(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
         """A sentence for each leaf or light group that this look names and a tree lacks."""
         named: list[tuple[str, str, Collection[str]]] = [
             ("leaf", name, reached_by(own, leaves)) for name, own in self.leaves.items() if name != EVERY_LEAF
@@ -382,6 +373,8 @@ class Look(Settings, frozen=True, kw_only=True):
             for kind, name, known in named
             if name not in known
         ]
+
+    strangers = unknown_names  # The released name.
 
 
 def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:

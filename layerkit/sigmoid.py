@@ -41,7 +41,7 @@ class LimitBox(NamedTuple):
 
         def excess(log_k: float) -> float:
             g = self.gamma / math.tanh(log_k / 2)  # Eq. 10
-            return _log_sig(g * high, log_k) - _log_sig(g * low, log_k) - log_contrast
+            return float(log_sig(g * high, log_k) - log_sig(g * low, log_k)) - log_contrast
 
         if self.gamma * (high - low) <= log_contrast * (1 + 1e-9) or excess(_LARGEST_LOG_K) <= 0:
             return Sigmoid(self.adaptation, self.gamma, math.inf, -self.gamma * high)
@@ -51,7 +51,7 @@ class LimitBox(NamedTuple):
         )  # The curve spans k², which must exceed C.
         log_k = math.exp(find_root(lambda x: excess(math.exp(x)), *ends, 1e-13))
         g = self.gamma / math.tanh(log_k / 2)
-        return Sigmoid(self.adaptation, g, math.exp(log_k), -_log_sig(g * high, log_k))
+        return Sigmoid(self.adaptation, g, math.exp(log_k), -float(log_sig(g * high, log_k)))
 
 
 class Sigmoid(NamedTuple):
@@ -77,14 +77,11 @@ class Sigmoid(NamedTuple):
 
     def in_logs(self, log_luminance: Any) -> Any:
         """The curve from and to natural logarithms."""
-        u, log_k = self.g * (log_luminance - math.log(self.adaptation)), math.log(self.k)
-        return self.log_centre + np.logaddexp(u, -log_k) - np.logaddexp(0, u - log_k)
+        return self.log_centre + log_sig(
+            self.g * (log_luminance - math.log(self.adaptation)), math.log(self.k)
+        )
 
 
-def _log_sig(u: float, log_k: float) -> float:
-    """ln((t + 1/k) / (1 + t/k)) for t = e^u."""
-    return _softplus(u + log_k) - _softplus(u - log_k) - log_k
-
-
-def _softplus(x: float) -> float:
-    return max(x, 0.0) + math.log1p(math.exp(-abs(x)))
+def log_sig(u: Any, log_k: Any) -> Any:
+    """Return Eq. 9 in natural logarithms: ln((t + 1/k) / (1 + t/k)) for t = e^u."""
+    return np.logaddexp(u, -log_k) - np.logaddexp(0, u - log_k)

@@ -11,12 +11,12 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 
 from layerkit.errors import LayerkitError
-from layerkit.mattes import Mattes
 from layerkit.support.cores import thread_count
 from layerkit.support.settings import Settings, about
 from layerkit.support.stamps import stamp
 from layerkit.support.validation import validated
 from layerkit.tree import LayerTree
+from layerkit.tree.mattes import Mattes
 from raytracer.build.world import build_world
 from raytracer.scenefile.scene import Scene
 from raytracer.scenefile.schema import Samples, Side

@@ -1,6 +1,6 @@
-// Adds one leaf, K times its compressed I, to the sum. The twin of the kernels in layerkit/compositor.py,
-// and Transfer names these uniforms. LINEAR only scales the light. COVERAGE writes the image to alpha.
-// BASE takes the gain from the local exposure, and SHARED from the shared light.
+// Adds one leaf, K times its compressed I, to the sum. The twin of the kernels in layerkit/compression/compositor.py,
+// and LeafCurve names these uniforms. LINEAR only scales the light. COVERAGE writes the image to alpha.
+// BASE takes the gain from the local exposure, and SHARED from the shared base layer.
 
 #include "layer.glsl"
 #include "sig.glsl"
@@ -39,7 +39,7 @@ uniform sampler2D fit_image;
 uniform float fit_pitch;
 uniform vec2 fit_start;
 
-// The twin of _enlarge in layerkit/local_exposure.py. A card's own bilinear filter has too few bits.
+// The twin of _enlarge in layerkit/compression/local_exposure.py. A card's own bilinear filter has too few bits.
 float local_gain() {
     ivec2 last = textureSize(fit_image, 0) - 1;
     vec2 place = clamp(floor(gl_FragCoord.xy) * float(stride) * fit_pitch + fit_start, vec2(0.0), vec2(last));
@@ -56,11 +56,10 @@ float local_gain() {
 uniform float log_white, clarity;
 
 float local_gain() {
-    vec2 shared_light = planes();
-    float held = clamp(shared_light.r, log_black, log_white);
-    float t = exp2(clamp(g * (held - log_adaptation), -60.0, 60.0));
-    float bend = (t + inverse_k) / (t * inverse_k + 1.0);
-    return min(bend * exp2(min(log_centre - held + clarity * shared_light.g, 126.0)), 1e32);
+    vec2 shared_base = planes();
+    float held = clamp(shared_base.r, log_black, log_white);
+    float bent = bend(vec3(g * (held - log_adaptation)), inverse_k).r;
+    return min(bent * exp2(min(log_centre - held + clarity * shared_base.g, 126.0)), 1e32);
 }
 #endif
 

@@ -1,4 +1,4 @@
-// From linear display light to the display's signal. The twin of layerkit/display.py.
+// From linear display light to the display's signal. The twin of layerkit/display/encoding.py.
 // OCIO is defined if OpenColorIO's own shader, ocio_signal(), stands before this; PQ for SMPTE ST 2084.
 
 uniform mat3 to_display;

@@ -1,15 +1,15 @@
-// The step after the sum. The twin of layerkit/finishing.py, which explains it and names these uniforms.
-// COVERAGE is defined if the sum is premultiplied, and MIXTURES if edges are anti-aliased again.
+// The step after the sum. The twin of layerkit/finishing/roll_off.py, which explains it and names these uniforms.
+// COVERAGE is defined if the sum is premultiplied, and EDGE_BLEND if edges are anti-aliased again.
 // With UNDO, a pixel outside every region mixes its neighbours as they were without any.
 // WRAP is defined if the sum has whole rows, so that a panorama's pixel can mix one from its other side.
 
 uniform sampler2D sum;
 uniform sampler2D coverage_image;
 uniform sampler2D undo_image;
-uniform usampler2D mixtures_image;
+uniform usampler2D blend_image;
 uniform ivec2 corner;  // Of those three, in the sum.
 uniform int stride;
-uniform float exposure, amount, white, knee, reach, paling, fade, soften, fade_from, white_out_stops;
+uniform float exposure, amount, white, knee, reach, desaturation, fade, soften, fade_from, white_out_stops;
 uniform mat3 to_display, from_display;
 
 out vec4 colour;
@@ -24,7 +24,7 @@ vec3 rolled_off(ivec2 place, vec3 undo) {
     float t = min(max(level - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(level, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
     float kept = sqrt(shown / level) * (1.0 - smoothstep(0.0, white_out_stops, log2(level)));
-    kept = pow(max(kept * (1.0 - fade * smoothstep(fade_from, 1.0, level)), 1e-30), paling);
+    kept = pow(max(kept * (1.0 - fade * smoothstep(fade_from, 1.0, level)), 1e-30), desaturation);
     vec3 lack = 1.0 - sqrt(light / top);
     vec3 root = 1.0 - kept * (lack - soften * lack * lack * lack);
     return from_display * (root * root * amount * shown * white + (1.0 - amount) * light) * cover;
@@ -34,8 +34,8 @@ void main() {
     ivec2 place = ivec2(gl_FragCoord.xy);
     vec3 own = rolled_off(place, vec3(1.0));
     colour = vec4(own, texelFetch(sum, place, 0).a);
-#ifdef MIXTURES
-    ivec4 mixture = ivec4(texelFetch(mixtures_image, place - corner, 0));
+#ifdef EDGE_BLEND
+    ivec4 mixture = ivec4(texelFetch(blend_image, place - corner, 0));
     for (int side = 0; side < 2 && mixture.z + mixture.w > 0; ++side) {
         ivec2 beside = place + ivec2(mixture[side] % SIDE, mixture[side] / SIDE) - SIDE / 2;
 #ifdef WRAP

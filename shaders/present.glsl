@@ -2,7 +2,7 @@
 //   TAPS          shrinks: the mean of TAPS x TAPS filtered samples. Otherwise pixels are shown as they are.
 //   STRETCHED     makes pixels square, as framed() in layerkit/io/framing.py does.
 //   ALPHA         the sum is premultiplied. With CHEQUER it is laid over a pattern; without, alpha is kept.
-//   GLOW          alpha rises to carry light that has none, as _covering() in layerkit/display.py does.
+//   GLOW          alpha rises to carry light that has none, as _covering() in layerkit/display/encoding.py does.
 //   FALSE_COLOUR  shows luminance on a scale of colours; CLIPPING marks what the display cannot show.
 
 #include "encode.glsl"

@@ -4,8 +4,9 @@ import numpy as np
 from scipy import ndimage
 
 from layerkit import Look
-from layerkit.finishing import Finish
-from layerkit.local_exposure import LEAST_HELD, SLOPES, UNDER_VIEW_STOPS
+from layerkit.compression.local_exposure import LEAST_HELD, SLOPES, UNDER_VIEW_STOPS
+from layerkit.finishing.roll_off import RollOff
+from layerkit.pipeline.cache import run
 from layerkit.separation.base_layers import FIT_STOPS
 
 
@@ -54,17 +55,19 @@ def ramp(x, start, stop):
     return t * t * (3 - 2 * t)
 
 
-def finish(image, numbers, mixtures):
+def finish(image, numbers, edge_blend):
     """The finishing step, for an opaque Rec. 709 picture and a white of 1."""
     knee, top = numbers.knee, np.maximum(image.max(2, keepdims=True), 1e-30)
     t = np.clip((top - knee) / (1 - knee), 0, numbers.reach)
     shown = np.minimum(top, knee) + (1 - knee) * t * (1 + t / numbers.reach**2) / (1 + t)
     kept = np.sqrt(shown / top) * (1 - ramp(np.log2(top), 0, 2.5)) * (1 - numbers.fade * ramp(top, 0.2, 1))
     lack = 1 - np.sqrt(image / top)
-    rolled = shown * (1 - np.maximum(kept, 1e-30) ** numbers.paling * (lack - numbers.soften * lack**3)) ** 2
+    rolled = (
+        shown * (1 - np.maximum(kept, 1e-30) ** numbers.desaturation * (lack - numbers.soften * lack**3)) ** 2
+    )
     rolled = numbers.amount * rolled + (1 - numbers.amount) * image
     (y, x), out = np.indices(image.shape[:2]), rolled.copy()
-    for place, part in zip(mixtures.T[:2].astype(int), mixtures.T[2:] / 65535, strict=True):
+    for place, part in zip(edge_blend.T[:2].astype(int), edge_blend.T[2:] / 65535, strict=True):
         v, u = (np.where(part.T > 0, offset - 2, 0) for offset in np.divmod(place.T, 5))
         out += numbers.amount * part.T[..., None] * (rolled[y + v, x + u] - rolled)
     return out
@@ -106,4 +109,4 @@ def local_exposure(bases, settings):
 def auto(scene, settings):
     """The whole default picture, from the base layers and the boxes."""
     summed = scene.beauty * local_exposure(scene.bases, settings)[..., None]
-    return finish(summed, Finish.of(Look(), settings.values(), not scene.tree.is_flat), scene.mixtures(True))
+    return finish(summed, run(RollOff.of, Look(), settings.values(), scene.tree), scene.edge_blend(True))

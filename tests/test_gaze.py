@@ -6,7 +6,7 @@ import pytest
 import layerkit
 from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair
 from layerkit.gaze import LeafPyramids, Regard, adapted, gazed_look
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from tests import charts
 
 _Y, _X = np.mgrid[:128, :256]
@@ -24,7 +24,7 @@ def seen(x, y=40):
 def test_a_leaf_is_regarded_by_its_share_and_at_its_own_light():
     ones = np.ones((32, 32))
     tree = LayerTree({"d": Pair(0.5, 8 * ones), "s": Pair(0.01, 100 * ones), "t": Pair(0.001, ones)})
-    regards = LeafPyramids(Scene(tree)).regards(10, 20, 5)
+    regards = LeafPyramids(Plate(tree)).regards(10, 20, 5)
     del regards["*"]
     assert {name: 2**regard.stops for name, regard in regards.items()} == pytest.approx(
         {"I_d": 8, "I_s": 100}

@@ -8,14 +8,14 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from benchmarks.pictures.references import as_lit, fusion
 from PIL import Image
 
 import layerkit
 import raytracer
-from benchmarks.pictures.rivals import as_lit, fusion
 from layerkit import Look, picture
 from layerkit.comparison.sheet import Tile, contact_sheet
-from layerkit.darkroom import darkroom_of
+from layerkit.pipeline.api import pipeline_of
 
 IMAGES = Path(__file__).parent.parent / "images"
 
@@ -34,7 +34,7 @@ def rendered(name):
 
 def agx(tree):
     """At the exposure that the viewer's wipe gives it: the scene's own, unless that is in physical units."""
-    return as_lit(tree.collapse() * darkroom_of(tree).plain_exposure(Look()))
+    return as_lit(tree.collapse() * pipeline_of(tree).plain_exposure(Look()))
 
 
 def main():

@@ -14,7 +14,7 @@ import layerkit
 from docs.figures.renders import IMAGES, agx, rendered, save
 from layerkit import LimitBox, Look, encode, picture
 from layerkit.comparison.sheet import BACKGROUND, CAPTION_COLOUR, TITLE_COLOUR, Tile
-from layerkit.lighting.light_groups import Mixer
+from layerkit.relighting.light_groups import Mixer
 
 AMBER, ZOOM = (255, 184, 76), 3
 

@@ -1,4 +1,4 @@
-"""The options of a sequence, and running a recipe on one or on a picture, for `compose` and `tonemap`."""
+"""The options of a sequence, and running a job on one or on a picture, for `compose` and `tonemap`."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ from layerkit.cli.options import option
 from layerkit.errors import LayerkitError
 
 if TYPE_CHECKING:
-    from layerkit.darkroom import Darkroom
     from layerkit.io.sequences import Shot
-    from layerkit.pipeline.recipes import Recipe
-    from layerkit.pipeline.sequence import ShotReport
+    from layerkit.pipeline.chain import Pipeline
+    from layerkit.shots.jobs import FrameJob
+    from layerkit.shots.sequence import ShotReport
 
 _LISTED_FAILURES = 20
 
@@ -45,15 +45,15 @@ Report = Annotated[Path | None, option("--report", "FILE", "Write what became of
 def run(
     inputs: list[Path],
     output: Path | None,
-    recipe: Recipe,
+    job: FrameJob,
     frames: str | None,
     *,
     check_shot: Callable[[Shot], None] = lambda shot: None,
-    check_picture: Callable[[Darkroom], None] = lambda room: None,
+    check_picture: Callable[[Pipeline], None] = lambda pipeline: None,
     label: str = "Composing",
     **batch: Any,
-) -> Darkroom | None:
-    """Apply a recipe to a sequence, or to one picture, whose darkroom is then returned.
+) -> Pipeline | None:
+    """Apply a job to a sequence, or to one picture, whose pipeline is then returned.
 
     `batch` holds the options of a sequence. A check may refuse the input before anything is written.
     """
@@ -63,7 +63,7 @@ def run(
 
     if shot := find_shot(inputs, frames, output):
         check_shot(shot)
-        _run_shot(shot, output, recipe, **batch)
+        _run_shot(shot, output, job, **batch)
         return None
     for name, value in batch.items():
         if value is not None and value is not False and name != "jobs":
@@ -72,23 +72,23 @@ def run(
             )
     if output is None:
         raise LayerkitError("say where the picture goes, as in -o picture.png")
-    recipe.check(output)
-    refuse_overwriting([output], [*source_files(inputs), recipe.reading.mapping, *recipe.masks()])
+    job.check(output)
+    refuse_overwriting([output], [*source_files(inputs), job.reading.mapping, *job.masks()])
     with console.progress("Estimating layers") as progress:
-        room = recipe.read(inputs, progress)
-    with console.progress("Denoising") as room.progress:
-        check_picture(room)
+        pipeline = job.read(inputs, progress)
+    with console.progress("Denoising") as pipeline.cache.progress:
+        check_picture(pipeline)
     with console.progress(label) as progress:
-        recipe.write(room, output, progress=progress)
-    return room
+        job.render(pipeline, progress=progress).write(output)
+    return pipeline
 
 
-def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | None, **batch: Any) -> None:
+def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | None, **batch: Any) -> None:
     """With one progress bar. If a frame fails, give the report and the exit status 1."""
     from layerkit.io.files import check_folder, refuse_image_names, refuse_overwriting
-    from layerkit.pipeline.sequence import Batch, ShotReport, run_shot
+    from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
-    refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], recipe.reading.mapping])
+    refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], job.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
     if report:
@@ -96,7 +96,7 @@ def _run_shot(shot: Shot, output: Path | None, recipe: Recipe, report: Path | No
     result = ShotReport()
     try:
         with console.progress(f"{len(shot.frames)} frames") as progress:
-            run_shot(shot, output, recipe, how, progress, result)
+            run_shot(shot, output, job, how, progress, result)
     except (KeyboardInterrupt, SystemExit):
         if report:
             left = sorted({*shot.frames} - {*result.written, *result.skipped})

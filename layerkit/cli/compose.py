@@ -52,12 +52,12 @@ def compose(
     head_start.begin_reading(inputs)
     head_start.begin_compiling()
 
-    from layerkit.darkroom import Darkroom
     from layerkit.io import looks
     from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.reading import ReadOptions, source_files
     from layerkit.io.sequences import Shot
-    from layerkit.pipeline.recipes import Composing
+    from layerkit.pipeline.chain import Pipeline
+    from layerkit.shots.jobs import ComposeJob
 
     look = options.build_look(
         look_file,
@@ -76,7 +76,7 @@ def compose(
     reading = ReadOptions(
         mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
     )
-    recipe = Composing(look, reading, bits, passes)
+    job = ComposeJob(look, reading, bits, passes)
     how: dict[str, Any] = {
         "smooth": smooth,
         "lock": lock,
@@ -98,13 +98,13 @@ def compose(
         if save_look:
             looks.save_look(save_look, look)
 
-    def check_picture(room: Darkroom) -> None:
+    def check_picture(pipeline: Pipeline) -> None:
         refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
-        options.check_names(room, look, look_file, assignments)
+        options.check_names(pipeline, look, look_file, assignments)
 
-    room = batch.run(
-        inputs, output, recipe, frames, check_shot=check_shot, check_picture=check_picture, **how
+    pipeline = batch.run(
+        inputs, output, job, frames, check_shot=check_shot, check_picture=check_picture, **how
     )
-    if room and save_look:
-        boxes = room.measure(look)
+    if pipeline and save_look:
+        boxes = pipeline.measure(look)
         looks.save_look(save_look, look.frozen(boxes) if freeze else look, boxes)

@@ -20,10 +20,10 @@ def demo(
     """Render a built-in scene, and compare layering with global curves."""
     import raytracer
     from layerkit.comparison.showcase import showcase
-    from layerkit.darkroom import picture
     from layerkit.io.files import check_writable
     from layerkit.io.formats.layer_exr import write_tree
     from layerkit.io.writing import write_codes
+    from layerkit.pipeline.api import picture
 
     if folder.is_file():
         raise LayerkitError(f"{folder}: is a file, and -o names the folder for the demo's three files")

@@ -29,10 +29,10 @@ def info(
     estimate: options.Estimate = "auto",
 ) -> None:
     """Say what was recognised, and list each layer's light."""
-    from layerkit.darkroom import Darkroom
     from layerkit.io.description import summarise
     from layerkit.io.reading import ReadOptions
     from layerkit.io.sequences import find_shot
+    from layerkit.pipeline.chain import Pipeline
 
     look = options.build_look(look_file, assignments, preset, strength, ocio_config=ocio_config)
     reading = ReadOptions(
@@ -40,8 +40,8 @@ def info(
     )
     shot = find_shot(inputs)
     tree, report = options.read(list(next(iter(shot.frames.values()))) if shot else inputs, reading)
-    options.check_names(room := Darkroom(tree), look, look_file, assignments)
-    facts = summarise(room, report, look)
+    options.check_names(pipeline := Pipeline(tree), look, look_file, assignments)
+    facts = summarise(pipeline, report, look)
     facts |= {"frames": list(shot.frames), "missing": list(shot.missing)} if shot else {}
     print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts))))
 

@@ -11,9 +11,9 @@ from layerkit.cli import console
 from layerkit.errors import LayerkitError, warn
 
 if TYPE_CHECKING:
-    from layerkit.darkroom import Darkroom
     from layerkit.io.reading import ReadOptions, Report
     from layerkit.look import Display, Look
+    from layerkit.pipeline.chain import Pipeline
     from layerkit.tree import LayerTree
 
 
@@ -126,15 +126,17 @@ def build_display(**display: Any) -> Display:
     return build_look(**display).display
 
 
-def check_names(room: Darkroom, look: Look, file: Path | None, assignments: list[str] | None) -> None:
+def check_names(pipeline: Pipeline, look: Look, file: Path | None, assignments: list[str] | None) -> None:
     """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
     from msgspec.structs import replace
 
-    tree, leaves = room.tree, room.leaf_names(look)
+    from layerkit.pipeline.checks import idle_settings, unmatched_regions
+
+    tree, leaves = pipeline.tree, pipeline.leaf_names(look)
     typed_look = replace(look, regions=build_look(None, assignments).regions)
-    if typed := build_look(None, assignments).strangers(leaves, tree.group_names) + room.unmatched_regions(
-        typed_look
+    if typed := build_look(None, assignments).unknown_names(leaves, tree.group_names) + unmatched_regions(
+        pipeline, typed_look
     ):
         raise LayerkitError(f"--set: {typed[0]}")
-    for sentence in room.idle_settings(look):
+    for sentence in idle_settings(pipeline, look):
         warn(f"{file}: {sentence}" if file else sentence)

@@ -34,7 +34,7 @@ def render(
     import raytracer
     from layerkit.io.files import check_writable, refuse_overwriting
     from layerkit.io.formats.layer_exr import write_tree
-    from layerkit.pipeline.workers import workers
+    from layerkit.shots.workers import workers
 
     if output.suffix.casefold() != ".exr":
         raise LayerkitError(

@@ -54,10 +54,10 @@ def tonemap(
 ) -> None:
     """Map an image or a sequence by one published operator."""
     from layerkit.io.reading import ReadOptions
-    from layerkit.pipeline.recipes import Tonemapping
+    from layerkit.shots.jobs import TonemapJob
     from layerkit.support.validation import parse_assignments
 
-    recipe = Tonemapping(
+    job = TonemapJob(
         operator,
         parse_assignments(assignments or ()),
         ReadOptions(None, layer, eye, input_space, ocio_config, white_luminance, "none"),
@@ -68,4 +68,4 @@ def tonemap(
     )
     how: dict[str, Any] = {"smooth": smooth, "lock": lock, "stats": stats, "save_stats": save_stats}
     how |= {"resume": resume, "jobs": jobs, "scheduler": scheduler, "report": report}
-    batch.run(inputs, output, recipe, frames, label=operator, **how)
+    batch.run(inputs, output, job, frames, label=operator, **how)

@@ -52,7 +52,7 @@ def view(
     """Adjust every layer live, in a window with a foveal mode."""
     from layerkit.cli.render import parse_size
     from layerkit.cli.scene_source import SceneSource, names_scene
-    from layerkit.display import target_of
+    from layerkit.display.encoding import target_of
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import ReadOptions
     from layerkit.io.sequences import Shot
@@ -61,8 +61,8 @@ def view(
     from layerkit.operators.options import from_keywords
     from layerkit.support.settings import fields
     from layerkit.support.validation import parse_assignments
+    from layerkit.viewer.loading.preview import Mode
     from layerkit.viewer.loading.sources import Source
-    from layerkit.viewer.loading.stage import Mode
     from layerkit.viewer.opening import draw_alone, run_window
     from layerkit.viewer.state.documents import Documents, find_source
     from layerkit.viewer.state.session import Session
@@ -87,7 +87,7 @@ def view(
     )
     mode = Mode.FOVEAL if foveal else Mode.GAZE if gaze else Mode.LAYERS
     session = Session(look, mode, from_keywords(parse_assignments(of_eye), Foveal, "--set"), reading)
-    session.check_first = lambda room: options.check_names(room, look, look_file, of_look)
+    session.check_first = lambda pipeline: options.check_names(pipeline, look, look_file, of_look)
     pixels = None if size is None else parse_size(size)
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:
@@ -128,7 +128,7 @@ def _listener(address: str, session: Any) -> Any:
     from layerkit.viewer.loading.listener import Listener, is_local
 
     listener = Listener(address, session.reading, session.tell)
-    session.check_first = lambda room: None  # A stranger's first picture must not close the window.
+    session.check_first = lambda pipeline: None  # A stranger's first picture must not close the window.
     console.say(f"Listening on {listener.title}.")
     if not is_local(listener.host):
         console.say(

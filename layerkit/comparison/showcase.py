@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from layerkit import agx
 from layerkit.comparison.sheet import BACKGROUND, Picture, Tile, contact_sheet
-from layerkit.darkroom import darkroom_of, measure, picture
-from layerkit.display import encode
+from layerkit.display import agx
+from layerkit.display.encoding import encode
 from layerkit.look import Display, Look
 from layerkit.operators import tonemap
+from layerkit.pipeline.api import measure, picture, pipeline_of
 from layerkit.tree import LayerTree, Pair
 
 _CURVES = {
@@ -31,7 +31,7 @@ def showcase(tree: LayerTree) -> Picture:
         Tile(np.asarray(encode(tonemap(scene, name, metadata=tree.metadata), colour_space=space)), *words)
         for name, words in _CURVES.items()
     ]
-    exposed = scene * np.float32(darkroom_of(tree).plain_exposure(Look()))
+    exposed = scene * np.float32(pipeline_of(tree).plain_exposure(Look()))
     through_agx = encode(exposed, Display(view="AgX", ocio_config=agx.SOURCE), colour_space=space)
     tiles.append(
         Tile(np.asarray(through_agx), "AgX", "One S-curve flattens texture together with the light.")

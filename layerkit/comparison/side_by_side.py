@@ -9,8 +9,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.comparison.quality import WINDOW, clipped_share, tmqi
 from layerkit.comparison.sheet import Picture, Tile, contact_sheet
-from layerkit.darkroom import compose
-from layerkit.display import encode
+from layerkit.display.encoding import encode
 from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Progress, silent, stage
 from layerkit.io.framing import framed
@@ -18,6 +17,7 @@ from layerkit.look import Look
 from layerkit.operators import OPERATORS, tonemap
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
+from layerkit.pipeline.api import compose
 from layerkit.separation.estimate import estimate_layers
 from layerkit.tree import LayerTree, Metadata
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.darkroom import compose
 from layerkit.enhancement.abstraction import Abstraction, abstract
 from layerkit.enhancement.exaggeration import Exaggeration, exaggerate
 from layerkit.enhancement.job import Job
@@ -17,6 +16,7 @@ from layerkit.filters.planes import Plane, Progress
 from layerkit.filters.reduced import resized
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
+from layerkit.pipeline.api import compose
 from layerkit.separation.estimate import estimate_layers
 from layerkit.support.settings import Settings
 from layerkit.tree import Image, Metadata

@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel, most
+from layerkit.support.kernels import kernel, maximum
 
 SPIKE_STOPS = np.float32(3)
 """A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""
@@ -54,8 +54,8 @@ def _find_spikes(stops: Plane, height: Any, wrap: bool, found: Any, start: int, 
         row, out = stops[y], found[y]
         above, below = stops[y - 1 if y else min(1, last)], stops[y + 1 if y < last else max(last - 1, 0)]
         for x in range(width):
-            outer[x] = most(above[x], below[x])
-            whole[x + 1] = most(outer[x], row[x])
+            outer[x] = maximum(above[x], below[x])
+            whole[x + 1] = maximum(outer[x], row[x])
         whole[0], whole[width + 1] = (whole[width], whole[1]) if wrap else (none, none)
         for x in range(width):
-            out[x] = row[x] > most(most(whole[x], whole[x + 2]), outer[x]) + height
+            out[x] = row[x] > maximum(maximum(whole[x], whole[x + 2]), outer[x]) + height

@@ -6,31 +6,30 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from layerkit.compositor import leaf_settings
-from layerkit.darkroom import Darkroom
+from layerkit.compression.compositor import leaf_settings, luminance_weights
 from layerkit.io.reading import ReadOptions, Report, Source, read_with_report
-from layerkit.kinds import pair_label
 from layerkit.look import Look, checked_look
-from layerkit.metering.presets import luminance_weights
-from layerkit.metering.survey import light_range
-from layerkit.separation.scene import Scene
+from layerkit.metering.samples import light_range, sample
+from layerkit.pipeline.chain import Pipeline
+from layerkit.separation.plate import Plate
+from layerkit.tree.kinds import pair_label
 
 
 def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
     """What is recognised in a file, and each leaf's range and box. The keywords are those of `read`."""
     tree, report = read_with_report(source, ReadOptions(**options))
-    return summarise(Darkroom(tree), report, checked_look(look))
+    return summarise(Pipeline(tree), report, checked_look(look))
 
 
-def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
-    meter = room.relight(look)
-    tree, lit, cells = room.tree, meter.tree, meter.survey
+def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
+    tree, lit = pipeline.tree, pipeline.relight(look).tree
+    cells = sample(lit)
     light = np.maximum([leaf.radiance @ cells.weights for leaf in cells.leaves], 0)
     shares = (light / np.maximum(light.sum(0), 1e-300)).sum(1)
-    settings = leaf_settings(look, room.measure(look))
+    settings = leaf_settings(pipeline.measure(look), leaves=look.leaves)
     leaves = {}
     for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
-        found = light_range(lit, leaf.name, luminance_weights(tree, look))
+        found = light_range(lit, leaf.name, luminance_weights(tree, preset=look.preset))
         box = msgspec.structs.asdict(settings[leaf.name])
         words = " > ".join(pair_label(step.removeprefix("I_")) for step in leaf.name.split("."))
         leaves[leaf.name] = {
@@ -49,9 +48,9 @@ def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
         "colour_space": metadata.colour_space.name.replace("unknown", "its own primaries"),
         "white_luminance": metadata.white_luminance,
         "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
-        "contrast": _contrast(room.unlit),
+        "contrast": _contrast(pipeline.unlit),
         "light_groups": list(tree.light_groups),
-        "light_factors": room.light_factors(look),
+        "light_factors": pipeline.light_factors(look),
         "names": {layer.kind: sorted(layer.manifest) for layer in tree.mattes.cryptomattes},
         "channels": list(tree.mattes.channels),
         "preset": look.preset,
@@ -59,9 +58,9 @@ def summarise(room: Darkroom, report: Report, look: Look) -> dict[str, Any]:
     }
 
 
-def _contrast(scene: Scene) -> float | None:
+def _contrast(plate: Plate) -> float | None:
     """The brightest pixel over the darkest thousandth of the lit ones."""
-    tree = scene.tree
-    luminance = scene.beauty[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
+    tree = plate.tree
+    luminance = plate.beauty[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
     lit = luminance[luminance > 0]
     return float(lit.max()) / float(np.quantile(lit, 0.001)) if lit.size else None

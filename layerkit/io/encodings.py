@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from layerkit import colour
+from layerkit.display.transfer_functions import Curve, Encoding, parse_interop_id
 from layerkit.errors import LayerkitError, squeeze
 from layerkit.io.passes import Declared, Passes
-from layerkit.transfers import Curve, Encoding, parse_interop_id
 
 AS_STORED = ("raw", "data")
 """Names for numbers that are no colours, such as a mask's."""
@@ -74,7 +74,7 @@ def _decide(passes: Passes, given: str | None, config: str | None) -> Decision:
 
 def _users(passes: Passes, name: str, config: str | None) -> Encoding:
     if not (encoding := _built_in(name)):
-        from layerkit import ocio
+        from layerkit.display import ocio
 
         encoding = ocio.input_space(name, config)
     if passes.declared.bits == 8 and encoding.curve is None:
@@ -107,7 +107,7 @@ def _built_in(name: str) -> Encoding | None:
 
 
 def _from_ocio(name: str, config: str | None) -> Encoding | None:
-    from layerkit import ocio
+    from layerkit.display import ocio
 
     for source in filter(None, (config, ocio.BUILT_IN_CONFIG)):
         if found := ocio.space_called(name, source) or ocio.space_called(name.rpartition(":")[2], source):
@@ -116,7 +116,7 @@ def _from_ocio(name: str, config: str | None) -> Encoding | None:
 
 
 def _configured(passes: Passes, config: str) -> Decision | None:
-    from layerkit import ocio
+    from layerkit.display import ocio
 
     name, by = ocio.ruled_space(os.path.abspath(passes.source), config), "a file rule"
     if not name and not passes.declared.bits:

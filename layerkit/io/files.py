@@ -14,24 +14,9 @@ from layerkit.io.frame_names import as_pattern
 FilePath = str | PathLike[str]
 
 IMAGE_SUFFIXES = (
-    ".exr",
-    ".sxr",
-    ".hdr",
-    ".pic",
-    ".rgbe",
-    ".xyze",
-    ".pfm",
-    ".tif",
-    ".tiff",
-    ".png",
-    ".jpg",
-    ".jpeg",
-    ".jxl",
-    ".avif",
-    ".hdr.gz",
-    ".pic.gz",
-)
-
+    ".exr", ".sxr", ".hdr", ".pic", ".rgbe", ".xyze", ".pfm", ".tif", ".tiff", ".png", ".jpg", ".jpeg",
+    ".jxl", ".avif", ".hdr.gz", ".pic.gz",
+)  # fmt: skip
 MAX_PIXELS = 2**28
 """Eight times an 8K frame."""
 MAX_CHANNELS = 4096

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import over_rows
 from layerkit.io.files import check_size
-from layerkit.separation.sketch import thinned_metadata
 from layerkit.support.kernels import inline, kernel
-from layerkit.transfers import Encoding
 from layerkit.tree import LARGEST, Image, Metadata, Window
+from layerkit.tree.proxy import subsampled_metadata
 
 Plane = NDArray[Any]
 
@@ -118,7 +118,7 @@ class Passes:
             _add_planes(sample, [plane[grid] for plane in _colour_planes(self.planes[name])])
         return np.sum([self._samples[name] for name in names], 0, float)
 
-    def thinned(self, names: Iterable[str], step: int) -> "Passes":
+    def subsampled(self, names: Iterable[str], step: int) -> "Passes":
         """Every `step`th pixel of the named passes, each way."""
         planes: dict[str, Any] = {
             name: {c: plane[::step, ::step] for c, plane in self.planes[name].items()} for name in names
@@ -127,7 +127,7 @@ class Passes:
             self,
             shape=(-(-self.shape[0] // step), -(-self.shape[1] // step)),
             planes=planes,
-            metadata=thinned_metadata(self.metadata, self.shape, step),
+            metadata=subsampled_metadata(self.metadata, self.shape, step),
         )
 
     def wild_values(self, names: Iterable[str]) -> int:

@@ -13,7 +13,7 @@ from layerkit.io import encodings, folders, pass_files
 from layerkit.io.aov.assembly import light_groups
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
 from layerkit.io.aov.names import is_picture, restore_layers
-from layerkit.io.aov.recognition import Reading, recognise
+from layerkit.io.aov.recognition import PassLayout, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
 from layerkit.io.frame_names import as_frame
@@ -52,6 +52,9 @@ class Needs(NamedTuple):
     light_groups: bool = True
     mattes: bool = True
     other_views: bool = True
+
+    def covers(self, other: "Needs") -> bool:
+        return all(own >= wanted for own, wanted in zip(self, other, strict=True))
 
 
 EVERYTHING = Needs()
@@ -122,13 +125,13 @@ def _interpret(
     everything = [name or "".join(parts) for name, parts in passes.planes.items() if name or "G" not in parts]
     colours = passes.colour_names()
     with naming(passes.source):
-        reading = None if spells_tree else recognise(passes, mappings, options.layer)
+        layout = None if spells_tree else recognise(passes, mappings, options.layer)
     elsewhere = (
-        tuple(f"{layer}." for layer in reading.layers if layer and layer != reading.layer) if reading else ()
+        tuple(f"{layer}." for layer in layout.layers if layer and layer != layout.layer) if layout else ()
     )
     mattes, of_mattes = cryptomatte.read_mattes(passes, elsewhere, needs.mattes)
     for name, error in passes.absent.items():
-        if reading is None or name in reading.used():
+        if layout is None or name in layout.used():
             raise error
         passes.notes.append(f"the file of the pass '{name}' is missing, and is not needed")
 
@@ -137,26 +140,26 @@ def _interpret(
             return read_with_report(source, options, None, Needs(True, False, False, False))[0].pairs
 
     with naming(passes.source):
-        if reading is None:
+        if layout is None:
             tree, used = layer_tree(passes, report, needs.light_groups)
-        elif options.mapping is not None and not reading.lobes:
+        elif options.mapping is not None and not layout.lobes:
             have = ", ".join(everything[:12]) or "only a beauty"
             raise LayerkitError(f"has no pass that {options.mapping} names. It has {have}")
         else:
-            if options.layer is None and len(others := [n for n in reading.layers if n]) > 1:
-                names = ", ".join(f"'{name}'" for name in others if name != reading.layer)
-                passes.notes.append(f"showing the layer '{reading.layer}'; --layer picks another: {names}")
-            groups = light_groups(passes, reading) if needs.light_groups else {}
+            if options.layer is None and len(others := [n for n in layout.layers if n]) > 1:
+                names = ", ".join(f"'{name}'" for name in others if name != layout.layer)
+                passes.notes.append(f"showing the layer '{layout.layer}'; --layer picks another: {names}")
+            groups = light_groups(passes, layout) if needs.light_groups else {}
             tree = pass_tree(
-                passes, reading, options.estimate, report, progress, None if needs.leaves else again
+                passes, layout, options.estimate, report, progress, None if needs.leaves else again
             )
-            tree.light_groups, used = groups, reading.used()
-            tree.black_groups = tuple(n for n in reading.groups if needs.light_groups and n not in groups)
+            tree.light_groups, used = groups, layout.used()
+            tree.black_groups = tuple(n for n in layout.groups if needs.light_groups and n not in groups)
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
-    if reading and options.layer is None:
+    if layout and options.layer is None:
         passes.notes += _left_out(
-            source_files(source), reading, report, [n for n in report.ignored if n in colours]
+            source_files(source), layout, report, [n for n in report.ignored if n in colours]
         )
     report.repaired = passes.repaired
     if passes.repaired:
@@ -207,20 +210,20 @@ def _open_file(path: Path, options: ReadOptions) -> Passes:
     return passes
 
 
-def _left_out(paths: list[Path], reading: Reading, report: Report, ignored: list[str]) -> list[str]:
+def _left_out(paths: list[Path], layout: PassLayout, report: Report, ignored: list[str]) -> list[str]:
     """A word on passes that might have been used, in a picture that lacks some."""
     pictures = [
         n
         for n in ignored
         if is_picture(n) and squeeze(n.rpartition(".")[2]) not in map(squeeze, BEAUTY_NAMES)
     ]
-    lacking = not any(lobe.light for lobe in reading.lobes.values())
+    lacking = not any(lobe.light for lobe in layout.lobes.values())
     lacking |= (report.rebuild_error or 0) > LACKING and not report.shared_out
     if pictures and lacking:
         return [
             f"{brief(pictures)}: not used. `layerkit info` says what was recognised, and --mapping names more"
         ]
-    if not reading.lobes and len(paths) == 1 and (beside := folders.passes_beside(paths[0])):
+    if not layout.lobes and len(paths) == 1 and (beside := folders.passes_beside(paths[0])):
         names = brief([str(path.relative_to(paths[0].parent)) for path in beside], 3)
         return [f"its passes may lie beside it ({names}). To use them, name them too, or their folder"]
     return []

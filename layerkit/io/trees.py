@@ -8,12 +8,12 @@ import numpy as np
 from layerkit.errors import squeeze
 from layerkit.filters.planes import Progress
 from layerkit.io.aov.assembly import Assembly, advice, assemble
-from layerkit.io.aov.recognition import Reading
+from layerkit.io.aov.recognition import PassLayout
 from layerkit.io.formats import layer_exr
 from layerkit.io.passes import Passes
 from layerkit.separation.reconcile import compare, reconcile
-from layerkit.separation.sketch import SketchedTree, working_step
-from layerkit.tree import Image, LayerTree, Pair
+from layerkit.tree import Deferred, Image, LayerTree, Pair
+from layerkit.tree.proxy import working_step
 
 LACKING = 0.02
 """Passes that rebuild the beauty worse than this are not all there."""
@@ -67,59 +67,50 @@ def layer_tree(passes: Passes, report: Report, with_groups: bool) -> tuple[Layer
 
 def pass_tree(
     passes: Passes,
-    reading: Reading,
+    layout: PassLayout,
     estimate: str,
     report: Report,
     progress: Progress | None,
     later: Callable[[], dict[str, Pair]] | None,
 ) -> LayerTree:
-    """If the pairs can be had `later`, a large render gets only its sketch now."""
-    report.beauty, report.layer = reading.beauty, reading.layer
-    report.layers = tuple(filter(None, reading.layers))
-    if not reading.lobes or not reading.mapping:
-        assert reading.beauty is not None
+    """Return the tree of a renderer's passes. A large one's pairs are deferred if they can be had `later`."""
+    report.beauty, report.layer = layout.beauty, layout.layer
+    report.layers = tuple(filter(None, layout.layers))
+    if not layout.lobes or not layout.mapping:
+        assert layout.beauty is not None
         report.estimated = estimate != "none"
-        return _flat_tree(
-            passes, passes.take(reading.beauty), passes.alpha(reading.beauty), estimate, progress
-        )
-    report.renderer, sketch = reading.mapping.name, None
-    used, step = reading._replace(groups={}).used(), working_step(passes.shape)
-    if (
-        step > 1
-        and reading.beauty is not None
-        and ("d" not in reading.lobes or reading.lobes["d"].reflectance)
-    ):
-        made = assemble(thin := passes.thinned(used, step), reading)
+        return _flat_tree(passes, passes.take(layout.beauty), passes.alpha(layout.beauty), estimate, progress)
+    report.renderer, proxy = layout.mapping.name, None
+    used, step = layout._replace(groups={}).used(), working_step(passes.shape)
+    if step > 1 and layout.beauty is not None and ("d" not in layout.lobes or layout.lobes["d"].reflectance):
+        made = assemble(thin := passes.subsampled(used, step), layout)
         if made.pairs:
-            sketch, beauty = (
+            proxy, beauty = (
                 LayerTree(made.pairs, thin.metadata, made.alpha),
-                passes.take(reading.beauty, keep=True),
+                passes.take(layout.beauty, keep=True),
             )
-    if sketch and later:
-        _report_on(made, reading, report)
+    if proxy and later:
+        _report_on(made, layout, report)
         passes.repaired += passes.wild_values(used)
-        alpha = passes.alpha(reading.beauty or "")
-        if alpha is not None and alpha.min() == 1:  # A sequence holds several of these.
-            alpha = np.broadcast_to(np.float32(1), alpha.shape)
-        return SketchedTree(beauty, sketch, later, passes.metadata, alpha)
-    _report_on(made := assemble(passes, reading), reading, report)
+        return LayerTree(Deferred(later, beauty, proxy), passes.metadata, passes.alpha(layout.beauty or ""))
+    _report_on(made := assemble(passes, layout), layout, report)
     if not (pairs := made.pairs):
         passes.notes.append("its beauty is all black")
         return LayerTree.flat(np.zeros((*passes.shape, 3), np.float32), passes.metadata, made.alpha)
-    if sketch:
-        return SketchedTree(beauty, sketch, lambda: pairs, passes.metadata, made.alpha).built()
+    if proxy:
+        return LayerTree(Deferred(lambda: pairs, beauty, proxy), passes.metadata, made.alpha).load()
     if "d" in made.unreflected and estimate != "none":  # Without an albedo, texture is in the light.
         diffuse, report.estimated = LayerTree({"d": pairs["d"]}).collapse(), True
         pairs["d"] = _flat_tree(passes, diffuse, made.alpha, estimate, progress).pairs["d"]
     return LayerTree(pairs, passes.metadata, made.alpha)
 
 
-def _report_on(made: Assembly, reading: Reading, report: Report) -> None:
-    report.passes = {pair: _formula(*lobe) for pair, lobe in reading.lobes.items() if pair in made.pairs}
+def _report_on(made: Assembly, layout: PassLayout, report: Report) -> None:
+    report.passes = {pair: _formula(*lobe) for pair, lobe in layout.lobes.items() if pair in made.pairs}
     if made.fit:
         report.rebuild_error, report.shared_out = made.fit.error, made.fit.is_noisy
     if made.pairs:
-        report.switch_on = advice(reading, "residual" in made.pairs and (report.rebuild_error or 0) > LACKING)
+        report.switch_on = advice(layout, "residual" in made.pairs and (report.rebuild_error or 0) > LACKING)
 
 
 def _flat_tree(

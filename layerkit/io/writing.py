@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.display import SCENE_LINEAR, Codes, encode, target_of
+from layerkit.display.encoding import SCENE_LINEAR, Codes, encode, target_of
+from layerkit.display.transfer_functions import HDR_TRANSFERS
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.exr import write_exr
@@ -18,7 +19,6 @@ from layerkit.io.formats.png import png_tags, write_png
 from layerkit.io.formats.tiff import write_tiff
 from layerkit.io.framing import framed
 from layerkit.look import Display
-from layerkit.transfers import HDR_TRANSFERS
 from layerkit.tree import Image, LayerTree, Metadata
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}

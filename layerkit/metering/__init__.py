@@ -1,1 +1,1 @@
-"""From a tree to limit boxes: the survey, and the presets."""
+"""From a tree to limit boxes: the meter, the exposure and the presets."""

@@ -8,15 +8,15 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from layerkit.display import Target, target_of
-from layerkit.kinds import Kind, Role, path_of
-from layerkit.look import LeafLook, Look
+from layerkit.display.encoding import Target, target_of
+from layerkit.look import Display, LeafLook
 from layerkit.metering.exposure import exposure_stops
 from layerkit.metering.readings import LeafReading, Numbers, key_of
 from layerkit.separation.base_layers import ALBEDO_SHARE
 from layerkit.separation.brightness import TYPICAL_ALBEDO
 from layerkit.sigmoid import LimitBox
 from layerkit.support.ramps import smoothstep
+from layerkit.tree.kinds import Kind, Role, path_of
 
 SURFACE, VIEW, LAMP = 0.85, 1.3, 2.9
 """Where a curve puts its leaf's highlights, as parts of white. White paint is luminous and short of clipping,
@@ -50,7 +50,7 @@ FLATTEST = 0.45
 """The part of its contrast that the light keeps at the greatest strength."""
 
 _GREY = math.log2(0.18)
-_WHITE_PAINT = ALBEDO_SHARE * math.log2(0.85 / TYPICAL_ALBEDO)
+_WHITE_ALBEDO = ALBEDO_SHARE * math.log2(0.85 / TYPICAL_ALBEDO)
 _LEAST_LIFT = 0.25  # Stops. It gives back what the slope takes, and keeps the curve's centre inside the box.
 _SDR_CONTRAST = 100
 
@@ -80,10 +80,19 @@ class _Curve(NamedTuple):
         return self.slope * (1 - inverse_k) / (1 + inverse_k)
 
 
-def auto_boxes(numbers: Numbers, names: Iterable[str], look: Look, estimated: bool) -> dict[str, LeafLook]:
-    """A leaf without a reading is taken to lie at the key. `estimated` is that of the tree."""
-    key = key_of(numbers)
-    exposure, target = exposure_stops(key, look), target_of(look.display)
+def auto_boxes(
+    numbers: Numbers,
+    names: Iterable[str],
+    estimated: bool,
+    *,
+    strength: float,
+    auto_exposure: float | None,
+    scene_exposure: float,
+    display: Display,
+) -> dict[str, LeafLook]:
+    """Return a box for each named leaf. One that has no reading is taken to lie at the key."""
+    key, target = key_of(numbers), target_of(display)
+    exposure = exposure_stops(key, auto_exposure, scene_exposure, target)
     unread = LeafReading(key.level, key.level, key.level, key.highlights, -math.inf, 0)
     boxes = {}
     for name in names:
@@ -93,21 +102,21 @@ def auto_boxes(numbers: Numbers, names: Iterable[str], look: Look, estimated: bo
         )
         path = path_of(name)
         flat = estimated or name == "I_image"
-        unit = -math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.MATTE else 0.0
+        unit = -math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.DIFFUSE else 0.0
         plain = min(math.log2(target.headroom) - own.broad, 0) if flat else 0
-        boxes[name] = _box(*_fit(own, path, flat, target), look.strength, plain, unit, exposure)
+        boxes[name] = _box(*_fit(own, path, flat, target), strength, plain, unit, exposure)
     return boxes
 
 
 def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tuple[_Curve, float, float]:
     """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
     aim, slope, paint, lift, view = SURFACE, SLOPE, 0.0, _LEAST_LIFT, 0.0
-    if flat or path[0].role is Role.MATTE:
+    if flat or path[0].role is Role.DIFFUSE:
         if flat:
             # Its highlights are skies too. Those that are far over white need the room for their detail.
             aim = VIEW + (SURFACE - VIEW) * float(smoothstep(own.highlights, 0, MIRRORED_LAMP[1]))
         else:
-            paint = _WHITE_PAINT
+            paint = _WHITE_ALBEDO
         depth = (
             own.level
             - own.shadows

@@ -2,8 +2,7 @@
 
 import math
 
-from layerkit.display import SCENE_LINEAR, target_of
-from layerkit.look import Look
+from layerkit.display.encoding import SCENE_LINEAR, Target
 from layerkit.metering.readings import KeyReading, Numbers, key_of
 from layerkit.support.ramps import smoothstep
 
@@ -21,31 +20,34 @@ PLAUSIBLE_STOPS = (3.5, 7.0)
 """How far the light lies from white, as it goes from a picture that someone looked at to other units."""
 
 
-def exposure_stops(key: KeyReading, look: Look) -> float:
+def exposure_stops(
+    key: KeyReading, auto_exposure: float | None, scene_exposure: float, target: Target
+) -> float:
+    """Return the stops by which the scene's light is exposed before its curves."""
     metered = _metered(key)
-    as_lit = look.scene_exposure + AS_LIT
-    if look.auto_exposure is None:
+    as_lit = scene_exposure + AS_LIT
+    if auto_exposure is None:
         correction = (BRIGHTENING if metered > as_lit else DARKENING) * (metered - as_lit)
         as_lit += MOST_CORRECTION * math.tanh(correction / MOST_CORRECTION)
         as_lit -= key.incident * max(key.highlights + as_lit - HOT_STOPS, 0) / 2
-    lifted_later = AS_LIT if target_of(look.display).name == SCENE_LINEAR else 0  # By the user's own view.
-    return metered + _belief(key, look) * (as_lit - metered) - lifted_later
+    lifted_later = AS_LIT if target.name == SCENE_LINEAR else 0  # By the user's own view.
+    return metered + _belief(key, auto_exposure, scene_exposure) * (as_lit - metered) - lifted_later
 
 
-def plain_stops(numbers: Numbers, look: Look) -> float:
+def plain_stops(numbers: Numbers, *, auto_exposure: float | None, scene_exposure: float) -> float:
     """The exposure for a view transform. Where the artist is believed, it is the scene's own."""
     key = key_of(numbers)
     metered = _metered(key) - AS_LIT
-    return metered + _belief(key, look) * (look.scene_exposure - metered)
+    return metered + _belief(key, auto_exposure, scene_exposure) * (scene_exposure - metered)
 
 
 def _metered(key: KeyReading) -> float:
     return math.log2(REFLECTED_KEY + key.incident * (INCIDENT_KEY - REFLECTED_KEY)) - key.level
 
 
-def _belief(key: KeyReading, look: Look) -> float:
+def _belief(key: KeyReading, auto_exposure: float | None, scene_exposure: float) -> float:
     """From 0, to meter in full, to 1."""
-    if look.auto_exposure is not None:
-        return 1 - look.auto_exposure
-    from_white = abs((key.level + key.highlights) / 2 + look.scene_exposure)
+    if auto_exposure is not None:
+        return 1 - auto_exposure
+    from_white = abs((key.level + key.highlights) / 2 + scene_exposure)
     return key.rendered * (1 - float(smoothstep(from_white, *PLAUSIBLE_STOPS)))

@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.filters.planes import Plane
-from layerkit.kinds import Role, is_overlay, kind_of
 from layerkit.separation.base_layers import ALBEDO_SHARE, FIREFLY_STOPS, LeafLight, leaf_light, with_underlay
-from layerkit.separation.brightness import BLACK, TYPICAL_ALBEDO, grid, stops_of
-from layerkit.separation.sketch import is_layered, sketch_of, working_step
+from layerkit.separation.brightness import BLACK, TYPICAL_ALBEDO, coverage, grid, stops_of
 from layerkit.support.ramps import smoothstep
 from layerkit.support.roots import find_root
 from layerkit.tree import LayerTree, Leaf
+from layerkit.tree.kinds import Role, is_overlay, kind_of
+from layerkit.tree.proxy import working_step
 
 Numbers = dict[str, list[float]]
 """What was measured on a picture, on scales such as stops. For `auto`, it is a `LeafReading` for each leaf
@@ -61,15 +61,16 @@ class LeafReading(NamedTuple):
     """(max - min) / max of its mean colour."""
 
 
-def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
-    """Empty for a black picture."""
-    sketch = sketch_of(tree)
-    step = 1 if sketch is tree else working_step(tree.shape)
-    places = _places(sketch)
-    cover = None if coverage is None else coverage[::step, ::step][places]
+def read_meter(tree: LayerTree) -> Numbers:
+    """Return the readings of a tree's light; none for a black picture."""
+    proxy = tree.proxy or tree
+    step = 1 if proxy is tree else working_step(tree.shape)
+    places = _places(proxy)
+    cover = None if tree.alpha is None or tree.alpha.min() >= 1 else coverage(tree.beauty, tree)
+    cover = None if cover is None else cover[::step, ::step][places]
     numbers: Numbers = {}
     surface = None
-    leaves = [Leaf(name, k[places], light[places]) for name, k, light in sketch.leaves]
+    leaves = [Leaf(name, k[places], light[places]) for name, k, light in proxy.leaves]
     lights = [leaf_light(leaf, tree, cover) for leaf in leaves]
     radiance: Any = sum(own.radiance for own in lights)
     unlit = np.ones_like(radiance)
@@ -77,12 +78,12 @@ def read_meter(tree: LayerTree, coverage: Plane | None) -> Numbers:
         name, role, share = leaf.name, kind_of(leaf.kind).role, own.radiance / np.maximum(radiance, BLACK)
         if role is Role.LAMP:
             unlit -= 0.999 * share
-        if role is not Role.MATTE and not is_overlay(name):
+        if role is not Role.DIFFUSE and not is_overlay(name):
             own = own._replace(weight=own.weight * np.minimum(share / _TRACE, 1) ** 2)
         stops, weight = _pooled(with_underlay(name, own, radiance).light, own.weight)
         if not weight.any():
             continue
-        if role is Role.MATTE:
+        if role is Role.DIFFUSE:
             stops += math.log2(TYPICAL_ALBEDO)
         if own.albedo is not None and name == "I_d":
             surface = stops, _blocks(own.weight * own.is_lit)
@@ -131,7 +132,7 @@ def are_sound(numbers: Numbers) -> bool:
 
 def _is_render(tree: LayerTree) -> bool:
     """A flat image is one only if its header says so."""
-    return is_layered(tree) or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
+    return tree.is_layered or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
 
 
 def _key(stops: Plane, weight: Plane, middle: Callable[["_Ranked"], float], reach: float) -> Any:

@@ -22,7 +22,7 @@ from layerkit.operators.frame import Frame
 from layerkit.operators.statistics import TAIL
 from layerkit.operators.tumblin_rushmeier import Viewing, adapting_stops
 from layerkit.operators.visibility import night_vision
-from layerkit.sigmoid import LimitBox
+from layerkit.sigmoid import LimitBox, log_sig
 from layerkit.support.settings import about
 from layerkit.tree import Image, Metadata, Window
 
@@ -127,8 +127,7 @@ def shown(frame: Frame, curve: FovealCurve) -> Image:
     u = np.log2(light) - np.float32(curve.log_adaptation)
     bent = curve.g * u
     if curve.inverse_k:
-        t = np.exp2(bent.clip(-60, 60))
-        bent = np.log2((t + curve.inverse_k) / (1 + t * curve.inverse_k))  # Eq. 9
+        bent = log_sig(bent * math.log(2), -math.log(curve.inverse_k)) / math.log(2)
     stops = curve.log_centre + (np.where(u < 0, curve.toe * u, bent) if curve.toe else bent)
     return np.exp2(stops.clip(-126, 64)) * (frame.image / light)
 

@@ -1,1 +1,1 @@
-"""Frame sequences: measured first, smoothed over time, and written locally or on a cluster."""
+"""The chain of stages from a tree and a look to a picture, and its cache."""

@@ -1,4 +1,4 @@
-"""A scene with its regions' changes multiplied into its K.
+"""A plate with its regions' changes multiplied into its K.
 
 The light that the curves see stays as it was, so a region's stop is a stop in the picture, and nothing else
 adapts to it.
@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.compositor import Composition, leaf_settings
+from layerkit.compression.compositor import Composition, leaf_settings
+from layerkit.compression.leaf_curve import LeafCurve
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Plane
-from layerkit.kinds import kind_of
-from layerkit.look import Boxes, Look, RegionLook, given_to
-from layerkit.metering.presets import luminance_weights
+from layerkit.look import Boxes, LeafLook, RegionLook, given_to
 from layerkit.regions.selection import Selector
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from layerkit.tree import Image, add_up
+from layerkit.tree.kinds import kind_of
 
 _LEAST_FACTOR, _MOST_FACTOR = 1e-6, 1e6
 _PURE = 0.02  # A pixel this near to whole, or to empty, shows the light of one side of an edge.
@@ -28,20 +28,28 @@ _EDGE_SIGMA = 1.5
 
 
 def graded(
-    scene: Scene, look: Look, boxes: Boxes, selector: Selector, at_strength: Callable[[float], Boxes]
-) -> Scene:
-    """`at_strength` gives the boxes that the preset measures at a strength."""
-    tree, factors = scene.tree, dict[str, Image]()
-    weights = luminance_weights(tree, look)
+    plate: Plate,
+    regions: Mapping[str, RegionLook],
+    boxes: Boxes,
+    strengths: Mapping[float | None, Boxes],
+    own_leaves: Mapping[str, LeafLook],
+    selector: Selector,
+    weights: tuple[float, float, float],
+) -> Plate:
+    """Return the graded plate. `strengths` has the boxes at each region's strength, and the look's at
+    None."""
+    tree, factors = plate.tree, dict[str, Image]()
 
     def composition(settings: Boxes) -> Composition:
-        return Composition(scene, settings, weights, Look(finish=0))
+        return Composition(
+            plate, {name: LeafCurve.of(leaf) for name, leaf in settings.items()}, weights, None
+        )
 
     def luminance_of(image: Image) -> Plane:
         return np.maximum(image @ np.array(weights, np.float32), 0)
 
     def weighed(mask: Any, light: Callable[[], Any]) -> Any:
-        return np.repeat(mask[..., None], 3, 2) if scene.is_thinned else _weighed(mask, light())
+        return np.repeat(mask[..., None], 3, 2) if tree.subsampling > 1 else _weighed(mask, light())
 
     def ratios(new: Boxes, old: Boxes) -> dict[str, Image]:
         """Of each leaf, under new settings and old. Leaves that have one gain have one ratio."""
@@ -52,11 +60,11 @@ def graded(
         return {leaf.name: _ratio(after.unfinished(leaf), before.unfinished(leaf)) for leaf in moved}
 
     shown = cache(composition(boxes).image)
-    for region in look.regions.values():
+    for region in regions.values():
         leaves = [leaf for leaf in tree.leaves if region.acts_on(leaf.name)]
         if not (leaves and changes_anything(region)) or not (mask := selector.mask(region.entries)).any():
             continue
-        light = scene.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
+        light = plate.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
         luminance = luminance_of(light)
         share, common = weighed(mask, shown), _common_factor(region, light, luminance)
         if (
@@ -64,11 +72,11 @@ def graded(
             and not region.boxes
         ):
             # A sky or a lamp lies beside the surfaces, not over them. It is a mask, with a clean edge.
-            part = np.minimum(luminance / np.maximum(luminance_of(scene.beauty), 1e-30), 1)
-            share = share * weighed(part, lambda: shown() / np.maximum(scene.beauty, 1e-30))
+            part = np.minimum(luminance / np.maximum(luminance_of(plate.beauty), 1e-30), 1)
+            share = share * weighed(part, lambda: shown() / np.maximum(plate.beauty, 1e-30))
             leaves = list(tree.leaves)
         names = [leaf.name for leaf in leaves]
-        changes = [ratios(*pair) for pair in _changes(look, region, names, boxes, at_strength)]
+        changes = [ratios(*pair) for pair in _changes(region, names, boxes, strengths, own_leaves)]
         blended: dict[object, Image] = {}  # Leaves that are changed alike share a factor.
         for leaf in tree.leaves:
             parts = [common] * (leaf.name in names) + [own[leaf.name] for own in changes if leaf.name in own]
@@ -81,23 +89,21 @@ def graded(
             if leaf.name in factors:
                 factor = (factor * factors[leaf.name]).clip(_LEAST_FACTOR, _MOST_FACTOR)
             factors[leaf.name] = factor
-    return _with_factors(scene, factors) if factors else scene
+    return _with_factors(plate, factors) if factors else plate
 
 
 def _changes(
-    look: Look, region: RegionLook, names: list[str], boxes: Boxes, at_strength: Callable[[float], Boxes]
+    region: RegionLook, names: list[str], boxes: Boxes, strengths: Mapping[float | None, Boxes], leaves: Boxes
 ) -> Iterator[tuple[Boxes, Boxes]]:
     """What a region does to the curves of the named leaves, as every leaf's new settings and old."""
-    if region.strength is not None and look.preset == "auto":
-        usual, own = at_strength(look.strength), at_strength(region.strength)
+    if region.strength is not None and strengths:
+        usual, own = strengths[None], strengths[region.strength]
         yield {**usual, **{name: own[name] for name in names}}, usual
     given = {name: given_to(name, region.boxes) for name in names}
     if any(given.values()):
-        usual = leaf_settings(look, boxes)
-        yield (
-            leaf_settings(Look(), {name: replace(box, **given.get(name, {})) for name, box in usual.items()}),
-            usual,
-        )
+        usual = leaf_settings(boxes, leaves=leaves)
+        changed = {name: replace(box, **given.get(name, {})) for name, box in usual.items()}
+        yield leaf_settings(changed, leaves={}), usual
 
 
 def _ratio(after: Image, before: Image) -> Image:
@@ -138,9 +144,9 @@ def _weighed(mask: Any, light: Any) -> Any:
     return share
 
 
-def _with_factors(scene: Scene, factors: Mapping[str, Image]) -> Scene:
-    new = Scene(scene.tree.with_factors(factors), scene)
+def _with_factors(plate: Plate, factors: Mapping[str, Image]) -> Plate:
+    new = Plate(plate.tree.with_factors(factors), plate)
     distinct = {id(factor): factor for factor in factors.values()}.values()
     changed = np.any([factor != 1 for factor in distinct], 0) & (new.beauty > 1e-30)
-    new.undo = np.divide(scene.beauty, new.beauty, out=np.ones_like(new.beauty), where=changed)
+    new.undo = np.divide(plate.beauty, new.beauty, out=np.ones_like(new.beauty), where=changed)
     return new

@@ -11,7 +11,7 @@ from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Plane
 from layerkit.filters.reduced import resized
 from layerkit.regions.strokes import brushed, graded
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from layerkit.support.stamps import stamp
 
 DRAWN = {
@@ -29,8 +29,8 @@ class _UnmatchedError(LayerkitError):
 class Selector:
     """Keeps the masks that were last asked for."""
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._tree = scene, scene.tree
+    def __init__(self, plate: Plate) -> None:
+        self._plate, self._tree = plate, plate.tree
         self._masks: dict[object, Plane] = {}
 
     def mask(self, entries: Sequence[str]) -> Plane:
@@ -73,7 +73,7 @@ class Selector:
 
     def _find(self, kind: str, names: list[str]) -> Plane:
         if kind in DRAWN:
-            return (brushed if kind == "brush" else graded)(self._scene, _numbers(kind, names[0]))
+            return (brushed if kind == "brush" else graded)(self._plate, _numbers(kind, names[0]))
         if kind == "mask":
             return self._file(names[0])
         known = [name for name in names if not self.unmatched([f"{kind}:{name}"])]

@@ -15,7 +15,7 @@ from layerkit.filters.gaussian import gaussian, halve
 from layerkit.filters.guided import LocalFit
 from layerkit.filters.planes import Plane, extent
 from layerkit.filters.wls import wls
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from layerkit.support.ramps import smoothstep
 
 SPREAD = 3.0
@@ -30,8 +30,8 @@ _EDGE_WORTH = 0.004  # The smoother's reach across a step of one natural log, in
 class _Sheet:
     """The picture's log luminance, small enough to be solved at once."""
 
-    def __init__(self, scene: Scene) -> None:
-        luminance = scene.beauty @ np.abs(np.array(scene.tree.metadata.luminance_weights, np.float32))
+    def __init__(self, plate: Plate) -> None:
+        luminance = plate.beauty @ np.abs(np.array(plate.tree.metadata.luminance_weights, np.float32))
         lit = luminance[luminance > 0]
         self._fine = np.log2(
             (luminance / (np.median(lit) if lit.size else 1)).clip(2**-10, 2**30), dtype=np.float32
@@ -39,7 +39,7 @@ class _Sheet:
         self.stops, step = self._fine, 1
         while extent(self.stops.shape) > _WORKING_SIDE:
             self.stops, step = halve(self.stops), 2 * step
-        rows, columns = scene.tree.visible
+        rows, columns = plate.tree.visible
         self.size = np.array([columns.stop - columns.start, rows.stop - rows.start]) / step
         y, x = np.indices(self.stops.shape, np.float32)
         self.places = np.dstack([x - (columns.start - 0.5) / step, y - (rows.start - 0.5) / step])
@@ -62,9 +62,9 @@ class _Sheet:
         return ((rising + falling - level) * 1.02 - 0.01).clip(0, 1)
 
 
-def brushed(scene: Scene, numbers: Sequence[float]) -> Plane:
+def brushed(plate: Plate, numbers: Sequence[float]) -> Plane:
     """`numbers` holds the radius, as a part of the width, and then the points of the stroke."""
-    sheet = _Sheet(scene)
+    sheet = _Sheet(plate)
     radius, points = max(numbers[0] * sheet.size[0], 1.0), np.reshape(numbers[1:], (-1, 2)) * sheet.size
     distance = np.full(sheet.stops.shape, np.inf)
     for start, end in pairwise([points[0], *points]):
@@ -73,15 +73,15 @@ def brushed(scene: Scene, numbers: Sequence[float]) -> Plane:
     # The stroke's middle says what is meant, so a hand that strays over an edge does little harm.
     core = np.exp(-2 * np.square(distance / radius))
     if core.max() < 1e-3:
-        return np.zeros(scene.tree.shape, np.float32)
+        return np.zeros(plate.tree.shape, np.float32)
     spread = sheet.along_edges(core, radius)
     level = gaussian(spread * core, 2 * radius) / np.maximum(gaussian(core, 2 * radius), 1e-9)
     mask = smoothstep(spread / np.maximum(level, 1e-6), *HELD)
     return sheet.enlarged(mask * (1 - smoothstep(distance / radius, 1, SPREAD)))
 
 
-def graded(scene: Scene, numbers: Sequence[float]) -> Plane:
-    sheet = _Sheet(scene)
+def graded(plate: Plate, numbers: Sequence[float]) -> Plane:
+    sheet = _Sheet(plate)
     start, end = np.reshape(numbers, (2, 2)) * sheet.size
     ramp = 1 - smoothstep(_along(sheet.places, start, end), 0, 1)
     followed = sheet.along_edges(ramp, float(np.linalg.norm(end - start)) / 4)

@@ -13,7 +13,6 @@ from layerkit.filters.gaussian import double, gaussian, halve
 from layerkit.filters.guided import LocalFit, enlarged
 from layerkit.filters.mending import filled, spikes
 from layerkit.filters.planes import Plane, extent
-from layerkit.kinds import Role, is_overlay, kind_of, path_of
 from layerkit.separation.brightness import (
     BLACK,
     TYPICAL_ALBEDO,
@@ -22,9 +21,10 @@ from layerkit.separation.brightness import (
     stops_of,
     typical_level,
 )
-from layerkit.separation.sketch import is_layered, sketch_of, working_step
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree, Leaf
+from layerkit.tree.kinds import Role, is_overlay, kind_of, path_of
+from layerkit.tree.proxy import working_step
 
 ALBEDO_SHARE = 0.75
 """The part of a surface's albedo, in stops, that its curve sees. Dark paint has room for strong light that
@@ -97,12 +97,6 @@ class BaseLayers(NamedTuple):
     """The working size has every `step`th pixel each way."""
     wraps: bool
 
-    @property
-    def bytes(self) -> int:
-        return self.guide.nbytes + self.valid.nbytes * (
-            2 + len(self.outshone) + len(BaseLayer._fields) * len(self.leaves)
-        )
-
     def light_at(self, name: str, rows: Any, columns: Any) -> Any:
         """What a leaf's curve is given at pixels of the full size; 0 where it has no light."""
         if (layer := self.leaves.get(name)) is None:
@@ -122,7 +116,7 @@ def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None) -> LeafLight
     with np.errstate(over="ignore"):
         radiance = np.minimum(brightness(leaf.reflectance * leaf.illumination, to_709) / cover, _F(1e32))
     reflectance = brightness(leaf.reflectance, to_709)
-    if kind_of(leaf.kind).role is not Role.MATTE:
+    if kind_of(leaf.kind).role is not Role.DIFFUSE:
         return LeafLight(radiance, radiance, np.minimum(reflectance, 1) * (radiance > BLACK), None)
     if tree.metadata.estimated:
         return LeafLight(radiance, radiance / _F(TYPICAL_ALBEDO), cover * (radiance > BLACK), None)
@@ -146,7 +140,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     if coverage is not None:
         straight /= coverage
     guide = stops_of(straight, median := typical_level(straight[tree.visible]), *_GUIDE_STOPS)
-    sketch, step, wraps = sketch_of(tree), working_step(tree.shape), tree.metadata.latlong
+    proxy, step, wraps = tree.proxy or tree, working_step(tree.shape), tree.metadata.latlong
     thin = np.s_[::step, ::step]
     frame = tree.metadata.display_window
     side = extent(frame[2:] if frame else tree.shape) / step
@@ -154,12 +148,12 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     fireflies = spikes(guide, FIREFLY_STOPS, wraps)
     valid = ((straight[thin] > BLACK) & ~fireflies[thin]).astype(np.float32)
     layers, total = {}, np.full(valid.shape, BLACK)
-    for name, k, light in sketch.leaves:
-        leaf = Leaf(name, k[thin], light[thin]) if sketch is tree else Leaf(name, k, light)
+    for name, k, light in proxy.leaves:
+        leaf = Leaf(name, k[thin], light[thin]) if proxy is tree else Leaf(name, k, light)
         own = leaf_light(leaf, tree, None if coverage is None else coverage[thin])
         own = with_underlay(name, own, straight[thin])
         chosen = _estimated_base(leaf, tree) if tree.metadata.estimator and name == "I_d" else None
-        base, detail = _split(own, valid, size, wraps, not is_layered(tree), chosen)
+        base, detail = _split(own, valid, size, wraps, not tree.is_layered, chosen)
         layers[name] = BaseLayer(base, detail, own.radiance)
         total += own.radiance
     outshone = {}

@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.colour import REC709, conversion
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel, least, log2, most
+from layerkit.support.kernels import kernel, log2, maximum, minimum
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree
 
@@ -86,11 +86,13 @@ def _brightness(image: Image, to_709: Any, peak: Any, out: Plane, start: int, st
         x, y, z = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
         red, green, blue = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + k * z
         luminance = np.float32(0.2126) * red + np.float32(0.7152) * green + np.float32(0.0722) * blue
-        levels[i] = most(luminance + peak * (most(most(red, green), blue) - luminance), np.float32(0))
+        levels[i] = maximum(
+            luminance + peak * (maximum(maximum(red, green), blue) - luminance), np.float32(0)
+        )
 
 
 @kernel
 def _stops(plane: Plane, unit: Any, low: Any, high: Any, out: Plane, start: int, stop: int) -> None:
     levels, stops, zero = plane[start:stop].reshape(-1), out[start:stop].reshape(-1), log2(unit)
     for i in range(stops.size):
-        stops[i] = least(most(log2(most(levels[i], BLACK)) - zero, low), high)
+        stops[i] = minimum(maximum(log2(maximum(levels[i], BLACK)) - zero, low), high)

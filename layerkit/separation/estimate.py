@@ -1,9 +1,8 @@
 """Layers for a flat image: an edge-preserving base stands for the light, and the rest for reflectance."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +15,7 @@ from layerkit.operators import bilateral, lcis, levelset, multiresolution, wls
 from layerkit.operators.frame import Frame
 from layerkit.separation.intrinsic import split
 from layerkit.tree import Image, LayerTree, Metadata, Pair
+from layerkit.tree.proxy import subsampled
 
 DETAIL_LEVELS = ("fine", "medium", "coarse")
 """Every estimator gives these levels, in this order."""
@@ -57,33 +57,32 @@ class EstimatedTree(LayerTree):
         decomposition: Decomposition,
         metadata: Metadata | None = None,
         alpha: ArrayLike | None = None,
-        detail: Sequence[float] = (),
     ) -> None:
         """`reflectance` is the K with which the tree collapses to the image."""
         self.decomposition = decomposition
         """Of log2 luminance."""
-        self.detail = _checked_weights(detail)
+        self.detail = _checked_weights(())
         """The weight of each level in this tree's K, finest first."""
         self._reflectance = reflectance
-        if any(weight != 1 for weight in self.detail):
-            boost = decomposition.detail([weight - 1 for weight in self.detail]).clip(-16, 16)
-            reflectance = reflectance * np.exp2(boost)[..., None]
         metadata = replace(metadata or Metadata(), estimated=True)
         super().__init__({"d": Pair(reflectance, illumination)}, metadata, alpha)
 
     def with_detail(self, weights: Sequence[float]) -> "EstimatedTree":
-        """The same light under a K with these weights, which replace the present ones. No filter runs."""
-        return self if _checked_weights(weights) == self.detail else self._with(self.metadata, weights)
+        """Return the same light under a K with these weights in place of the present ones. No filter runs."""
+        if (detail := _checked_weights(weights)) == self.detail:
+            return self
+        boost = self.decomposition.detail([weight - 1 for weight in detail]).clip(-16, 16)
+        pair = Pair(self._reflectance * np.exp2(boost)[..., None], self.pairs["d"].illumination)
+        return self.replaced(pairs=LayerTree({"d": pair}).pairs, detail=detail)
 
-    def with_metadata(self, **changes: Any) -> "EstimatedTree":
-        return self._with(self.metadata.changed(**changes), self.detail)
+    def with_illumination(self, images: Mapping[str, Image]) -> "EstimatedTree":
+        return self.replaced(pairs=super().with_illumination(images).pairs, light_groups={})
 
-    def _with(self, metadata: Metadata, detail: Sequence[float]) -> "EstimatedTree":
-        light = self.leaves[0].illumination
-        tree = EstimatedTree(self._reflectance, light, self.decomposition, metadata, self.alpha, detail)
-        tree.light_groups, tree.mattes, tree.other_views = self.light_groups, self.mattes, self.other_views
-        tree.black_groups = self.black_groups
-        return tree
+    def subsampled(self, step: int) -> "EstimatedTree":
+        base, details = self.decomposition
+        levels = Decomposition(subsampled(base, step), tuple(subsampled(own, step) for own in details))
+        small = super().subsampled(step)
+        return small.replaced(decomposition=levels, _reflectance=subsampled(self._reflectance, step))
 
 
 def estimate_layers(
@@ -108,22 +107,16 @@ def estimate_layers(
     decomposition = Decomposition.of(frame.stops, ESTIMATORS[method](frame))
     reflectance, illumination = split(frame, frame.with_spikes(decomposition.base))
     metadata = replace(frame.metadata, estimator=None if ESTIMATORS[method] is _laplacian else method)
-    return EstimatedTree(reflectance, illumination, decomposition, metadata, frame.alpha, detail)
+    return EstimatedTree(reflectance, illumination, decomposition, metadata, frame.alpha).with_detail(detail)
 
 
 def with_levels(tree: LayerTree) -> LayerTree:
     """An estimated tree that was saved has lost its levels of detail. Find them again, by the default
     filter."""
-    if (
-        isinstance(tree, EstimatedTree)
-        or not tree.metadata.estimated
-        or [leaf.name for leaf in tree.leaves] != ["I_d"]
-    ):
+    if isinstance(tree, EstimatedTree) or not tree.metadata.estimated or tree.leaf_names() != ["I_d"]:
         return tree
     frame, (_, k, light) = Frame(tree.collapse(), tree.metadata, tree.alpha), tree.leaves[0]
-    return EstimatedTree(
-        k, light, Decomposition.of(frame.stops, _laplacian(frame)), tree.metadata, tree.alpha
-    )
+    return EstimatedTree(k, light, Decomposition.of(frame.stops, _laplacian(frame))).replaced(**vars(tree))
 
 
 def _checked_weights(weights: Sequence[float]) -> tuple[float, ...]:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerkit.kinds import kind_of
 from layerkit.separation.smoothing import Smoother
 from layerkit.support.kernels import for_bands, kernel
 from layerkit.tree import Image, Leaf, add_up
+from layerkit.tree.kinds import kind_of
 
 _NOISY = 0.015
 

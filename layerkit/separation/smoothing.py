@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.filters.planes import over_rows
-from layerkit.support.kernels import exp2, inline, kernel, least, log2, most
+from layerkit.support.kernels import exp2, inline, kernel, log2, maximum, minimum
 from layerkit.tree import Image
 
 _SMOOTHING_PIXELS = 9.0
@@ -78,7 +78,7 @@ def _links(across: Image, down: Image, beauty: Image, k: Image, start: int, stop
             k[y].reshape(-1),
         )
         for i in range(guide.size):
-            guide[i] = log2(most(light[i], _F(1e-30)) / (most(paint[i], _F(0)) + _F(0.02)))
+            guide[i] = log2(maximum(light[i], _F(1e-30)) / (maximum(paint[i], _F(0)) + _F(0.02)))
         if y >= start:
             for x in range(across.shape[1] - 1):
                 across[y, x + 1] = _link(_distance(guide, 3 * x + 3, guide, 3 * x))
@@ -95,19 +95,19 @@ def _grey(image: Image, y: int, x: int) -> Any:
 def _weigh(work: Image, k: Image, light: Image, beauty: Image, start: int, stop: int) -> None:
     for y in range(start, stop):
         for x in range(k.shape[1]):
-            work[y, x, 3] = weight = most(_grey(k, y, x), _F(0))
-            top = most(_grey(beauty, y, x) * _F(_FIREFLY) / most(weight, _F(1e-6)), _F(0))
+            work[y, x, 3] = weight = maximum(_grey(k, y, x), _F(0))
+            top = maximum(_grey(beauty, y, x) * _F(_FIREFLY) / maximum(weight, _F(1e-6)), _F(0))
             for c in range(3):
-                work[y, x, c] = least(most(light[y, x, c], _F(0)), top) * weight
+                work[y, x, c] = minimum(maximum(light[y, x, c], _F(0)), top) * weight
 
 
 @kernel
 def _unweigh(work: Image, k: Image, light: Image, beauty: Image, start: int, stop: int) -> None:
     for y in range(start, stop):
         for x in range(k.shape[1]):
-            there, total = _F(_grey(k, y, x) > 0), most(work[y, x, 3], _F(1e-20))
+            there, total = _F(_grey(k, y, x) > 0), maximum(work[y, x, 3], _F(1e-20))
             for c in range(3):
-                light[y, x, c] = there * most(work[y, x, c] / total, beauty[y, x, c] * _F(1e-3))
+                light[y, x, c] = there * maximum(work[y, x, c] / total, beauty[y, x, c] * _F(1e-3))
 
 
 @inline

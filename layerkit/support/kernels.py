@@ -83,13 +83,13 @@ _EXP = tuple(np.array([0.69314698, 0.24022242, 0.05550734, 0.00967151, 0.0013264
 
 
 @inline
-def least(a: Any, b: Any) -> Any:
+def minimum(a: Any, b: Any) -> Any:
     """`min` as one instruction. It gives `b` if `a` is NaN."""
     return a if a < b else b
 
 
 @inline
-def most(a: Any, b: Any) -> Any:
+def maximum(a: Any, b: Any) -> Any:
     return a if a > b else b
 
 
@@ -106,7 +106,7 @@ def log2(x: Any) -> Any:
 @inline
 def exp2(x: Any) -> Any:
     """2**x in float32, to 3e-7, with x held within ±125. It lets a loop be vectorised."""
-    held = most(least(np.float32(x), np.float32(125)), np.float32(-125))
+    held = maximum(minimum(np.float32(x), np.float32(125)), np.float32(-125))
     whole = np.rint(held)
     f = held - whole
     near_one = np.float32(1) + f * (_EXP[0] + f * (_EXP[1] + f * (_EXP[2] + f * (_EXP[3] + f * _EXP[4]))))

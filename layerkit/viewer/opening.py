@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from layerkit.display import Codes, target_of
+from layerkit.display.encoding import Codes, target_of
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions
@@ -17,9 +17,9 @@ from layerkit.look import Look, checked_look
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.operators.options import from_keywords
 from layerkit.tree import LayerTree
-from layerkit.viewer.loading.shot_loader import settled_stage
+from layerkit.viewer.loading.preview import Mode, PreviewBuilder
+from layerkit.viewer.loading.shot_loader import settled_preview
 from layerkit.viewer.loading.sources import Progress, Source, Trees, require_tree
-from layerkit.viewer.loading.stage import Mode, Staging
 from layerkit.viewer.state.documents import Documents, find_source
 from layerkit.viewer.state.plan import plan
 from layerkit.viewer.state.session import Session
@@ -77,18 +77,18 @@ def draw_alone(
 
     with headless_context() as context:
         if isinstance(source, Shot):
-            stage = settled_stage(source, session.reading, session.request())
+            preview = settled_preview(source, session.reading, session.request())
         elif last := deque(source.trees(progress or (lambda done, total: None)), 1):
-            stage = Staging(require_tree(last[0])).stage(session.request())
+            preview = PreviewBuilder(require_tree(last[0])).build(session.request())
         else:
             raise LayerkitError(f"{source.title}: gave no tree to show")
-        session.take(stage)
+        session.take(preview)
         if conflict := session.conflict():
             raise LayerkitError(conflict)
-        gaze_of(session.eye.settings, stage.content.framing.window)  # A window would move it inside.
+        gaze_of(session.eye.settings, preview.content.framing.window)  # A window would move it inside.
         session.eye.instant = True
-        session.eye.adapt(stage, 0.0)
-        picture = plan(session, stage).picture
+        session.eye.adapt(preview, 0.0)
+        picture = plan(session, preview).picture
         return Painter(context).codes(picture if alpha else picture.over_black(), bits)
 
 

@@ -9,8 +9,8 @@ from PIL import Image
 
 import layerkit
 from layerkit import colour
+from layerkit.display.transfer_functions import srgb_to_linear
 from layerkit.errors import LayerkitError
-from layerkit.transfers import srgb_to_linear
 from raytracer.scenefile import gltf
 from raytracer.scenefile.objects import MAX_SHAPES
 from raytracer.support.meshes import Triangles, shaded

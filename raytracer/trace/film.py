@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from layerkit.kinds import kind_of
 from layerkit.support.kernels import for_bands
 from layerkit.tree import Image, LayerTree, Metadata, Pair
+from layerkit.tree.kinds import kind_of
 from raytracer.scenefile.schema import DEFAULT_GROUP
 from raytracer.support.jit import entry
 from raytracer.support.records import Array

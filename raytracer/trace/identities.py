@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from layerkit.mattes import Cryptomatte, Mattes, id_of
 from layerkit.support.kernels import for_bands
+from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 from raytracer.scenefile.objects import Part
 from raytracer.scenefile.schema import Description
 from raytracer.support.jit import entry

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from layerkit.kinds import USUAL_PAIRS
+from layerkit.tree.kinds import USUAL_PAIRS
 from raytracer.support.jit import entry, inline, shared
 from raytracer.support.records import NONE, Array, Record, World
 from raytracer.support.simd import Vector, load, maximum, store, vector

@@ -3,11 +3,11 @@ import pytest
 
 from layerkit.comparison.quality import tmqi
 from layerkit.comparison.side_by_side import DEFAULT_OPERATORS, compare
-from layerkit.darkroom import compose
-from layerkit.display import encode
+from layerkit.display.encoding import encode
 from layerkit.errors import LayerkitError
 from layerkit.look import Look
 from layerkit.operators import tonemap
+from layerkit.pipeline.api import compose
 from layerkit.separation.estimate import estimate_layers
 from layerkit.tree import LayerTree, Pair
 from tests import charts

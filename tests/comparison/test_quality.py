@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage, stats
 
 from layerkit.comparison.quality import clipped_share, tmqi
-from layerkit.display import encode
+from layerkit.display.encoding import encode
 from layerkit.errors import LayerkitError
 from layerkit.operators import tonemap
 from tests import charts

@@ -10,14 +10,14 @@ import layerkit
 from layerkit import LayerTree, Look
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.reading import Needs, read_with_report
-from layerkit.pipeline.recipes import Composing
+from layerkit.shots.jobs import ComposeJob
 from tests.helpers import blender, cli, load_codes, mean_error, refusal, room, save_parts, steps_apart
 
 GROUP = "ViewLayer.Combined_lamp"
 
 
 def save_large(path, lamp_x=0.3, last=GROUP):
-    """A clean beauty over noisy passes, just large enough to be sketched. The part `last` ends the file."""
+    """A clean beauty over noisy passes, just large enough to have a proxy. The part `last` ends the file."""
     passes, rng = room(140, 240, lamp_x), np.random.default_rng(0)
     images = {name: image.repeat(5, 0).repeat(4, 1) for name, image in blender(passes).items()}
     images[GROUP] = images["ViewLayer.Emission"]
@@ -58,19 +58,19 @@ def test_the_command_gives_the_picture_of_the_whole_tree(render, folder, changes
     assert steps_apart(load_codes("out.png"), whole) <= 1
 
 
-def test_the_sketch_gives_nearly_the_picture_of_the_leaves(render):
+def test_the_proxy_gives_nearly_the_picture_of_the_leaves(render):
     tree = layerkit.read(render)
     leaves = LayerTree(tree.pairs, tree.metadata, tree.alpha)
-    assert type(tree) is not LayerTree and mean_error(leaves.collapse(), tree.collapse()) < 1e-4
+    assert tree.proxy and mean_error(leaves.collapse(), tree.collapse()) < 1e-4
     apart = np.abs(layerkit.picture(tree).astype(int) - layerkit.picture(leaves))
     assert apart.mean() < 0.3 and np.quantile(apart, 0.999) <= 4
 
 
 def test_a_plain_look_never_builds_the_leaves_and_they_still_come_when_asked_for(render, folder):
-    recipe = Composing(Look(glare=0.02))
-    recipe.write(darkroom := recipe.read(render), "out.png")
-    assert not darkroom.tree.is_built and not darkroom.tree.light_groups
-    for late, early in zip(darkroom.tree.leaves, layerkit.read(render).leaves, strict=True):
+    job = ComposeJob(Look(glare=0.02))
+    job.render(pipeline := job.read(render))
+    assert not pipeline.tree.is_loaded and not pipeline.tree.light_groups
+    for late, early in zip(pipeline.tree.leaves, layerkit.read(render).leaves, strict=True):
         assert late.name == early.name and np.array_equal(late.illumination, early.illumination)
 
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 import layerkit
 from layerkit import LayerTree, Look, Pair, compose, measure, picture
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from tests import references
 from tests.helpers import LUMA, room, room_tree, steps_apart
 
@@ -43,7 +43,7 @@ def test_a_box_follows_its_own_leafs_light_and_no_other():
 
 def test_the_kernels_match_plain_numpy():
     for tree in (room_tree(), LayerTree.flat(room(9, 9)["beauty"].repeat(100, 0).repeat(90, 1))):
-        wanted = references.auto(Scene(tree), measure(tree))
+        wanted = references.auto(Plate(tree), measure(tree))
         np.testing.assert_allclose(compose(tree), wanted, rtol=5e-3, atol=1e-4)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import layerkit
 from layerkit import Display, LeafLook, LightLook, Look, RegionLook
-from layerkit.darkroom import Darkroom
+from layerkit.pipeline.chain import Pipeline
 from layerkit.support.settings import fields
 from tests.helpers import load_exr, rgb
 from tests.viewer.scenes import studio
@@ -68,10 +68,10 @@ def changes(look):
 
 @pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
 def test_a_warm_pipeline_gives_what_a_cold_one_gives(look):
-    warm = Darkroom(studio())
+    warm = Pipeline(studio())
     for key, before, after in changes(look):
         warm.compose(before).image()
-        got, cold = (room.compose(after).image() for room in (warm, Darkroom(studio())))
+        got, cold = (pipeline.compose(after).image() for pipeline in (warm, Pipeline(studio())))
         np.testing.assert_array_equal(got, cold, key)
 
 

@@ -10,7 +10,7 @@ import raytracer
 from layerkit import LayerkitWarning
 from layerkit.io.formats.cryptomatte import read_mattes
 from layerkit.io.formats.exr import read_exr
-from layerkit.mattes import id_of
+from layerkit.tree.mattes import id_of
 from tests.helpers import cli, save_exr
 
 pytestmark = pytest.mark.usefixtures("folder")

@@ -6,7 +6,7 @@ from PIL import Image
 
 import layerkit
 from layerkit import LayerkitError, LayerkitWarning, LayerTree, Look, Pair
-from layerkit.mattes import Cryptomatte, Mattes, id_of
+from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 from tests import charts
 from tests.helpers import LUMA, cli, load_codes, refusal, room, room_tree, srgb
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from layerkit.colour import ACESCG
-from layerkit.darkroom import compose
 from layerkit.errors import LayerkitError
 from layerkit.look import Look
+from layerkit.pipeline.api import compose
 from layerkit.separation.estimate import ESTIMATORS, estimate_layers
 from layerkit.tree import Metadata
 from tests import charts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from layerkit import LayerTree, Metadata, Pair
-from layerkit.mattes import Cryptomatte, Mattes, id_of
+from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 
 SHADOW, LAMP, MIRROR = (20, 90), (130, 25), (40, 20)
 """Pixels of `studio`, as x and y, where the leaves I_d, I_e and I_s.I_d give most light."""

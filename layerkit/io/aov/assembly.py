@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from layerkit.io.aov.mapping import listed, terms
-from layerkit.io.aov.recognition import Lobe, Reading
+from layerkit.io.aov.recognition import Lobe, PassLayout
 from layerkit.io.passes import Passes
-from layerkit.kinds import USUAL_PAIRS, kind_of
 from layerkit.separation.dividing import mark_surface, recover_coverage, separate, without_background
 from layerkit.separation.reconcile import Fit, reconcile
 from layerkit.tree import Image, Leaf, LightGroup, Pair, add_up
+from layerkit.tree.kinds import USUAL_PAIRS, kind_of
 
 _LEAST_ALBEDO = 0.03
 
@@ -26,22 +26,22 @@ class Assembly(NamedTuple):
     """Pairs whose K is only coverage, because the file has none for them."""
 
 
-def assemble(passes: Passes, reading: Reading) -> Assembly:
-    alpha = passes.alpha(reading.beauty or "")
-    lobes = dict(reading.lobes)
-    if "sky" in lobes and _sky_is_held_out(passes, reading, alpha):
+def assemble(passes: Passes, layout: PassLayout) -> Assembly:
+    alpha = passes.alpha(layout.beauty or "")
+    lobes = dict(layout.lobes)
+    if "sky" in lobes and _sky_is_held_out(passes, layout, alpha):
         del lobes["sky"]
-    wanted = reading._replace(groups={}).used()
+    wanted = layout._replace(groups={}).used()
     passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
     take = _taker(
-        passes, [reading.beauty, *(n for lobe in lobes.values() for n in (lobe.reflectance, *lobe.light))]
+        passes, [layout.beauty, *(n for lobe in lobes.values() for n in (lobe.reflectance, *lobe.light))]
     )
-    fog = passes.take(reading.fog, keep=True) if reading.fog else None
-    beauty = take(reading.beauty) if reading.beauty is not None else _total(passes, lobes, fog)
+    fog = passes.take(layout.fog, keep=True) if layout.fog else None
+    beauty = take(layout.beauty) if layout.beauty is not None else _total(passes, lobes, fog)
     leaves = _leaves(take, passes.shape, lobes, alpha, fog)
     if "d" in lobes and not lobes["d"].light:
         leaves.insert(0, _remainder(take(str(lobes["d"].reflectance)), beauty, leaves))
-    residual, fit = reconcile(leaves, beauty, complete=set(USUAL_PAIRS) <= reading.lobes.keys())
+    residual, fit = reconcile(leaves, beauty, complete=set(USUAL_PAIRS) <= layout.lobes.keys())
     del beauty
     pairs = {
         leaf.kind: Pair(leaf.reflectance, leaf.illumination)
@@ -51,22 +51,22 @@ def assemble(passes: Passes, reading: Reading) -> Assembly:
     if residual is not None:
         pairs["residual"] = Pair(recover_coverage(residual, None), residual)
     unreflected = [pair for pair, lobe in lobes.items() if pair in pairs and not lobe.reflectance]
-    return Assembly(pairs, alpha, fit if reading.beauty is not None else None, unreflected)
+    return Assembly(pairs, alpha, fit if layout.beauty is not None else None, unreflected)
 
 
-def light_groups(passes: Passes, reading: Reading) -> dict[str, LightGroup]:
+def light_groups(passes: Passes, layout: PassLayout) -> dict[str, LightGroup]:
     """Those that have any light."""
-    images = ((group, passes.take(*names, keep=True)) for group, names in reading.groups.items())
+    images = ((group, passes.take(*names, keep=True)) for group, names in layout.groups.items())
     return {group: image for group, image in images if _has_light(image)}
 
 
-def advice(reading: Reading, missing: bool) -> list[str]:
+def advice(layout: PassLayout, missing: bool) -> list[str]:
     """The passes to switch on. `missing` says that light is left over in a residual."""
-    assert reading.mapping
+    assert layout.mapping
     wanted: list[str] = []
-    guessed = any(not lobe.light for lobe in reading.lobes.values())
-    for pair, names in reading.mapping.pairs.items():
-        lobe = reading.lobes.get(pair, Lobe(None, (), False))
+    guessed = any(not lobe.light for lobe in layout.lobes.values())
+    for pair, names in layout.mapping.pairs.items():
+        lobe = layout.lobes.get(pair, Lobe(None, (), False))
         if lobe.light or (pair in USUAL_PAIRS and (missing or guessed)):
             wanted += listed(names.reflectance)[:1] if not lobe.reflectance else ()
         options = [terms(text) for text in (*listed(names.raw), *listed(names.multiplied)) if terms(text)]
@@ -139,11 +139,11 @@ def _total(passes: Passes, lobes: dict[str, Lobe], fog: Image | None) -> Image:
     return total
 
 
-def _sky_is_held_out(passes: Passes, reading: Reading, alpha: Image | None) -> bool:
+def _sky_is_held_out(passes: Passes, layout: PassLayout, alpha: Image | None) -> bool:
     """With transparent film, Blender's environment pass has the sky although the beauty does not."""
-    if alpha is None or reading.beauty is None or alpha.min() == 1:
+    if alpha is None or layout.beauty is None or alpha.min() == 1:
         return False
-    sky, beauty = (passes.sample(*names).sum(2) for names in (reading.lobes["sky"].light, [reading.beauty]))
+    sky, beauty = (passes.sample(*names).sum(2) for names in (layout.lobes["sky"].light, [layout.beauty]))
     brightest = sky >= 0.5 * np.median(sky[sky > 0]) if (sky > 0).any() else None
     return brightest is None or bool(np.median(beauty[brightest] / sky[brightest]) < 0.5)
 

@@ -32,7 +32,7 @@ class Lobe(NamedTuple):
     raw: bool
 
 
-class Reading(NamedTuple):
+class PassLayout(NamedTuple):
     mapping: PassMapping | None
     beauty: str | None
     lobes: dict[str, Lobe]
@@ -49,7 +49,7 @@ class Reading(NamedTuple):
         return [name for name in dict.fromkeys(every) if name is not None]
 
 
-def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None) -> Reading:
+def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None) -> PassLayout:
     """The best reading of one view layer. `layer` may also name one pass, which is then the whole picture."""
     colours = passes.colour_names()
     known = known_names(mappings)
@@ -59,20 +59,20 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
     layers = tuple(sorted(dict.fromkeys(owners), key=lambda owner: -owners.count(owner)))
     if layer is not None and layer not in layers:
         if layer in colours:
-            return Reading(None, layer, {}, {})
+            return PassLayout(None, layer, {}, {})
         raise LayerkitError(f"has no layer '{layer}'. {nearest(layer, filter(None, [*layers, *colours]))}")
     layer = next(iter(layers), "") if layer is None else layer
     prefix = f"{layer}." if layer else ""
     names = {name.removeprefix(prefix): name for name in colours if name.startswith(prefix) or not name}
     readings = [_read(mapping, names, passes)._replace(layer=layer, layers=layers) for mapping in mappings]
-    scores = [_score(reading, passes, names) for reading in readings]
-    rivals = [reading for reading, score in zip(readings, scores, strict=True) if score >= max(scores) - 0.5]
+    scores = [_score(layout, passes, names) for layout in readings]
+    rivals = [layout for layout, score in zip(readings, scores, strict=True) if score >= max(scores) - 0.5]
     if not rivals[0].lobes:
         beauty = next((r.beauty for r in readings if r.beauty is not None), None)
-        best = max(rivals, key=lambda reading: len(reading.groups))
+        best = max(rivals, key=lambda layout: len(layout.groups))
         return best._replace(mapping=None, beauty=_lone_picture(passes) if beauty is None else beauty)
-    rivals.sort(key=lambda reading: -_score(reading, passes, names))
-    best = min(rivals, key=lambda reading: round(_misfit(reading, passes), 3)) if rivals[1:] else rivals[0]
+    rivals.sort(key=lambda layout: -_score(layout, passes, names))
+    best = min(rivals, key=lambda layout: round(_misfit(layout, passes), 3)) if rivals[1:] else rivals[0]
     if best.beauty is None and (spare := _unnamed_beauty(best, passes)) is not None:
         best = best._replace(beauty=spare)
     assert best.mapping
@@ -81,11 +81,11 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
     if not best.groups and all(
         not lobe.light for lobe in best.lobes.values()
     ):  # An albedo names no renderer.
-        best = best._replace(groups=max((reading.groups for reading in readings), key=len))
+        best = best._replace(groups=max((layout.groups for layout in readings), key=len))
     return _settle_kinds(_with_bounce_under_albedo(best, passes), passes)
 
 
-def _read(mapping: PassMapping, names: dict[str, str], passes: Passes) -> Reading:
+def _read(mapping: PassMapping, names: dict[str, str], passes: Passes) -> PassLayout:
     found = {squeeze(short): full for short, full in names.items()}
     beauties = [squeeze(name) for name in (*listed(mapping.beauty), *BEAUTY_NAMES)]
     if mapping in built_in_mappings():  # A denoiser's output outranks a renderer's own beauty, not a user's.
@@ -108,7 +108,9 @@ def _read(mapping: PassMapping, names: dict[str, str], passes: Passes) -> Readin
         for group, name in split.items():
             groups.setdefault(group, []).append(name)
     fog = next((found[name] for name in map(squeeze, listed(mapping.transmittance)) if name in found), None)
-    return Reading(mapping, beauty, lobes, {group: tuple(names) for group, names in groups.items()}, fog=fog)
+    return PassLayout(
+        mapping, beauty, lobes, {group: tuple(names) for group, names in groups.items()}, fog=fog
+    )
 
 
 def _lobe(wanted: PairNames, found: dict[str, str], parts: dict[str, dict[str, str]]) -> Lobe:
@@ -138,18 +140,18 @@ def _group_sources(mapping: PassMapping, parts: dict[str, dict[str, str]]) -> li
     return sources
 
 
-def _score(reading: Reading, passes: Passes, names: dict[str, str]) -> float:
+def _score(layout: PassLayout, passes: Passes, names: dict[str, str]) -> float:
     """A point for each pass that the reading uses, and more for exact spelling and for a telling header."""
-    assert reading.mapping
-    if not reading.lobes:
-        return len(reading.groups) * 1e-3 - 1
-    used = _lobe_passes(reading)
-    exact = used & {names.get(name) for name in reading.mapping.all_names()}
-    return len(used) + 0.3 * len(exact) + 0.75 * _is_signed(reading.mapping, passes)
+    assert layout.mapping
+    if not layout.lobes:
+        return len(layout.groups) * 1e-3 - 1
+    used = _lobe_passes(layout)
+    exact = used & {names.get(name) for name in layout.mapping.all_names()}
+    return len(used) + 0.3 * len(exact) + 0.75 * _is_signed(layout.mapping, passes)
 
 
-def _lobe_passes(reading: Reading) -> set[str]:
-    return {name for lobe in reading.lobes.values() for name in (lobe.reflectance, *lobe.light) if name}
+def _lobe_passes(layout: PassLayout) -> set[str]:
+    return {name for lobe in layout.lobes.values() for name in (lobe.reflectance, *lobe.light) if name}
 
 
 def _is_signed(mapping: PassMapping, passes: Passes) -> bool:
@@ -158,43 +160,43 @@ def _is_signed(mapping: PassMapping, passes: Passes) -> bool:
 
 
 def _has_evidence(
-    reading: Reading, passes: Passes, names: dict[str, str], mappings: Sequence[PassMapping]
+    layout: PassLayout, passes: Passes, names: dict[str, str], mappings: Sequence[PassMapping]
 ) -> bool:
     """Whether the header names the renderer, or a pass has a name that no plainer table has."""
-    assert reading.mapping
-    if reading.mapping is mappings[0] or _is_signed(reading.mapping, passes):
+    assert layout.mapping
+    if layout.mapping is mappings[0] or _is_signed(layout.mapping, passes):
         return True
     plain = {name for mapping in mappings[:2] for name in mapping.all_names()}
-    spelt = {name.replace(" ", "_") for name in reading.mapping.all_names()} - plain
+    spelt = {name.replace(" ", "_") for name in layout.mapping.all_names()} - plain
     own = {squeeze(name) for name in spelt} - set(map(squeeze, plain))
-    used = [short for short, full in names.items() if full in _lobe_passes(reading)]
+    used = [short for short, full in names.items() if full in _lobe_passes(layout)]
     return any(
         squeeze(name) in own or (name.replace(" ", "_") in spelt and name.casefold() not in plain)
         for name in used
     )
 
 
-def _with_bounce_under_albedo(reading: Reading, passes: Passes) -> Reading:
+def _with_bounce_under_albedo(layout: PassLayout, passes: Passes) -> PassLayout:
     """A pass of lamps that lies over much of the albedo holds the light that they cast, too."""
-    matte, lamps = reading.lobes.get("d"), reading.lobes.get("e")
-    if not (reading.mapping and lamps and matte and matte.reflectance and not matte.raw):
-        return reading
+    matte, lamps = layout.lobes.get("d"), layout.lobes.get("e")
+    if not (layout.mapping and lamps and matte and matte.reflectance and not matte.raw):
+        return layout
     surfaces = passes.sample(matte.reflectance).any(2)
-    mixed = squeeze(lamps.light[0].rpartition(".")[2]) in map(squeeze, listed(reading.mapping.bounced))
+    mixed = squeeze(lamps.light[0].rpartition(".")[2]) in map(squeeze, listed(layout.mapping.bounced))
     if not mixed or (passes.sample(*lamps.light).any(2) & surfaces).sum() <= _SPREAD * surfaces.sum():
-        return reading
-    lobes = reading.lobes | {"d": matte._replace(light=matte.light and matte.light + lamps.light)}
-    return reading._replace(lobes={pair: lobe for pair, lobe in lobes.items() if pair != "e"})
+        return layout
+    lobes = layout.lobes | {"d": matte._replace(light=matte.light and matte.light + lamps.light)}
+    return layout._replace(lobes={pair: lobe for pair, lobe in lobes.items() if pair != "e"})
 
 
-def _misfit(reading: Reading, passes: Passes) -> float:
+def _misfit(layout: PassLayout, passes: Passes) -> float:
     """How badly a reading rebuilds the beauty. Excess counts most: a lack may be a missing pass."""
-    if reading.beauty is None:
+    if layout.beauty is None:
         return 0.0
-    beauty = passes.sample(reading.beauty)
+    beauty = passes.sample(layout.beauty)
     total, guessed = np.zeros_like(beauty), 0.0
-    for pair, lobe in reading.lobes.items():
-        fog = passes.sample(reading.fog) if reading.fog and pair != "volume" else 1
+    for pair, lobe in layout.lobes.items():
+        fog = passes.sample(layout.fog) if layout.fog and pair != "volume" else 1
         k = passes.sample(lobe.reflectance) if lobe.reflectance else np.ones(1)
         guessed += float(np.mean(k > 1.05)) + (0.0 if lobe.light else 0.2)
         total += passes.sample(*lobe.light) * fog * (k if lobe.raw else 1) if lobe.light else 0
@@ -203,25 +205,25 @@ def _misfit(reading: Reading, passes: Passes) -> float:
     return guessed + float(np.maximum(gap, 0).mean() * 2 + np.maximum(-gap, 0).mean() * 0.2)
 
 
-def _settle_kinds(reading: Reading, passes: Passes) -> Reading:
+def _settle_kinds(layout: PassLayout, passes: Passes) -> PassLayout:
     """Turn raw into multiplied, or back, where that fits the beauty far better than the table's word."""
-    open_pairs = [pair for pair, lobe in reading.lobes.items() if lobe.reflectance and lobe.light]
-    if not open_pairs or (misfit := _misfit(reading, passes)) < 0.002:
-        return reading
+    open_pairs = [pair for pair, lobe in layout.lobes.items() if lobe.reflectance and lobe.light]
+    if not open_pairs or (misfit := _misfit(layout, passes)) < 0.002:
+        return layout
 
-    def turned(pairs: Sequence[str]) -> Reading:
-        lobes = {pair: reading.lobes[pair]._replace(raw=not reading.lobes[pair].raw) for pair in pairs}
-        return reading._replace(lobes=reading.lobes | lobes)
+    def turned(pairs: Sequence[str]) -> PassLayout:
+        lobes = {pair: layout.lobes[pair]._replace(raw=not layout.lobes[pair].raw) for pair in pairs}
+        return layout._replace(lobes=layout.lobes | lobes)
 
     options = [turned([pair]) for pair in open_pairs] + [turned(open_pairs)]
     best = min(options, key=lambda option: _misfit(option, passes))
-    return _settle_kinds(best, passes) if _misfit(best, passes) < misfit / 4 else reading
+    return _settle_kinds(best, passes) if _misfit(best, passes) < misfit / 4 else layout
 
 
-def _unnamed_beauty(reading: Reading, passes: Passes) -> str | None:
+def _unnamed_beauty(layout: PassLayout, passes: Passes) -> str | None:
     """A first part with RGBA under a name of the user's own."""
     first = next(iter(passes.planes))
-    spare = first not in reading.used() and is_picture(first)
+    spare = first not in layout.used() and is_picture(first)
     return first if spare and "." not in first and set("RGBA") <= passes.planes[first].keys() else None
 
 

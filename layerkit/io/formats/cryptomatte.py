@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.io.passes import Passes, Plane
-from layerkit.mattes import Cryptomatte, Mattes, id_of
+from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 
 _RANKS = re.compile(r"(.+?)(\d\d)")
 _MASK = re.compile(r"matte|mask", re.IGNORECASE)

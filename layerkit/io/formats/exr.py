@@ -11,12 +11,12 @@ import numpy as np
 import OpenEXR
 
 from layerkit import colour
+from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.cryptomatte import manifests
 from layerkit.io.formats.exr_parts import is_deep, open_parts, use_threads
 from layerkit.io.passes import Components, Declared, Passes, Plane, pad, union
-from layerkit.transfers import Encoding
 from layerkit.tree import Metadata, Window
 
 MAGIC = b"\x76\x2f\x31\x01"

@@ -3,7 +3,7 @@
 import io
 from pathlib import Path
 
-from layerkit.display import Codes
+from layerkit.display.encoding import Codes
 
 LONGEST_SIDE = 65_500
 

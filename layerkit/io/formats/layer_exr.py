@@ -11,9 +11,9 @@ from layerkit.io.files import FilePath
 from layerkit.io.formats.cryptomatte import stored
 from layerkit.io.formats.exr import write_exr
 from layerkit.io.passes import Passes, Plane
-from layerkit.kinds import USUAL_PAIRS
 from layerkit.support.text_files import check_version
 from layerkit.tree import MAX_DEPTH, PAIR_NAME, Image, LayerTree, LightGroup, Pair
+from layerkit.tree.kinds import USUAL_PAIRS
 
 VERSION = 1
 

@@ -9,9 +9,9 @@ import numpy as np
 from isal import isal_zlib
 
 from layerkit.colour import REC709
-from layerkit.display import Codes, Target
+from layerkit.display.encoding import Codes, Target
+from layerkit.display.transfer_functions import CICP_PRIMARIES, CICP_TRANSFERS
 from layerkit.support.kernels import for_bands
-from layerkit.transfers import CICP_PRIMARIES, CICP_TRANSFERS
 
 _BAND_ROWS = 64
 _UP_FILTER = 2

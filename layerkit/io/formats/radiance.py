@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit import colour
+from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, check_size, first_bytes
 from layerkit.io.passes import Declared, Passes
 from layerkit.support.kernels import kernel
-from layerkit.transfers import Encoding
 from layerkit.tree import Metadata
 
 EFFICACY = 179.0

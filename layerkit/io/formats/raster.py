@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from layerkit.display.transfer_functions import CICP_TRANSFERS, HDR_TRANSFERS
 from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.io.formats import raster_tags as tags
 from layerkit.io.passes import Declared, Passes
-from layerkit.transfers import CICP_TRANSFERS, HDR_TRANSFERS
 from layerkit.tree import Metadata
 
 _MAGICS = {

@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 
 from layerkit import colour
+from layerkit.display.transfer_functions import (
+    CICP_PRIMARIES,
+    CICP_TRANSFERS,
+    Encoding,
+    power_curve,
+    srgb_to_linear,
+)
 from layerkit.errors import LayerkitError
 from layerkit.io.formats import icc
 from layerkit.io.passes import Declared
-from layerkit.transfers import CICP_PRIMARIES, CICP_TRANSFERS, Encoding, power_curve, srgb_to_linear
 
 _UNSPECIFIED = 2
 _TIFF_MODELS = {

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from layerkit.display import Codes
+from layerkit.display.encoding import Codes
 
 _PROBE_BYTES = 2**16  # More than a block of any disk.
 

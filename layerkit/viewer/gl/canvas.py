@@ -9,9 +9,9 @@ from typing import Any
 
 import moderngl
 
-from layerkit.finishing import FADE_FROM, WHITE_OUT_STOPS
-from layerkit.leaf_curve import Transfer
-from layerkit.separation.edges import SIDE, WHOLE
+from layerkit.compression.leaf_curve import LeafCurve
+from layerkit.finishing.edge_blending import SIDE, WHOLE
+from layerkit.finishing.roll_off import FADE_FROM, WHITE_OUT_STOPS
 from layerkit.tree import Window
 from layerkit.viewer.gl.programs import Programs
 from layerkit.viewer.gl.textures import Textures, Tile, overlap
@@ -63,7 +63,7 @@ class Canvas:
         finished = self._finished = self._finished or Sum(self._context, self.sum.texture.size)
         if not self._is_finished(picture):
             self._finish(finished.target, picture.finishing, picture.exposure)
-            finished.layers, finished.made_with = self.sum.layers, self._recipe(picture)
+            finished.layers, finished.made_with = self.sum.layers, self._inputs(picture)
         return finished.texture, 1.0
 
     def compose(self, picture: Picture, stride: int) -> None:
@@ -87,17 +87,17 @@ class Canvas:
             steady.layers, steady.made_with, steady = (), None, None
         self._fill(held, layers, steady, picture)
 
-    def _recipe(self, picture: Picture) -> object:
+    def _inputs(self, picture: Picture) -> object:
         return self.sum.made_with, picture.finishing, picture.exposure
 
     def _is_finished(self, picture: Picture) -> bool:
         done = self._finished
-        return bool(done and done.layers == self.sum.layers and done.made_with == self._recipe(picture))
+        return bool(done and done.layers == self.sum.layers and done.made_with == self._inputs(picture))
 
     def _finish(self, target: moderngl.Framebuffer, finishing: Finishing, exposure: float) -> None:
         target.use()
         target.clear(viewport=self._viewport(self._tile.held))
-        if not (piece := self._textures.piece(finishing.mixtures, self._tile)):
+        if not (piece := self._textures.piece(finishing.edge_blend, self._tile)):
             return
         self.sum.texture.use(0)
         piece.texture.use(1)
@@ -109,13 +109,13 @@ class Canvas:
         mixed = finishing.is_of_picture and self.stride == 1
         options = {
             "COVERAGE": bool(coverage) and finishing.is_of_picture,
-            "MIXTURES": mixed,
+            "EDGE_BLEND": mixed,
             "UNDO": bool(undo),
-            "WRAP": self._tile.held.width == finishing.mixtures.area.width,
+            "WRAP": self._tile.held.width == finishing.edge_blend.area.width,
         }
         uniforms = {
             "sum": 0,
-            "mixtures_image": 1,
+            "blend_image": 1,
             "coverage_image": 2,
             "undo_image": 3,
             "corner": (piece.area.x - self._tile.held.x, piece.area.y - self._tile.held.y),
@@ -123,11 +123,9 @@ class Canvas:
             "exposure": min(exposure, 3e38),
             "fade_from": FADE_FROM,
             "white_out_stops": WHITE_OUT_STOPS,
-            "to_display": finishing.matrices[0],
-            "from_display": finishing.matrices[1],
         }
         program = self._programs.get("finish.glsl", options | {"SIDE": SIDE, "WHOLE": WHOLE})
-        program.draw(uniforms | finishing.finish._asdict())
+        program.draw(uniforms | finishing.roll_off._asdict())
 
     def _viewport(self, area: Window) -> tuple[int, int, int, int]:
         x, y = area.x - self._tile.held.x, area.y - self._tile.held.y
@@ -171,7 +169,7 @@ class Canvas:
         target.viewport = self._viewport(area)
         curve, shader = layer.curve, "compose.glsl"
         options = {"REFLECTANCE": layer.images.reflectance is not None, "COVERAGE": curve is None}
-        if isinstance(curve, Transfer):
+        if isinstance(curve, LeafCurve):
             options |= {"LINEAR": curve.is_linear, "SHARED": curve.shared, "BASE": curve.base}
             scale = 2 ** min(curve.log_centre - curve.log_adaptation, 100) if curve.is_linear else 1
             uniforms["gain"] = tuple(min(scale * channel, 3e38) for channel in curve.colour)

@@ -8,10 +8,10 @@ import moderngl
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.display import Codes
+from layerkit.display.encoding import Codes
 from layerkit.tree import Window
 from layerkit.viewer.gl.canvas import Canvas
-from layerkit.viewer.gl.encoding import Encoding
+from layerkit.viewer.gl.display_shader import DisplayShader
 from layerkit.viewer.gl.pace import Pace
 from layerkit.viewer.gl.programs import Programs
 from layerkit.viewer.gl.textures import Textures, Tile, overlap, tiles_of
@@ -42,7 +42,7 @@ class Painter:
         self._context, self._programs = context, Programs(context)
         self.textures = Textures(context, largest_texture)
         self._canvases: dict[tuple[str, Tile], Canvas] = {}
-        self._encodings: dict[object, Encoding] = {}
+        self._encodings: dict[object, DisplayShader] = {}
         self._probe = context.framebuffer([context.texture((1, 1), 4)])
         self.pace = Pace(context.info["GL_RENDERER"])
 
@@ -160,7 +160,7 @@ class Painter:
     ) -> None:
         framing, height = picture.framing, surface.screen_height
         if (key := (picture.display, picture.space)) not in self._encodings:
-            self._encodings[key] = Encoding(self._context, *key)
+            self._encodings[key] = DisplayShader(self._context, *key)
         encoding, step = self._encodings[key], 1 / placement.zoom
         filtered = step > 1 or (step != 1 and placement.zoom < 2) or canvas.stride > placement.zoom
         filtered |= max(framing.to_frame) < 1  # A proxy.

@@ -11,9 +11,9 @@ import moderngl
 import numpy as np
 
 from layerkit.errors import LayerkitError
-from layerkit.separation.edges import REACH
+from layerkit.finishing.edge_blending import REACH
 from layerkit.tree import Window
-from layerkit.viewer.loading.stage import Patch
+from layerkit.viewer.loading.preview import Patch
 
 _APRON = 2 + REACH  # Pixels that a tile shares with its neighbours, to filter and finish across the seam.
 _LARGEST_TILE = 2048  # One upload stays short, and what is off the screen is not composed.

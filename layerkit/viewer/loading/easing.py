@@ -5,11 +5,11 @@ import time
 
 import numpy as np
 
-from layerkit.darkroom import Darkroom
-from layerkit.errors import collected_warnings
 from layerkit.look import Look
 from layerkit.metering.readings import Numbers
-from layerkit.pipeline.recipes import Composing
+from layerkit.pipeline.chain import Pipeline
+from layerkit.pipeline.stages import meter_key
+from layerkit.shots.jobs import ComposeJob
 
 SECONDS = 0.8
 """The time constant."""
@@ -25,11 +25,10 @@ class Easing:
         self._of: object = None
         self._time = 0.0
 
-    def step(self, room: Darkroom, look: Look) -> Numbers | None:
+    def step(self, pipeline: Pipeline, look: Look) -> Numbers | None:
         """None once the tree's own boxes have been reached."""
-        with collected_warnings():
-            wanted = Composing(look).measure(room)
-        now, key = time.monotonic(), (room.tree.shape, look.preset, look.strength, look.display)
+        wanted = ComposeJob(look).measure(pipeline)
+        now, key = time.monotonic(), (pipeline.tree.shape, meter_key(look))
         left = math.exp(-min(now - self._time, _LONGEST_STEP) / SECONDS)
         old, self._of, self._time = self._numbers if key == self._of else {}, key, now
         gaps = {

@@ -12,9 +12,9 @@ from pathlib import Path
 from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.support.stamps import stamp
 from layerkit.viewer.loading.easing import STEP_SECONDS, Easing
+from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
 from layerkit.viewer.loading.proxy import make_proxy, needs_proxy
 from layerkit.viewer.loading.sources import Source, require_tree
-from layerkit.viewer.loading.stage import Request, Stage, Staging
 
 WATCH_SECONDS = 0.25
 _PARTING_SECONDS = 2.0
@@ -25,9 +25,9 @@ class Loader(ABC):
 
     def __init__(self, title: str, request: Request, wake: Callable[[], None]) -> None:
         self.title, self.request = title, request
-        self.stage: Stage | None = None
+        self.preview: Preview | None = None
         """The last good one."""
-        self.proxy: Stage | None = None
+        self.proxy: Preview | None = None
         """Drawn in its place, from the time that a slow control is dragged until the stage has caught up."""
         self._hurried = False
         self.activity: str | None = None
@@ -92,12 +92,12 @@ class Loader(ABC):
 
     def _proxy(self, request: Request) -> bool | None:
         """Whether a new proxy was made; None if the request should be staged in full."""
-        if not (self._hurried and self.stage and needs_proxy(self.stage, request)):
+        if not (self._hurried and self.preview and needs_proxy(self.preview, request)):
             return None
         if self.proxy and self.proxy.request == request:
             return False
-        with self._attempt("staging"):
-            self.proxy = make_proxy(self.stage, request)
+        with self._attempt("building"):
+            self.proxy = make_proxy(self.preview, request)
             return True
         return None
 
@@ -142,18 +142,18 @@ class PictureLoader(Loader):
     def __init__(self, source: Source, request: Request, wake: Callable[[], None]) -> None:
         super().__init__(source.title, request, wake)
         self._source, self.activity = source, source.activity
-        self._staging: Staging | None = None
-        self._staged: tuple[Staging | None, Request] = (None, request)
+        self._builder: PreviewBuilder | None = None
+        self._built: tuple[PreviewBuilder | None, Request] = (None, request)
         self._easing = Easing()
         self._read: object = None
         self._watched = 0.0
         self._seen: object = stamp(source.files())
         self._start(self._load, self._stopped)
-        self._start(self._restage, self._nudged)
+        self._start(self._rebuild, self._nudged)
 
     @property
     def answered(self) -> bool:
-        return self._staged == (self._staging, self.request)
+        return self._built == (self._builder, self.request)
 
     @property
     def finished(self) -> bool:
@@ -180,7 +180,7 @@ class PictureLoader(Loader):
         self._wake()
         with self._attempt("reading"):
             for tree in self._source.trees(self._report):
-                self._staging = Staging(require_tree(tree), self._denoising)
+                self._builder = PreviewBuilder(require_tree(tree), self._denoising)
                 self._problems.pop("reading", None)
                 self._nudged.set()
                 if self._stopped.is_set():
@@ -200,18 +200,18 @@ class PictureLoader(Loader):
             if stamp(self.files()) != self._read:
                 raise _UnwantedError
 
-    def _restage(self) -> bool:
-        staging, request = wanted = self._staging, self.request
-        if wanted == self._staged and not self.proxy:
+    def _rebuild(self) -> bool:
+        builder, request = wanted = self._builder, self.request
+        if wanted == self._built and not self.proxy:
             return False
         if (made := self._proxy(request)) is not None:
             return made
         numbers = None
-        if staging is not None:
-            with self._attempt("staging"):
-                eased = self._easing.step(staging.room, request.look) if self._source.steady else None
-                self.stage, numbers = staging.stage(request, eased), eased
-        self._staged, self.proxy = (None, request) if numbers else wanted, None
+        if builder is not None:
+            with self._attempt("building"):
+                eased = self._easing.step(builder.pipeline, request.look) if self._source.steady else None
+                self.preview, numbers = builder.build(request, eased), eased
+        self._built, self.proxy = (None, request) if numbers else wanted, None
         if numbers:
             self._wake()
             self._stopped.wait(STEP_SECONDS)

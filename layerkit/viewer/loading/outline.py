@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from layerkit.kinds import pair_label
 from layerkit.tree import Image, LayerTree, Pair
+from layerkit.tree.kinds import pair_label
 
 
 class Row(NamedTuple):

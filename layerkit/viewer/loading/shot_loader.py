@@ -3,21 +3,21 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-
-from msgspec.structs import replace
 
 from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report
 from layerkit.io.sequences import Shot
 from layerkit.look import Look
-from layerkit.pipeline.cuts import Measurement
-from layerkit.pipeline.recipes import Composing
-from layerkit.pipeline.smoothing import RADIUS, neighbours
-from layerkit.pipeline.timeline import Timeline
+from layerkit.pipeline.stages import meter_key
+from layerkit.shots.cuts import Measurement
+from layerkit.shots.jobs import ComposeJob
+from layerkit.shots.smoothing import RADIUS, neighbours
+from layerkit.shots.timeline import Timeline
 from layerkit.support.stamps import stamp
 from layerkit.viewer.loading.loader import Loader, explained
-from layerkit.viewer.loading.stage import Request, Stage, Staging
+from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
 
 HELD_BYTES = 2 * 2**30
 """Frames are kept in memory up to about this much."""
@@ -33,18 +33,18 @@ class ShotLoader(Loader):
     ) -> None:
         self.numbers = list(shot.frames)
         self.places = {number: index for index, number in enumerate(self.numbers)}
-        super().__init__(Path(shot.name).name, request._replace(frame=_first_frame(shot)), wake)
+        super().__init__(Path(shot.name).name, replace(request, frame=_first_frame(shot)), wake)
         self.playing = False
         self._shot, self._options, self._order = shot, options, list(shot.on_disk)
-        self._stagings: dict[int, Staging] = {}
+        self._builders: dict[int, PreviewBuilder] = {}
         self._stamps: dict[int, object] = {}
         self._failures: dict[int, str] = {}
         self._measured: dict[int, Measurement | None] = {}
-        self._measured_with: object = None
+        self._meter_key: object = None
         self._timeline = _timeline(self._order, self._measured, request.look)
         self._drafted: Request | None = None
         self._settled: Request | None = None
-        self._room = 2
+        self._capacity = 2
         self._stale = False
         self._start(self._step, self._nudged)
 
@@ -55,7 +55,7 @@ class ShotLoader(Loader):
     @property
     def held(self) -> set[int]:
         """The frames that are in memory."""
-        return set(self._stagings.copy())
+        return set(self._builders.copy())
 
     @property
     def failed(self) -> set[int]:
@@ -72,8 +72,8 @@ class ShotLoader(Loader):
         assert request.frame is not None
         if (made := self._proxy(request)) is not None:
             return made
-        if (metered := _measured_with(request.look)) != self._measured_with:
-            self._measured, self._measured_with = {}, metered
+        if (metered := meter_key(request.look)) != self._meter_key:
+            self._measured, self._meter_key = {}, metered
             self._timeline = _timeline(self._order, self._measured, request.look)
         near = neighbours(request.frame, self._order)
         self._forget_changed(list(self._stamps) if self._stale else near)
@@ -81,9 +81,9 @@ class ShotLoader(Loader):
             self._answer(request, request.frame)
             return True
         start = self.places[request.frame]
-        for step in range(1, min(self._room, len(self.numbers))):
+        for step in range(1, min(self._capacity, len(self.numbers))):
             number = self.numbers[(start + step) % len(self.numbers)]
-            if number not in self._measured or not (number in self._stagings or number in self._failures):
+            if number not in self._measured or not (number in self._builders or number in self._failures):
                 self._measure(number, request)
                 return True
         return False
@@ -95,8 +95,8 @@ class ShotLoader(Loader):
         if missing is not None and (self.playing or self._drafted == request):
             self._measure(missing, request)
             return
-        with self._attempt("staging"):
-            self.stage = self._staging(frame).stage(
+        with self._attempt("building"):
+            self.preview = self._builder(frame).build(
                 request, self._timeline.numbers(frame) if missing is None else None
             )
         self._drafted, self.proxy = request, None
@@ -105,28 +105,28 @@ class ShotLoader(Loader):
 
     def _measure(self, number: int, request: Request) -> None:
         try:
-            staging = self._staging(number)
-            self._measured[number] = Composing(request.look).measurement(staging.room)
+            builder = self._builder(number)
+            self._measured[number] = ComposeJob(request.look).measurement(builder.pipeline)
             if self.playing:
-                staging.content(request.look, staging.room.measure(request.look))
+                builder.content(request.look, builder.pipeline.measure(request.look))
         except Exception:  # The cause is given when this frame is itself asked for.
             self._measured[number] = None
 
-    def _staging(self, number: int) -> Staging:
+    def _builder(self, number: int) -> PreviewBuilder:
         if number in self._failures:
             raise LayerkitError(self._failures[number])
-        if number not in self._stagings:
+        if number not in self._builders:
             self._stamps[number] = stamp(self._shot.on_disk[number])
             try:
                 tree = read_with_report(self._shot.on_disk[number], self._options)[0]
             except Exception as error:
                 self._failures[number] = explained(error, f"frame {number}")
                 raise LayerkitError(self._failures[number]) from None
-            self._room = max(2, HELD_BYTES // tree.bytes)
-            while len(self._stagings) >= self._room:
-                del self._stagings[max(self._stagings, key=self._wait)]
-            self._stagings[number] = Staging(tree, self._denoising)
-        return self._stagings[number]
+            self._capacity = max(2, HELD_BYTES // tree.bytes)
+            while len(self._builders) >= self._capacity:
+                del self._builders[max(self._builders, key=self._wait)]
+            self._builders[number] = PreviewBuilder(tree, self._denoising)
+        return self._builders[number]
 
     def _wait(self, number: int) -> float:
         """How many frames playback would pass before it came to this one."""
@@ -140,35 +140,28 @@ class ShotLoader(Loader):
             if number in self._stamps and (
                 everything or self._stamps[number] != stamp(self._shot.on_disk[number])
             ):
-                for held in (self._stamps, self._stagings, self._failures, self._measured):
+                for held in (self._stamps, self._builders, self._failures, self._measured):
                     held.pop(number, None)
                 self._drafted = self._settled = None
                 self._timeline = _timeline(self._order, self._measured, self.request.look)
 
 
-def settled_stage(shot: Shot, options: ReadOptions | None, request: Request) -> Stage:
+def settled_preview(shot: Shot, options: ReadOptions | None, request: Request) -> Preview:
     """The first frame of a shot, as a ShotLoader comes to show it."""
-    frame, recipe = _first_frame(shot), Composing(request.look, options or ReadOptions())
-    staging = Staging(read_with_report(shot.on_disk[frame], options)[0])
+    frame, job = _first_frame(shot), ComposeJob(request.look, options or ReadOptions())
+    builder = PreviewBuilder(read_with_report(shot.on_disk[frame], options)[0])
     measured: dict[int, Measurement | None] = {}
     timeline = _timeline(list(shot.on_disk), measured, request.look)
     while (number := timeline.missing(frame)) is not None:
         measured[number] = None
         with suppress(LayerkitError):
-            other = staging.room if number == frame else recipe.read(shot.on_disk[number], measuring=True)
-            measured[number] = recipe.measurement(other)
-    return staging.stage(request, timeline.numbers(frame))
+            other = builder.pipeline if number == frame else job.read(shot.on_disk[number], measuring=True)
+            measured[number] = job.measurement(other)
+    return builder.build(request, timeline.numbers(frame))
 
 
 def _timeline(frames: list[int], measured: Mapping[int, Measurement | None], look: Look) -> Timeline:
-    return Timeline(frames, measured, None if Composing(look).holds else RADIUS)
-
-
-def _measured_with(look: Look) -> object:
-    """A held exposure depends on every frame before, so those are measured again as seldom as can be."""
-    if not Composing(look).holds:
-        return replace(look, regions={}, leaves={})
-    return look.meter == "mix" and look.lights and (look.lights, look.denoise)
+    return Timeline(frames, measured, None if ComposeJob(look).holds else RADIUS)
 
 
 def _first_frame(shot: Shot) -> int:

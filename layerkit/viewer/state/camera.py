@@ -35,9 +35,9 @@ class Camera:
         """Say where on the screen the picture may be, and how large it is."""
         self.area, self._size = area, size
         if self.fitted:
-            room = (area.width, area.height)
+            pipeline = (area.width, area.height)
             tight, loose = (
-                min((r - 2 * m) / s for r, s in zip(room, size, strict=True)) for m in (0, margin)
+                min((r - 2 * m) / s for r, s in zip(pipeline, size, strict=True)) for m in (0, margin)
             )
             whole = math.floor(tight)  # Pixels of one size look better, and are worth a little room.
             self.zoom = whole if whole and whole >= 0.95 * loose else max(loose, _LEAST)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from layerkit.look import Look, ancestors
 from layerkit.support.settings import fields
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Showing
 from layerkit.viewer.state.ui_state import Sheet, UiState
@@ -29,7 +29,7 @@ class Command(NamedTuple):
 
 
 def _has_picture(ui: UiState) -> object:
-    return ui.session.stage
+    return ui.session.preview
 
 
 def _has_layers(ui: UiState) -> object:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from layerkit.display import Codes, target_of
+from layerkit.display.encoding import Codes, target_of
 from layerkit.errors import LayerkitError
 from layerkit.io.files import first_bytes, refuse_overwriting
 from layerkit.io.frame_names import as_frame
@@ -16,8 +16,9 @@ from layerkit.io.reading import ReadOptions, source_files
 from layerkit.io.sequences import Shot, find_shot
 from layerkit.io.writing import check_output, write, write_codes
 from layerkit.operators.foveal import shown
-from layerkit.pipeline.recipes import Composing
+from layerkit.shots.jobs import ComposeJob
 from layerkit.support.text_files import parse_toml, read_text
+from layerkit.tree.kinds import ADDED_LEAVES
 from layerkit.viewer.loading.loader import explained
 from layerkit.viewer.loading.sources import Files, Source
 from layerkit.viewer.state.plan import Picture, plan
@@ -65,14 +66,14 @@ class Documents:
         history.change(look)
         history.saved, self.look_path = look, paths[0]
         self.session.tell(f"Opened the look {paths[0].name}")
-        if stage := self.session.stage:
-            for sentence in look.strangers([*stage.boxes, "I_glare", "I_night"], stage.tree.group_names)[:3]:
+        if preview := self.session.preview:
+            for sentence in look.unknown_names([*preview.boxes, *ADDED_LEAVES], preview.tree.group_names)[:3]:
                 self.session.tell(f"{paths[0].name}: {sentence}", warning=True)
 
     def save_look(self, path: Path) -> None:
         session, path = self.session, path if path.suffix else path.with_suffix(".toml")
         refuse_overwriting([path], self._inputs())
-        save_look(path, session.look, session.stage.boxes if session.stage else None)
+        save_look(path, session.look, session.preview.boxes if session.preview else None)
         session.history.saved, self.look_path = session.look, path
         session.tell(f"Saved the look as {path.name}")
 
@@ -123,15 +124,15 @@ class Documents:
     def _export_job(self, path: Path) -> Callable[[], None]:
         """What the window shows now. The picture itself is drawn by the code of `compose` or `tonemap`."""
         session, look = self.session, self.session.look
-        stage = session.stage
-        assert stage
+        preview = session.preview
+        assert preview
         if session.is_checking and self.draw:
-            picture = plan(session, stage).picture._replace(clipping=False)
+            picture = plan(session, preview).picture._replace(clipping=False)
             form, bits = check_output(path, picture.display)
             codes = self.draw(picture.over_black() if form == "JPEG" else picture, min(bits, 16))
             return lambda: write_codes(path, codes, picture.display)
-        if stage.sight and session.eye.stops is not None:
-            retina, tree = stage.sight.retina, stage.tree
+        if preview.sight and session.eye.stops is not None:
+            retina, tree = preview.sight.retina, preview.tree
             curve = retina.curve(session.eye.stops, session.eye.settings)
             return lambda: write(
                 path,
@@ -140,8 +141,8 @@ class Documents:
                 alpha=tree.alpha,
                 display=look.display,
             )
-        recipe = Composing(replace(look, leaves=session.shown_settings()))
-        return lambda: recipe.write(stage.room, path, stage.numbers)
+        job = ComposeJob(replace(look, leaves=session.shown_settings()))
+        return lambda: job.render(preview.pipeline, preview.numbers).write(path)
 
     def _run(self, job: Callable[[], None], path: Path) -> None:
         try:

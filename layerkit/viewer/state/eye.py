@@ -7,7 +7,7 @@ from msgspec.structs import replace
 from layerkit.gaze import Regard
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.tree import Window
-from layerkit.viewer.loading.stage import Stage
+from layerkit.viewer.loading.preview import Preview
 
 TOWARD_LIGHT, TOWARD_DARK = 0.12, 0.6
 """Time constants in seconds. Eyes take minutes to adapt to the dark, which no one would sit through."""
@@ -42,17 +42,17 @@ class Eye:
     def resize(self, factor: float, window: Window) -> None:
         self.change(diameter=min(max(self.gaze(window)[2] * factor, 1), max(window.width, window.height)))
 
-    def adapt(self, stage: Stage, now: float) -> bool:
+    def adapt(self, preview: Preview, now: float) -> bool:
         """Move toward what the gaze rests on. Returns whether there is further to go."""
-        gaze = self.gaze(stage.content.framing.window)
+        gaze = self.gaze(preview.content.framing.window)
         elapsed = (
             math.inf if self.instant else 0.0 if self._moving_since is None else now - self._moving_since
         )
-        stops = stage.sight.retina.adaptation(*gaze) if stage.sight else None
-        regards = stage.pyramids.regards(*gaze) if stage.pyramids else {}
+        stops = preview.sight.retina.adaptation(*gaze) if preview.sight else None
+        regards = preview.pyramids.regards(*gaze) if preview.pyramids else {}
         self.stops = stops if stops is None or self.stops is None else _adapted(self.stops, stops, elapsed)
         eased = {}
-        for name in regards.keys() | self.regards.keys() if stage.pyramids else ():
+        for name in regards.keys() | self.regards.keys() if preview.pyramids else ():
             old = self.regards.get(name) or regards[name]._replace(attention=0.0)
             new = regards.get(name) or old._replace(attention=0.0)
             attention = _eased(old.attention, new.attention, elapsed / _ATTENTION_SECONDS)

@@ -8,8 +8,8 @@ import numpy as np
 from msgspec.structs import replace
 
 from layerkit.errors import LayerkitError
-from layerkit.kinds import Role, kind_of, pair_label
 from layerkit.look import RegionLook
+from layerkit.tree.kinds import Role, kind_of, pair_label
 from layerkit.viewer.state.session import Session
 
 _WHITE_REACH = 2  # Pixels on each side that are averaged.
@@ -26,13 +26,13 @@ class Tool(Enum):
 
 def pick_white(session: Session, x: int, y: int) -> None:
     """From the light that falls on a matte surface, whatever its paint."""
-    assert session.stage
-    tree = session.stage.prepared
+    assert session.preview
+    tree = session.preview.prepared
     around = np.s_[
         max(y - _WHITE_REACH, 0) : y + _WHITE_REACH + 1, max(x - _WHITE_REACH, 0) : x + _WHITE_REACH + 1
     ]
     layered = not (tree.metadata.estimated or tree.is_flat)
-    matte = [leaf for leaf in tree.leaves if kind_of(leaf.kind).role is Role.MATTE and layered]
+    matte = [leaf for leaf in tree.leaves if kind_of(leaf.kind).role is Role.DIFFUSE and layered]
     light = sum((i[around] * k[around].mean(2, keepdims=True)).sum((0, 1), float) for _, k, i in matte)
     if not np.all(np.asarray(light) > 0):
         light = sum((i[around] * k[around]).sum((0, 1), float) for _, k, i in tree.leaves)
@@ -44,9 +44,9 @@ def pick_white(session: Session, x: int, y: int) -> None:
 
 def pick_region(session: Session, tool: Tool, x: int, y: int, adding: bool, removing: bool) -> None:
     """Choose the region of what lies at a pixel, or make one; or change the region that is chosen."""
-    assert session.stage
+    assert session.preview
     kind = tool.value.lower()
-    layer = session.stage.tree.mattes.of_kind(kind)
+    layer = session.preview.tree.mattes.of_kind(kind)
     if name := layer and layer.name_at(x, y):
         entry = f"{kind}:{name}"
         if (adding or removing) and session.region in session.look.regions:

@@ -1,5 +1,6 @@
 """Everything that the user has opened, chosen and changed. There is no GL here."""
 
+import dataclasses
 import time
 from collections.abc import Callable, Mapping
 from enum import Enum
@@ -7,19 +8,19 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from layerkit.darkroom import Darkroom
-from layerkit.display import target_of
+from layerkit.display.encoding import target_of
 from layerkit.errors import LayerkitError
 from layerkit.gaze import adapt_leaves
 from layerkit.io.reading import ReadOptions
 from layerkit.io.sequences import Shot
 from layerkit.look import Display, LeafLook, Look, ancestors
 from layerkit.operators.foveal import Foveal
+from layerkit.pipeline.chain import Pipeline
 from layerkit.viewer.loading.loader import Loader, PictureLoader
 from layerkit.viewer.loading.outline import Row
+from layerkit.viewer.loading.preview import Mode, Preview, Request
 from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
 from layerkit.viewer.loading.sources import Source
-from layerkit.viewer.loading.stage import Mode, Request, Stage
 from layerkit.viewer.state.eye import Eye
 from layerkit.viewer.state.history import History
 
@@ -41,7 +42,7 @@ class Notice(NamedTuple):
     until: float
 
 
-class Rival(NamedTuple):
+class Reference(NamedTuple):
     """The other side of the wipe: the scene through a display, or a snapshot."""
 
     name: str
@@ -49,7 +50,7 @@ class Rival(NamedTuple):
     picture: Any = None
 
 
-PLAIN = Rival("Plain exposure")
+PLAIN = Reference("Plain exposure")
 
 
 class Session:
@@ -64,21 +65,21 @@ class Session:
         self.reading = reading
         self.wake: Callable[[], None] = lambda: None
         """Called from any thread when there is something new to draw."""
-        self.check_first: Callable[[Darkroom], None] = lambda room: None
+        self.check_first: Callable[[Pipeline], None] = lambda pipeline: None
         """Given the first tree that is shown. It may refuse it with a LayerkitError."""
         self.loader: Loader | None = None
         self.incoming: Loader | None = None
         """What is being opened. It replaces `loader` once it has a picture."""
         self.transport: Transport | None = None
-        self.stage: Stage | None = None
-        self.proxy: Stage | None = None
+        self.preview: Preview | None = None
+        self.proxy: Preview | None = None
         self.selected = ""
         self.solo: str | None = None
         self.unfolded: set[str] = set()
         self.showing = Showing.PICTURE
         self.wipe: float | None = None
         """How much of the picture's width shows the rival."""
-        self.rival, self.snapshots = PLAIN, list[Rival]()
+        self.reference, self.snapshots = PLAIN, list[Reference]()
         self.region: str | None = None
         """The one that is being edited."""
         self.clipping = self.false_colour = False
@@ -90,7 +91,7 @@ class Session:
 
     @property
     def row(self) -> Row | None:
-        return self.stage.content.rows.get(self.selected) if self.stage else None
+        return self.preview.content.rows.get(self.selected) if self.preview else None
 
     @property
     def is_checking(self) -> bool:
@@ -102,12 +103,12 @@ class Session:
         """Whether the stage is the one for the present look, mode and frame."""
         loader = self.loader
         return bool(
-            loader and loader.request == self.request() and loader.answered and loader.stage is self.stage
+            loader and loader.request == self.request() and loader.answered and loader.preview is self.preview
         )
 
     def open(self, source: Source | Shot) -> None:
         """Start to load a source. The look stays, and so does the picture until there is a new one."""
-        request = self.request()._replace(frame=None)
+        request = dataclasses.replace(self.request(), frame=None)
 
         def wake() -> None:
             self.wake()
@@ -131,30 +132,30 @@ class Session:
         for notice in [notice for notice in self.notices if notice.until <= now]:
             self.notices.remove(notice)
         if new := self.incoming:
-            if new.stage or (isinstance(new, ShotLoader) and new.held):
+            if new.preview or (isinstance(new, ShotLoader) and new.held):
                 self._promote(new)
-            elif new.finished and not new.stage:
+            elif new.finished and not new.preview:
                 self.incoming = None
                 new.stop()
                 raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
         if self.loader:
             self.loader.ask(self.request(), hurried)
             self.proxy = self.loader.proxy  # Before the stage, which is replaced first.
-            if (stage := self.loader.stage) and stage is not self.stage:
-                self.take(stage)
+            if (preview := self.loader.preview) and preview is not self.preview:
+                self.take(preview)
             while self.loader.remarks:
                 self.tell(self.loader.remarks.popleft())
 
-    def take(self, stage: Stage) -> None:
-        if self.stage is None:
-            check, self.check_first = self.check_first, lambda room: None
-            check(stage.room)
-        if self.stage and self.stage.content.framing != stage.content.framing:
-            self.rival, self.snapshots = PLAIN if self.rival.picture else self.rival, []
-        self.stage = stage
-        self.solo = self.solo if self.solo in stage.content.rows else None
+    def take(self, preview: Preview) -> None:
+        if self.preview is None:
+            check, self.check_first = self.check_first, lambda pipeline: None
+            check(preview.pipeline)
+        if self.preview and self.preview.content.framing != preview.content.framing:
+            self.reference, self.snapshots = PLAIN if self.reference.picture else self.reference, []
+        self.preview = preview
+        self.solo = self.solo if self.solo in preview.content.rows else None
         if self.row is None:
-            weight = stage.content.previews.weight
+            weight = preview.content.scopes.weight
             self.select(max(weight, key=weight.__getitem__))
 
     def close(self) -> None:
@@ -207,7 +208,7 @@ class Session:
 
     def listed_rows(self) -> list[Row]:
         """The rows that are not folded away."""
-        rows = self.stage.content.rows.values() if self.stage else ()
+        rows = self.preview.content.rows.values() if self.preview else ()
         return [row for row in rows if self.unfolded.issuperset(ancestors(row.name))]
 
     def toggle_fold(self, row: Row) -> None:
@@ -225,37 +226,37 @@ class Session:
     def toggle_solo(self, row: Row) -> None:
         self.solo = None if self.solo == row.name else row.name
 
-    def own_settings(self, name: str, stage: Stage | None = None) -> LeafLook:
+    def own_settings(self, name: str, preview: Preview | None = None) -> LeafLook:
         """A leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
-        stage = stage or self.stage
-        assert stage
-        leaf = self.look.for_leaf(name, stage.boxes[name])
+        preview = preview or self.preview
+        assert preview
+        leaf = self.look.for_leaf(name, preview.boxes[name])
         return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
 
     def conflict(self) -> str | None:
         """Why `compose` would refuse this look: an edge that was set has passed one that was measured."""
-        for name, measured in self.stage.boxes.items() if self.stage and self.look.leaves else ():
+        for name, measured in self.preview.boxes.items() if self.preview and self.look.leaves else ():
             if (box := self.look.for_leaf(name, measured).box).min > box.max:
                 return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g})"
         return None
 
-    def shown_settings(self, stage: Stage | None = None) -> dict[str, LeafLook]:
+    def shown_settings(self, preview: Preview | None = None) -> dict[str, LeafLook]:
         """Every leaf's settings as they are drawn: with the solo, and under the gaze."""
-        stage = stage or self.stage
-        assert stage
-        settings = {name: self.own_settings(name, stage) for name in stage.boxes}
-        if self.solo in stage.content.rows:
-            heard = stage.content.rows[self.solo].leaves
+        preview = preview or self.preview
+        assert preview
+        settings = {name: self.own_settings(name, preview) for name in preview.boxes}
+        if self.solo in preview.content.rows:
+            heard = preview.content.rows[self.solo].leaves
             settings = {
                 name: replace(leaf, mute=name not in heard or (leaf.mute and name != self.solo))
                 for name, leaf in settings.items()
             }
-        return adapt_leaves(settings, self.eye.regards) if stage.pyramids else settings
+        return adapt_leaves(settings, self.eye.regards) if preview.pyramids else settings
 
     def shares(self, x: int, y: int) -> dict[str, float]:
         """Each leaf's share of the scene's light at a pixel of the arrays."""
-        assert self.stage
-        tree = self.stage.prepared
+        assert self.preview
+        tree = self.preview.prepared
         weights = tree.metadata.luminance_weights
         parts = {name: max(k[y, x].astype(float) * i[y, x] @ weights, 0.0) for name, k, i in tree.leaves}
         total = sum(parts.values())
@@ -263,16 +264,11 @@ class Session:
 
     def request(self) -> Request:
         inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
-        look, usual = self.look, Look()
-        uniforms = {
-            name: getattr(usual, name)
-            for name in ("exposure", "finish", "shoulder", "paling", "white_balance")
-        }
-        leaves = look.leaves if any(region.boxes for region in look.regions.values()) else {}
+        look = self.look
         night = max(look.night, self.eye.settings.night if self.mode is Mode.FOVEAL else 0.0)
         region = look.regions.get(self.region or "")
         return Request(
-            replace(look, leaves=leaves, night=night, **uniforms),
+            replace(look, night=night),
             self.mode,
             self.selected if inspecting else None,
             self.transport.frame if self.transport else None,

@@ -10,12 +10,12 @@ from pathlib import Path
 from layerkit.errors import LayerkitError
 from layerkit.io.files import IMAGE_SUFFIXES
 from layerkit.io.writing import PICTURE_SUFFIXES
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.camera import Camera, Point
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.plan import plan
-from layerkit.viewer.state.session import Rival, Session
+from layerkit.viewer.state.session import Reference, Session
 
 _SNAPSHOTS = 4  # Each may hold a whole tree.
 
@@ -79,17 +79,17 @@ class UiState:
     @property
     def array_pixel(self) -> tuple[int, int] | None:
         """`pixel` as a column and a row of the arrays, which need not cover the display window."""
-        if not (self.pixel and (stage := self.session.stage)):
+        if not (self.pixel and (preview := self.session.preview)):
             return None
-        window, (height, width) = stage.content.framing.window, stage.tree.shape
+        window, (height, width) = preview.content.framing.window, preview.tree.shape
         x, y = self.pixel[0] + window.x, self.pixel[1] + window.y
         return (x, y) if 0 <= x < width and 0 <= y < height else None
 
     def pixel_at(self, point: Point) -> tuple[int, int] | None:
         """The image's pixel that is drawn at a pixel of the screen."""
-        if not self.session.stage:
+        if not self.session.preview:
             return None
-        framing = self.session.stage.content.framing
+        framing = self.session.preview.content.framing
         place = self.camera.placement.to_picture((point[0] + 0.5, point[1] + 0.5))
         x, y = (math.floor(p * scale) for p, scale in zip(place, framing.to_frame, strict=True))
         return (x, y) if 0 <= x < framing.window.width and 0 <= y < framing.window.height else None
@@ -104,7 +104,7 @@ class UiState:
 
     def show_regions(self, shown: bool) -> None:
         """With the first tool that the picture allows."""
-        mattes = self.session.stage.tree.mattes if self.session.stage else None
+        mattes = self.session.preview.tree.mattes if self.session.preview else None
         tools = [tool for tool in (Tool.OBJECT, Tool.MATERIAL) if mattes and mattes.of_kind(tool.value)]
         self.tool, self.session.region = [*tools, Tool.BRUSH][0] if shown else Tool.LEAF, None
 
@@ -114,11 +114,11 @@ class UiState:
 
     def take_snapshot(self) -> None:
         session = self.session
-        assert session.stage
+        assert session.preview
         number = int(session.snapshots[-1].name.split()[-1]) + 1 if session.snapshots else 1
-        session.rival = Rival(f"Snapshot {number}", picture=plan(session, session.stage).picture)
-        session.snapshots = [*session.snapshots[1 - _SNAPSHOTS :], session.rival]
-        session.tell(f"{session.rival.name} is kept. W wipes against it.")
+        session.reference = Reference(f"Snapshot {number}", picture=plan(session, session.preview).picture)
+        session.snapshots = [*session.snapshots[1 - _SNAPSHOTS :], session.reference]
+        session.tell(f"{session.reference.name} is kept. W wipes against it.")
 
     def ask_to_open(self) -> None:
         folder = self.documents.suggested_folder()

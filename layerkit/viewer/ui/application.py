@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from layerkit import tree
 from layerkit.errors import LayerkitError
 from layerkit.viewer.gl.painter import Painter, Surface
-from layerkit.viewer.loading.stage import Content
+from layerkit.viewer.loading.preview import Content
 from layerkit.viewer.state.commands import press
 from layerkit.viewer.state.plan import Plan, plan
 from layerkit.viewer.state.ui_state import UiState
@@ -81,7 +81,7 @@ class Application:
         if not self._dragging:
             session.history.settle()
         self._update()
-        adapting = bool(session.stage and session.eye.adapt(session.stage, now))
+        adapting = bool(session.preview and session.eye.adapt(session.preview, now))
         if session.eye.settings != self._gaze:
             self._gaze, self._glance_ends = session.eye.settings, now + _GLANCE_SECONDS
         current = self._draw(hurried=self._dragging or now < self._glance_ends)
@@ -107,7 +107,7 @@ class Application:
         try:
             session.update(self._dragging)
         except LayerkitError as error:
-            if session.stage is None and not self.ui.documents.opened_by_hand:
+            if session.preview is None and not self.ui.documents.opened_by_hand:
                 raise  # What the window was opened for cannot be shown.
             session.tell(str(error), warning=True)
         with self.ui.telling():
@@ -133,8 +133,8 @@ class Application:
         surface = Surface(screen, height, self.window.scale)
         screen.clear(*style.BACKDROP, viewport=surface.viewport(area))
         try:
-            if session.stage:
-                wanted = plan(session, session.proxy or session.stage)
+            if session.preview:
+                wanted = plan(session, session.proxy or session.preview)
                 current = self.painter.upload(wanted, _UPLOAD_SECONDS)
                 stale_readout = wanted != self.drawn and self.ui.pixel  # It is a frame behind.
                 if stale_readout or not current:
@@ -142,7 +142,7 @@ class Application:
                 if (
                     current
                     and not (hurried or session.transport)
-                    and not self._upload_leaves(session.stage.content)
+                    and not self._upload_leaves(session.preview.content)
                 ):
                     self._due = 0
                 self.drawn = wanted if current else self.drawn
@@ -184,8 +184,8 @@ class Application:
         picture, slot, pointer = self.drawn.picture, "picture", self.window.pointer
         if self.drawn.plain and pointer and pointer[0] < self._cut(self.panels.picture_area):
             picture, slot = self.drawn.plain, "plain"
-        assert self.ui.session.stage
-        across, down = self.ui.session.stage.content.framing.to_frame
+        assert self.ui.session.preview
+        across, down = self.ui.session.preview.content.framing.to_frame
         return self.painter.probe(picture, int((x + 0.5) / across), int((y + 0.5) / down), slot)
 
     def _thumbnail(self, name: str, codes: NDArray[np.uint8]) -> imgui.ImTextureRef:

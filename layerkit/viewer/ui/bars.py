@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from imgui_bundle import imgui
 from msgspec.structs import replace
 
-from layerkit.display import target_of
+from layerkit.display.encoding import target_of
 from layerkit.look import Display
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.shot_loader import Transport
-from layerkit.viewer.loading.stage import Mode
 from layerkit.viewer.state.commands import SECTIONS
 from layerkit.viewer.state.plan import white_luminance
-from layerkit.viewer.state.session import PLAIN, Rival
+from layerkit.viewer.state.session import PLAIN, Reference
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.widgets import Box, button, command_button, dragged, room, write
@@ -49,12 +49,12 @@ def show_toolbar(ui: UiState) -> None:
             command_button(ui, name, label, on, flat=not number)
     if session.wipe is not None:
         imgui.same_line(0, 6)
-        _choose_rival(ui)
+        _choose_reference(ui)
     imgui.same_line()
     imgui.same_line(0, max(room() - 166, 0))
     imgui.dummy((52, style.ROW))
     box, camera = Box.of_item(), ui.camera
-    if session.stage:
+    if session.preview:
         write((box.right, box.centre[1]), f"{camera.zoom:.0%}", style.DIM, 1)
     imgui.same_line(0, 8)
     command_button(ui, "fit", "Fit", camera.fitted, width=36)
@@ -64,20 +64,26 @@ def show_toolbar(ui: UiState) -> None:
     command_button(ui, "help", style.HELP, width=28, flat=True)
 
 
-def _choose_rival(ui: UiState) -> None:
+def _choose_reference(ui: UiState) -> None:
     session, display = ui.session, ui.session.look.display
     imgui.set_next_item_width(min(170, max(room() - 180, 40)))
-    if imgui.begin_combo("##against", session.rival.name, imgui.ComboFlags_.height_large):
-        from layerkit import agx, ocio
+    if imgui.begin_combo("##against", session.reference.name, imgui.ComboFlags_.height_large):
+        from layerkit.display import agx, ocio
 
-        rivals = [PLAIN, Rival("AgX", Display(view="AgX", ocio_config=agx.SOURCE)), *session.snapshots]
+        references = [
+            PLAIN,
+            Reference("AgX", Display(view="AgX", ocio_config=agx.SOURCE)),
+            *session.snapshots,
+        ]
         with ui.telling():
-            rivals += [Rival(view, replace(display, view=view)) for view in ocio.views(display)]
-        for index, rival in enumerate(rivals):
-            if imgui.selectable(f"{rival.name}##{index}", rival == session.rival, 0, (0, style.ROW - 5))[0]:
+            references += [Reference(view, replace(display, view=view)) for view in ocio.views(display)]
+        for index, reference in enumerate(references):
+            if imgui.selectable(
+                f"{reference.name}##{index}", reference == session.reference, 0, (0, style.ROW - 5)
+            )[0]:
                 with ui.telling():
-                    target_of(rival.display or display)
-                    session.rival = rival
+                    target_of(reference.display or display)
+                    session.reference = reference
         imgui.end_combo()
 
 
@@ -111,7 +117,7 @@ def show_timeline(ui: UiState, transport: Transport) -> None:
 
 def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple[int, ...] | None) -> None:
     session, middle, right = ui.session, box.centre[1], box.right - 12
-    loader, stage = session.incoming or session.loader, session.stage
+    loader, preview = session.incoming or session.loader, session.preview
     activity = "Exporting" if ui.documents.exporting else loader and loader.activity
     if activity:
         if loader and (done := loader.progress) is not None:  # Read once: another thread sets it.
@@ -120,14 +126,14 @@ def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple
             bar._replace(right=bar.left + bar.width * done).fill(style.ACCENT, 2)
             right = bar.left - 8
         right -= write((right, middle), activity, style.ACCENT, 1) + _GAP
-    if not (stage and session.loader):
+    if not (preview and session.loader):
         return
     cells: list[tuple[str, str, float]] = []
     if ui.pixel:
         cells.append(("", f"{ui.pixel[0]}, {ui.pixel[1]}", 84))
         if pixel := ui.array_pixel:
-            scene, metadata = stage.content.scene.image[pixel[1], pixel[0]], stage.tree.metadata
-            luminance = float(scene @ metadata.luminance_weights) * white_luminance(stage)
+            scene, metadata = preview.content.scene.image[pixel[1], pixel[0]], preview.tree.metadata
+            luminance = float(scene @ metadata.luminance_weights) * white_luminance(preview)
             assumed = "" if metadata.white_luminance else "~"
             cells.append(("Scene", "  ".join(map(style.figure, scene.tolist())), 220))
             cells.append(("", f"{assumed}{style.figure(luminance)} cd/m²", 116))
@@ -137,9 +143,9 @@ def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple
             if shares[name] >= 0.005:
                 cells.append((name, f"{shares[name]:.0%}", 0))
     else:
-        window, count = stage.content.framing.window, len(stage.boxes)
+        window, count = preview.content.framing.window, len(preview.boxes)
         leaves = (
-            f"{count} {'leaf' if count == 1 else 'leaves'}{', estimated' * stage.tree.metadata.estimated}"
+            f"{count} {'leaf' if count == 1 else 'leaves'}{', estimated' * preview.tree.metadata.estimated}"
         )
         cells = [("", style.printable(session.loader.title), 0), (f"{window.width} × {window.height}", "", 0)]
         cells.append((leaves, "", 0))

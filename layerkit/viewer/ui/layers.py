@@ -26,9 +26,9 @@ class LayerList:
     def show(self, shares: Mapping[str, float]) -> None:
         """`shares` are those of the pixel under the pointer."""
         session = self._session
-        assert session.stage
+        assert session.preview
         heading("Layers")
-        rows, groups = session.listed_rows(), len(session.stage.tree.light_groups)
+        rows, groups = session.listed_rows(), len(session.preview.tree.light_groups)
         free = imgui.get_content_region_avail().y - (64 + _LIGHT_HEIGHT * groups if groups else 0)
         imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(0, 0))
         imgui.begin_child("layers", (0, min(len(rows) * _HEIGHT, max(free, _LEAST_ROWS * _HEIGHT))))
@@ -43,7 +43,7 @@ class LayerList:
 
     def _show_row(self, row: Row, share: float) -> None:
         session = self._session
-        assert session.stage
+        assert session.preview
         imgui.set_next_item_allow_overlap()
         if imgui.invisible_button(row.name, (room(), _HEIGHT)):
             session.select(row.name)
@@ -57,7 +57,7 @@ class LayerList:
         if chosen or imgui.is_item_hovered(imgui.HoveredFlags_.allow_when_overlapped_by_item):
             box.fill(style.CHOSEN if chosen else style.RAISED, 4)
         muted = session.is_muted(row)
-        soloed = session.stage.content.rows[session.solo].leaves if session.solo else row.leaves
+        soloed = session.preview.content.rows[session.solo].leaves if session.solo else row.leaves
         silent = not set(soloed) & set(row.leaves) or (muted and session.solo != row.name)
         left, middle = box.left + _INDENT * min(row.depth, _DEEPEST_INDENT), box.centre[1]
         self._show_thumbnail(row, (left + 16, middle), silent, share)
@@ -87,10 +87,10 @@ class LayerList:
             session.toggle_mute(row)
 
     def _show_thumbnail(self, row: Row, place: tuple[float, float], silent: bool, share: float) -> None:
-        assert self._session.stage
-        content, (width, height) = self._session.stage.content, _THUMBNAIL
+        assert self._session.preview
+        content, (width, height) = self._session.preview.content, _THUMBNAIL
         frame = Box(place[0], place[1] - height / 2, place[0] + width, place[1] + height / 2)
-        codes = content.previews.thumbnails[row.name]
+        codes = content.scopes.thumbnails[row.name]
         picture_in(frame, self._thumbnails(row.name, codes), codes.shape, silent)
         if share >= 0.005:
             frame._replace(top=frame.bottom - 3, right=frame.left + max(share * width, 1)).fill(style.COOL)

@@ -6,7 +6,7 @@ from imgui_bundle import imgui
 
 from layerkit.look import EVERY_LEAF, LeafLook
 from layerkit.viewer.loading.outline import Row
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.session import Showing
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
@@ -90,13 +90,13 @@ class LeafPanel:
                 session.showing = showing
 
     def _pointed_light(self, name: str) -> float | None:
-        stage, pixel = self._session.stage, self._ui.array_pixel
-        if not (stage and pixel):
+        preview, pixel = self._session.preview, self._ui.array_pixel
+        if not (preview and pixel):
             return None
         if self._session.own_settings(name).is_local:
-            return float(stage.content.bases.light_at(name, pixel[1], pixel[0]))
-        light = stage.content.leaves[name].light.image[pixel[1], pixel[0]]
-        return max(float(light @ stage.tree.metadata.luminance_weights), 0.0)
+            return float(preview.content.bases.light_at(name, pixel[1], pixel[0]))
+        light = preview.content.leaves[name].light.image[pixel[1], pixel[0]]
+        return max(float(light @ preview.tree.metadata.luminance_weights), 0.0)
 
     def _show_plain(self, name: str) -> None:
         session = self._session
@@ -121,10 +121,10 @@ class LeafPanel:
         setting("saturation", "Colour")
 
     def _show_fields(self, name: str) -> None:
-        session, stage = self._session, self._session.stage
-        assert stage
+        session, preview = self._session, self._session.preview
+        assert preview
         leaf, own = session.own_settings(name), session.look.for_leaf(name, LeafLook()).given()
-        low, high = light_span(stage.content.previews.histograms[name, leaf.is_local], stage.boxes[name])
+        low, high = light_span(preview.content.scopes.histograms[name, leaf.is_local], preview.boxes[name])
         for key in _OF_THE_BOX:
             field = FIELDS[key]
             if key in _ON_LIGHT_AXIS:

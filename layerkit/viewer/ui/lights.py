@@ -4,8 +4,8 @@ from typing import Any
 
 from imgui_bundle import imgui
 
-from layerkit.lighting.light_groups import changed_lights
 from layerkit.look import LightLook, Look
+from layerkit.relighting.light_groups import changed_lights
 from layerkit.support.settings import fields
 from layerkit.viewer.state.session import Session
 from layerkit.viewer.ui import style
@@ -19,8 +19,8 @@ _DAYLIGHT = 6500.0
 
 
 def show_lights(session: Session, controls: Controls, thumbnails: Thumbnails) -> None:
-    assert session.stage
-    look, groups = session.look, session.stage.staging.lights
+    assert session.preview
+    look, groups = session.look, session.preview.builder.lights
     heading("Lights" if groups else "Noise")
     if change := controls.show(_DENOISE, "Denoise", look.denoise, look.denoise):
         session.edit({"denoise": change.value})
@@ -30,7 +30,7 @@ def show_lights(session: Session, controls: Controls, thumbnails: Thumbnails) ->
             if button("Meter again", look.meter == "mix", room()):
                 session.edit({"meter": None if look.meter == "mix" else "mix"})
             tip("Adapt the picture to the changed lights. Otherwise it keeps the render's exposure.")
-    shining = changed_lights(look, session.stage.tree)
+    shining = changed_lights(look.lights, session.preview.tree)
     for group, codes in groups.items():
         with scope(group):
             imgui.dummy(_THUMBNAIL)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from imgui_bundle import imgui
 
+from layerkit.compression.tone_controls import with_tone_controls
 from layerkit.gaze import regard_of
-from layerkit.handles import with_handles
 from layerkit.look import LeafLook
-from layerkit.viewer.loading.previews import Histogram
+from layerkit.viewer.loading.scopes import Histogram
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.session import Session
 from layerkit.viewer.ui import style
@@ -54,12 +54,12 @@ class LimitBoxPlot:
 
     def show(self, name: str, pointed: float | None) -> None:
         """`pointed` is the leaf's light under the pointer."""
-        session, stage = self._session, self._session.stage
-        assert stage
+        session, preview = self._session, self._session.preview
+        assert preview
         imgui.invisible_button("limit box", (room(), _HEIGHT))
         whole, moved = Box.of_item(), dragged()
         leaf, box = session.own_settings(name), whole._replace(bottom=whole.bottom - _AXIS)
-        histogram, measured = stage.content.previews.histograms[name, leaf.is_local], stage.boxes[name]
+        histogram, measured = preview.content.scopes.histograms[name, leaf.is_local], preview.boxes[name]
         if not (moved and self._axes):  # The axes keep still under a drag.
             values = _padded([0.0, *_heights(leaf), *_heights(measured)], 0.2)
             self._axes = Axes(box, light_span(histogram, leaf, measured), values)
@@ -206,7 +206,7 @@ def _draw_histogram(axes: Axes, histogram: Histogram) -> None:
 
 
 def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
-    leaf = with_handles(leaf)
+    leaf = with_tone_controls(leaf)
     decades, box = np.linspace(*axes.lights, 64), leaf.box
     held = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
     held = np.minimum(held, math.log10(box.max)) if leaf.is_local else held

@@ -4,16 +4,17 @@ from typing import Any
 
 from imgui_bundle import imgui
 
-from layerkit.display import SCENE_LINEAR, target_of
+from layerkit.display.encoding import SCENE_LINEAR, target_of
+from layerkit.display.transfer_functions import REFERENCE_WHITE
 from layerkit.errors import LayerkitError
-from layerkit.finishing import Finish
+from layerkit.finishing.roll_off import RollOff
 from layerkit.look import Display, Look
 from layerkit.operators.foveal import Foveal
+from layerkit.pipeline.cache import run
 from layerkit.separation.estimate import DETAIL_LEVELS
 from layerkit.support.settings import Field, fields
 from layerkit.support.validation import validated
-from layerkit.transfers import REFERENCE_WHITE
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.commands import PRESETS
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Session
@@ -47,7 +48,7 @@ _DAYLIGHT = 6500.0
 
 def show_look(ui: UiState, controls: Controls) -> None:
     session = ui.session
-    assert session.stage
+    assert session.preview
     look, layered = session.look, session.mode is not Mode.FOVEAL
 
     def setting(name: str, text: str = "", usual: float = 0.0) -> None:
@@ -79,12 +80,12 @@ def show_look(ui: UiState, controls: Controls) -> None:
     if not layered or fold("Night and finish", controls.unfolded):
         setting("night", f"{look.night:.0%}" if look.night else "off")
     if layered and "Night and finish" in controls.unfolded:
-        finish = Finish.of(look, session.shown_settings().values())
+        finish = run(RollOff.of, look, session.shown_settings().values(), session.preview.prepared)
         setting("finish", f"{finish.amount:.0%}" if finish else "off", finish.amount if finish else 0.0)
         with scope("finish", finish):
             setting("shoulder", f"{look.shoulder:.2f} stops")
             setting("paling", f"{look.paling:.2f}")
-    if session.stage.tree.metadata.estimated:
+    if session.preview.tree.metadata.estimated:
         heading("Detail")
         weights = [*look.detail, *[1.0] * len(DETAIL_LEVELS)][: len(DETAIL_LEVELS)]
         for index, level in enumerate(DETAIL_LEVELS):
@@ -104,8 +105,8 @@ def _show_white(ui: UiState, controls: Controls) -> None:
 
 
 def show_gaze(session: Session, controls: Controls) -> None:
-    assert session.stage
-    eye, window = session.eye, session.stage.content.framing.window
+    assert session.preview
+    eye, window = session.eye, session.preview.content.framing.window
     x, y, diameter = eye.gaze(window)
 
     def setting(field: Field, label: str, value: Any, text: str = "") -> None:
@@ -144,7 +145,7 @@ def show_display(ui: UiState, controls: Controls) -> None:
     heading("Display")
 
     def from_ocio(views: bool) -> list[str]:
-        from layerkit import ocio
+        from layerkit.display import ocio
 
         with ui.telling():
             return ocio.views(display) if views else ocio.displays(display)
@@ -180,7 +181,7 @@ def _first_view(display: Display, name: str) -> str | None:
     try:
         target_of(bare)
     except LayerkitError:
-        from layerkit import ocio
+        from layerkit.display import ocio
 
         return ocio.views(bare)[0]
     return None

@@ -4,7 +4,7 @@ import math
 
 from imgui_bundle import imgui
 
-from layerkit.viewer.loading.stage import Mode, Stage
+from layerkit.viewer.loading.preview import Mode, Preview
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.plan import PALETTE, false_colour_decades, white_luminance
@@ -27,7 +27,7 @@ def badge(place: Point, text: str, colour: Colour = style.TEXT, align: float = 0
 
 def show_overlays(ui: UiState, box: Box) -> None:
     session, bottom = ui.session, box.bottom - 12
-    if not session.stage:
+    if not session.preview:
         _show_empty(session, box)
     else:
         left = box.left + 10
@@ -36,13 +36,13 @@ def show_overlays(ui: UiState, box: Box) -> None:
         ):
             left += badge((left, box.top + 22), text, style.ACCENT) + 6
         if session.false_colour:
-            _show_legend(session.stage, box)
+            _show_legend(session.preview, box)
             bottom -= _LEGEND_HEIGHT + 8
     messages = [(notice.text, notice.warning) for notice in session.notices[-4:]]
     if conflict := session.conflict():
         messages.insert(0, (conflict, True))
     if session.loader and (problem := session.loader.problem):
-        kept = " Showing the last good picture." if session.stage else ""
+        kept = " Showing the last good picture." if session.preview else ""
         messages.insert(0, (f"{problem.rstrip('.')}.{kept}", True))
     for text, warning in messages:
         bottom -= _show_message(style.printable(text), warning, box._replace(bottom=bottom)) + 6
@@ -89,7 +89,7 @@ def _show_message(text: str, warning: bool, box: Box) -> float:
     return frame.height
 
 
-def _show_legend(stage: Stage, box: Box) -> None:
+def _show_legend(preview: Preview, box: Box) -> None:
     half, x = min(box.width / 2 - 12, 250), box.centre[0]
     frame = Box(x - half, box.bottom - 12 - _LEGEND_HEIGHT, x + half, box.bottom - 12)
     frame.fill(style.SHADE, 5)
@@ -100,11 +100,11 @@ def _show_legend(stage: Stage, box: Box) -> None:
         imgui.get_window_draw_list().add_rect_filled_multi_color(
             (left, bar.top), (left + step, bar.bottom), dark, light, light, dark
         )
-    low, high = false_colour_decades(stage)
+    low, high = false_colour_decades(preview)
     for decade in range(low, high + 1, math.ceil((high - low) / 9)):
         at = bar.left + (decade - low) / (high - low) * bar.width
         Box(at - 0.5, bar.bottom, at + 0.5, bar.bottom + 4).fill(style.TEXT)
         write((at, bar.bottom + 14), style.figure(10.0**decade), style.TEXT, 0.5, small=True)
-    known = stage.tree.metadata.white_luminance is not None
-    assumed = "" if known else f", if RGB 1,1,1 is {white_luminance(stage):g}: the file does not say"
+    known = preview.tree.metadata.white_luminance is not None
+    assumed = "" if known else f", if RGB 1,1,1 is {white_luminance(preview):g}: the file does not say"
     write((x, frame.top + 14), f"cd/m²{assumed}", style.TEXT if known else style.DIM, 0.5, small=True)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from imgui_bundle import imgui
 
 from layerkit import tree
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import bars, style
 from layerkit.viewer.ui.dialogs import Dialogs
@@ -48,7 +48,7 @@ class Panels:
         middle = whole._replace(top=_TOOLBAR, bottom=size.y - _STATUS) if ui.panels else whole
         left, right = middle._replace(right=_LEFT), middle._replace(left=size.x - _RIGHT)
         picture = (
-            middle._replace(left=left.right, right=right.left) if ui.panels and session.stage else middle
+            middle._replace(left=left.right, right=right.left) if ui.panels and session.preview else middle
         )
         if ui.panels and session.transport:
             picture = picture._replace(bottom=picture.bottom - _TIMELINE)
@@ -60,7 +60,7 @@ class Panels:
             shares = session.shares(*pixel) if (pixel := ui.array_pixel) else {}
             with region("toolbar", whole._replace(bottom=_TOOLBAR), (8, 7)):
                 bars.show_toolbar(ui)
-            if session.stage:
+            if session.preview:
                 with region("left", left, scrolls=True):
                     self._show_left(shares)
                 with region("right", right, scrolls=True):
@@ -81,12 +81,12 @@ class Panels:
             imgui.internal.close_popup_to_level(0, True)
 
     def _place(self, box: Box) -> None:
-        scale, stage = self._window.scale, self._ui.session.stage
+        scale, preview = self._window.scale, self._ui.session.preview
         left, top, right, bottom = (round(edge * scale) for edge in box)
         self.picture_area = tree.Window(left, top, max(right - left, 1), max(bottom - top, 1))
-        if stage:
+        if preview:
             margin = _MARGIN * scale * self._ui.panels
-            self._ui.camera.frame(self.picture_area, stage.content.framing.size, margin)
+            self._ui.camera.frame(self.picture_area, preview.content.framing.size, margin)
 
     def _show_left(self, shares: dict[str, float]) -> None:
         session = self._ui.session

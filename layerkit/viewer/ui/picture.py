@@ -4,7 +4,7 @@ import math
 
 from imgui_bundle import imgui
 
-from layerkit.viewer.loading.stage import Mode
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.picking import Tool, draw_region, pick_region, pick_white
 from layerkit.viewer.state.ui_state import UiState
@@ -35,7 +35,7 @@ class PicturePanel:
         )
         hovered, pointer = imgui.is_item_hovered(), self._window.pointer
         ui.pixel = None
-        if not session.stage:
+        if not session.preview:
             return
         mouse = imgui.get_mouse_pos().x
         on_wipe = session.wipe is not None and abs(box.left + session.wipe * box.width - mouse) <= _WIPE_REACH
@@ -61,7 +61,7 @@ class PicturePanel:
         if session.mode is not Mode.LAYERS:
             self._draw_fovea()
         if session.wipe is not None:
-            _draw_wipe(box, box.left + session.wipe * box.width, session.rival.name)
+            _draw_wipe(box, box.left + session.wipe * box.width, session.reference.name)
 
     def _drag(self, box: Box, moved: tuple[float, float]) -> None:
         scale = self._window.scale
@@ -91,8 +91,8 @@ class PicturePanel:
 
     def _draw_stroke(self, ended: bool) -> None:
         ui, scale = self._ui, self._window.scale
-        assert ui.session.stage
-        (width, height), placement = ui.session.stage.content.framing.size, ui.camera.placement
+        assert ui.session.preview
+        (width, height), placement = ui.session.preview.content.framing.size, ui.camera.placement
         radius, pointer = ui.brush * width * placement.zoom, self._window.pointer
         self._stroke = self._stroke or [self._window.pressed_at]
         if pointer and math.dist(pointer, self._stroke[-1]) > (
@@ -109,35 +109,35 @@ class PicturePanel:
 
     def _draw_outline(self, hovered: bool) -> None:
         """It steps aside while a slider is held, so that the region's edge can be judged."""
-        ui, scale, stage = self._ui, self._window.scale, self._session.stage
-        assert stage
-        draw, placement, framing = imgui.get_window_draw_list(), ui.camera.placement, stage.content.framing
+        ui, scale, preview = self._ui, self._window.scale, self._session.preview
+        assert preview
+        draw, placement, framing = imgui.get_window_draw_list(), ui.camera.placement, preview.content.framing
         if hovered and ui.tool is Tool.BRUSH:
             radius = ui.brush * framing.size[0] * placement.zoom / scale
             draw.add_circle(imgui.get_mouse_pos(), radius, ink(style.TEXT, 0.8), 48)
-        if stage.outline is not None and (hovered or not imgui.is_any_item_active()):
-            (height, width), (across, down), window = stage.tree.shape, framing.to_frame, framing.window
+        if preview.outline is not None and (hovered or not imgui.is_any_item_active()):
+            (height, width), (across, down), window = preview.tree.shape, framing.to_frame, framing.window
             corners = [
                 placement.to_screen(((x - window.x) / across, (y - window.y) / down))
                 for x, y in ((0, 0), (width, height))
             ]
             first, last = ((x / scale, y / scale) for x, y in corners)
-            draw.add_image(self._textures("outline", stage.outline), first, last)
+            draw.add_image(self._textures("outline", preview.outline), first, last)
 
     def _turn_wheel(self, pointer: tuple[float, float]) -> None:
         io, session, camera = imgui.get_io(), self._session, self._ui.camera
-        assert session.stage
+        assert session.preview
         if not (turns := min(max(io.mouse_wheel, -40), 40)):
             return
         if session.mode is Mode.LAYERS or io.key_ctrl:
             camera.zoom_to(camera.zoom * _ZOOM_STEP**turns, pointer)
         else:
-            session.eye.resize(_FOVEA_STEP**turns, session.stage.content.framing.window)
+            session.eye.resize(_FOVEA_STEP**turns, session.preview.content.framing.window)
 
     def _draw_fovea(self) -> None:
         session, placement, scale = self._session, self._ui.camera.placement, self._window.scale
-        assert session.stage
-        framing, draw = session.stage.content.framing, imgui.get_window_draw_list()
+        assert session.preview
+        framing, draw = session.preview.content.framing, imgui.get_window_draw_list()
         (x, y, diameter), (across, down) = session.eye.gaze(framing.window), framing.to_frame
         left, top = placement.to_screen(((x + 0.5) / across, (y + 0.5) / down))
         radii = [max(diameter / 2 / side * placement.zoom / scale, 2) for side in (across, down)]
@@ -148,10 +148,10 @@ class PicturePanel:
             draw.add_ellipse((left / scale, top / scale), (radii[0], radii[1]), colour, 0, 72, width)
 
 
-def _draw_wipe(box: Box, x: float, rival: str) -> None:
+def _draw_wipe(box: Box, x: float, reference: str) -> None:
     middle = box.centre[1]
     Box(x - 0.5, box.top, x + 0.5, box.bottom).fill(style.TEXT, alpha=0.85)
     Box(x - 4, middle - 19, x + 4, middle + 19).fill(style.RULE, 4, 0.6)
     Box(x - 3, middle - 18, x + 3, middle + 18).fill(style.TEXT, 3)
-    badge((x - 8, box.top + 52), rival, align=1)
+    badge((x - 8, box.top + 52), reference, align=1)
     badge((x + 8, box.top + 52), "Look")

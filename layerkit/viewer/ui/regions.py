@@ -30,12 +30,12 @@ _ALL = "All layers"
 
 def show_regions(ui: UiState, controls: Controls) -> None:
     session = ui.session
-    assert session.stage
+    assert session.preview
     width = (room() - 2 * (len(_HINTS) - 1)) / len(_HINTS)
     for index, tool in enumerate(_HINTS):
         if index:
             imgui.same_line(0, 2)
-        with scope(tool.value, index > 1 or session.stage.tree.mattes.of_kind(tool.value)):
+        with scope(tool.value, index > 1 or session.preview.tree.mattes.of_kind(tool.value)):
             if button(tool.value, ui.tool is tool, width):
                 ui.tool = tool
     paragraph(_HINTS[ui.tool])
@@ -55,7 +55,7 @@ def show_regions(ui: UiState, controls: Controls) -> None:
 
 def _show_region(ui: UiState, controls: Controls, name: str, region: RegionLook) -> None:
     session = ui.session
-    assert session.stage
+    assert session.preview
 
     def setting(key: str, label: str, text: str = "", usual: Any = None) -> None:
         value = getattr(region, key)
@@ -69,7 +69,7 @@ def _show_region(ui: UiState, controls: Controls, name: str, region: RegionLook)
         kind if (kind := entry.partition(":")[0]).lstrip("-") in DRAWN else entry for entry in region.entries
     ]
     paragraph(", ".join(words) or "The whole picture")
-    labels = {f"{row.label}, {row.name}": row.name for row in session.stage.content.rows.values()}
+    labels = {f"{row.label}, {row.name}": row.name for row in session.preview.content.rows.values()}
     if picked := choice("Acts on", ", ".join(region.named_leaves) or _ALL, lambda: [_ALL, *labels]):
         session.edit({f"regions.{name}.leaves": [labels[picked]] if picked in labels else None})
     setting("exposure", "Exposure", f"{region.exposure:+.2f} stops")

@@ -6,7 +6,7 @@ import pytest
 import layerkit
 import raytracer
 from layerkit import LightLook, Look
-from layerkit.darkroom import Darkroom
+from layerkit.pipeline.chain import Pipeline
 from tests.raytracer.support import FLOOR, GREY, block_means, camera, leaves, luminance
 
 FILTER = (1.0, 0.5, 0.25)
@@ -48,7 +48,7 @@ def test_light_groups_sum_to_each_leaf(denoise):
 
 def test_with_the_same_seed_stops_change_every_leaf_as_a_new_render_does(lit):
     look = Look(lights={"sun": LightLook(stops=-3), "bulb": LightLook(stops=2)})
-    found = leaves(Darkroom(lit()).relight(look).tree)
+    found = leaves(Pipeline(lit()).relight(look).tree)
     truth = leaves(lit(sun="lux = 100", bulb="luminance = 2000, temperature = 3000"))
     assert found.keys() == truth.keys()
     for name, leaf in truth.items():

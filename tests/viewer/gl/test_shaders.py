@@ -9,10 +9,10 @@ import layerkit
 from layerkit import LayerTree, LeafLook, Look, Metadata, Pair
 from layerkit.colour import ACESCG
 from layerkit.gaze import gazed_look
-from layerkit.separation.scene import Scene
+from layerkit.separation.plate import Plate
 from layerkit.tree import Window
 from layerkit.viewer.gl.painter import Painter, Surface
-from layerkit.viewer.loading.stage import Staging
+from layerkit.viewer.loading.preview import PreviewBuilder
 from layerkit.viewer.opening import headless_context
 from layerkit.viewer.state.camera import Placement
 from layerkit.viewer.state.plan import plan
@@ -35,17 +35,17 @@ AWKWARD = {name: LayerTree.flat(image) for name, image in charts.degenerate_imag
 
 def staged(tree, look=None):
     session = Session(look)
-    session.take(Staging(tree).stage(session.request()))
+    session.take(PreviewBuilder(tree).build(session.request()))
     return session
 
 
 def picture_of(session):
-    return plan(session, session.stage).picture
+    return plan(session, session.preview).picture
 
 
 def test_the_shaders_match_plain_numpy():
     look = Look(preset="auto")
-    expected = references.auto(Scene(DEEP), layerkit.measure(DEEP, look))
+    expected = references.auto(Plate(DEEP), layerkit.measure(DEEP, look))
     assert steps_apart(layerkit.screenshot(DEEP, look), np.round(255 * srgb(expected))) <= 1
 
 

@@ -48,7 +48,9 @@ def send(client, rows=np.s_[:], scale=1):
 
 def shows(session, tree):
     return lambda: (
-        session.stage and session.answered and np.array_equal(session.stage.tree.collapse(), tree.collapse())
+        session.preview
+        and session.answered
+        and np.array_equal(session.preview.tree.collapse(), tree.collapse())
     )
 
 
@@ -57,13 +59,13 @@ def test_tiles_become_the_tree_and_the_picture_of_the_same_file(live, tmp_path):
     with tevclient.Ipc("127.0.0.1", listener.port) as client:
         client.create_image("room", 96, 60, list(PLANES))
         send(client, np.s_[:20])
-        until(session, lambda: session.stage)
-        assert not session.stage.tree.collapse()[20:].any()
+        until(session, lambda: session.preview)
+        assert not session.preview.tree.collapse()[20:].any()
         client.update_vector_graphics("room", [tevclient.vg_begin_path()])
         send(client, np.s_[20:])
         until(session, shows(session, tree))
-    assert [leaf.name for leaf in session.stage.tree.leaves] == [leaf.name for leaf in tree.leaves]
-    pictures = (layerkit.picture(tree, session.look, boxes=boxes) for boxes in (session.stage.boxes, None))
+    assert [leaf.name for leaf in session.preview.tree.leaves] == [leaf.name for leaf in tree.leaves]
+    pictures = (layerkit.picture(tree, session.look, boxes=boxes) for boxes in (session.preview.boxes, None))
     assert session.look == Look(strength=0.6) and steps_apart(*pictures) == 0
 
 
@@ -72,13 +74,13 @@ def test_exposure_glides_to_a_brighter_picture(live):
     with tevclient.Ipc("127.0.0.1", listener.port) as client:
         client.create_image("room", 96, 60, list(PLANES))
         send(client)
-        until(session, lambda: session.stage and session.answered)
-        first = session.stage.boxes["I_d"].adaptation
+        until(session, lambda: session.preview and session.answered)
+        first = session.preview.boxes["I_d"].adaptation
         send(client, scale=16)
         until(
             session,
             lambda: (
-                levels.append(np.log2(session.stage.boxes["I_d"].adaptation / first)) or levels[-1] > 3.99
+                levels.append(np.log2(session.preview.boxes["I_d"].adaptation / first)) or levels[-1] > 3.99
             ),
         )
     assert np.diff(levels).min() >= 0 and len(set(levels)) > 5
@@ -117,14 +119,14 @@ def test_a_bad_client_harms_neither_the_picture_nor_the_next_client(live, data):
     with tevclient.Ipc("127.0.0.1", listener.port) as client:
         client.create_image("room", 96, 60, list(PLANES))
         send(client)
-        until(session, lambda: session.stage and session.answered)
-        stage = session.stage
+        until(session, lambda: session.preview and session.answered)
+        preview = session.preview
         with socket.create_connection(("127.0.0.1", listener.port)) as bad:
             bad.sendall(data)
         until(session, lambda: len(data) == 5 or any("dropped" in notice.text for notice in session.notices))
-        assert session.stage is stage
+        assert session.preview is preview
         send(client, scale=2)
-        until(session, lambda: session.stage.tree.collapse().sum() > 1.9 * stage.tree.collapse().sum())
+        until(session, lambda: session.preview.tree.collapse().sum() > 1.9 * preview.tree.collapse().sum())
 
 
 def test_addresses(live):
@@ -141,4 +143,4 @@ def test_the_command_opens_a_window_on_what_is_sent(launch):
     with tevclient.Ipc("127.0.0.1", port) as client:
         client.create_image("room", 96, 60, list(PLANES))
         send(client)
-    assert "I_sky" in user.until(lambda: user.session.stage).boxes
+    assert "I_sky" in user.until(lambda: user.session.preview).boxes

@@ -75,7 +75,7 @@ def test_a_sequence_is_scrubbed_and_played_with_the_pixels_of_compose(launch):
     user.press("Left")
     user.until_sees(load_codes("out.0013.png"))
     shown, take = [], user.session.take
-    user.session.take = lambda stage: shown.append(stage.request.frame) or take(stage)
+    user.session.take = lambda preview: shown.append(preview.request.frame) or take(preview)
     xdotool("key", "space")
     user.until(lambda: len(shown) >= 6)
     assert shown[:6] == [14, 11, 12, 13, 14, 11]
@@ -127,7 +127,7 @@ def test_every_panel_copes_with_degenerate_pictures(launch):
         feed.push(tree := layerkit.LayerTree.flat(image))
         for keys in ("p", "gv", "fv", "li", "i"):
             user.do("type", "--delay", 0, keys)
-            user.until(lambda: user.session.answered and user.session.stage.tree is tree)
+            user.until(lambda: user.session.answered and user.session.preview.tree is tree)
             user.settle()
             assert user.session.loader.problem is None
             assert not any(notice.warning for notice in user.session.notices)

@@ -5,8 +5,8 @@ import pytest
 
 import layerkit
 from layerkit import LayerTree, Look, Metadata
+from layerkit.viewer.loading.preview import PreviewBuilder, Request
 from layerkit.viewer.loading.proxy import make_proxy, needs_proxy
-from layerkit.viewer.loading.stage import Request, Staging
 from tests.helpers import room_tree
 
 PART = {"regions.a.select": "gradient:0.3 0.5 0.9 0.5"}
@@ -20,7 +20,7 @@ def error(tree, proxy):
     """In code values."""
     look, step = proxy.request.look, tree.shape[1] // proxy.tree.shape[1]
     return np.abs(
-        layerkit.encode(proxy.room.compose(look, proxy.boxes).image()) - exact(tree, look, step)
+        layerkit.encode(proxy.pipeline.compose(look, proxy.boxes).image()) - exact(tree, look, step)
     ).mean()
 
 
@@ -47,9 +47,9 @@ def tree():
 def test_a_proxy_shows_most_of_the_change(tree, before, change):
     old = Look().updated(before)
     new = old.updated(change)
-    stage = Staging(tree).stage(Request(old))
-    assert needs_proxy(stage, Request(new))
-    assert error(tree, make_proxy(stage, Request(new))) < max(
+    preview = PreviewBuilder(tree).build(Request(old))
+    assert needs_proxy(preview, Request(new))
+    assert error(tree, make_proxy(preview, Request(new))) < max(
         4 if old.glare else 2, 0.4 * np.abs(exact(tree, old) - exact(tree, new)).mean()
     )
 
@@ -57,7 +57,7 @@ def test_a_proxy_shows_most_of_the_change(tree, before, change):
 @pytest.mark.parametrize(("key", "value"), [("glare", 0.02), ("night", 0.9), ("lights.sun.stops", -3)])
 def test_a_proxy_is_exposed_as_the_picture_will_be(tree, key, value):
     look = Look(meter="mix")
-    stage = Staging(tree).stage(Request(look))
-    assert error(tree, make_proxy(stage, Request(look.updated({key: value})))) < (
+    preview = PreviewBuilder(tree).build(Request(look))
+    assert error(tree, make_proxy(preview, Request(look.updated({key: value})))) < (
         4 if key == "glare" else 2
     )  # Its halo is coarse.

@@ -8,7 +8,7 @@ import layerkit
 from layerkit import LayerkitError, Look
 from layerkit.viewer.gl.pace import Pace
 from layerkit.viewer.loading import shot_loader as loader
-from layerkit.viewer.loading.stage import Mode, Staging
+from layerkit.viewer.loading.preview import Mode, PreviewBuilder
 from layerkit.viewer.state.documents import Documents, find_source
 from layerkit.viewer.state.eye import TOWARD_DARK, TOWARD_LIGHT
 from layerkit.viewer.state.session import Session
@@ -18,24 +18,24 @@ from tests.viewer.desktop import until
 
 def staged(look=None, mode=Mode.LAYERS):
     session = Session(look, mode)
-    session.take(Staging(scenes.studio()).stage(session.request()))
+    session.take(PreviewBuilder(scenes.studio()).build(session.request()))
     return session
 
 
 @pytest.mark.parametrize("frames_a_second", [10, 200])
 def test_adaptation_eases_at_any_frame_rate_and_faster_toward_light(frames_a_second):
     session = staged(mode=Mode.FOVEAL)
-    eye, stage = session.eye, session.stage
+    eye, preview = session.eye, session.preview
 
     def left_after(seconds, start, end):
         eye.instant = True
         eye.change(x=start[0], y=start[1])
-        assert not eye.adapt(stage, 0)
+        assert not eye.adapt(preview, 0)
         eye.instant, first = False, eye.stops
         eye.change(x=end[0], y=end[1])
         for frame in range(round(seconds * frames_a_second) + 1):
-            moving = eye.adapt(stage, 100 + frame / frames_a_second)
-        target = stage.sight.retina.adaptation(*eye.gaze(stage.content.framing.window))
+            moving = eye.adapt(preview, 100 + frame / frames_a_second)
+        target = preview.sight.retina.adaptation(*eye.gaze(preview.content.framing.window))
         return moving * (eye.stops - target) / (first - target)
 
     brightening, darkening = (
@@ -68,7 +68,7 @@ def test_drafts_coarsen_while_frames_are_slow_and_recover_for_the_next_drag():
 def test_an_edge_stops_at_the_other_and_a_bad_value_is_refused():
     session = staged()
     session.edit_leaf("I_d", min=1e9)
-    assert session.look.leaves["I_d"].min == session.stage.boxes["I_d"].max
+    assert session.look.leaves["I_d"].min == session.preview.boxes["I_d"].max
     before = session.look
     session.edit_leaf("I_d", gamma=-1)
     assert session.look == before and "gamma: expected at least 0" in session.notices[0].text
@@ -76,13 +76,13 @@ def test_an_edge_stops_at_the_other_and_a_bad_value_is_refused():
 
 def test_one_leaf_can_be_unmuted_from_a_look_that_mutes_all():
     session = staged(Look().updated({"*.mute": True}))
-    session.toggle_mute(session.stage.content.rows["I_e"])
+    session.toggle_mute(session.preview.content.rows["I_e"])
     assert [name for name, leaf in session.shown_settings().items() if not leaf.mute] == ["I_e"]
 
 
 def test_a_click_passes_over_a_muted_leaf():
     session = Session()
-    session.take(Staging(tree := scenes.deep(1)).stage(session.request()))
+    session.take(PreviewBuilder(tree := scenes.deep(1)).build(session.request()))
     light = {name: k[3, 7] * i[3, 7] @ tree.metadata.luminance_weights for name, k, i in tree.leaves}
     for expected in sorted(light, key=light.get, reverse=True):
         session.pick(7, 3)
@@ -104,7 +104,7 @@ def test_a_long_shot_keeps_few_frames_and_a_bad_frame_is_named(folder, monkeypat
             session.transport.go(number)
             until(lambda: session.update() or session.answered)
             assert len(session.loader.held) <= 3
-            assert session.stage.request.frame == (3 if number == 4 else number)
+            assert session.preview.request.frame == (3 if number == 4 else number)
             assert ("shot.4.exr: is not an EXR" in (session.loader.problem or "")) == (number == 4)
         with pytest.raises(LayerkitError, match="is also an input"):
             Documents(session).export(folder / "shot.2.exr")

@@ -35,7 +35,7 @@ def grip(user, name):
 def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved_look(launch):
     user = launch()
     user.until_sees(before := picture())
-    stage, measured = user.session.stage, layerkit.measure(STUDIO)["I_d"]
+    preview, measured = user.session.preview, layerkit.measure(STUDIO)["I_d"]
     for name, across, down in (("max", -40, 0), ("min", 12, 0), ("adaptation", 20, 0), ("contrast", 0, 20)):
         x, y = grip(user, name)
         user.drag((x, y), across, down)
@@ -43,7 +43,7 @@ def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved
     leaf = user.session.look.leaves["I_d"]
     assert leaf.max < measured.max and leaf.min > measured.min
     assert leaf.adaptation > measured.adaptation and leaf.contrast > measured.contrast
-    assert user.session.stage is stage  # Nothing was measured or filtered again.
+    assert user.session.preview is preview  # Nothing was measured or filtered again.
     assert abs(user.sees() - before).max() > 20
 
     user.press("ctrl+s")
@@ -136,7 +136,7 @@ def test_regions_are_picked_and_painted_and_the_export_equals_the_window(launch)
     user.point_at(*scenes.MIRROR)
     user.do("click", 1)
     assert user.session.look.regions["mirror"].entries == ("object:mirror",)
-    user.until(lambda: user.session.stage.outline is not None)
+    user.until(lambda: user.session.preview.outline is not None)
     user.slide("Exposure", -40, index=1)
     user.slide("Highlights", -30)
     user.click("Brush")
@@ -168,8 +168,8 @@ def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(l
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), np.s_[CLEAR, 84:])
     user.click("##against")
     user.click("AgX##1")
-    scene = STUDIO.collapse() * user.session.stage.exposure
-    user.until_sees(layerkit.encode(scene, user.session.rival.display).astype(int), np.s_[CLEAR, :76])
+    scene = STUDIO.collapse() * user.session.preview.exposure
+    user.until_sees(layerkit.encode(scene, user.session.reference.display).astype(int), np.s_[CLEAR, :76])
     user.press("w")
     user.click("Solo")
     user.click("Meter again")
@@ -178,7 +178,7 @@ def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(l
 
 
 def test_a_photograph_has_detail_sliders_that_show_while_they_are_held(launch):
-    layerkit.write("photo.exr", charts.room(900, 1400))
+    layerkit.write("photo.exr", charts.pipeline(900, 1400))
     user = launch("photo.exr")
     before = user.sees()
     user.slide("Coarse", 120, release=False)
@@ -197,7 +197,7 @@ def test_the_wipe_the_clipping_warning_and_false_colour(launch):
     user = launch()
     scene = STUDIO.collapse()
     luminance = scene @ charts.LUMA
-    plain = layerkit.encode(scene * user.session.stage.exposure).astype(int)
+    plain = layerkit.encode(scene * user.session.preview.exposure).astype(int)
     user.press("w")
     user.until_sees(plain, np.s_[CLEAR, :76])
     user.until_sees(picture(), np.s_[CLEAR, 84:])
@@ -212,7 +212,7 @@ def test_the_wipe_the_clipping_warning_and_false_colour(launch):
     assert not marked[(expected.max(2) < 254) & (expected.max(2) > 1)].any()
 
     user.press("v")
-    places = np.linspace(*false_colour_decades(user.session.stage), len(PALETTE))
+    places = np.linspace(*false_colour_decades(user.session.preview), len(PALETTE))
     colours = [np.interp(np.log10(100 * luminance), places, channel) for channel in np.transpose(PALETTE)]
     user.until_sees(expected := np.round(255 * np.stack(colours, -1)), CLEAR)
     user.press("ctrl+e")

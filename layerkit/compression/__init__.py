@@ -1,0 +1,1 @@
+"""Each leaf's curve, and the sum of the compressed leaves."""

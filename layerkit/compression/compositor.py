@@ -1,0 +1,286 @@
+"""The compositor: compress each leaf's light, multiply by its composite K, and add.
+
+Tumblin, Hodgins and Guenter (1999), section 4. A leaf's light I, of luminance L, is shown as
+`sig(L) * (I / L)^gamma`. Where there is no light, none is shown.
+
+A leaf on its base layer B is shown as `sig(B) / B * L * (I / L)^gamma` instead, so that its detail escapes
+the curve. local_exposure.py finds that gain for all such leaves together.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from layerkit.compression.leaf_curve import LeafCurve, common_gain, curve_gain, sig
+from layerkit.compression.local_exposure import LocalExposure, leaf_gain
+from layerkit.display.encoding import Codes, Encoder
+from layerkit.errors import LayerkitError
+from layerkit.filters.planes import Plane
+from layerkit.finishing.edge_blending import REACH
+from layerkit.finishing.roll_off import RollOff, finished
+from layerkit.look import Boxes, LeafLook, overlaid
+from layerkit.separation.plate import Plate
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.tree import Image, LayerTree, Leaf
+
+PAPER_WEIGHTS = (5 / 16, 9 / 16, 2 / 16)  # Eq. 6
+
+_CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
+_LEAST_ROWS = 16
+_RUN = 3 * 512
+_F = np.float32
+_LEAST, _DARK = _F(1e-37), _F(-1e6)  # The least light that counts, and the stops of any less.
+
+
+def luminance_weights(tree: LayerTree, *, preset: str) -> tuple[float, float, float]:
+    return PAPER_WEIGHTS if preset == "paper" else tree.metadata.luminance_weights
+
+
+def leaf_settings(boxes: Boxes, *, leaves: Mapping[str, LeafLook]) -> dict[str, LeafLook]:
+    """Each leaf's complete settings: the measured `boxes`, with the look's own values laid over them."""
+    settings = {name: overlaid(name, measured, leaves) for name, measured in boxes.items()}
+    for name, leaf in settings.items():
+        if leaf.box.min > leaf.box.max:
+            raise LayerkitError(f"{name}: min ({leaf.min:.4g}) is more than max ({leaf.max:.4g})")
+    return settings
+
+
+class Composition:
+    """A plate and the curves of its leaves, ready for the kernels."""
+
+    def __init__(
+        self,
+        plate: Plate,
+        curves: Mapping[str, LeafCurve],
+        weights: Sequence[float],
+        roll_off: RollOff | None,
+    ) -> None:
+        self._plate, self._shape, self._curves, self._roll_off = (
+            plate,
+            (*plate.tree.shape, 3),
+            curves,
+            roll_off,
+        )
+        self._weights = np.array(weights, np.float32)
+        on_base = {name: curve for name, curve in self._curves.items() if curve.base}
+        self._exposure = LocalExposure(plate.bases, on_base) if on_base else None
+        self._planes = plate.shared if any(own.shared for own in self._curves.values()) else None
+        self._whole = common_gain(self._curves.values())
+        if self._roll_off:  # Found now, because the bands' threads cannot spread work over the cores.
+            self._edge_blend, self._coverage = plate.edge_blend(bool(on_base)), plate.coverage
+
+    def image(self) -> Image:
+        out = np.empty(self._shape, np.float32)
+        self._run(lambda start, stop: np.copyto(out[start:stop], self._rows(start, stop)))
+        return out
+
+    def leaf_images(self) -> dict[str, Image]:
+        """Each leaf has the part of the picture that its own curve asks for."""
+        leaves = self._plate.tree.leaves
+        images = {name: np.empty(self._shape, np.float32) for name in self._curves}
+        gains = {
+            name: leaf_gain(self._plate.bases, name, curve)
+            for name, curve in self._curves.items()
+            if curve.base
+        }
+
+        def fill(start: int, stop: int) -> None:
+            own = {name: gain[start:stop] for name, gain in gains.items()}
+            parts = np.array([self._sum([leaf], start, stop, own.get(leaf.name)) for leaf in leaves])
+            if self._roll_off or gains:
+                parts = parts.clip(0, 1e30).astype(float)
+                if self._roll_off:  # Desaturation fills channels that were empty.
+                    parts += 1e-3 * parts.sum(3, keepdims=True)
+                parts += 1e-200
+                parts *= self._rows(start, stop) / parts.sum(0)
+            for image, part in zip(images.values(), parts, strict=True):
+                image[start:stop] = part
+
+        self._run(fill)
+        return images
+
+    def unfinished(self, leaf: Leaf) -> Image:
+        """What one leaf adds to the sum."""
+        out = np.empty(self._shape, np.float32)
+        self._run(lambda start, stop: np.copyto(out[start:stop], self._sum([leaf], start, stop)))
+        return out
+
+    def gain(self) -> Image | None:
+        """What the beauty is multiplied by, if all leaves have a `common_gain`."""
+        return self._whole and self._gain(self._whole, 0, self._shape[0])
+
+    def encoded(self, encoder: Encoder) -> Codes:
+        """Each few rows are encoded while they are in the cache."""
+        self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))
+        return encoder.codes
+
+    def _run(self, function: Callable[[int, int], None]) -> None:
+        height, width, _ = self._shape
+        step = max(_LEAST_ROWS, _CHUNK_PIXELS // width)
+
+        def band(start: int, stop: int) -> None:
+            for row in range(start, stop, step):
+                function(row, min(row + step, stop))
+
+        for_bands(height, band)
+
+    def _rows(self, start: int, stop: int) -> Image:
+        """Of the picture. Finishing needs some rows more on each side."""
+        first, last = (
+            (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self._roll_off else (start, stop)
+        )
+        if self._whole:
+            rows = self._gain(self._whole, first, last)
+            rows *= self._plate.beauty[first:last]
+        else:
+            rows = self._sum(self._plate.tree.leaves, first, last)
+        if not self._roll_off:
+            return rows
+        coverage = None if self._coverage is None else self._coverage[first:last]
+        undo = None if self._plate.undo is None else self._plate.undo[first:last]
+        return finished(rows, self._roll_off, coverage, undo, self._edge_blend[start:stop], start - first)
+
+    def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
+        """`local` stands in for the local exposure of these rows."""
+        rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
+        out, gains = rows.reshape(-1), {}
+        for name, k, light in leaves:
+            t = self._curves[name]
+            if not any(t.colour):
+                continue
+            k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)
+            if t.is_local:
+                if t.use not in gains:
+                    own = (
+                        self._gain(t, start, stop)
+                        if local is None
+                        else local[..., None] * np.array(t.colour, _F)
+                    )
+                    gains[t.use] = own.reshape(-1)
+                _add_gained(out, k, light, gains[t.use], _F(t.exponent), self._weights)
+            elif t.is_linear:
+                scale = 2 ** min(t.log_centre - t.log_adaptation, 100)
+                _add_scaled(out, k, light, _F(scale * t.red), _F(scale * t.green), _F(scale * t.blue))
+            else:
+                _add_compressed(out, k, light, t.for_kernel, self._weights)
+        return rows
+
+    def _gain(self, curve: LeafCurve, start: int, stop: int) -> Image:
+        if curve.base and self._exposure:
+            return self._exposure.rows(start, stop, curve.colour)
+        assert self._planes is not None
+        gain = np.empty((stop - start, *self._shape[1:]), np.float32)
+        _shared_gain(gain.reshape(-1), self._planes[start:stop].reshape(-1), curve.for_kernel)
+        return gain
+
+
+@kernel
+def _shared_gain(gain: Image, planes: Image, curve: LeafCurve) -> None:
+    red, green, blue = curve.red, curve.green, curve.blue
+    grey = np.empty(_RUN // 3, np.float32)
+    for start in range(0, gain.size // 3, grey.size):
+        out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
+        for p in range(out.size // 3):
+            grey[p] = curve_gain(levels[2 * p], levels[2 * p + 1], curve)
+        for p in range(out.size // 3):
+            out[3 * p], out[3 * p + 1], out[3 * p + 2] = grey[p] * red, grey[p] * green, grey[p] * blue
+
+
+@kernel
+def _add_gained(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
+    grey, tinted = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    for start in range(0, out.size, _RUN):
+        stop = start + _RUN
+        total, reflectance, colour, factor = (
+            out[start:stop],
+            k[start:stop],
+            light[start:stop],
+            gain[start:stop],
+        )
+        if _is_black(reflectance):
+            continue
+        if exponent != 1:
+            _luminance(grey[: total.size // 3], colour, weights)
+            for p in range(total.size // 3):
+                tinted[3 * p] = tinted[3 * p + 1] = tinted[3 * p + 2] = grey[p]
+            for i in range(total.size):
+                ratio = maximum(colour[i] / maximum(tinted[i], _LEAST), _LEAST)
+                tinted[i] *= exp2(exponent * log2(ratio))
+            colour = tinted
+        for i in range(total.size):
+            total[i] += reflectance[i] * colour[i] * factor[i]
+
+
+@kernel
+def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: Any) -> None:
+    for pixel in range(out.size // 3):
+        i = 3 * pixel
+        out[i] += k[i] * light[i] * red
+        out[i + 1] += k[i + 1] * light[i + 1] * green
+        out[i + 2] += k[i + 2] * light[i + 2] * blue
+
+
+@kernel
+def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weights: Image) -> None:
+    """In stops, a run of pixels at a time. Several short loops keep a processor busier than one long one."""
+    grey, stops = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    red, green, blue = _stops(curve.red), _stops(curve.green), _stops(curve.blue)
+    exponent = curve.exponent
+    absent = _DARK if exponent > 0 else _F(0)
+    for start in range(0, out.size, _RUN):
+        total, reflectance, colour = (
+            out[start : start + _RUN],
+            k[start : start + _RUN],
+            light[start : start + _RUN],
+        )
+        if _is_black(reflectance):  # Most leaves, such as lamps and glass, are in most places.
+            continue
+        pixels = total.size // 3
+        _luminance(grey[:pixels], colour, weights)
+        _compress(grey[:pixels], curve)
+        for p in range(pixels):
+            stops[3 * p], stops[3 * p + 1], stops[3 * p + 2] = grey[p] + red, grey[p] + green, grey[p] + blue
+        for i in range(total.size):
+            stops[i] += exponent * log2(colour[i]) if colour[i] > _LEAST else absent
+        for i in range(total.size):
+            total[i] += reflectance[i] * (exp2(minimum(stops[i], _F(64))) if stops[i] > _F(-120) else _F(0))
+
+
+@inline
+def _stops(value: Any) -> Any:
+    return log2(value) if value > _LEAST else _DARK
+
+
+@inline
+def _is_black(values: Image) -> Any:
+    bits = np.int32(0)
+    for i in range(values.size):
+        bits = np.int32(bits | _F(values[i]).view(np.int32))
+    return bits == 0
+
+
+@inline
+def _luminance(out: Image, colour: Image, weights: Image) -> None:
+    weight_r, weight_g, weight_b = weights[0], weights[1], weights[2]
+    for p in range(out.size):
+        r, g, b = colour[3 * p], colour[3 * p + 1], colour[3 * p + 2]
+        luminance = weight_r * r + weight_g * g + weight_b * b
+        bounded = maximum(
+            luminance, maximum(maximum(r, g), b) * _F(1 / 64)
+        )  # For the ratios of impossible colours.
+        out[p] = bounded if luminance > _LEAST else _F(0)
+
+
+@inline
+def _compress(values: Image, curve: LeafCurve) -> None:
+    """Turn each L into the stops of sig(L) / L^exponent, in place."""
+    for p in range(values.size):
+        values[p] = _stops(values[p])
+    for p in range(values.size):
+        log_l = values[p]
+        held = maximum(log_l, curve.log_black)
+        bend = log2(sig(held, curve)) if curve.inverse_k > 0 else curve.g * (held - curve.log_adaptation)
+        values[p] = (
+            curve.log_centre + bend + log_l - held - curve.exponent * log_l if log_l > _DARK else _DARK
+        )

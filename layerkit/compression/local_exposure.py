@@ -1,0 +1,139 @@
+"""The gain of each pixel: what every leaf's curve asks for on its own base layer, fitted to the beauty.
+
+Passes are noisier than a denoised beauty, most of all on edges and out of focus. So the leaves' gains are
+mixed by their shares at the working size, and the mixture is then made a local linear function of the
+beauty's stops, as in He and Sun, "Fast Guided Filter" (2015). It has the beauty's edges, and none of that
+noise.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from layerkit.compression.leaf_curve import LeafCurve, curve_gain
+from layerkit.filters.guided import LocalFit
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.separation.base_layers import FIT_STOPS, WRAP_MARGIN, BaseLayer, BaseLayers, padded
+from layerkit.separation.brightness import stops_of
+from layerkit.support.kernels import exp2, kernel, maximum, minimum
+from layerkit.tree import Image
+
+SLOPES = (-0.85, 0.6)
+"""The least and the most gain for a stop of the beauty. From -1 down, an edge would be shown reversed."""
+UNDER_VIEW_STOPS, LEAST_HELD = 0.55, 0.38
+"""A surface beside a brighter view has no more gain than the view's curve gives to light that is so much
+stronger, so a window's frame stays darker than its panes. It is not held below the second, a part of white,
+or the window would have a dark halo."""
+
+_MUTED = 1e-6  # The weight of a muted leaf, so that a pixel that has no other still has a gain.
+_F = np.float32
+
+
+class LocalExposure:
+    """`fit` has a slope and an offset for each cell. Cell n lies on the pixel `(n - start) / pitch`."""
+
+    def __init__(self, layers: BaseLayers, curves: Mapping[str, LeafCurve]) -> None:
+        """`curves` are those of the leaves that are on their base layers."""
+        self.guide = layers.guide
+        self.pitch = 1 / (2 * layers.step)
+        self.start = -0.25 + layers.wraps * WRAP_MARGIN / 2, -0.25
+        """Across and down."""
+        gain, weight = np.zeros((2, *layers.valid.shape), np.float32)
+        loudest = max(sum(curve.colour) for curve in curves.values()) or 1.0
+        for name, curve in curves.items():  # A leaf that the look turns up counts that much more.
+            if name in layers.leaves:
+                level = max(sum(curve.colour) / loudest, _MUTED)
+                _add_leaf(layers.leaves[name], curve, level, gain, weight)
+        usual = next(iter(curves.values()))
+        gain += _F(1e-12 * 2 ** min(usual.log_centre - usual.log_adaptation, 120))
+        weight += _F(1e-12)
+        gain /= weight
+        guide = np.ascontiguousarray(layers.guide[:: layers.step, :: layers.step])
+        for name, outshone in layers.outshone.items():
+            if name in curves and any(curves[name].colour):
+                over_rows(gain.shape, _hold_under, outshone, layers.level, curves[name].for_kernel, gain)
+        self.fit = _fitted(stops_of(gain), guide, layers)
+
+    def rows(self, start: int, stop: int, colour: Any) -> Image:
+        """The gain of some rows, times a colour."""
+        out = np.empty((stop - start, self.guide.shape[1], 3), np.float32)
+        place = np.array([self.pitch, *self.start], np.float32)
+        _enlarge(out, self.fit, self.guide[start:stop], start, place, np.array(colour, np.float32))
+        return out
+
+
+def leaf_gain(layers: BaseLayers, name: str, curve: LeafCurve) -> Plane:
+    """What one leaf's curve asks for, at full size."""
+    ones = np.ones_like(layers.valid)
+    gain, weight = np.zeros((2, *ones.shape), np.float32)
+    base, detail, _ = layers.leaves.get(name) or (ones * _F(curve.log_adaptation), 0 * ones, ones)
+    _add_leaf(BaseLayer(base, detail, ones), curve, 1.0, gain, weight)
+    return layers.at_full_size(gain / weight)
+
+
+def _add_leaf(layer: BaseLayer, curve: LeafCurve, level: float, gain: Plane, weight: Plane) -> None:
+    over_rows(gain.shape, _add_gain, *layer, curve.for_kernel, _F(level), gain, weight)
+
+
+def _fitted(stops: Plane, guide: Plane, layers: BaseLayers) -> Image:
+    usual = np.average(stops[::4, ::4], weights=layers.valid[::4, ::4] + _F(1e-9))
+    stops, guide, valid = (padded(plane, layers.wraps) for plane in (stops - usual, guide, layers.valid))
+    slope, offset = LocalFit.weighted(stops, guide, valid, FIT_STOPS, SLOPES)
+    return np.stack([slope, usual + offset], -1)
+
+
+@kernel
+def _add_gain(
+    base: Plane,
+    detail: Plane,
+    share: Plane,
+    curve: LeafCurve,
+    level: Any,
+    gain: Plane,
+    weight: Plane,
+    start: int,
+    stop: int,
+) -> None:
+    for y in range(start, stop):
+        levels, details, shares, gains, weights = base[y], detail[y], share[y], gain[y], weight[y]
+        present = _F(0)
+        for x in range(shares.size):
+            present += shares[x]
+        if present > 0:
+            for x in range(shares.size):
+                weights[x] += level * shares[x]
+                gains[x] += level * shares[x] * curve_gain(levels[x], details[x], curve)
+
+
+@kernel
+def _hold_under(outshone: Plane, level: Plane, curve: LeafCurve, gain: Plane, start: int, stop: int) -> None:
+    for y in range(start, stop):
+        parts, levels, gains = outshone[y], level[y], gain[y]
+        for x in range(gains.size):
+            limit = curve_gain(levels[x] + _F(UNDER_VIEW_STOPS), _F(0), curve)
+            gains[x] -= parts[x] * maximum(
+                gains[x] - maximum(limit, _F(LEAST_HELD) * exp2(-levels[x])), _F(0)
+            )
+
+
+@kernel
+def _enlarge(out: Image, fit: Image, guide: Plane, first: int, place: Any, colour: Any) -> None:
+    """The fit is interpolated bilinearly, as in shaders/compose.glsl."""
+    (down, across, _), (pitch, left, top), (red, green, blue) = fit.shape, place[:3], colour[:3]
+    line, stops = np.zeros(2 * across + 2, np.float32), np.empty(guide.shape[1], np.float32)
+    for y in range(len(out)):
+        v = minimum(maximum(_F(first + y) * pitch + top, _F(0)), _F(down - 1))
+        above, below, lower = fit[int(v)].reshape(-1), fit[min(int(v) + 1, down - 1)].reshape(-1), v - int(v)
+        for i in range(above.size):
+            line[i] = above[i] + _F(lower) * (below[i] - above[i])
+        for x in range(stops.size):
+            u = minimum(maximum(_F(x) * pitch + left, _F(0)), _F(across - 1))
+            cell, right = np.uint32(2 * int(u)), u - _F(int(u))
+            slope = line[cell] + right * (line[cell + 2] - line[cell])
+            stops[x] = slope * guide[y, x] + line[cell + 1] + right * (line[cell + 3] - line[cell + 1])
+        for x in range(stops.size):
+            stops[x] = exp2(minimum(stops[x], _F(106)))
+        row = out[y].reshape(-1)
+        for x in range(stops.size):
+            row[3 * x], row[3 * x + 1], row[3 * x + 2] = stops[x] * red, stops[x] * green, stops[x] * blue

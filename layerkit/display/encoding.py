@@ -1,0 +1,178 @@
+"""From linear display light to a display's code values. Nothing here tone-maps: it encodes and clips."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
+from layerkit.display.transfer_functions import HDR_TRANSFERS, REFERENCE_WHITE, pq_signal
+from layerkit.errors import LayerkitError
+from layerkit.look import Display
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.tree import Image
+
+Codes = NDArray[np.uint8] | NDArray[np.uint16]
+
+SCENE_LINEAR = "scene-linear"
+_SCENE_HEADROOM = 8.0  # About where a filmic view's shoulder ends.
+_RUN = 2048
+_SPACES = {"srgb": REC709, "p3": P3, "pq": REC2020, SCENE_LINEAR: REC709}
+_ALIASES = {"display-p3": "p3", "displayp3": "p3", "rec2100-pq": "pq", "hdr": "pq"}
+_OUTLINE = 3  # Denoisers and lossy files leak light this many pixels from a surface. That is no glow,
+_GLOW_PIXELS = 2e-4  # and nor are a few stray pixels.
+
+
+class Target(NamedTuple):
+    """A display, with every default filled in."""
+
+    name: str
+    space: ColourSpace | None
+    """The primaries of the code values, when they are known."""
+    transfer: str
+    """`srgb`, `pq`, `hlg`, `gamma2.2` and the like, or `unknown`."""
+    headroom: float
+    """The brightest value that can be shown; diffuse white is 1."""
+    contrast: float
+    ocio: bool = False
+    """Whether OpenColorIO does the encoding."""
+
+
+def target_of(display: Display) -> Target:
+    """What `display` names: a built-in display or, failing that or given a view, one of the OCIO config."""
+    name = display.name.casefold()
+    name = _ALIASES.get(name, name)
+    through_ocio = name not in _SPACES or display.view is not None or display.look is not None
+    if through_ocio:
+        from layerkit.display import ocio
+
+        name, space, transfer = ocio.describe(display)
+    else:
+        space, transfer = _SPACES[name], "pq" if name == "pq" else "srgb"
+    if display.peak is not None or transfer in HDR_TRANSFERS:
+        if transfer not in HDR_TRANSFERS and name != SCENE_LINEAR:
+            raise LayerkitError(
+                f"the display '{name}' is not HDR, so it has no peak. Choose the display 'pq'"
+            )
+        headroom = (display.peak or 1000.0) / REFERENCE_WHITE
+    else:
+        headroom = _SCENE_HEADROOM if name == SCENE_LINEAR else 1.0
+    return Target(name, space, transfer, headroom, display.contrast or 100.0 * headroom**2, through_ocio)
+
+
+def encode(
+    image: Image,
+    display: Display | None = None,
+    *,
+    colour_space: ColourSpace = REC709,
+    alpha: Image | None = None,
+    bits: int = 8,
+) -> Codes:
+    """Linear light (white is 1) as 8 or 16-bit code values, sRGB by default.
+
+    With `alpha`, the image is taken as premultiplied, and the result is RGBA with straight alpha. If it
+    has light over no alpha, as a flame does, alpha is raised to carry that.
+    """
+    image = np.require(image, np.float32, ["C", "W"])
+    if image.ndim != 3 or image.shape[2] != 3:
+        raise LayerkitError(f"expected an image of height x width x 3, got the shape {image.shape}")
+    glowing = alpha is not None and glows(image, alpha)
+    encoder = Encoder(display or Display(), colour_space, image.shape[:2], None if glowing else alpha, bits)
+    for_bands(len(image), lambda start, stop: encoder.put(image[start:stop], start))
+    return _covering(encoder.codes, alpha) if glowing and alpha is not None else encoder.codes
+
+
+def glows(image: Image, alpha: Image) -> bool:
+    """Whether there is light that its alpha is far too faint to carry, as in a flame. White is 1."""
+    around, reach = np.pad(alpha < 0.25, _OUTLINE, constant_values=True), 2 * _OUTLINE
+    faint = (
+        around[reach:, reach:] & around[:-reach, :-reach] & around[reach:, :-reach] & around[:-reach, reach:]
+    )
+    faint &= alpha < 0.25
+    lit = image[faint].max(1, initial=0) > 4 * alpha[faint] + 0.01
+    return bool(lit.sum() > _GLOW_PIXELS * alpha.size)
+
+
+def _covering(over_black: Codes, alpha: Image) -> Codes:
+    """Straight RGBA that gives these codes when a viewer lays it over black. Alpha rises to carry them."""
+    top = np.iinfo(over_black.dtype).max
+    cover = np.maximum(np.rint(alpha.clip(0, 1) * top), over_black.max(2))[..., None]
+    codes: Any = np.dstack([np.rint(over_black * (top / np.maximum(cover, 1))), cover])
+    return codes.astype(over_black.dtype)
+
+
+class Encoder:
+    """Fills `codes` a band at a time, so that the compositor can encode rows while they are in the cache."""
+
+    def __init__(
+        self, display: Display, space: ColourSpace, shape: tuple[int, ...], alpha: Image | None, bits: int
+    ) -> None:
+        if bits not in (8, 16):
+            raise LayerkitError(f"a picture has 8 or 16 bits, not {bits}")
+        self.codes: Any = np.empty((*shape, 3 if alpha is None else 4), f"uint{bits}")
+        self._alpha, self._top, self._dither = alpha, np.float32(2**bits - 1), display.dither
+        self._matrix = np.eye(3, dtype=np.float32)
+        self._signal: Callable[[Image], Image] | None = None
+        target = target_of(display)
+        if target.ocio:
+            from layerkit.display import ocio
+
+            self._signal = ocio.encoder(display, space)
+        elif target.transfer == "pq":
+            matrix, peak = conversion(space, REC2020).T * REFERENCE_WHITE, target.headroom * REFERENCE_WHITE
+            self._signal = lambda rows: pq_signal((rows @ matrix).clip(0, peak)).astype(np.float32)
+        else:
+            self._matrix = conversion(space, target.space).astype(np.float32)
+
+    def put(self, rows: Image, start: int) -> None:
+        """Encode the rows that begin at `start`."""
+        out = colour = self.codes[start : start + len(rows)]
+        if self._alpha is not None:
+            alpha = self._alpha[start : start + len(rows)].clip(0, 1)
+            rows = rows / np.where(alpha > 1e-6, alpha, 1).astype(np.float32)[..., None]
+            out[..., 3] = alpha * self._top + 0.5
+            colour = np.empty(rows.shape, out.dtype)
+        if self._signal:
+            rows = self._signal(rows)
+        elif not np.array_equal(self._matrix, _IDENTITY):
+            rows = rows @ self._matrix.T
+        first = start * rows[0].size if self._dither else -1
+        _quantise(colour.reshape(-1), rows.reshape(-1), self._signal is None, self._top, first)
+        if colour is not out:
+            out[..., :3] = colour
+
+
+_IDENTITY = np.eye(3, dtype=np.float32)
+
+
+@inline
+def _triangular_noise(index: int) -> Any:
+    """Noise from -1 to 1 that depends on the place alone, so every run and every frame has the same."""
+    h = np.uint32(np.uint32(index) * np.uint32(0x9E3779B1))
+    h = np.uint32(np.uint32(h ^ np.uint32(h >> np.uint32(15))) * np.uint32(0x85EBCA6B))
+    h = np.uint32(np.uint32(h ^ np.uint32(h >> np.uint32(13))) * np.uint32(0xC2B2AE35))
+    h = np.uint32(h ^ np.uint32(h >> np.uint32(16)))
+    return (
+        np.float32(np.int32(h & np.uint32(0xFFFF))) - np.float32(np.int32(h >> np.uint32(16)))
+    ) / np.float32(65536)
+
+
+@kernel
+def _quantise(out: Codes, values: Image, to_srgb: bool, top: np.float32, first: int) -> None:
+    """`first` is the place of the first value in the picture, for dither; -1 for none."""
+    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
+    signal = np.empty(_RUN, np.float32)
+    for start in range(0, out.size, _RUN):  # Several short loops keep a processor busier than one long one.
+        codes, run = out[start : start + _RUN], values[start : start + _RUN]
+        for i in range(run.size):
+            v = minimum(maximum(run[i], zero), one)  # NaN becomes 0.
+            signal[i] = log2(v) * np.float32(1 / 2.4) if to_srgb else v
+        for i in range(run.size if to_srgb else 0):
+            curved, straight = np.float32(1.055) * exp2(signal[i]) - np.float32(0.055), maximum(run[i], zero)
+            signal[i] = curved if straight > np.float32(0.0031308) else straight * np.float32(12.92)
+        for i in range(run.size):
+            code = signal[i] * top
+            if first >= 0:  # The noise fades out at black and white, which stay clean.
+                code += _triangular_noise(first + start + i) * min(one, code, top - code)
+            codes[i] = np.int32(code + half)

@@ -1,0 +1,1 @@
+"""What follows the sum: highlight roll-off and edge blending."""

@@ -1,0 +1,146 @@
+"""Edge blending: the pixels on a beauty's edges are anti-aliased again after the roll-off.
+
+A pixel that a lamp covers by a tenth is still far above white, so any curve fattens the lamp and leaves stair
+steps. Shown as the same mixture of its neighbours' finished colours, it is anti-aliased again. The idea is
+that of Yang, Sander, Lawrence and Hoppe, "Antialiasing Recovery" (2011); the choice of neighbours is ours.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.filters.planes import over_rows
+from layerkit.support.kernels import inline, kernel, log2, maximum, minimum
+from layerkit.tree import Image
+
+EdgeBlend = NDArray[np.uint16]
+"""Height x width x 4: the places of the brighter neighbour and of the darker, each as SIDE * row + column in
+the square around the pixel; and the part that each gives, of WHOLE. The pixel itself gives the rest."""
+
+REACH = 2
+SIDE = 2 * REACH + 1
+WHOLE = 65535
+EDGE_STOPS = (1.5, 3.0)
+"""The contrast between the two neighbours over which a slope becomes an edge. Texture seldom has as much."""
+MISFIT = (0.1, 0.3)
+"""The error in colour, as a part of the pixel's, over which it is no mixture but a thing of its own."""
+CERTAIN_STOPS = (5.0, 8.0)
+"""The contrast over which colour ceases to be asked. A denoiser leaves false colours around a lamp."""
+RINGING_STOPS = 12
+"""A neighbour this far under the pixels on both its sides is the black that a sharpening filter leaves."""
+STILL_RISING = 1.5
+"""A neighbour that differs by this factor from the pixels on both its sides is a mixture too, since a
+renderer's filter spreads an edge over up to three pixels. The next one along is taken instead."""
+
+_F = np.float32
+
+
+def find_edges(beauty: Image, wrap: bool = False) -> EdgeBlend:
+    """Return each pixel's blend. No neighbour lies outside the image, unless its borders `wrap`."""
+    out = np.zeros((*beauty.shape[:2], 4), np.uint16)
+    over_rows(beauty.shape, _find, np.ascontiguousarray(beauty), out)
+    if wrap and beauty.shape[1] >= REACH:
+        seam = find_edges(beauty.take(np.arange(-2 * REACH, 2 * REACH), 1, mode="wrap"))
+        out[:, -REACH:], out[:, :REACH] = seam[:, REACH : 2 * REACH], seam[:, 2 * REACH : 3 * REACH]
+    return out
+
+
+@inline
+def _ramp(value: Any, ends: Any) -> Any:
+    return minimum(maximum((value - _F(ends[0])) / _F(ends[1] - ends[0]), _F(0)), _F(1))
+
+
+@inline
+def _sum_row(beauty: Image, y: int, out: Image) -> None:
+    row = beauty[min(max(y, 0), len(beauty) - 1)].reshape(-1)
+    for x in range(out.size - 2):
+        out[x + 1] = maximum(row[3 * x] + row[3 * x + 1] + row[3 * x + 2], _F(1e-36))
+    out[0], out[out.size - 1] = out[1], out[out.size - 2]
+
+
+@inline
+def _colour(beauty: Image, y: int, x: int) -> Any:
+    y, x = min(max(y, 0), beauty.shape[0] - 1), min(max(x, 0), beauty.shape[1] - 1)
+    red, green, blue = beauty[y, x, 0], beauty[y, x, 1], beauty[y, x, 2]
+    return red, green, blue, maximum(red + green + blue, _F(1e-36))
+
+
+@inline
+def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, out: Any) -> None:
+    """The light rises through the pixel in the direction `down`, `across`."""
+    own, rise, ahead, behind = _colour(beauty, y, x), _F(STILL_RISING), 1, -1
+    bright, beyond = _colour(beauty, y + down, x + across), _colour(beauty, y + 2 * down, x + 2 * across)
+    if beyond[3] > rise * bright[3] and bright[3] > rise * own[3]:
+        bright, ahead = beyond, 2
+    dark, beyond = _colour(beauty, y - down, x - across), _colour(beauty, y - 2 * down, x - 2 * across)
+    if dark[3] > rise * beyond[3] and own[3] > rise * dark[3]:
+        dark, behind = beyond, -2
+    elif beyond[3] > _F(2**RINGING_STOPS) * dark[3]:
+        trust = _F(0)
+    part, error = (own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)
+    part = minimum(maximum(part, _F(0)), _F(1))
+    for c in range(3):
+        error += abs(part * bright[c] + (_F(1) - part) * dark[c] - own[c])
+    doubt = _F(1) - _ramp(log2(minimum(bright[3] / dark[3], _F(1e30))), CERTAIN_STOPS)
+    trust *= _F(WHOLE) * (_F(1) - doubt * _ramp(error / own[3], MISFIT))
+    for side, steps in enumerate((ahead, behind)):
+        v, u = min(max(y + steps * down, 0), len(out) - 1), min(max(x + steps * across, 0), out.shape[1] - 1)
+        out[y, x, side] = SIDE * (v - y + REACH) + u - x + REACH
+    out[y, x, 2], out[y, x, 3] = int(trust * part), int(trust * (_F(1) - part))
+
+
+@kernel
+def _find(beauty: Image, out: Any, start: int, stop: int) -> None:
+    """Of the four lines through a pixel, take the one along which the light rises most."""
+    width = beauty.shape[1]
+    rows, steep = np.empty((3, width + 2), np.float32), np.empty(width, np.bool_)
+    for y in range(start, stop):
+        for line in range(3):
+            _sum_row(beauty, y + line - 1, rows[line])
+        above, here, below = rows[0], rows[1], rows[2]
+        for x in range(width):  # This loop is vectorised, and spares most pixels the next.
+            top = maximum(
+                maximum(maximum(above[x], above[x + 1]), maximum(above[x + 2], here[x])), here[x + 2]
+            )
+            low = minimum(
+                minimum(minimum(above[x], above[x + 1]), minimum(above[x + 2], here[x])), here[x + 2]
+            )
+            top = maximum(maximum(top, below[x]), maximum(below[x + 1], below[x + 2]))
+            low = minimum(minimum(low, below[x]), minimum(below[x + 1], below[x + 2]))
+            steep[x] = top > low * _F(2 ** EDGE_STOPS[0])
+        for x in range(width):
+            if not steep[x]:
+                continue
+            own, ratio, down, across = here[x + 1], _F(1), 0, 0
+            for place in range(9):
+                a, b = rows[place // 3, x + place % 3], rows[2 - place // 3, x + 2 - place % 3]
+                if a >= own >= b and a > ratio * b:
+                    ratio, down, across = a / b, place // 3 - 1, place % 3 - 1
+            if ratio > _F(2 ** EDGE_STOPS[0]):
+                _unmix(beauty, y, x, down, across, _ramp(log2(minimum(ratio, _F(1e30))), EDGE_STOPS), out)
+
+
+@kernel
+def leave_out(found: EdgeBlend, rows: Any, columns: Any) -> None:
+    """Drop every mixture whose brighter side is one of these pixels."""
+    for i in range(rows.size):
+        for place in range(SIDE * SIDE):
+            y = rows[i] + REACH - place // SIDE
+            x = (columns[i] + REACH - place % SIDE) % found.shape[1]
+            if 0 <= y < len(found) and found[y, x, 0] == place:
+                found[y, x, 2] = found[y, x, 3] = 0
+
+
+@kernel
+def blend_edges(out: Image, rows: Image, edge_blend: EdgeBlend, skip: int, amount: float) -> None:
+    """Blend into `out` the neighbours from `rows`, which begin `skip` rows higher."""
+    unit = _F(amount / WHOLE)
+    for y in range(len(out)):
+        for x in range(out.shape[1]):
+            if edge_blend[y, x, 2] | edge_blend[y, x, 3]:
+                for side in range(2):
+                    place, part = int(edge_blend[y, x, side]), unit * _F(edge_blend[y, x, 2 + side])
+                    v, u = y + skip + place // SIDE - REACH, (x + place % SIDE - REACH) % out.shape[1]
+                    for c in range(3):
+                        out[y, x, c] = out[y, x, c] + part * (rows[v, u, c] - rows[y + skip, x, c])

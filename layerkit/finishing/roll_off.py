@@ -1,0 +1,173 @@
+"""Highlight roll-off: after the sum, bright colours bend toward white and desaturate.
+
+The shoulder acts on the strongest of the display's channels and scales all three, so no hue turns.
+Desaturation mixes square roots, which keeps the hue that is seen far better than adding white light does.
+"""
+
+import math
+import statistics
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.colour import REC709, conversion
+from layerkit.display.encoding import SCENE_LINEAR, target_of
+from layerkit.finishing.edge_blending import EdgeBlend, blend_edges
+from layerkit.look import Display, LeafLook
+from layerkit.support.kernels import exp2, inline, kernel, log2, maximum, minimum
+from layerkit.tree import Image, LayerTree
+
+UNDER_WHITE = 0.375
+"""The part of the shoulder's stops that lies under white. The rest is light that would have clipped."""
+WHITE_OUT_STOPS = 2.5
+"""Light this far over white has no colour left."""
+FADE, FADE_FROM = 0.1, 0.2
+"""The colour that white loses, and the level from which that begins. Light that is held down with all its
+colour looks like paint."""
+FLAT_FADE, FLAT_SOFTEN = 0.3, 0.4
+"""A flat image's box takes paint for light. If it flattened all, white would lose the first, and the purest
+colours would move so far toward grey, since candlelight that is lifted with all of its colour is garish."""
+
+_SHARED_FADE, _SHARED_SOFTEN = 0.55, 0.4  # The same for boxes on the shared light, whose pixels are fixed.
+_MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
+_F = np.float32
+_RUN = 512
+
+
+class RollOff(NamedTuple):
+    """The numbers that the kernel and the shader take. `knee` and `reach` are for a white of 1."""
+
+    amount: float
+    white: float
+    knee: float
+    reach: float
+    """The light that comes to white, counted from the knee in units of 1 - knee."""
+    desaturation: float
+    fade: float
+    soften: float
+    to_display: tuple[float, ...]
+    """The matrix to the primaries in which the shoulder acts, column by column."""
+    from_display: tuple[float, ...]
+
+    @classmethod
+    def of(
+        cls,
+        leaves: Iterable[LeafLook],
+        tree: LayerTree,
+        *,
+        finish: float | None,
+        shoulder: float,
+        paling: float,
+        strength: float,
+        display: Display,
+    ) -> "RollOff | None":
+        """Return the roll-off, if any. By default there is one if any leaf is on its base layer.
+
+        Scene-linear output has none, since a view transform will follow.
+        """
+        target = target_of(display)
+        local = [leaf for leaf in leaves if leaf.is_local]
+        usual = min(1.0, 2 * strength) * (bool(local) and target.name != SCENE_LINEAR)
+        if not (amount := usual if finish is None else finish):
+            return None
+        knee, top = 2 ** (-UNDER_WHITE * shoulder), 2 ** ((1 - UNDER_WHITE) * shoulder)
+        boxes = [leaf.box for leaf in local if not (leaf.base and tree.is_layered)]
+        kept = [math.log(box.contrast * 2) / math.log(box.max / box.min * 2) for box in boxes]
+        flat = max(1 - statistics.median(kept or [1.0]), 0)
+        on_base = any(leaf.base for leaf in local)
+        fade, soften = (FLAT_FADE, FLAT_SOFTEN) if on_base else (_SHARED_FADE, _SHARED_SOFTEN)
+        fade, soften = max(fade * flat, FADE * on_base), min(soften * flat * paling, _MOST_SOFTENING)
+        spaces = tree.metadata.colour_space, target.space or REC709
+        there, back = (
+            tuple(conversion(*own).astype(_F).T.ravel().tolist()) for own in (spaces, spaces[::-1])
+        )
+        return cls(
+            amount, target.headroom, knee, (top - knee) / (1 - knee), paling, fade, soften, there, back
+        )
+
+    @property
+    def for_kernel(self) -> "RollOff":
+        """The same in single precision."""
+        numbers: Any = (tuple(map(_F, own)) if isinstance(own, tuple) else _F(own) for own in self)
+        return RollOff(*numbers)
+
+
+def finished(
+    rows: Image,
+    roll_off: RollOff,
+    coverage: Any,
+    undo: Image | None,
+    edge_blend: EdgeBlend,
+    skip: int,
+) -> Image:
+    """Return the rows of `edge_blend`, rolled off and blended. `rows` begins `skip` higher, and is spoilt.
+
+    A pixel where `undo` is 1 is outside every region, and mixes its neighbours as they were without any.
+    """
+
+    def mixed(colours: Image) -> Image:
+        if coverage is not None:
+            colours /= coverage[..., None]
+        _roll_off(colours.reshape(-1), roll_off.for_kernel, roll_off.to_display != tuple(np.eye(3).flat))
+        if coverage is not None:
+            colours *= coverage[..., None]
+        out = colours[skip : skip + len(edge_blend)].copy()
+        blend_edges(out, colours, edge_blend, skip, roll_off.amount)
+        return out
+
+    if undo is None or (outside := (undo == 1).all(2, keepdims=True)).all():
+        return mixed(rows)
+    return np.where(outside[skip : skip + len(edge_blend)], mixed(rows * undo), mixed(rows))
+
+
+@inline
+def _transform(colours: Image, matrix: Any) -> None:
+    a, d, g, b, e, h, c, f, k = matrix
+    for i in range(colours.size // 3):
+        x, y, z = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
+        colours[3 * i], colours[3 * i + 1] = a * x + b * y + c * z, d * x + e * y + f * z
+        colours[3 * i + 2] = g * x + h * y + k * z
+
+
+@inline
+def _smoothstep(x: Any) -> Any:
+    t = minimum(maximum(x, _F(0)), _F(1))
+    return t * t * (_F(3) - _F(2) * t)
+
+
+@kernel
+def _roll_off(colours: Image, own: RollOff, convert: bool) -> None:
+    amount, white, knee, reach, fade, soften = (
+        own.amount,
+        own.white,
+        own.knee,
+        own.reach,
+        own.fade,
+        own.soften,
+    )
+    zero, one = _F(0), _F(1)
+    if convert:
+        _transform(colours, own.to_display)
+    for i in range(colours.size):
+        colours[i] = minimum(maximum(colours[i], zero), _F(1e30))
+    tops, scales, kept = np.empty((3, _RUN), np.float32)
+    for start in range(0, colours.size, 3 * _RUN):  # Several short loops, so that each is vectorised.
+        run = colours[start : start + 3 * _RUN]
+        for p in range(run.size // 3):
+            tops[p] = maximum(maximum(maximum(run[3 * p], run[3 * p + 1]), run[3 * p + 2]), _F(1e-30))
+        for p in range(run.size // 3):
+            level = tops[p] / white
+            t = minimum(maximum(level - knee, zero) / (one - knee), reach)
+            shown = minimum(level, knee) + (one - knee) * t * (one + t / (reach * reach)) / (one + t)
+            colour = np.sqrt(shown / level) * (one - _smoothstep(log2(level) / _F(WHITE_OUT_STOPS)))
+            colour *= one - fade * _smoothstep((level - _F(FADE_FROM)) / _F(1 - FADE_FROM))
+            kept[p] = exp2(own.desaturation * log2(maximum(colour, _F(1e-30))))
+            scales[p] = amount * shown * white if tops[p] > _F(1e-30) else zero
+        for p in range(run.size // 3):
+            for c in range(3):
+                lack = one - np.sqrt(run[3 * p + c] / tops[p])
+                root = one - kept[p] * (lack - soften * lack * lack * lack)
+                run[3 * p + c] = root * root * scales[p] + (one - amount) * run[3 * p + c]
+    if convert:
+        _transform(colours, own.from_display)

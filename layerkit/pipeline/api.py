@@ -1,0 +1,63 @@
+"""The public functions that turn a tree into a picture."""
+
+import copy
+from weakref import WeakKeyDictionary
+
+from layerkit.compression.compositor import Composition
+from layerkit.display.encoding import Codes, Encoder
+from layerkit.errors import LayerkitError, warn
+from layerkit.look import Boxes, LeafLook, Look, checked_look
+from layerkit.pipeline.chain import Pipeline
+from layerkit.pipeline.checks import idle_settings
+from layerkit.tree import Image, LayerTree
+
+
+def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
+    """What the look's preset finds for each leaf, before the look's own values are laid over it."""
+    return pipeline_of(tree).measure(checked_look(look))
+
+
+def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None) -> Image:
+    """The picture as linear light in the tree's colour space. White is 1.
+
+    `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
+    """
+    return _composition(tree, look, boxes).image()
+
+
+def compose_leaves(
+    tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
+) -> dict[str, Image]:
+    """What each leaf adds to the picture. These images sum to `compose`."""
+    return _composition(tree, look, boxes, in_parts=True).leaf_images()
+
+
+def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
+    """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
+    look = checked_look(look)
+    composition = _composition(tree, look, boxes)
+    return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
+
+
+def _composition(
+    tree: LayerTree, look: Look | None, boxes: Boxes | None, in_parts: bool = False
+) -> Composition:
+    pipeline, look = pipeline_of(tree), checked_look(look)
+    for sentence in idle_settings(pipeline, look):
+        warn(sentence)
+    return pipeline.compose(look, boxes, in_parts)
+
+
+_lent: WeakKeyDictionary[LayerTree, Pipeline] = WeakKeyDictionary()
+
+
+def pipeline_of(tree: LayerTree) -> Pipeline:
+    """Return a pipeline that lasts as long as the tree, for callers that hold only the tree."""
+    if not isinstance(tree, LayerTree):
+        raise LayerkitError(
+            f"expected a LayerTree, got a {type(tree).__name__}. "
+            "layerkit.read makes one from a file, and layerkit.estimate_layers from an array"
+        )
+    if tree not in _lent:
+        _lent[tree] = Pipeline(copy.copy(tree))  # It shares the arrays. The tree itself would never be freed.
+    return _lent[tree]

@@ -1,0 +1,126 @@
+"""A tree's way through the stages. Start reading at `Pipeline.compose`."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from layerkit.compression.compositor import Composition, leaf_settings, luminance_weights
+from layerkit.compression.leaf_curve import leaf_curves
+from layerkit.filters.planes import Progress, silent
+from layerkit.finishing.roll_off import RollOff
+from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, stand_in
+from layerkit.metering.auto import auto_boxes
+from layerkit.metering.exposure import plain_stops
+from layerkit.metering.full_range import full_range
+from layerkit.metering.readings import Numbers, averaged, read_meter
+from layerkit.pipeline.cache import Cache, Stage, is_on, run
+from layerkit.pipeline.stages import MIX, RELIGHT, before_meter, grade_regions, needs_leaves
+from layerkit.relighting.light_groups import Mixer, changed_lights
+from layerkit.separation.plate import Plate
+from layerkit.tree import LayerTree
+
+if TYPE_CHECKING:
+    from layerkit.regions.selection import Selector
+
+
+class Pipeline:
+    """A tree and its cache. Each method runs the chain as far as it needs."""
+
+    def __init__(
+        self, tree: LayerTree, progress: Progress = silent, original: "Pipeline | None" = None
+    ) -> None:
+        """Make a pipeline. That of a proxy takes its meter readings from its `original`."""
+        self.tree, self.unlit, self.cache, self._original = tree, Plate(tree), Cache(progress), original
+        self._other_views = [Pipeline(other) for other in tree.other_views]
+
+    def compose(self, look: Look, boxes: Boxes | None = None, in_parts: bool = False) -> Composition:
+        """Return the picture, ready to be drawn whole or `in_parts`. Given `boxes` stand in for metering."""
+        tree = self.relight(look).tree
+        if in_parts or not all(box.is_local for box in (boxes or {}).values()):
+            tree.load()
+        boxes = self.measure(look, boxes)
+        leaves = run(leaf_settings, look, boxes)
+        return Composition(
+            self.grade(look, boxes),
+            run(leaf_curves, look, leaves, tree),
+            run(luminance_weights, look, tree),
+            run(RollOff.of, look, leaves.values(), tree),
+        )
+
+    def relight(self, look: Look) -> Plate:
+        """Return the plate under the look's denoising, lights, detail, glare and night."""
+        tree = self._through(RELIGHT, look)
+        return self.unlit if tree is self.tree else self.cache.run(Plate, look, tree)
+
+    def metered(self, look: Look) -> LayerTree:
+        """Return the tree that the meter reads."""
+        return self._through(before_meter(look), look)
+
+    def readings(self, look: Look) -> Numbers:
+        """Return the meter's readings for `auto`, averaged over the eyes of a stereo file."""
+        if self._original and not before_meter(look):
+            return self._original.readings(look)
+        return averaged(
+            [eye.cache.run(read_meter, look, eye.metered(look)) for eye in (self, *self._other_views)]
+        )
+
+    def measure(self, look: Look, given: Boxes | None = None) -> dict[str, LeafLook]:
+        """Return a box for each leaf. One that is not `given` follows those that are, or else is measured."""
+        names, given = self.leaf_names(look), given or {}
+        if usual := stand_in(given):
+            return {name: given.get(name, usual) for name in names}
+        if all(name in given for name in names):
+            return {name: given[name] for name in names}
+        if look.preset == "auto":
+            measured = self.auto_boxes(look, self.readings(look))
+        else:
+            measured = self.cache.run(full_range, look, self.metered(look))
+        if given:  # They act on their leaves' own light, and one new leaf must not bring in the roll-off.
+            measured = {name: replace(box, base=None, clarity=None) for name, box in measured.items()}
+        return {name: given.get(name) or measured[name] for name in names}
+
+    def auto_boxes(self, look: Look, readings: Numbers) -> dict[str, LeafLook]:
+        return run(auto_boxes, look, readings, self.leaf_names(look), self.tree.metadata.estimated)
+
+    def grade(self, look: Look, boxes: Boxes) -> Plate:
+        """Return the relit plate with the look's regions applied."""
+        plate = self.relight(look)
+        if not look.regions:
+            return plate
+        own = {region.strength for region in look.regions.values()} - {None} if look.preset == "auto" else ()
+        strengths = {value: self.measure(replace(look, strength=value)) for value in own}
+        strengths |= {None: self.measure(look)} if strengths else {}
+        return self.cache.run(grade_regions, look, plate, boxes, strengths, self.selector)
+
+    @cached_property
+    def selector(self) -> "Selector":
+        from layerkit.regions.selection import Selector
+
+        return Selector(self.unlit)
+
+    def leaf_names(self, look: Look) -> list[str]:
+        """Return the names of the leaves that the look composes."""
+        tree = self.relight(look).tree
+        if not tree.is_loaded and needs_leaves(look):
+            tree.load()
+        return tree.leaf_names(look.leaves.keys() - {EVERY_LEAF})
+
+    def plain_exposure(self, look: Look) -> float:
+        """Return the factor to give a view transform that is shown beside `auto`."""
+        return 2 ** min(run(plain_stops, look, self.readings(look)), 120)
+
+    def light_factors(self, look: Look) -> dict[str, list[float]]:
+        """Return what the look multiplies each changed group's red, green and blue by."""
+        mixer = self.cache.run(Mixer, look, self._through(MIX[:-1], look))
+        changed = changed_lights(look.lights, self.tree)
+        return {name: mixer.factor(name, light).tolist() for name, light in changed.items()}
+
+    def _through(self, stages: tuple[Stage, ...], look: Look) -> LayerTree:
+        tree = self.tree
+        for stage in stages:
+            if is_on(stage, look):
+                tree = self.cache.run(stage, look, tree)
+            else:
+                self.cache.free(stage)
+        return tree

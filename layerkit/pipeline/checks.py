@@ -1,0 +1,55 @@
+"""Warnings about settings that do nothing to a tree, or not what is meant."""
+
+from layerkit.errors import nearest
+from layerkit.look import EVERY_LEAF, Look, RegionLook, reached_by
+from layerkit.pipeline.chain import Pipeline
+from layerkit.separation.plate import Plate
+
+
+def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
+    """Return a sentence for each such setting."""
+    tree = pipeline.tree
+    idle = look.unknown_names(pipeline.leaf_names(look), tree.group_names) + unmatched_regions(pipeline, look)
+    if look.preset == "auto" and look.strength and _is_tile(pipeline.unlit):
+        idle.append(
+            "the picture is cut off inside its frame. Tiles that are composed apart may show a seam, "
+            "even with a frozen look: join them first"
+        )
+    if look.detail and not (tree.metadata.estimated and tree.leaf_names() == ["I_d"]):
+        idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
+    for name, region in look.regions.items():
+        if not (region.entries or region.named_leaves):
+            idle.append(f"regions.{name} does nothing until it has `select` or `leaves`")
+        if region.strength is not None and look.preset != "auto":
+            idle.append(f"regions.{name}.strength does nothing with the preset '{look.preset}'")
+    return idle
+
+
+def unmatched_regions(pipeline: Pipeline, look: Look) -> list[str]:
+    """Return a sentence for each name in a region that the tree lacks."""
+    leaves, sentences = pipeline.leaf_names(look), []
+    for name, region in look.regions.items():
+        lacking = [own for own in region.named_leaves if not any(map(RegionLook(leaves=own).acts_on, leaves))]
+        lacking += [
+            own for own, box in region.boxes.items() if own not in (EVERY_LEAF, *reached_by(box, leaves))
+        ]
+        texts = [f"there is no leaf '{own}'. {nearest(own, leaves)}" for own in lacking]
+        sentences += [
+            f"regions.{name}: {text}" for text in texts + pipeline.selector.unmatched(region.entries)
+        ]
+    return sentences
+
+
+def _is_tile(plate: Plate) -> bool:
+    """Return whether light runs up to an edge of the data window that lies inside the display window."""
+    (left, top), frame = plate.tree.metadata.origin, plate.tree.metadata.display_window
+    if frame is None:
+        return False
+    beauty, (height, width) = plate.beauty, plate.tree.shape
+    edges = (
+        (top > frame.y, beauty[0]),
+        (left > frame.x, beauty[:, 0]),
+        (top + height < frame.y + frame.height, beauty[-1]),
+        (left + width < frame.x + frame.width, beauty[:, -1]),
+    )
+    return any(inside and line.any(1).mean() > 0.5 for inside, line in edges)

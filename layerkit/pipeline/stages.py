@@ -1,0 +1,112 @@
+"""The stages in their order, and what follows from it: the keys of stored work, and what must be decoded.
+
+Stages that few looks use import their modules when they run, which keeps a plain `compose` quick to start.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from layerkit.compression.compositor import leaf_settings, luminance_weights
+from layerkit.compression.leaf_curve import leaf_curves
+from layerkit.finishing.roll_off import RollOff
+from layerkit.look import Boxes, LeafLook, LightLook, Look, RegionLook
+from layerkit.metering.auto import auto_boxes
+from layerkit.metering.full_range import full_range
+from layerkit.pipeline.cache import Cache, Stage, is_on, settings_of
+from layerkit.relighting.glare import add_glare
+from layerkit.relighting.light_groups import Mixer, changed_lights
+from layerkit.separation.plate import Plate
+from layerkit.tree import LayerTree
+
+
+def denoise_tree(tree: LayerTree, *, denoise: bool, cache: Cache) -> LayerTree:
+    from layerkit.relighting.denoising import denoised
+
+    return cache.run(denoised, None, tree)  # It stays cached while the switch is off.
+
+
+def find_levels(tree: LayerTree, *, detail: tuple[float, ...], cache: Cache) -> LayerTree:
+    from layerkit.separation.estimate import with_levels
+
+    return cache.run(with_levels, None, tree)
+
+
+def mix_lights(tree: LayerTree, *, lights: Mapping[str, LightLook], cache: Cache) -> LayerTree:
+    changed = changed_lights(lights, tree)
+    return tree.with_illumination(cache.run(Mixer, None, tree).light(changed)) if changed else tree
+
+
+def weigh_detail(tree: LayerTree, *, detail: tuple[float, ...]) -> LayerTree:
+    return tree.with_detail(detail)
+
+
+def wrap_borders(tree: LayerTree, *, wrap: bool | None, preset: str) -> LayerTree:
+    wraps = tree.metadata.latlong and preset == "auto" if wrap is None else wrap
+    return tree if wraps == tree.metadata.latlong else tree.with_metadata(latlong=wraps)
+
+
+def add_night(tree: LayerTree, *, night: float) -> LayerTree:
+    from layerkit.relighting.night import at_night
+
+    return at_night(tree, night)
+
+
+def grade_regions(
+    plate: Plate,
+    boxes: Boxes,
+    strengths: Mapping[float | None, Boxes],
+    selector: Any,
+    *,
+    regions: Mapping[str, RegionLook],
+    region_leaves: Mapping[str, LeafLook],
+    preset: str,
+) -> Plate:
+    from layerkit.regions.grading import graded
+
+    weights = luminance_weights(plate.tree, preset=preset)
+    return graded(plate, regions, boxes, strengths, region_leaves, selector, weights)
+
+
+MIX: tuple[Stage, ...] = (denoise_tree, find_levels, mix_lights)
+RELIGHT: tuple[Stage, ...] = (*MIX, weigh_detail, wrap_borders, add_glare, add_night)
+"""Each takes a tree and returns one. It is skipped while its settings are at their defaults."""
+BOXES: tuple[Stage, ...] = (auto_boxes, full_range)
+COMPRESS: tuple[Stage, ...] = (leaf_settings, leaf_curves, luminance_weights, RollOff.of)
+"""These give only numbers, for the compositor's kernels or the viewer's shaders."""
+
+_KEEP_DEFERRED = (wrap_borders, add_glare)
+
+
+def before_meter(look: Look) -> tuple[Stage, ...]:
+    """Return the stages whose result is metered. `auto` meters the light as rendered, or else as mixed."""
+    if look.preset != "auto":
+        return RELIGHT
+    return MIX if look.meter == "mix" and look.lights else ()
+
+
+def meter_key(look: Look) -> dict[str, Any]:
+    """Return every setting that a frame's statistics depend on."""
+    stages, auto = before_meter(look), look.preset == "auto"
+    choice = {"preset": look.preset, "meter": "mix" if auto and stages else "render"}
+    return choice | settings_of(look, *stages, *(() if auto else (full_range,)))
+
+
+def plate_key(look: Look) -> dict[str, Any]:
+    """Return every setting that the compositor's images depend on. Changing one takes long."""
+    return settings_of(look, *RELIGHT) | (grade_key(look) if look.regions else {})
+
+
+def grade_key(look: Look) -> dict[str, Any]:
+    """Return every setting that the boxes and the regions depend on."""
+    return meter_key(look) | settings_of(look, *BOXES, grade_regions)
+
+
+def needs_leaves(look: Look, metering: bool = False) -> bool:
+    """Return whether a look will load a tree's deferred leaves: to compose it, or only to meter it."""
+    stages = before_meter(look) if metering else RELIGHT
+    relit = any(is_on(stage, look) for stage in stages if stage not in _KEEP_DEFERRED)
+    return relit or look.preset != "auto" or not (metering or look.is_even)
+
+
+def needs_light_groups(look: Look, metering: bool = False) -> bool:
+    return (not metering or mix_lights in before_meter(look)) and bool(look.lights or look.denoise)

@@ -1,0 +1,113 @@
+"""A tree and its light groups, cleaned by Open Image Denoise."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from layerkit.errors import warn
+from layerkit.filters.gaussian import gaussian
+from layerkit.filters.planes import Progress
+from layerkit.separation.estimate import estimate_layers
+from layerkit.separation.reconcile import reconcile
+from layerkit.separation.smoothing import Smoother
+from layerkit.tree import Image, LayerTree, LightGroup, add_up
+
+NOISY_STOPS = 0.04
+"""The light's median step from a pixel to the mean of those beside it. Denoised renders have a third of
+this."""
+_BLAME_SIGMA = 3.0
+_COMPLETE = 0.85  # Groups that give this much of the beauty hold every light.
+
+
+def denoised(tree: LayerTree, *, progress: Progress) -> LayerTree:
+    """A beauty that is clean already keeps its pixels."""
+    denoise = _denoiser()
+    beauty = tree.collapse()
+    albedo = None if tree.metadata.estimated or tree.is_flat else _albedo(tree)
+    groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
+    noisy, steps = _is_noisy(beauty, albedo), iter(range(len(groups) + 1))
+
+    def clean(image: Image) -> Image:
+        progress(next(steps), len(groups) + noisy)
+        if denoise is None:
+            return _smoothed(image, albedo)
+        scale = np.float32(np.mean(image[image > 0], dtype=float)) if (image > 0).any() else np.float32(1)
+        return np.maximum(denoise(np.maximum(image / scale, 0), albedo=albedo, hdr=True), 0) * scale
+
+    cleaned = _with_beauty(tree, beauty := clean(beauty)) if noisy else tree.with_metadata()
+    if denoise is not None and (noisy or not all(isinstance(g, Mapping) for g in tree.light_groups.values())):
+        cleaned.light_groups = _summing_to(beauty, {name: clean(image) for name, image in groups.items()})
+    elif noisy:  # The mixer smooths them.
+        cleaned.light_groups = dict(groups)
+    progress(1, 1)
+    return cleaned
+
+
+def _denoiser() -> Any:
+    """The package loads its native library on first use, so it is tried on one pixel."""
+    try:
+        from pyoidn import denoise
+
+        denoise(np.ones((1, 1, 3), np.float32), hdr=True)
+    except ImportError:
+        cause = "install layerkit with its extra, [denoise]"
+    except (OSError, RuntimeError) as error:
+        cause = f"its library does not load ({' '.join(str(error).split())})"
+    else:
+        return denoise
+    warn(f"denoise needs Open Image Denoise: {cause}. A plainer filter stands in")
+    return None
+
+
+def _albedo(tree: LayerTree) -> Image:
+    surfaces = [leaf for leaf in tree.leaves if leaf.kind not in ("volume", "residual")] or tree.leaves
+    return np.sum([leaf.reflectance for leaf in surfaces], 0).clip(0, 1)
+
+
+def _in_beauty(tree: LayerTree, group: LightGroup) -> Image:
+    if not isinstance(group, Mapping):
+        return group
+    return add_up(
+        [leaf._replace(illumination=group[leaf.name]) for leaf in tree.leaves if leaf.name in group],
+        tree.shape,
+    )
+
+
+def _is_noisy(beauty: Image, albedo: Image | None) -> bool:
+    light = beauty.sum(2) / (1 if albedo is None else albedo.sum(2) + 0.05)
+    if not (light > 0).any() or light.shape[1] < 3:
+        return False
+    stops = np.log2(np.maximum(light, 1e-3 * np.median(light[light > 0])))
+    lit = (light[:, 2:] > 0) | (light[:, 1:-1] > 0)
+    return bool(lit.any() and np.median(np.abs(np.diff(stops, 2))[lit]) / 2 > NOISY_STOPS)
+
+
+def _smoothed(image: Image, albedo: Image | None) -> Image:
+    """Along the albedo's edges, and those of a blurred copy."""
+    k = np.ones_like(image) if albedo is None else albedo + np.float32(0.02)
+    guide = np.dstack([gaussian(channel, 1.5) for channel in np.moveaxis(image / k, 2, 0)]) * k
+    return Smoother(guide, k)(image / k, guide.any(2)) * k
+
+
+def _with_beauty(tree: LayerTree, beauty: Image) -> LayerTree:
+    if tree.metadata.estimated:
+        return estimate_layers(beauty, metadata=tree.metadata, alpha=tree.alpha)
+    leaves = [leaf._replace(illumination=leaf.illumination.copy()) for leaf in tree.leaves]
+    reconcile(leaves, beauty, complete=True)
+    return tree.with_illumination({leaf.name: leaf.illumination for leaf in leaves})
+
+
+def _summing_to(beauty: Image, groups: dict[str, Image]) -> dict[str, LightGroup]:
+    """Each was cleaned apart from the beauty. What they then lack of it would stay on as a ghost.
+
+    It goes to the strongest group nearby, or a faint one would get the edges of that one's shadows.
+    """
+    total: Any = sum(groups.values())
+    lit = beauty > 0
+    if not groups or not lit.any() or np.median(total[lit] / beauty[lit]) < _COMPLETE:
+        return dict(groups)
+    around = {name: gaussian(image.mean(2), _BLAME_SIGMA)[..., None] for name, image in groups.items()}
+    blames = {name: (own / np.maximum(sum(around.values()), 1e-30)) ** 6 for name, own in around.items()}
+    lack = (beauty - total) / np.maximum(sum(blames.values()), 1e-30)
+    return {name: np.maximum(image + lack * blames[name], 0) for name, image in groups.items()}

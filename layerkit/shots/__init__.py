@@ -1,0 +1,1 @@
+"""Frame sequences: measured first, smoothed over time, and written locally or on a cluster."""

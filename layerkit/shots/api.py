@@ -1,0 +1,64 @@
+"""A whole shot in one Python call."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import fields
+from typing import Any
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath
+from layerkit.io.reading import ReadOptions, Source
+from layerkit.io.sequences import Shot, find_shot
+from layerkit.look import Display, Look, checked_look
+from layerkit.shots.jobs import ComposeJob, TonemapJob
+from layerkit.shots.sequence import Batch, ShotReport, run_shot
+
+
+def compose_sequence(
+    source: Source,
+    output: FilePath | None,
+    look: Look | None = None,
+    *,
+    frames: str | None = None,
+    bits: int | None = None,
+    passes: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> ShotReport:
+    """Compose the frames of a pattern or a folder, and write them to the pattern `output`.
+
+    The other keywords are `smooth`, `lock`, `stats`, `save_stats`, `resume`, `jobs`, `scheduler`, and those
+    of `read`. A bad frame raises nothing: it is in the report's `failed`.
+    """
+    batch, reading = _split(options)
+    job = ComposeJob(checked_look(look), reading, bits, passes)
+    return run_shot(_shot(source, frames), output, job, batch, progress)
+
+
+def tonemap_sequence(
+    source: Source,
+    output: FilePath | None,
+    operator: str,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    frames: str | None = None,
+    display: Display | None = None,
+    bits: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    **options: Any,
+) -> ShotReport:
+    """As `compose_sequence`, with an operator of `tonemap` and its `settings`."""
+    batch, reading = _split({"estimate": "none"} | options)
+    job = TonemapJob(operator, settings or {}, reading, display or Display(), bits)
+    return run_shot(_shot(source, frames), output, job, batch, progress)
+
+
+def _split(options: Mapping[str, Any]) -> tuple[Batch, ReadOptions]:
+    of_batch = {field.name for field in fields(Batch)}
+    batch = Batch(**{name: value for name, value in options.items() if name in of_batch})
+    return batch, ReadOptions(**{name: value for name, value in options.items() if name not in of_batch})
+
+
+def _shot(source: Source, frames: str | None) -> Shot:
+    if (shot := find_shot(source, frames)) is None:
+        raise LayerkitError(f"{source}: is not a sequence. Name one as shot.####.exr")
+    return shot

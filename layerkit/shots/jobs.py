@@ -1,0 +1,260 @@
+"""What is done to one frame. A single picture, local workers and a cluster all run these."""
+
+import math
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+
+from layerkit.display.encoding import SCENE_LINEAR, target_of
+from layerkit.errors import LayerkitError, warn
+from layerkit.filters.planes import Progress
+from layerkit.io.files import FilePath
+from layerkit.io.looks import with_masks
+from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
+from layerkit.io.writing import check_output
+from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
+from layerkit.metering.readings import KEY, Numbers
+from layerkit.metering.samples import sample
+from layerkit.pipeline import stages
+from layerkit.pipeline.chain import Pipeline
+from layerkit.pipeline.checks import idle_settings
+from layerkit.shots import records
+from layerkit.shots.cuts import Measurement, reflectance_signature, signature
+from layerkit.shots.sinks import FinishedFrame
+from layerkit.tree.kinds import ADDED_LEAVES
+
+_STOPS = ("adaptation", "min", "max", "contrast", "level")
+
+
+class FrameJob(ABC):
+    """Measuring and rendering are apart, so that a sequence can smooth the numbers in between."""
+
+    reading: ReadOptions
+    display: Display
+    bits: int | None
+    passes = False
+
+    @property
+    def holds(self) -> bool:
+        """Whether it measures light, so that a shot can be exposed once."""
+        return False
+
+    def check(self, output: FilePath) -> None:
+        """Raise now what writing to `output` would raise later."""
+        check_output(output, self.display, self.bits, self.passes)
+
+    def read(self, source: Source, progress: Progress | None = None, measuring: bool = False) -> Pipeline:
+        return Pipeline(read_with_report(source, self.reading, progress, self.needs(measuring))[0])
+
+    def needs(self, measuring: bool) -> Needs:
+        return Needs(leaves=False, light_groups=False, mattes=False, other_views=False)
+
+    def meter_key(self) -> dict[str, Any]:
+        """Return every setting that `measure` depends on, but for paths, which differ between machines."""
+        return {
+            key: value for key, value in asdict(self.reading).items() if key not in ("mapping", "ocio_config")
+        }
+
+    def for_statistics(self, saved: records.Statistics) -> Self:
+        """Return the job that gives saved statistics their pixels. Raise if they were measured otherwise."""
+        saved.check(self.meter_key())
+        return self
+
+    def support_stamp(self) -> str:
+        """Changes with the files that the job names."""
+        named = (self.reading.mapping, self.reading.ocio_config, self.display.ocio_config)
+        return records.files_digest(
+            [path for path in (*named, *self.masks()) if path and os.path.isfile(path)]
+        )
+
+    def masks(self) -> list[str]:
+        return []
+
+    def portable(self) -> Self:
+        """The job for a worker, which has another working folder and another $OCIO."""
+
+        def located(config: str | None) -> str | None:
+            config = config or os.environ.get("OCIO")
+            return os.path.abspath(config) if config and not config.startswith("ocio://") else config
+
+        mapping = self.reading.mapping and os.path.abspath(self.reading.mapping)
+        reading = replace(self.reading, mapping=mapping, ocio_config=located(self.reading.ocio_config))
+        return self._with(
+            reading, msgspec.structs.replace(self.display, ocio_config=located(self.display.ocio_config))
+        )
+
+    def unmatched(self, measured: Collection[str]) -> list[str]:
+        """A sentence for each name in the settings that no frame had. `measured` holds the frames' own."""
+        return []
+
+    def warn_of(self, pipeline: Pipeline) -> None:  # noqa: B027 (an operator's settings suit any frame)
+        """Warn of the settings that do nothing to a frame."""
+
+    def measurement(self, pipeline: Pipeline) -> Measurement:
+        small = pipeline.tree.proxy or pipeline.tree
+        return Measurement(self.measure(pipeline), signature(sample(small)), reflectance_signature(small))
+
+    @abstractmethod
+    def measure(self, pipeline: Pipeline) -> Numbers: ...
+
+    @abstractmethod
+    def render(
+        self, pipeline: Pipeline, numbers: Numbers | None = None, progress: Progress | None = None
+    ) -> FinishedFrame: ...
+
+    @abstractmethod
+    def _with(self, reading: ReadOptions, display: Display) -> Self: ...
+
+
+@dataclass(frozen=True)
+class ComposeJob(FrameJob):
+    """`layerkit compose`."""
+
+    look: Look = field(default_factory=Look)
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    bits: int | None = None
+    passes: bool = False
+
+    @property
+    def display(self) -> Display:  # type: ignore[override]
+        return self.look.display
+
+    @property
+    def holds(self) -> bool:
+        return self.look.preset == "auto"
+
+    def needs(self, measuring: bool) -> Needs:
+        return Needs(
+            stages.needs_leaves(self.look, measuring) or (self._in_parts and not measuring),
+            stages.needs_light_groups(self.look, measuring),
+            bool(self.look.regions) and not measuring,
+            self.holds,
+        )
+
+    @property
+    def _in_parts(self) -> bool:
+        return self.passes or target_of(self.display).name == SCENE_LINEAR
+
+    def masks(self) -> list[str]:
+        entries = (
+            entry.removeprefix("-") for region in self.look.regions.values() for entry in region.entries
+        )
+        return [entry.removeprefix("mask:") for entry in entries if entry.startswith("mask:")]
+
+    def meter_key(self) -> dict[str, Any]:
+        return stages.meter_key(self.look) | super().meter_key()
+
+    def for_statistics(self, saved: records.Statistics) -> Self:
+        return replace(self, look=saved.migrated(self.look, self.meter_key()))
+
+    def warn_of(self, pipeline: Pipeline) -> None:
+        lacking = self.look.unknown_names(pipeline.leaf_names(self.look), self.look.lights)
+        for sentence in idle_settings(pipeline, self.look):
+            if sentence not in lacking:  # Another frame may have those leaves.
+                warn(sentence)
+
+    def measure(self, pipeline: Pipeline) -> Numbers:
+        """Return numbers for the leaves that have light. An empty one says nothing of the frames around
+        it."""
+        tree = pipeline.metered(self.look)
+        if self.holds:
+            names = tree.leaf_names(self.look.leaves.keys() - {EVERY_LEAF, *ADDED_LEAVES})
+            return {name: [] for name in names} | pipeline.readings(self.look)
+        boxes = pipeline.measure(self.look)
+        return {
+            leaf.name: _as_numbers(boxes[leaf.name]) for leaf in sample(tree).leaves if leaf.radiance.any()
+        }
+
+    def unmatched(self, measured: Collection[str]) -> list[str]:
+        added = [leaf for leaf, setting in ADDED_LEAVES.items() if getattr(self.look, setting)]
+        return self.look.unknown_names([*sorted(set(measured) - {EVERY_LEAF, KEY}), *added], self.look.lights)
+
+    def boxes(self, pipeline: Pipeline, numbers: Numbers | None) -> dict[str, LeafLook] | None:
+        """Return a frame's numbers, which are readings or boxes, as the `boxes` of `compose`."""
+        if not numbers or self.look.preset == "linear":
+            return None
+        if KEY in numbers:
+            return pipeline.auto_boxes(self.look, numbers)
+        return {name: _as_box(values, self.holds) for name, values in numbers.items() if values}
+
+    def render(
+        self, pipeline: Pipeline, numbers: Numbers | None = None, progress: Progress | None = None
+    ) -> FinishedFrame:
+        composition, tree = (
+            pipeline.compose(self.look, self.boxes(pipeline, numbers), self._in_parts),
+            pipeline.tree,
+        )
+        passes = composition.leaf_images() if self._in_parts else None
+        return FinishedFrame(composition.image(), tree.metadata, tree.alpha, self.display, self.bits, passes)
+
+    def _with(self, reading: ReadOptions, display: Display) -> Self:
+        return replace(
+            self,
+            reading=reading,
+            look=with_masks(msgspec.structs.replace(self.look, display=display), os.path.abspath),
+        )
+
+
+@dataclass(frozen=True)
+class TonemapJob(FrameJob):
+    """`layerkit tonemap`."""
+
+    operator: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    reading: ReadOptions = field(default_factory=lambda: ReadOptions(estimate="none"))
+    display: Display = field(default_factory=Display)
+    bits: int | None = None
+
+    def __post_init__(self) -> None:
+        """A mistake in the settings is one error, not one for each frame."""
+        self.meter_key()
+
+    def meter_key(self) -> dict[str, Any]:
+        from layerkit.operators.table import settings_for
+
+        settings = msgspec.structs.asdict(settings_for(self.operator, self.settings))
+        return {"operator": self.operator} | settings | super().meter_key()
+
+    def measure(self, pipeline: Pipeline) -> Numbers:
+        """Nothing for a black frame, which says nothing of the frames around it."""
+        from layerkit.operators.table import measure_statistics
+
+        tree = pipeline.tree
+        found = measure_statistics(tree.collapse(), self.operator, tree.metadata, tree.alpha, self.settings)
+        return {name: np.ravel(value).tolist() for name, value in found.items()}
+
+    def render(
+        self, pipeline: Pipeline, numbers: Numbers | None = None, progress: Progress | None = None
+    ) -> FinishedFrame:
+        from layerkit.operators import Statistics, tonemap
+
+        tree = pipeline.tree
+        statistics = Statistics({n: v[0] if len(v) == 1 else np.array(v) for n, v in (numbers or {}).items()})
+        context: dict[str, Any] = {"metadata": tree.metadata, "alpha": tree.alpha, "progress": progress}
+        image = tonemap(tree.collapse(), self.operator, statistics=statistics, **context, **self.settings)
+        return FinishedFrame(image, tree.metadata, tree.alpha, self.display, self.bits)
+
+    def _with(self, reading: ReadOptions, display: Display) -> Self:
+        return replace(self, reading=reading, display=display)
+
+
+def _as_numbers(leaf: LeafLook) -> list[float]:
+    gamma = leaf.box.gamma
+    stops = [math.log2(max(getattr(leaf, name), 1e-36)) for name in _STOPS]
+    return [*stops, gamma, gamma * (leaf.chroma or 0)]
+
+
+def _as_box(numbers: list[float], keep_black: bool) -> LeafLook:
+    """A box on the shared light has one number more than `_as_numbers` gives."""
+    if len(numbers) - len(_STOPS) not in (2, 3) or max(map(abs, numbers)) > 250:
+        raise LayerkitError("the saved statistics are damaged; measure them again with --save-stats")
+    gamma, exponent, *clarity = numbers[len(_STOPS) :]
+    named: dict[str, Any] = {name: 2**value for name, value in zip(_STOPS, numbers, strict=False)}
+    named["max"] = max(named["min"], named["max"])
+    named |= {"shared": True, "clarity": clarity[0]} if clarity else {}
+    return LeafLook(**named, gamma=gamma, chroma=exponent / max(gamma, 1e-9), keep_black=keep_black)

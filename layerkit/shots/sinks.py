@@ -1,0 +1,93 @@
+"""Where finished frames go: a sink encodes each on any worker, and then takes them in order."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
+from glob import escape
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec.structs import replace
+
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath
+from layerkit.io.sequences import frame_path, is_pattern
+from layerkit.io.writing import write
+from layerkit.look import Display
+from layerkit.shots import records
+from layerkit.tree import Image, Metadata
+
+
+class FinishedFrame(NamedTuple):
+    """A picture in linear light, with all that `write` needs to encode it."""
+
+    image: Image
+    metadata: Metadata
+    alpha: Image | None
+    display: Display
+    bits: int | None
+    passes: Mapping[str, Image] | None = None
+
+    def write(self, path: FilePath) -> None:
+        write(path, **self._asdict())
+
+
+FrameEncoder = Callable[[FinishedFrame], Any]
+"""Runs on a worker, so it and its result must pickle."""
+
+
+class Sink(ABC):
+    """Takes the frames of a shot."""
+
+    files: list[Path]
+    """The files that it will write."""
+
+    @abstractmethod
+    def encoder(self, number: int, note: records.Note) -> FrameEncoder:
+        """Return what a worker does with a frame. The note says how that frame is made."""
+
+    def put(self, number: int, encoded: Any) -> None:  # noqa: B027 (image files are written by then)
+        """Take an encoder's result. Frames come in rising order, without those that failed."""
+
+    def close(self, complete: bool) -> None:  # noqa: B027
+        """End the output. It is not `complete` after an interrupt, an error or a frame that failed."""
+
+    def note(self, number: int) -> records.Note | None:
+        """Return the note that an earlier run left of a frame, if any."""
+        return None
+
+    def has(self, number: int, note: records.Note) -> bool:
+        """Return whether it already holds a frame that was made as the note says."""
+        return False
+
+
+class ImageSequence(Sink):
+    """A file for each frame, which the worker writes itself."""
+
+    def __init__(self, pattern: FilePath, frames: Iterable[int]) -> None:
+        if not is_pattern(pattern):
+            example = Path(pattern).stem + ".####" + (Path(pattern).suffix or ".png")
+            raise LayerkitError(
+                f"{pattern}: a sequence needs a pattern with the frame's number, such as {example}"
+            )
+        self._pattern, self.files = pattern, [frame_path(pattern, number) for number in frames]
+
+    def encoder(self, number: int, note: records.Note) -> FrameEncoder:
+        return partial(_write_file, frame_path(self._pattern, number), note)
+
+    def note(self, number: int) -> records.Note | None:
+        return records.read_note(frame_path(self._pattern, number))
+
+    def has(self, number: int, note: records.Note) -> bool:
+        old, output = self.note(number), records.files_digest([frame_path(self._pattern, number)])
+        return bool(old and output and (old.source, old.job, old.output) == (note.source, note.job, output))
+
+
+def _write_file(path: Path, note: records.Note, frame: FinishedFrame) -> None:
+    frame.write(path)
+    for left in path.parent.glob(f".{escape(path.name)}.*.part"):  # From a run that was killed.
+        with suppress(OSError):
+            left.unlink()
+    with suppress(LayerkitError):  # Without its note, the frame is only made again on resuming.
+        records.write_note(path, replace(note, output=records.files_digest([path])))

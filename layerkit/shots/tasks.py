@@ -1,0 +1,50 @@
+"""The two things that a worker does to a frame: measuring it, and rendering it for a sink."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from layerkit.errors import LayerkitError, collected_warnings
+from layerkit.metering.readings import Numbers
+from layerkit.pipeline.chain import Pipeline
+from layerkit.shots.jobs import FrameJob
+from layerkit.shots.sinks import FrameEncoder
+
+
+class Outcome(NamedTuple):
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+    result: Any = None
+    """A measurement, or what the encoder returned."""
+
+
+class Task(NamedTuple):
+    """Measure a frame; or, given an encoder, render it with these numbers."""
+
+    job: FrameJob
+    source: tuple[Path, ...]
+    encoder: FrameEncoder | None = None
+    numbers: Numbers | None = None
+
+    def read(self) -> Pipeline:
+        return self.job.read(self.source, measuring=self.encoder is None)
+
+    def failed(self, cause: str) -> Outcome:
+        return Outcome(f"{self.source[0]}: {cause}")
+
+
+def run_task(task: Task, read: Callable[[Task], Pipeline] = Task.read) -> Outcome:
+    """Run a task. Bad input raises nothing: its cause is in the outcome."""
+    with collected_warnings() as said:
+        try:
+            pipeline = read(task)
+            if task.encoder is None:
+                result = task.job.measurement(pipeline)
+            else:
+                task.job.warn_of(pipeline)
+                result = task.encoder(task.job.render(pipeline, task.numbers))
+        except LayerkitError as error:
+            return Outcome(str(error))
+        except MemoryError:
+            return task.failed("there is not enough memory for it")
+    return Outcome(None, tuple(said), result)

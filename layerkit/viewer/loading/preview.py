@@ -1,0 +1,297 @@
+"""A tree made ready to be shown. All the slow work is here, so that another thread can do it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.compression.leaf_curve import LeafCurve
+from layerkit.compression.local_exposure import LocalExposure
+from layerkit.display.encoding import glows
+from layerkit.filters.planes import Progress, silent
+from layerkit.gaze import LeafPyramids
+from layerkit.io.files import check_size
+from layerkit.look import Boxes, LeafLook, Look, ancestors
+from layerkit.metering.readings import Numbers
+from layerkit.operators.foveal import Foveal, Retina, picture_window
+from layerkit.operators.frame import Frame
+from layerkit.pipeline.chain import Pipeline
+from layerkit.pipeline.stages import grade_key, plate_key
+from layerkit.separation.plate import Plate
+from layerkit.shots.jobs import ComposeJob
+from layerkit.support.memo import Memo
+from layerkit.tree import Image, LayerTree, Window
+from layerkit.viewer.loading.outline import Row, outline
+from layerkit.viewer.loading.scopes import Overlay, Scopes, light_thumbnails, mask_outline, plain_exposure
+
+
+class Mode(Enum):
+    LAYERS = "Layers"
+    FOVEAL = "Foveal"
+    GAZE = "Layers + gaze"
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that a preview depends on. Looks that differ only in the shaders' uniforms count as
+    equal."""
+
+    look: Look = field(compare=False)
+    mode: Mode = Mode.LAYERS
+    inspected: str | None = None
+    """The row whose own images are wanted."""
+    frame: int | None = None
+    outlined: tuple[str, ...] = ()
+    """The entries of the region whose outline is wanted."""
+    settings: object = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "settings", plate_key(self.look) | grade_key(self.look))
+
+
+class Patch:
+    """An image, and the rectangle outside which it is zero. Its textures live as long as it does."""
+
+    def __init__(self, image: Any, trimmed: bool = True) -> None:
+        self.image = image
+        self.area = Window(0, 0, image.shape[1], image.shape[0])
+        if trimmed and not all(edge.any() for edge in (image[0], image[-1], image[:, 0], image[:, -1])):
+            rows = np.flatnonzero(image.reshape(len(image), -1).any(1)).tolist() or [0, -1]
+            band = np.asarray(image[rows[0] : rows[-1] + 1].any(0))
+            columns = np.flatnonzero(band.reshape(len(band), -1).any(1)).tolist() or [0, -1]
+            self.area = Window(columns[0], rows[0], columns[-1] + 1 - columns[0], rows[-1] + 1 - rows[0])
+
+
+class Images(NamedTuple):
+    """A K and an I. A K that is 1 everywhere is left out."""
+
+    reflectance: Patch | None
+    light: Patch
+    planes: Patch | None = None
+    """The guide of the local exposure for a leaf on its base layer, or the shared light for one on that."""
+
+
+class Fit(NamedTuple):
+    """A `LocalExposure` for the graphics card."""
+
+    cells: Patch
+    pitch: float
+    start: tuple[float, float]
+
+
+class Framing(NamedTuple):
+    window: Window
+    """The display window, counted from the top left of the arrays."""
+    size: tuple[int, int]
+    """The picture's width and height, in square pixels."""
+
+    @classmethod
+    def of(cls, tree: LayerTree) -> "Framing":
+        window, aspect = picture_window(tree.metadata, tree.shape), tree.metadata.pixel_aspect
+        size = round(window.width * max(aspect, 1)), round(window.height * max(1 / aspect, 1))
+        check_size("the picture", *size)
+        return cls(window, size)
+
+    @property
+    def to_frame(self) -> tuple[float, float]:
+        """The image's pixels in one square pixel."""
+        return self.window.width / self.size[0], self.window.height / self.size[1]
+
+
+class Content:
+    """What is found once for each tree that is compressed."""
+
+    def __init__(self, plate: Plate, kept: Mapping[object, Patch | None], like: "Content | None") -> None:
+        """Find the images, but for each K in `kept`.
+
+        A proxy is stretched to the size of the content that it is `like`, and borrows its previews.
+        """
+        self._plate, self._tree, tree = plate, plate.tree, plate.tree
+        self._inspected: Memo[Inspected] = Memo()
+        self.framing: Framing = (
+            Framing.of(tree)._replace(size=like.framing.size) if like else Framing.of(tree)
+        )
+        self.rows = outline(tree)
+        self.scopes: Scopes = like.scopes if like else Scopes(plate, self.rows)
+        self.leaves = {
+            name: Images(kept[key] if key in kept else _reflectance(k), Patch(light, trimmed=not like))
+            for key, (name, k, light) in zip(_identities(tree), tree.leaves, strict=True)
+        }
+        self.scene = Patch(plate.beauty)
+        self.ungraded = self.scene if plate.undo is None else Patch(plate.beauty * plate.undo)
+        self.bases, self._fit = plate.bases, Memo[Fit]()
+        self.guide = Patch(plate.bases.guide, trimmed=False)
+        self.undo = None if plate.undo is None else Patch(plate.undo, trimmed=False)
+        self.edge_blend = Patch(plate.edge_blend(True), trimmed=False)
+        self.coverage = None if plate.coverage is None else Patch(plate.coverage, trimmed=False)
+        self.alpha = Patch(tree.alpha) if tree.alpha is not None and tree.alpha.min() < 1 else None
+        self.glows = False
+        if self.alpha and self.coverage:  # A finished picture stays under its coverage.
+            shown = np.minimum(plate.beauty * self.scopes.exposure, self.coverage.image[..., None])
+            self.glows = glows(shown, self.alpha.image)
+
+    def fit(self, curves: Mapping[str, LeafCurve]) -> Fit:
+        """For the leaves that are on their base layers. It is small, and found while a control is dragged."""
+
+        def find() -> Fit:
+            found = LocalExposure(self.bases, curves)
+            return Fit(Patch(found.fit, trimmed=False), found.pitch, found.start)
+
+        return self._fit.get(curves, find)
+
+    @cached_property
+    def shared(self) -> Patch:
+        return Patch(self._plate.shared, trimmed=False)
+
+    @cached_property
+    def plain_edge_blend(self) -> Patch:
+        """For a picture that has no leaf on its base layer."""
+        return Patch(self._plate.edge_blend(False), trimmed=False)
+
+    def inspected(self, row: Row) -> "Inspected":
+        return self._inspected.get(row.name, lambda: _inspect(self._tree, self, row))
+
+    @cached_property
+    def sight(self) -> "Sight":
+        return _sight(self._tree, self)
+
+    @cached_property
+    def pyramids(self) -> LeafPyramids:
+        return LeafPyramids(self._plate)
+
+
+class Inspected(NamedTuple):
+    """One row's own images."""
+
+    reflectance: Patch
+    leaves: Mapping[str, Images]
+    """With each K counted from this row down."""
+    exposure: float
+
+
+class Sight(NamedTuple):
+    """What the foveal display needs."""
+
+    retina: Retina
+    images: Images
+
+
+@dataclass(frozen=True, eq=False)
+class Preview:
+    request: Request
+    builder: "PreviewBuilder"
+    prepared: LayerTree
+    """Under the look's lights, detail, glare and night."""
+    content: Content
+    boxes: Mapping[str, LeafLook]
+    numbers: Numbers | None
+    """Of a frame of a shot, smoothed over time."""
+    inspected: Inspected | None
+    sight: Sight | None
+    pyramids: LeafPyramids | None
+    outline: Overlay | None
+    exposure: float
+    """What the other side of the wipe is multiplied by."""
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self.builder.pipeline
+
+    @property
+    def tree(self) -> LayerTree:
+        """As it was read."""
+        return self.pipeline.tree
+
+
+class PreviewBuilder:
+    """Makes the stages of one tree, and keeps what they share."""
+
+    def __init__(self, source: LayerTree | Pipeline, progress: Progress = silent) -> None:
+        self.pipeline = source if isinstance(source, Pipeline) else Pipeline(source, progress)
+        self.proxies: dict[int, PreviewBuilder] = {}
+        """Of the tree's proxies, by their step, once there has been need of them."""
+        self._content, self._outline = Memo[Content](), Memo[Overlay]()
+
+    def content(self, look: Look, boxes: Boxes, like: Content | None = None) -> Content:
+        plate = self.pipeline.grade(look, boxes)
+        return self._content.get(plate, lambda: Content(plate, self._reflectances, like))
+
+    @cached_property
+    def lights(self) -> dict[str, Overlay]:
+        """A thumbnail of each light group."""
+        return light_thumbnails(self.pipeline.tree)
+
+    def build(self, request: Request, numbers: Numbers | None = None, like: Preview | None = None) -> Preview:
+        """A proxy is `like` the stage that it stands in for."""
+        look, entries = request.look, () if like else request.outlined
+        boxes = self.pipeline.measure(look, ComposeJob(look).boxes(self.pipeline, numbers))
+        content = self.content(look, boxes, like.content if like else None)
+        if not like:
+            _ = self.lights  # Found on this thread, before the window asks.
+        edge = (
+            self._outline.get(entries, lambda: mask_outline(self.pipeline.selector.mask(entries)))
+            if entries
+            else None
+        )
+        row = content.rows.get(request.inspected or "")
+        return Preview(
+            request,
+            self,
+            self.pipeline.relight(look).tree,
+            content,
+            boxes,
+            numbers,
+            content.inspected(row) if row else None,
+            content.sight if request.mode is Mode.FOVEAL else None,
+            content.pyramids if request.mode is Mode.GAZE else None,
+            edge,
+            like.exposure if like else self._plain_exposure(look, content),
+        )
+
+    def _plain_exposure(self, look: Look, content: Content) -> float:
+        return self.pipeline.plain_exposure(look) if look.preset == "auto" else content.scopes.exposure
+
+    @cached_property
+    def _reflectances(self) -> dict[object, Patch | None]:
+        """Each K of the tree by its identity. Most stages leave K alone, so it stays on the graphics card."""
+        tree = self.pipeline.tree
+        return {key: _reflectance(k) for key, (_, k, _) in zip(_identities(tree), tree.leaves, strict=True)}
+
+
+def _identities(tree: LayerTree) -> list[object]:
+    """Return, for each leaf, the identities of the arrays whose product is its K."""
+    rows = outline(tree)
+    return [
+        tuple(id(rows[own].reflectance) for own in (*ancestors(name), name)) for name in tree.leaf_names()
+    ]
+
+
+def _reflectance(k: Image) -> Patch | None:
+    return None if k.flat[0] == 1 and k.min() == 1 == k.max() else Patch(k)
+
+
+def _inspect(tree: LayerTree, content: Content, row: Row) -> Inspected:
+    if row.below is None:
+        light = content.leaves[row.name].light
+        return Inspected(
+            Patch(row.reflectance), {row.name: Images(None, light)}, plain_exposure(light.image, tree)
+        )
+    scene = LayerTree(row.below)
+    leaves = {
+        name: Images(_reflectance(leaf.reflectance), content.leaves[name].light)
+        for name, leaf in zip(row.leaves, scene.leaves, strict=True)
+    }
+    return Inspected(Patch(row.reflectance), leaves, plain_exposure(scene.collapse(), tree))
+
+
+def _sight(tree: LayerTree, content: Content) -> Sight:
+    frame = Frame(content.scene.image, tree.metadata, tree.alpha)
+    retina = Retina(frame)
+    for published in (False, True):  # Whatever is found lazily is found now.
+        retina.curve(retina.adaptation(0, 0, 1), Foveal(published=published))
+    coverage = frame.premultiplied(np.ones((*tree.shape, 1), np.float32))
+    light = content.scene if frame.image is content.scene.image else Patch(frame.image)
+    return Sight(retina, Images(_reflectance(coverage), light))

@@ -1,0 +1,144 @@
+"""Thumbnails, histograms and plain exposures, from an even spread of a tree's pixels."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.colour import REC709, convert
+from layerkit.operators.frame import MIDDLE_GREY
+from layerkit.separation.plate import Plate
+from layerkit.tree import Image, LayerTree, LightGroup
+from layerkit.viewer.loading.outline import Row
+
+_SAMPLES_ACROSS = 192
+_BINS = 72
+_DARKEST = 1e-36
+_OUTLINE = (255, 184, 77, 255)
+_OUTLINE_SIDE = 1200
+
+Overlay = NDArray[np.uint8]
+"""RGBA in sRGB."""
+
+
+class Histogram(NamedTuple):
+    """Of a leaf's light, where it shows: each pixel counts by the leaf's share of it."""
+
+    low: float
+    high: float
+    """The ends of the bins, as log10."""
+    heights: NDArray[np.float64]
+    """At most 1."""
+
+
+class Scopes:
+    def __init__(self, plate: Plate, rows: Mapping[str, Row]) -> None:
+        tree = plate.tree
+        self._weights = np.array(tree.metadata.luminance_weights, np.float32)
+        lights = {leaf.name: _sample(leaf.illumination, tree) for leaf in tree.leaves}
+        parts = {
+            leaf.name: (_sample(leaf.reflectance, tree) * lights[leaf.name].astype(float)).clip(0, 1e36)
+            for leaf in tree.leaves
+        }
+        total = np.sum(list(parts.values()), 0) @ self._weights
+        shares = {
+            name: (part @ self._weights / (total + _DARKEST)).clip(0, 1) for name, part in parts.items()
+        }
+        self.exposure = _plain_exposure(total)
+        """The factor that takes the scene's geometric mean to middle grey."""
+        lit = total[total > _DARKEST]
+        self.extremes = tuple(np.quantile(lit, (0.002, 0.9995)).tolist()) if lit.size else (1.0, 1.0)
+        """Of the scene's luminance, but for outliers."""
+        self.histograms = {
+            (name, local): _histogram(
+                _base(plate, name) if local else lights[name] @ self._weights, shares[name]
+            )
+            for name in parts
+            for local in (False, True)
+        }
+        """By a leaf's name, and whether its curve takes its base layer."""
+        self.weight = {name: float(share.mean()) for name, share in shares.items()}
+        """Each leaf's mean share of a pixel."""
+        self.thumbnails = {
+            name: _thumbnail(np.sum([parts[leaf] for leaf in row.leaves], 0), tree)
+            for name, row in rows.items()
+        }
+        """What each row adds to the scene, exposed for itself: RGBA in sRGB."""
+
+
+def light_thumbnails(tree: LayerTree) -> dict[str, Overlay]:
+    """What each light group adds to the scene, exposed for itself."""
+
+    def part(group: LightGroup) -> Any:
+        if not isinstance(group, Mapping):
+            return _sample(group, tree)
+        lit = [_sample(k, tree) * _sample(group[name], tree) for name, k, _ in tree.leaves if name in group]
+        return sum(lit, 0 * _sample(tree.leaves[0].reflectance, tree))
+
+    return {name: _thumbnail(part(group).astype(float), tree) for name, group in tree.light_groups.items()}
+
+
+def mask_outline(mask: Image) -> Overlay:
+    """A line just inside the place where a mask passes a half. A large one is thinned, so that the line
+    shows."""
+    step = math.ceil(max(mask.shape) / _OUTLINE_SIDE)
+    inside = np.pad(mask[::step, ::step] > 0.5, 1, "edge")
+    line = inside[1:-1, 1:-1] & ~(inside[2:, 1:-1] & inside[:-2, 1:-1] & inside[1:-1, 2:] & inside[1:-1, :-2])
+    codes = np.full((*line.shape, 4), _OUTLINE, np.uint8)
+    codes[..., 3] *= line
+    return codes
+
+
+def _thumbnail(part: NDArray[np.float64], tree: LayerTree) -> Overlay:
+    luminance = part @ tree.metadata.luminance_weights
+    lit = luminance[luminance > _DARKEST]
+    middle = np.quantile(lit, 0.7) if lit.size else 1.0
+    exposed = (part * (0.3 / middle)).clip(max=1e6).astype(np.float32)
+    linear = convert(exposed, tree.metadata.colour_space, REC709).clip(0)
+    shown = (linear / (1 + linear)) ** np.float32(1 / 2.2)
+    if min(shown.shape[:2]) >= 64:
+        even = shown[: len(shown) // 2 * 2, : shown.shape[1] // 2 * 2]
+        shown = (even[::2, ::2] + even[1::2, ::2] + even[::2, 1::2] + even[1::2, 1::2]) / 4
+    codes = np.full((*shown.shape[:2], 4), 255, np.uint8)
+    codes[..., :3] = shown * 255 + 0.5
+    return codes
+
+
+def plain_exposure(image: Image, tree: LayerTree) -> float:
+    """The factor that takes the geometric mean of one of a tree's images to middle grey."""
+    return _plain_exposure(_sample(image, tree) @ np.array(tree.metadata.luminance_weights))
+
+
+def _base(plate: Plate, name: str) -> Any:
+    """The samples of a leaf's base layer; 0 if it is too small to have one."""
+    places = (
+        _sample(np.broadcast_to(i, plate.tree.shape), plate.tree)
+        for i in np.indices(plate.tree.shape, sparse=True)
+    )
+    return plate.bases.light_at(name, *places)
+
+
+def _sample(image: Image, tree: LayerTree) -> Image:
+    seen = image[tree.visible]
+    step = math.ceil(max(seen.shape) / _SAMPLES_ACROSS)
+    down, across = (min(step // 2, side - 1) for side in seen.shape[:2])
+    return np.ascontiguousarray(seen[down::step, across::step])
+
+
+def _plain_exposure(luminance: NDArray[np.floating]) -> float:
+    lit = luminance[luminance > _DARKEST]
+    return MIDDLE_GREY / math.exp(np.log(lit).mean(dtype=float)) if lit.size else 1.0
+
+
+def _histogram(luminance: NDArray[np.floating], share: NDArray[np.floating]) -> Histogram | None:
+    lit = (luminance > _DARKEST) & (share > 0)
+    if not lit.any():
+        return None
+    decades, weights = np.log10(luminance[lit], dtype=float), share[lit]
+    low, high = np.quantile(decades, (0.0005, 0.9999), weights=weights, method="inverted_cdf").tolist()
+    margin = max(0.03 * (high - low), 0.05)
+    counts = np.histogram(decades, _BINS, (low - margin, high + margin), weights=weights)[0]
+    counts = np.convolve(counts, (0.25, 0.5, 0.25), "same")
+    return Histogram(low - margin, high + margin, np.sqrt(counts / counts.max()))
