@@ -29,7 +29,7 @@ class ColourSpace:
 
     @staticmethod
     def named(name: str) -> "ColourSpace":
-        """`rec709`, `p3`, `rec2020`, `acescg`, `aces2065-1` or `xyz`, in any of their usual spellings."""
+        """Return `rec709`, `p3`, `rec2020`, `acescg`, `aces2065-1` or `xyz`, from any usual spelling."""
         if (space := space_named(name)) is None:
             raise LayerkitError(f"there is no colour space '{name}'. {nearest(name, COMMON_NAMES)}")
         return space
@@ -69,7 +69,7 @@ COMMON_NAMES = ("rec709", "p3", "rec2020", "acescg", "aces2065-1", "xyz")
 
 
 def space_named(name: str) -> ColourSpace | None:
-    """The known linear space with this name, however it is punctuated."""
+    """Return the known linear space with this name, however it is punctuated."""
     key = squeeze(name)
     for space, aliases in _ALIASES.items():
         ids = (squeeze(space.name), squeeze(space.name.replace("_scene", "_display")))
@@ -79,7 +79,7 @@ def space_named(name: str) -> ColourSpace | None:
 
 
 def space_with(chromaticities: Chromaticities) -> ColourSpace | None:
-    """The space with these primaries and white, or None if they span no gamut."""
+    """Return the space with these primaries and white, or None if they span no gamut."""
     for space in _ALIASES:
         if np.allclose(space.chromaticities, chromaticities, atol=6e-4):
             return space
@@ -94,7 +94,7 @@ def space_with(chromaticities: Chromaticities) -> ColourSpace | None:
 
 @cache
 def conversion(source: ColourSpace, target: ColourSpace) -> Matrix:
-    """The matrix between two spaces. White maps to white (Bradford), except for XYZ, which is absolute."""
+    """Return the matrix between two spaces. White maps to white (Bradford), but XYZ is absolute."""
     if source == target:
         return np.eye(3)
     adapt = np.eye(3)
@@ -105,12 +105,12 @@ def conversion(source: ColourSpace, target: ColourSpace) -> Matrix:
 
 
 def convert(image: NDArray[np.float32], source: ColourSpace, target: ColourSpace) -> NDArray[np.float32]:
-    """`image`, whose last axis is RGB, in another space."""
+    """Convert an image, whose last axis is RGB, to another space."""
     return image if source == target else image @ conversion(source, target).T.astype(np.float32)
 
 
 def black_body(kelvin: float, space: ColourSpace = REC709) -> NDArray[np.float64]:
-    """The RGB of a black body at unit luminance, for 1000 to 15000 K (Krystek 1985, in CIE 1960 uv)."""
+    """Return a black body's RGB at unit luminance, for 1000 to 15000 K (Krystek 1985, in CIE 1960 uv)."""
     t = kelvin
     u = (0.860117757 + 1.54118254e-4 * t + 1.28641212e-7 * t * t) / (
         1 + 8.42420235e-4 * t + 7.08145163e-7 * t * t

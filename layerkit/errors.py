@@ -51,7 +51,7 @@ def brief(names: Sequence[str], most: int = 6) -> str:
 
 
 def nearest(word: str, valid: Iterable[str]) -> str:
-    """A sentence that offers the valid name closest to `word`, or lists them when none is close."""
+    """Return a sentence that offers the valid name closest to `word`, or lists them when none is close."""
     names = {name.casefold(): name for name in valid}
     if close := get_close_matches(word.casefold(), names, n=1, cutoff=0.55):
         return f"Did you mean '{names[close[0]]}'?"

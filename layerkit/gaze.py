@@ -39,7 +39,7 @@ class Regard(NamedTuple):
 
 
 class LeafPyramids:
-    """For each leaf, pyramids of its share of each pixel, and of its log light weighted by that share."""
+    """Pyramids of each leaf's share of each pixel, and of its log light weighted by that share."""
 
     def __init__(self, plate: Plate) -> None:
         tree = plate.tree
@@ -61,7 +61,7 @@ class LeafPyramids:
             self._pyramids[leaf.name] = Pyramid(share), Pyramid(share * stops)
 
     def regards(self, x: float, y: float, diameter: float) -> dict[str, Regard]:
-        """The leaves that a gaze attends to. It is in pixels from the top left of the display window.
+        """Return the leaves that a gaze attends to. It is in pixels from the top left of the display window.
 
         The light of all the base layers is under EVERY_LEAF.
         """
@@ -75,7 +75,7 @@ class LeafPyramids:
 
 
 def adapted(leaf: LeafLook, regard: Regard) -> LeafLook:
-    """A leaf's complete settings under the gaze. The top of its box stays where it is."""
+    """Return a leaf's complete settings under the gaze. The top of its box stays where it is."""
     leaf = with_tone_controls(leaf)
     box = leaf.box
     usual = math.log2(box.adaptation)
@@ -113,7 +113,7 @@ def gazed_look(
     y: float | None = None,
     diameter: float | None = None,
 ) -> Look:
-    """The look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
+    """Return the look that shows a tree as it is seen with the gaze at a pixel. Pass it to `compose`."""
     look = look or Look()
     pipeline = pipeline_of(tree)
     asked = validated(Foveal(x=x, y=y, diameter=diameter), "gaze")

@@ -100,12 +100,12 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         return bool(self.base or self.shared)
 
     def given(self) -> dict[str, Any]:
-        """The fields that are explicit, or differ from their defaults."""
+        """Return the fields that are explicit, or differ from their defaults."""
         values = ((name, getattr(self, name), default) for name, default in _DEFAULTS.items())
         return {name: value for name, value, default in values if value != default or name in self.explicit}
 
     def stating(self, names: Collection[str]) -> "LeafLook":
-        """A copy in which the named fields count as given, whatever their values."""
+        """Return a copy in which the named fields count as given, whatever their values."""
         stated = (name for name, default in _DEFAULTS.items() if name in names and default is not None)
         explicit = tuple(name for name in stated if getattr(self, name) == _DEFAULTS[name])
         return msgspec.structs.replace(self, explicit=explicit)
@@ -116,13 +116,13 @@ _DEFAULTS = {name: value for name, value in msgspec.structs.asdict(_UNTOUCHED).i
 
 
 def ancestors(name: str) -> list[str]:
-    """The branches above a leaf, from the root down."""
+    """Return the branches above a leaf, from the root down."""
     steps = name.split(".")
     return [".".join(steps[:count]) for count in range(1, len(steps))]
 
 
 def given_to(name: str, leaves: Mapping[str, LeafLook]) -> dict[str, Any]:
-    """What is set for a leaf. Its own values outrank its branches', and theirs outrank those of `*`.
+    """Return what is set for a leaf. Its own values outrank its branches', and theirs outrank those of `*`.
 
     A frozen box was measured on a leaf, so it says nothing of a branch of that name.
     """
@@ -147,7 +147,7 @@ def overlaid(name: str, measured: LeafLook, leaves: Mapping[str, LeafLook]) -> L
 
 
 def reached_by(settings: LeafLook, leaves: Collection[str]) -> list[str]:
-    """The names, besides `*`, under which these settings would act on any of the leaves."""
+    """Return the names, besides `*`, under which these settings would act on any of the leaves."""
     branches = () if settings.is_frozen else (branch for leaf in leaves for branch in ancestors(leaf))
     return [*leaves, *branches]
 
@@ -157,7 +157,7 @@ Boxes = Mapping[str, LeafLook]
 
 
 def stand_in(boxes: Boxes) -> LeafLook | None:
-    """The box of `auto` for a leaf that has none: that of reflections, which suits most light, or the
+    """Return the box of `auto` for a leaf that has none: that of reflections, which suits most light, or the
     first."""
     local = (
         box for box in (boxes.get(EVERY_LEAF), boxes.get("I_s"), *boxes.values()) if box and box.is_local
@@ -199,7 +199,7 @@ class RegionLook(Settings, frozen=True, kw_only=True):
         return (self.select,) if isinstance(self.select, str) else tuple(self.select)
 
     def acts_on(self, leaf: str) -> bool:
-        """A branch stands for its leaves."""
+        """Return whether the region acts on a leaf. A branch stands for its leaves."""
         return not self.named_leaves or any(name in self.named_leaves for name in (leaf, *ancestors(leaf)))
 
     @property
@@ -258,7 +258,7 @@ class Look(Settings, frozen=True, kw_only=True):
         float, about("The stops over which highlights roll off to white.", ge=0.1, le=6, slider=(0.1, 4))
     ] = 1.0
     paling: Annotated[
-        float, about("How soon bright colours pale toward white.", ge=0, le=4, slider=(0, 3))
+        float, about("How soon bright colours desaturate toward white.", ge=0, le=4, slider=(0, 3))
     ] = 1.0
     glare: Annotated[
         float, about("The share of bright light that scatters.", ge=0, le=1, slider=(0, 0.3))
@@ -292,7 +292,8 @@ class Look(Settings, frozen=True, kw_only=True):
     regions: Annotated[dict[str, RegionLook], msgspec.Meta(max_length=MAX_REGIONS)] = {}  # noqa: RUF012
 
     def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
-        """A copy with settings changed, named as for `--set`. None takes a setting back to its default.
+        """Return a copy with settings changed, named as for `--set`. None takes a setting back to its
+        default.
 
         Names are like `strength`, `display.peak`, `lights.sun.stops`, `regions.view.exposure`,
         `I_s.I_d.gain`, and `*.gamma` for
@@ -317,7 +318,7 @@ class Look(Settings, frozen=True, kw_only=True):
         return look_from(data, source)
 
     def as_data(self) -> dict[str, Any]:
-        """Plain tables of what differs from the defaults."""
+        """Return plain tables of what differs from the defaults."""
         data = as_builtins(self)
         data["leaves"] = {name: as_builtins(leaf.given()) for name, leaf in self.leaves.items()}
         for name, region in self.regions.items():
@@ -339,7 +340,7 @@ class Look(Settings, frozen=True, kw_only=True):
         return overlaid(name, measured, self.leaves)
 
     def frozen(self, measured: Mapping[str, LeafLook]) -> "Look":
-        """A copy that holds the measured boxes as its own, and so treats every image alike."""
+        """Return a copy that holds the measured boxes as its own, and so treats every image alike."""
         own = {
             name: self.for_leaf(name, box).stating(given_to(name, self.leaves))
             for name, box in measured.items()
@@ -349,7 +350,7 @@ class Look(Settings, frozen=True, kw_only=True):
         return msgspec.structs.replace(self, leaves=self.leaves | own)
 
     def outranked(self, names: Iterable[str]) -> list[str]:
-        """Those of the settings, named as for `--set`, that a frozen leaf's own values override."""
+        """Return those of the settings, named as for `--set`, that a frozen leaf's own values override."""
         frozen = {name: leaf for name, leaf in self.leaves.items() if leaf.is_frozen and name != EVERY_LEAF}
 
         def is_outranked(name: str) -> bool:
@@ -363,7 +364,7 @@ class Look(Settings, frozen=True, kw_only=True):
         return list(filter(is_outranked, names))
 
     def unknown_names(self, leaves: Collection[str], lights: Collection[str]) -> list[str]:
-        """A sentence for each leaf or light group that this look names and a tree lacks."""
+        """Return a sentence for each leaf or light group that this look names and a tree lacks."""
         named: list[tuple[str, str, Collection[str]]] = [
             ("leaf", name, reached_by(own, leaves)) for name, own in self.leaves.items() if name != EVERY_LEAF
         ]
@@ -392,14 +393,14 @@ def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
 
 
 def checked_look(look: Look | None) -> Look:
-    """The look that a caller gave, validated; or the default."""
+    """Return the look that a caller gave, validated; or the default."""
     if look is not None and not isinstance(look, Look):
         raise LayerkitError(f"expected a Look, got {look!r:.80}. layerkit.load_look reads one from a file")
     return Look() if look is None else validated(look, "look")
 
 
 def _place(name: str, source: str) -> tuple[str, ...]:
-    """Where a dotted name lies in a look's tables. Names of leaves and lights may hold dots themselves."""
+    """Return the path of a dotted name in a look's tables. Names of leaves and lights may hold dots."""
     owner, _, key = name.rpartition(".")
     section, _, member = owner.partition(".")
     if not owner:

@@ -35,7 +35,7 @@ class LimitBox(NamedTuple):
 
     @lru_cache(256)  # noqa: B019 (a box is five numbers)
     def solve(self) -> "Sigmoid":
-        """The curve through the box's corners; or (L / max)^gamma, if that fits in the box already."""
+        """Return the curve through the box's corners; or (L / max)^gamma, if that fits in the box already."""
         low, high = (math.log(edge) - math.log(self.adaptation) for edge in (self.min, self.max))
         log_contrast = max(math.log(self.contrast), 1e-6)
 
@@ -76,7 +76,7 @@ class Sigmoid(NamedTuple):
         return np.exp(self.in_logs(np.log(np.maximum(np.asarray(luminance, float), 1e-300))))
 
     def in_logs(self, log_luminance: Any) -> Any:
-        """The curve from and to natural logarithms."""
+        """Evaluate the curve from and to natural logarithms."""
         return self.log_centre + log_sig(
             self.g * (log_luminance - math.log(self.adaptation)), math.log(self.k)
         )

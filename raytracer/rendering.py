@@ -193,7 +193,7 @@ _building = threading.Lock()
 
 
 def _world(scene: Scene, stamp: bytes) -> World:
-    """The scene's arrays. The last two are kept, since a render may start while another is stopping."""
+    """Return the scene's arrays. Two are kept, since a render may start while another is stopping."""
     with _building:
         world = _worlds.pop(stamp, None) or build_world(scene)
         _worlds[stamp] = world

@@ -45,7 +45,7 @@ def _options(
 
 
 def application(only: str = "") -> typer.Typer:
-    """If `only` names a command, no time is spent on the others."""
+    """Build the command line. If `only` names a command, the others are not imported."""
     app = typer.Typer(
         callback=_options,
         no_args_is_help=True,

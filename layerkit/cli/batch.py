@@ -12,7 +12,7 @@ import typer
 from typer import Option
 
 from layerkit.cli import console
-from layerkit.cli.options import option
+from layerkit.cli.options import Given, flag
 from layerkit.errors import LayerkitError
 
 if TYPE_CHECKING:
@@ -29,39 +29,39 @@ Output = Annotated[
         "-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file; out.####.png for a sequence."
     ),
 ]
-Frames = Annotated[str | None, option("--frames", "RANGE", "Of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")]
-Smooth = Annotated[int | None, option("--smooth", "N", "Follow the light, averaged over N frames each way.")]
-Lock = Annotated[int | None, option("--lock", "FRAME", "Use this frame's statistics for all.")]
-Stats = Annotated[Path | None, option("--stats", "FILE", "Use saved statistics.")]
-SaveStats = Annotated[
-    Path | None, option("--save-stats", "FILE", "Save the statistics. Without -o, only measure.")
-]
-Resume = Annotated[bool, Option("--resume", help="Write only the frames that are missing or stale.")]
-Jobs = Annotated[int | None, option("--jobs", "N", "Work on N frames at once, in N processes.")]
-Scheduler = Annotated[str | None, option("--scheduler", "ADDRESS", "Work on this Dask cluster.")]
-Report = Annotated[Path | None, option("--report", "FILE", "Write what became of each frame, as JSON.")]
+FRAMES = {"frames": flag(str, "--frames", "RANGE", "Of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")}
+BATCH = {
+    "smooth": flag(int, "--smooth", "N", "Follow the light, averaged over N frames each way."),
+    "lock": flag(int, "--lock", "FRAME", "Use this frame's statistics for all."),
+    "stats": flag(Path, "--stats", "FILE", "Use saved statistics."),
+    "save_stats": flag(Path, "--save-stats", "FILE", "Save the statistics. Without -o, only measure."),
+    "resume": flag(bool, "--resume", "", "Write only the frames that are missing or stale."),
+    "jobs": flag(int, "--jobs", "N", "Work on N frames at once, in N processes."),
+    "scheduler": flag(str, "--scheduler", "ADDRESS", "Work on this Dask cluster."),
+    "report": flag(Path, "--report", "FILE", "Write what became of each frame, as JSON."),
+}
 
 
 def run(
     inputs: list[Path],
     output: Path | None,
     job: FrameJob,
-    frames: str | None,
+    given: Given,
     *,
     check_shot: Callable[[Shot], None] = lambda shot: None,
     check_picture: Callable[[Pipeline], None] = lambda pipeline: None,
     label: str = "Composing",
-    **batch: Any,
 ) -> Pipeline | None:
     """Apply a job to a sequence, or to one picture, whose pipeline is then returned.
 
-    `batch` holds the options of a sequence. A check may refuse the input before anything is written.
+    A check may refuse the input before anything is written.
     """
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import source_files
     from layerkit.io.sequences import find_shot
 
-    if shot := find_shot(inputs, frames, output):
+    batch = {name: given[name] for name in BATCH}
+    if shot := find_shot(inputs, given["frames"], output):
         check_shot(shot)
         _run_shot(shot, output, job, **batch)
         return None
@@ -84,15 +84,15 @@ def run(
 
 
 def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | None, **batch: Any) -> None:
-    """With one progress bar. If a frame fails, give the report and the exit status 1."""
-    from layerkit.io.files import check_folder, refuse_image_names, refuse_overwriting
+    """Run a shot with one progress bar. If a frame fails, give the report and the exit status 1."""
+    from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
     from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
     refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], job.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
     how = Batch(**{name: value for name, value in batch.items() if value is not None})
     if report:
-        check_folder(report)
+        check_writable(report)
     result = ShotReport()
     try:
         with console.progress(f"{len(shot.frames)} frames") as progress:

@@ -10,7 +10,9 @@ from layerkit.cli import console, options
 from layerkit.errors import LayerkitError
 
 
+@options.shared({"look_file": options.LOOK["look_file"]}, options.READING, without="ocio_config estimate")
 def compare(
+    given: options.Given,
     inputs: options.Inputs,
     output: Annotated[
         Path | None,
@@ -31,20 +33,14 @@ def compare(
             "--set", metavar="OPERATOR.KEY=VALUE", help="A setting: wls.contrast=20, layering.strength=0.7."
         ),
     ] = None,
-    look_file: options.LookFile = None,
     columns: Annotated[int | None, Option(metavar="N", min=1, help="Pictures in each row.")] = None,
     width: Annotated[int, Option(metavar="PIXELS", min=1, help="The most for each picture.")] = 640,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
-    mapping: options.Mapping = None,
-    layer: options.Layer = None,
-    eye: options.Eye = None,
-    input_space: options.InputSpace = None,
-    white_luminance: options.WhiteLuminance = None,
 ) -> None:
     """Show operators side by side, with TMQI, clipped share and time."""
     from layerkit.comparison import side_by_side
     from layerkit.io.files import refuse_overwriting
-    from layerkit.io.reading import ReadOptions, read_with_report, source_files
+    from layerkit.io.reading import read_with_report, source_files
     from layerkit.io.writing import check_output, write_codes
     from layerkit.operators import OPERATORS
     from layerkit.separation.estimate import EstimatedTree
@@ -57,11 +53,11 @@ def compare(
         else names or list(side_by_side.DEFAULT_OPERATORS)
     )
     settings = _by_operator(assignments or [])
-    look = options.build_look(look_file).updated(settings.pop(side_by_side.LAYERING, {}), "--set")
+    look = options.build_look(given).updated(settings.pop(side_by_side.LAYERING, {}), "--set")
     if output and check_output(output)[0] == "EXR":
         raise LayerkitError(f"{output}: a sheet is for a display; write it as .png, .jpg or .tif")
-    refuse_overwriting([output], [*source_files(inputs), mapping, look_file])
-    tree, _ = read_with_report(inputs, ReadOptions(mapping, layer, eye, input_space, None, white_luminance))
+    refuse_overwriting([output], [*source_files(inputs), given["mapping"], given["look_file"]])
+    tree, _ = read_with_report(inputs, options.build_reading(given))
     if isinstance(tree, EstimatedTree):  # Finding a flat image's layers is part of layering's time.
         tree = LayerTree.flat(tree.collapse(), tree.metadata, tree.alpha)
     with console.progress("compare") as progress:

@@ -3,22 +3,19 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from layerkit.cli import console, options
-from layerkit.cli.listing import print_methods
+from layerkit.cli.listing import list_option
 from layerkit.errors import LayerkitError
 
 
-def _print_modes(asked: bool) -> None:
-    if asked:
-        from layerkit.enhancement import MODES
-
-        print_methods(MODES.values())
-        raise Exit
-
-
+@options.shared(
+    options.BITS,
+    {name: (options.DISPLAY | options.READING)[name] for name in ("display", "dither", "input_space")},
+)
 def enhance(
+    given: options.Given,
     inputs: Annotated[
         list[Path],
         Argument(metavar="IN", help="A picture; or several of one scene, aligned and lit differently."),
@@ -36,14 +33,7 @@ def enhance(
     mask: Annotated[
         Path | None, Option(metavar="FILE", help="White where the picture is to stay as it is.")
     ] = None,
-    list_modes: Annotated[
-        bool,
-        Option("--list", callback=_print_modes, is_eager=True, help="List the modes and their settings."),
-    ] = False,
-    bits: options.Bits = None,
-    display: options.DisplayName = None,
-    dither: options.Dither = False,
-    input_space: options.InputSpace = None,
+    _list: Annotated[bool, list_option("layerkit.enhancement", "MODES")] = False,
 ) -> None:
     """Change a picture's tone and detail, or abstract it."""
     from layerkit import colour, enhancement
@@ -56,11 +46,11 @@ def enhance(
 
     row, settings = mode_for(mode, len(inputs)), parse_assignments(assignments or ())
     from_keywords(settings, row.settings, row.name)
-    target = options.build_display(name=display, dither=dither)
+    target, bits = options.build_look(given).display, given["bits"]
     check_output(output, target, bits)
     refuse_overwriting([output], [*inputs, mask])
 
-    trees = [read(path, colour_space=input_space, estimate="none") for path in inputs]
+    trees = [read(path, colour_space=given["input_space"], estimate="none") for path in inputs]
     first = trees[0]
     for path, tree in zip(inputs, trees, strict=True):
         if tree.shape != first.shape:

@@ -20,7 +20,7 @@ def begin_reading(inputs: list[Path]) -> None:
 
 
 def begin_compiling() -> None:
-    """On the very first run, another process compiles the look's kernels while this one does the reader's."""
+    """On the very first run, compile the look's kernels in another process, beside the reader's."""
     from layerkit.support.compiling import SUFFIX, cache_folder
     from layerkit.support.cores import thread_count
 

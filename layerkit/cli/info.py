@@ -13,34 +13,21 @@ from layerkit.errors import brief
 _LISTED = 200  # Names of one kind. The JSON has all.
 
 
+@options.shared(options.LOOK, options.READING, without="exposure denoise")
 def info(
+    given: options.Given,
     inputs: options.Inputs,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    preset: options.Preset = None,
-    strength: options.Strength = None,
-    look_file: options.LookFile = None,
-    assignments: options.Assignments = None,
-    mapping: options.Mapping = None,
-    layer: options.Layer = None,
-    eye: options.Eye = None,
-    input_space: options.InputSpace = None,
-    ocio_config: options.OcioConfig = None,
-    white_luminance: options.WhiteLuminance = None,
-    estimate: options.Estimate = "auto",
 ) -> None:
     """Say what was recognised, and list each layer's light."""
     from layerkit.io.description import summarise
-    from layerkit.io.reading import ReadOptions
     from layerkit.io.sequences import find_shot
     from layerkit.pipeline.chain import Pipeline
 
-    look = options.build_look(look_file, assignments, preset, strength, ocio_config=ocio_config)
-    reading = ReadOptions(
-        mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
-    )
+    reading = options.build_reading(given, look := options.build_look(given))
     shot = find_shot(inputs)
     tree, report = options.read(list(next(iter(shot.frames.values()))) if shot else inputs, reading)
-    options.check_names(pipeline := Pipeline(tree), look, look_file, assignments)
+    options.check_names(pipeline := Pipeline(tree), look, given)
     facts = summarise(pipeline, report, look)
     facts |= {"frames": list(shot.frames), "missing": list(shot.missing)} if shot else {}
     print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts))))

@@ -1,19 +1,28 @@
 """What `--list` prints: each row of a table of methods, with its settings."""
 
-from __future__ import annotations
-
 import textwrap
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import Any
 
-if TYPE_CHECKING:
-    from layerkit.enhancement.modes import Mode
-    from layerkit.operators import Operator
+from typer import Exit, Option
 
 _WIDTH, _SETTING_WIDTH = 110, 30
 
 
-def print_methods(rows: Iterable[Operator | Mode]) -> None:
+def list_option(module: str, table: str) -> Any:
+    """Return the option `--list`, which prints a table of a module and exits."""
+
+    def show(asked: bool) -> None:
+        if asked:
+            _print_methods(getattr(import_module(module), table).values())
+            raise Exit
+
+    return Option(
+        "--list", callback=show, is_eager=True, help=f"List the {table.lower()} and their settings."
+    )
+
+
+def _print_methods(rows: Any) -> None:
     from layerkit.support.settings import fields
 
     for row in rows:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,7 +15,7 @@ from layerkit.errors import LayerkitError, warn
 
 if TYPE_CHECKING:
     from layerkit.io.reading import ReadOptions, Report
-    from layerkit.look import Display, Look
+    from layerkit.look import Look
     from layerkit.pipeline.chain import Pipeline
     from layerkit.tree import LayerTree
 
@@ -29,90 +32,110 @@ Inputs = Annotated[
     ),
 ]
 Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
-Bits = Annotated[int | None, option("--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")]
-
-Mapping = Annotated[Path | None, option("--mapping", "FILE", "Names the passes of another renderer.")]
-Layer = Annotated[str | None, option("--layer", "NAME", "The view layer, or the one pass to show.")]
 Sky = Annotated[Path | None, option("--sky", "FILE", "Lights a scene with this HDR panorama.")]
-Eye = Annotated[str | None, option("--eye", "NAME", "The stereo view, such as left.")]
-InputSpace = Annotated[
-    str | None,
-    option("--input-space", "NAME", "Overrides IN's colour space: rec709, acescg, or an OCIO name."),
-]
-WhiteLuminance = Annotated[
-    float | None, option("--white-luminance", "NITS", "Overrides IN's cd/m² of RGB 1,1,1.")
-]
-Estimate = Annotated[
-    str,
-    option(
+
+Given = Mapping[str, Any]
+"""The values of a command's shared options, by their names in the tables below."""
+
+
+def flag(kind: Any, name: str, metavar: str, text: str) -> tuple[Any, Any]:
+    """Return the annotation and the default of a shared option."""
+    if kind is bool:
+        return Annotated[bool, Option(name, help=text)], False
+    return Annotated[kind | None, option(name, metavar, text)], None
+
+
+LOOK = {
+    "preset": flag(str, "--preset", "NAME", "auto (the default), paper or linear."),
+    "strength": flag(float, "--strength", "0..1", "From a plain exposure to the flattest. Default: 0.5."),
+    "exposure": flag(float, "--exposure", "STOPS", "Brightens the result. Default: 0."),
+    "denoise": flag(
+        bool, "--denoise", "", "Clean the light groups, and a noisy render. Needs the extra [denoise]."
+    ),
+    "look_file": flag(Path, "--look", "FILE", "A saved look."),
+    "assignments": flag(
+        list[str], "--set", "KEY=VALUE", "Sets part of the look: I_s.gain=2, *.gamma=0.8, lights.sun.stops=1."
+    ),
+}
+DISPLAY = {
+    "display": flag(str, "--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO one."),
+    "view": flag(str, "--view", "NAME", "An OCIO view. The default only encodes."),
+    "ocio_look": flag(str, "--ocio-look", "NAME", "An OCIO look, applied before the view."),
+    "peak": flag(float, "--peak", "NITS", "An HDR display's peak luminance. Default: 1000."),
+    "dither": flag(bool, "--dither", "", "Add noise of one step to hide banding."),
+}
+BITS = {"bits": flag(int, "--bits", "N", "8 or 16 for PNG and TIFF; 32 or 16 for EXR.")}
+READING = {
+    "mapping": flag(Path, "--mapping", "FILE", "Names the passes of another renderer."),
+    "layer": flag(str, "--layer", "NAME", "The view layer, or the one pass to show."),
+    "eye": flag(str, "--eye", "NAME", "The stereo view, such as left."),
+    "input_space": flag(str, "--input-space", "NAME", "Overrides IN's: rec709, acescg, or an OCIO name."),
+    "ocio_config": flag(str, "--ocio-config", "FILE", "Default: $OCIO, or else the built-in config."),
+    "white_luminance": flag(float, "--white-luminance", "NITS", "Overrides IN's cd/m² of RGB 1,1,1."),
+    "estimate": flag(
+        str,
         "--estimate",
         "FILTER",
         "Finds a flat image's layers: auto, wls, lcis, levelset, robust, bilateral, gaussian or none.",
     ),
-]
-
-Preset = Annotated[str | None, option("--preset", "NAME", "auto (the default), paper or linear.")]
-Strength = Annotated[
-    float | None, option("--strength", "0..1", "From a plain exposure to the flattest picture. Default: 0.5.")
-]
-Exposure = Annotated[float | None, option("--exposure", "STOPS", "Brightens the result. Default: 0.")]
-Denoise = Annotated[
-    bool, Option("--denoise", help="Clean the light groups, and a noisy render. Needs the extra [denoise].")
-]
-LookFile = Annotated[Path | None, option("--look", "FILE", "A saved look.")]
-Assignments = Annotated[
-    list[str] | None,
-    option(
-        "--set",
-        "KEY=VALUE",
-        "Sets part of the look: I_s.gain=2, *.gamma=0.8, exposure=-1, lights.sun.stops=1.",
-    ),
-]
-
-DisplayName = Annotated[
-    str | None, option("--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO display.")
-]
-View = Annotated[str | None, option("--view", "NAME", "An OCIO view. The default only encodes.")]
-OcioLook = Annotated[str | None, option("--ocio-look", "NAME", "An OCIO look, applied before the view.")]
-OcioConfig = Annotated[
-    str | None, option("--ocio-config", "FILE", "Default: $OCIO, or else the built-in config.")
-]
-Peak = Annotated[float | None, option("--peak", "NITS", "An HDR display's peak luminance. Default: 1000.")]
-Dither = Annotated[bool, Option("--dither", help="Add noise of one step to hide banding.")]
+}
+_SETTINGS = {name: name for name in ("preset", "strength", "exposure", "denoise")} | {
+    name: "display." + {"display": "name", "ocio_look": "look"}.get(name, name)
+    for name in (*DISPLAY, "ocio_config")
+}
+"""The setting of the look that each option stands for."""
 
 
-def build_look(
-    file: Path | None = None,
-    assignments: list[str] | None = None,
-    preset: str | None = None,
-    strength: float | None = None,
-    exposure: float | None = None,
-    denoise: bool = False,
-    **display: Any,
-) -> Look:
-    """The look file, then the options, then `--set`. `display` holds fields of `Display`."""
+def shared(*tables: Given, without: str = "") -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the options of some tables, but for those named. It gets them as its first argument."""
+    flags = {name: own for table in tables for name, own in table.items() if name not in without.split()}
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @wraps(command)
+        def run(**values: Any) -> None:
+            command({name: values.pop(name) for name in flags}, **values)
+
+        own, kind = list(inspect.signature(command).parameters.values())[1:], inspect.Parameter.KEYWORD_ONLY
+        more = [
+            inspect.Parameter(name, kind, default=usual, annotation=hint)
+            for name, (hint, usual) in flags.items()
+        ]
+        run.__signature__ = inspect.Signature([*own, *more])  # type: ignore[attr-defined]
+        run.__annotations__ = command.__annotations__ | {name: hint for name, (hint, _) in flags.items()}
+        return run
+
+    return decorate
+
+
+def build_look(given: Given) -> Look:
+    """Return the look of the look file, then of the options, then of `--set`."""
     from layerkit.io.looks import load_look
     from layerkit.look import Look
     from layerkit.support.validation import parse_assignments
 
-    look = load_look(file) if file else Look()
-    given = {"preset": preset, "strength": strength, "exposure": exposure, "denoise": denoise}
-    for name, value in (given | {f"display.{key}": value for key, value in display.items()}).items():
-        if value is not None and value is not False:
-            flag = (
-                name.replace("display.name", "display")
-                .replace("display.look", "ocio-look")
-                .removeprefix("display.")
-                .replace("_", "-")
-            )
-            look = look.updated({name: value}, f"--{flag}")
-    if strength is not None and look.preset != "auto":
+    look = load_look(file) if (file := given.get("look_file")) else Look()
+    chosen = {
+        name: value for name in _SETTINGS if (value := given.get(name)) is not None and value is not False
+    }
+    for name, value in chosen.items():
+        look = look.updated({_SETTINGS[name]: value}, f"--{name.replace('_', '-')}")
+    if "strength" in chosen and look.preset != "auto":
         warn(f"--strength does nothing with the preset '{look.preset}'")
-    typed = parse_assignments(assignments or ())
+    typed = parse_assignments(given.get("assignments") or ())
     changed = look.updated(typed, "--set")
-    for name in look.outranked([*typed, *(["strength"] if strength is not None else [])]):
+    for name in look.outranked([*typed, *chosen]):
         warn(f"{file}: has frozen leaves, which {name} does not reach")
     return changed
+
+
+def build_reading(given: Given, look: Look | None = None) -> ReadOptions:
+    from layerkit.io.reading import ReadOptions
+
+    named = {
+        {"eye": "view", "input_space": "colour_space"}.get(name, name): given.get(name) for name in READING
+    }
+    named |= {"ocio_config": look.display.ocio_config} if look else {}
+    return ReadOptions(**{name: value for name, value in named.items() if value is not None})
 
 
 def read(inputs: list[Path], reading: ReadOptions) -> tuple[LayerTree, Report]:
@@ -122,21 +145,13 @@ def read(inputs: list[Path], reading: ReadOptions) -> tuple[LayerTree, Report]:
         return read_with_report(inputs, reading, progress)
 
 
-def build_display(**display: Any) -> Display:
-    return build_look(**display).display
-
-
-def check_names(pipeline: Pipeline, look: Look, file: Path | None, assignments: list[str] | None) -> None:
-    """A name that the tree lacks is a mistake in `--set`, but not in a look file, which serves many shots."""
-    from msgspec.structs import replace
-
+def check_names(pipeline: Pipeline, look: Look, given: Given) -> None:
+    """Refuse a name in `--set` that the tree lacks. A look file serves many shots, so it only warns."""
     from layerkit.pipeline.checks import idle_settings, unmatched_regions
 
-    tree, leaves = pipeline.tree, pipeline.leaf_names(look)
-    typed_look = replace(look, regions=build_look(None, assignments).regions)
-    if typed := build_look(None, assignments).unknown_names(leaves, tree.group_names) + unmatched_regions(
-        pipeline, typed_look
-    ):
-        raise LayerkitError(f"--set: {typed[0]}")
+    typed, file = build_look({"assignments": given["assignments"]}), given["look_file"]
+    lacking = typed.unknown_names(pipeline.leaf_names(look), pipeline.tree.group_names)
+    if lacking := lacking + unmatched_regions(pipeline, look, typed.regions):
+        raise LayerkitError(f"--set: {lacking[0]}")
     for sentence in idle_settings(pipeline, look):
         warn(f"{file}: {sentence}" if file else sentence)

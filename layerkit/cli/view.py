@@ -9,38 +9,22 @@ from layerkit.cli import batch, console, options
 from layerkit.errors import LayerkitError
 
 
+@options.shared(options.LOOK, options.DISPLAY, options.READING, batch.FRAMES, without="assignments")
 def view(
+    given: options.Given,
     inputs: Annotated[
         list[Path] | None,
         Argument(metavar="IN", help="Anything that compose opens; a scene file; or lamp, street..."),
     ] = None,
-    look_file: options.LookFile = None,
     foveal: Annotated[bool, Option("--foveal", help="Adapt the whole picture to the cursor.")] = False,
     gaze: Annotated[bool, Option("--gaze", help="Adapt each layer to the cursor.")] = False,
     screenshot: Annotated[
         Path | None, options.option("--screenshot", "OUT.png", "Draw the picture with no window, and exit.")
     ] = None,
-    preset: options.Preset = None,
-    strength: options.Strength = None,
-    exposure: options.Exposure = None,
     assignments: Annotated[
         list[str] | None,
         options.option("--set", "KEY=VALUE", "Sets part of the look, or of the gaze: I_s.gain=2, x=40."),
     ] = None,
-    denoise: options.Denoise = False,
-    display: options.DisplayName = None,
-    view: options.View = None,
-    ocio_look: options.OcioLook = None,
-    ocio_config: options.OcioConfig = None,
-    peak: options.Peak = None,
-    dither: options.Dither = False,
-    mapping: options.Mapping = None,
-    layer: options.Layer = None,
-    eye: options.Eye = None,
-    input_space: options.InputSpace = None,
-    white_luminance: options.WhiteLuminance = None,
-    estimate: options.Estimate = "auto",
-    frames: batch.Frames = None,
     size: Annotated[str | None, options.option("--size", "WxH", "Of a scene's render, in pixels.")] = None,
     samples: Annotated[int | None, options.option("--samples", "N", "Of a scene, for each pixel.")] = None,
     sky: options.Sky = None,
@@ -54,7 +38,6 @@ def view(
     from layerkit.cli.scene_source import SceneSource, names_scene
     from layerkit.display.encoding import target_of
     from layerkit.io.files import refuse_overwriting
-    from layerkit.io.reading import ReadOptions
     from layerkit.io.sequences import Shot
     from layerkit.io.writing import check_output, write_codes
     from layerkit.operators.foveal import Foveal
@@ -71,23 +54,13 @@ def view(
         raise LayerkitError("--foveal and --gaze are two modes: choose one")
     eye_keys = {field.name for field in fields(Foveal)} - {"night"} if foveal or gaze else set()
     of_eye = [text for text in assignments or () if text.partition("=")[0].strip() in eye_keys]
-    of_look = [text for text in assignments or () if text not in of_eye]
-    shown_on = {
-        "name": display,
-        "view": view,
-        "look": ocio_look,
-        "ocio_config": ocio_config,
-        "peak": peak,
-        "dither": dither,
-    }
-    look = options.build_look(look_file, of_look, preset, strength, exposure, denoise, **shown_on)
+    given = {**given, "assignments": [text for text in assignments or () if text not in of_eye]}
+    look, look_file = options.build_look(given), given["look_file"]
     target_of(look.display)
-    reading = ReadOptions(
-        mapping, layer, eye, input_space, look.display.ocio_config, white_luminance, estimate
-    )
+    reading = options.build_reading(given, look)
     mode = Mode.FOVEAL if foveal else Mode.GAZE if gaze else Mode.LAYERS
     session = Session(look, mode, from_keywords(parse_assignments(of_eye), Foveal, "--set"), reading)
-    session.check_first = lambda pipeline: options.check_names(pipeline, look, look_file, of_look)
+    session.check_first = lambda pipeline: options.check_names(pipeline, look, given)
     pixels = None if size is None else parse_size(size)
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:
@@ -102,7 +75,7 @@ def view(
             Documents(session, look_file, opener), _listener(str(inputs[0]) if inputs else "", session)
         )
         return
-    source = opener(inputs, frames) if inputs else None
+    source = opener(inputs, given["frames"]) if inputs else None
     if isinstance(source, SceneSource):
         source.load()
     elif inputs and (size or sky or samples is not None):

@@ -29,7 +29,7 @@ _NORMAL_SHARES = np.array([(1 + math.erf(z / math.sqrt(2))) / 2 for z in _NORMAL
 
 
 class Tmqi(NamedTuple):
-    """Each from 0 to 1, the best."""
+    """The three scores of TMQI, each from 0 to 1, the best."""
 
     quality: float
     fidelity: float
@@ -39,7 +39,8 @@ class Tmqi(NamedTuple):
 
 
 def tmqi(scene: ArrayLike, picture: ArrayLike, metadata: Metadata | None = None) -> Tmqi:
-    """The tone-mapped image quality index of 8-bit sRGB codes, against the linear scene that they show.
+    """Return the tone-mapped image quality index of 8-bit sRGB codes, against the linear scene that they
+    show.
 
     Scales at which the picture is smaller than a window are left out, and the others share their weight.
     """
@@ -56,7 +57,7 @@ def tmqi(scene: ArrayLike, picture: ArrayLike, metadata: Metadata | None = None)
 
 
 def clipped_share(picture: ArrayLike) -> float:
-    """The share of the pixels of an 8-bit picture that have a channel at 255."""
+    """Return the share of the pixels of an 8-bit picture that have a channel at 255."""
     return float((_codes(picture) == 255).any(-1).mean())
 
 
@@ -70,7 +71,7 @@ def _codes(picture: ArrayLike) -> NDArray[np.uint8]:
 
 
 def _naturalness(shown: Grey) -> float:
-    """A normal density of the mean times a beta density of the blocks' contrast, each over its peak."""
+    """Return a normal density of the mean times a beta density of local contrast, each over its peak."""
     rows, columns = (side // WINDOW for side in shown.shape)
     blocks = shown[: rows * WINDOW, : columns * WINDOW].reshape(rows, WINDOW, columns, WINDOW)
     contrast = min(float(blocks.std(axis=(1, 3)).mean()) / 64.29, 1)
@@ -91,7 +92,7 @@ def _fidelity(world: Grey, shown: Grey) -> float:
 
 
 def _structure(world: Grey, shown: Grey, frequency: float) -> float:
-    """The mean over all windows of: is contrast visible in both or neither, times the correlation."""
+    """Return the mean over all windows of: is contrast visible in both or neither, times the correlation."""
     sensitivity = 100 * 2.6 * (0.0192 + 0.114 * frequency) * math.exp(-((0.114 * frequency) ** 1.1))
     threshold = 128 / (1.4 * sensitivity)
     means = _window_means(world), _window_means(shown)

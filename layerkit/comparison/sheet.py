@@ -89,7 +89,7 @@ def _write(
     room: int,
     colour: tuple[int, ...],
 ) -> None:
-    """One line, in smaller type if it would not fit, and cut short if that is not enough."""
+    """Write one line, in smaller type if it would not fit, and cut short if that is not enough."""
     smallest = size * 3 // 4
     while draw.textlength(text, font := ImageFont.load_default(size)) > room:
         if size > smallest:

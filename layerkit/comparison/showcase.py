@@ -25,7 +25,7 @@ _LAYER_EXPOSURE = 0.6  # A light is shown as on a pale grey surface, which leave
 
 
 def showcase(tree: LayerTree) -> Picture:
-    """The sheet, in 8-bit sRGB."""
+    """Return the sheet, in 8-bit sRGB."""
     scene, space = tree.collapse(), tree.metadata.colour_space
     tiles = [
         Tile(np.asarray(encode(tonemap(scene, name, metadata=tree.metadata), colour_space=space)), *words)

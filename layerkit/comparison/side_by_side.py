@@ -11,7 +11,7 @@ from layerkit.comparison.quality import WINDOW, clipped_share, tmqi
 from layerkit.comparison.sheet import Picture, Tile, contact_sheet
 from layerkit.display.encoding import encode
 from layerkit.errors import LayerkitError, nearest
-from layerkit.filters.planes import Progress, silent, stage
+from layerkit.filters.planes import Progress, silent, subprogress
 from layerkit.io.framing import framed
 from layerkit.look import Look
 from layerkit.operators import OPERATORS, tonemap
@@ -61,7 +61,7 @@ class Comparison(NamedTuple):
     entries: list[Entry]
 
     def sheet(self, *, columns: int | None = None, width: int | None = 640) -> Picture:
-        """The labelled pictures, each at most `width` wide, as one 8-bit sRGB picture."""
+        """Return the labelled pictures, each at most `width` wide, as one 8-bit sRGB picture."""
         tiles = [Tile(entry.picture, entry.operator, entry.caption) for entry in self.entries]
         return contact_sheet(tiles, columns=columns, width=width)
 
@@ -90,7 +90,7 @@ def compare(
         _compile(name, keywords)
         started = time.perf_counter()
         if name != LAYERING:
-            report = stage(progress, index, len(names))
+            report = subprogress(progress, index, len(names))
             shown = tonemap(
                 image, name, metadata=tree.metadata, alpha=tree.alpha, progress=report, **keywords
             )
@@ -102,7 +102,7 @@ def compare(
         picture: Any = encode(framed(shown, tree.metadata), colour_space=tree.metadata.colour_space)
         score = tmqi(seen, picture, tree.metadata).quality if min(picture.shape[:2]) >= WINDOW else None
         entries.append(Entry(name, picture, score, clipped_share(picture), seconds))
-        stage(progress, index, len(names))(1, 1)
+        subprogress(progress, index, len(names))(1, 1)
     return Comparison(entries)
 
 

@@ -38,7 +38,7 @@ def luminance_weights(tree: LayerTree, *, preset: str) -> tuple[float, float, fl
 
 
 def leaf_settings(boxes: Boxes, *, leaves: Mapping[str, LeafLook]) -> dict[str, LeafLook]:
-    """Each leaf's complete settings: the measured `boxes`, with the look's own values laid over them."""
+    """Return each leaf's complete settings: its measured box, with the look's own values over it."""
     settings = {name: overlaid(name, measured, leaves) for name, measured in boxes.items()}
     for name, leaf in settings.items():
         if leaf.box.min > leaf.box.max:
@@ -76,7 +76,7 @@ class Composition:
         return out
 
     def leaf_images(self) -> dict[str, Image]:
-        """Each leaf has the part of the picture that its own curve asks for."""
+        """Return each leaf's part of the picture, in proportion to what its own curve gives."""
         leaves = self._plate.tree.leaves
         images = {name: np.empty(self._shape, np.float32) for name in self._curves}
         gains = {
@@ -101,17 +101,17 @@ class Composition:
         return images
 
     def unfinished(self, leaf: Leaf) -> Image:
-        """What one leaf adds to the sum."""
+        """Return what one leaf adds to the sum."""
         out = np.empty(self._shape, np.float32)
         self._run(lambda start, stop: np.copyto(out[start:stop], self._sum([leaf], start, stop)))
         return out
 
     def gain(self) -> Image | None:
-        """What the beauty is multiplied by, if all leaves have a `common_gain`."""
+        """Return what the beauty is multiplied by, if all leaves have a `common_gain`."""
         return self._whole and self._gain(self._whole, 0, self._shape[0])
 
     def encoded(self, encoder: Encoder) -> Codes:
-        """Each few rows are encoded while they are in the cache."""
+        """Return the picture's code values. Each few rows are encoded while they are in the cache."""
         self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))
         return encoder.codes
 
@@ -126,7 +126,7 @@ class Composition:
         for_bands(height, band)
 
     def _rows(self, start: int, stop: int) -> Image:
-        """Of the picture. Finishing needs some rows more on each side."""
+        """Return finished rows of the picture. Edge blending needs a few more on each side."""
         first, last = (
             (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self._roll_off else (start, stop)
         )
@@ -142,7 +142,7 @@ class Composition:
         return finished(rows, self._roll_off, coverage, undo, self._edge_blend[start:stop], start - first)
 
     def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
-        """`local` stands in for the local exposure of these rows."""
+        """Return rows of the sum of some leaves. `local` stands in for their local exposure."""
         rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
         out, gains = rows.reshape(-1), {}
         for name, k, light in leaves:
@@ -223,7 +223,7 @@ def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: 
 
 @kernel
 def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weights: Image) -> None:
-    """In stops, a run of pixels at a time. Several short loops keep a processor busier than one long one."""
+    """Add a leaf whose curve takes its own light. Several short loops vectorise better than a long one."""
     grey, stops = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
     red, green, blue = _stops(curve.red), _stops(curve.green), _stops(curve.blue)
     exponent = curve.exponent

@@ -21,8 +21,8 @@ class LeafCurve(NamedTuple):
 
     With t = 2^(g (log max(L, black) - log_adaptation)), the leaf shows, in each channel,
     `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
-    On its `base` layer or the `shared` light S, the curve takes S for L, is linear above `white` too, and is
-    multiplied by `L / S * 2^(clarity * detail)`.
+    On its `base` layer or the `shared` base layer S, the curve takes S for L, is linear above `white` too,
+    and is multiplied by `L / S * 2^(clarity * detail)`.
     """
 
     log_adaptation: float
@@ -59,13 +59,13 @@ class LeafCurve(NamedTuple):
 
     @property
     def for_kernel(self) -> "LeafCurve":
-        """The same in single precision."""
+        """The curve in single precision."""
         return LeafCurve(*np.array(self, _F))
 
     @classmethod
     @lru_cache(1024)
     def of(cls, leaf: LeafLook, exposure: float = 0.0, balance: tuple[float, ...] = (1, 1, 1)) -> "LeafCurve":
-        """From a leaf's complete settings, and the gains of white balance."""
+        """Solve a leaf's complete settings. `exposure` is in stops, and `balance` has a gain a channel."""
         leaf = with_tone_controls(leaf)
         box = leaf.box
         sig = box.solve()
@@ -106,7 +106,7 @@ def has_one_gain(look: Look) -> bool:
 
 
 def common_gain(curves: Iterable[LeafCurve]) -> LeafCurve | None:
-    """The one transfer of all the leaves, if it can be applied to their beauty instead."""
+    """Return the one curve of all the leaves, if it can be applied to their beauty instead."""
     first, *others = {curve.use for curve in curves} or [None]
     return first if first and first.is_local and first.exponent == 1 and not others else None
 

@@ -31,10 +31,10 @@ _F = np.float32
 
 
 class LocalExposure:
-    """`fit` has a slope and an offset for each cell. Cell n lies on the pixel `(n - start) / pitch`."""
+    """A slope and an offset for each cell, in `fit`. Cell n lies on the pixel `(n - start) / pitch`."""
 
     def __init__(self, layers: BaseLayers, curves: Mapping[str, LeafCurve]) -> None:
-        """`curves` are those of the leaves that are on their base layers."""
+        """Fit the gains of the leaves that are on their base layers."""
         self.guide = layers.guide
         self.pitch = 1 / (2 * layers.step)
         self.start = -0.25 + layers.wraps * WRAP_MARGIN / 2, -0.25
@@ -56,7 +56,7 @@ class LocalExposure:
         self.fit = _fitted(stops_of(gain), guide, layers)
 
     def rows(self, start: int, stop: int, colour: Any) -> Image:
-        """The gain of some rows, times a colour."""
+        """Return the gain of some rows, times a colour."""
         out = np.empty((stop - start, self.guide.shape[1], 3), np.float32)
         place = np.array([self.pitch, *self.start], np.float32)
         _enlarge(out, self.fit, self.guide[start:stop], start, place, np.array(colour, np.float32))
@@ -64,7 +64,7 @@ class LocalExposure:
 
 
 def leaf_gain(layers: BaseLayers, name: str, curve: LeafCurve) -> Plane:
-    """What one leaf's curve asks for, at full size."""
+    """Return what one leaf's curve asks for, at full size."""
     ones = np.ones_like(layers.valid)
     gain, weight = np.zeros((2, *ones.shape), np.float32)
     base, detail, _ = layers.leaves.get(name) or (ones * _F(curve.log_adaptation), 0 * ones, ones)
@@ -119,7 +119,7 @@ def _hold_under(outshone: Plane, level: Plane, curve: LeafCurve, gain: Plane, st
 
 @kernel
 def _enlarge(out: Image, fit: Image, guide: Plane, first: int, place: Any, colour: Any) -> None:
-    """The fit is interpolated bilinearly, as in shaders/compose.glsl."""
+    """Interpolate the fit bilinearly, as shaders/compose.glsl does."""
     (down, across, _), (pitch, left, top), (red, green, blue) = fit.shape, place[:3], colour[:3]
     line, stops = np.zeros(2 * across + 2, np.float32), np.empty(guide.shape[1], np.float32)
     for y in range(len(out)):

@@ -17,7 +17,7 @@ _REACH = math.log(2**12)  # How far outside the box its curve may be centred.
 
 @lru_cache(256)
 def with_tone_controls(leaf: LeafLook) -> LeafLook:
-    """Complete settings in which `highlights`, `shadows` and `slope` have moved the box.
+    """Return complete settings in which `highlights`, `shadows` and `slope` have moved the box.
 
     The light that was shown midway between the top and the bottom is still shown there: the curve's centre
     moves to keep it so, and the leaf's colour stays as it was.

@@ -41,7 +41,7 @@ def config() -> Any:
 
 
 def _curve(place: Any) -> Any:
-    """Through middle grey at the slope, and through both corners."""
+    """Return AgX's curve, which passes through middle grey at its slope, and through both corners."""
     x, y = -_STOPS[0] / (_STOPS[1] - _STOPS[0]), _GREY ** (1 / _GAMMA)
     across, up = np.where(place < x, x, 1 - x), np.where(place < x, y, 1 - y)
     scale = (up**-_POWER - (_SLOPE * across) ** -_POWER) ** (-1 / _POWER)

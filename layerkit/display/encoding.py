@@ -40,7 +40,7 @@ class Target(NamedTuple):
 
 
 def target_of(display: Display) -> Target:
-    """What `display` names: a built-in display or, failing that or given a view, one of the OCIO config."""
+    """Return the built-in display of this name or, failing that or given a view, the OCIO config's."""
     name = display.name.casefold()
     name = _ALIASES.get(name, name)
     through_ocio = name not in _SPACES or display.view is not None or display.look is not None
@@ -69,7 +69,7 @@ def encode(
     alpha: Image | None = None,
     bits: int = 8,
 ) -> Codes:
-    """Linear light (white is 1) as 8 or 16-bit code values, sRGB by default.
+    """Encode linear light (white is 1) as 8 or 16-bit code values, sRGB by default.
 
     With `alpha`, the image is taken as premultiplied, and the result is RGBA with straight alpha. If it
     has light over no alpha, as a flame does, alpha is raised to carry that.
@@ -84,7 +84,7 @@ def encode(
 
 
 def glows(image: Image, alpha: Image) -> bool:
-    """Whether there is light that its alpha is far too faint to carry, as in a flame. White is 1."""
+    """Return whether there is light that its alpha is far too faint to carry, as in a flame. White is 1."""
     around, reach = np.pad(alpha < 0.25, _OUTLINE, constant_values=True), 2 * _OUTLINE
     faint = (
         around[reach:, reach:] & around[:-reach, :-reach] & around[reach:, :-reach] & around[:-reach, reach:]
@@ -160,7 +160,7 @@ def _triangular_noise(index: int) -> Any:
 
 @kernel
 def _quantise(out: Codes, values: Image, to_srgb: bool, top: np.float32, first: int) -> None:
-    """`first` is the place of the first value in the picture, for dither; -1 for none."""
+    """Round values to codes. `first` is the first one's place in the picture for dither, or -1."""
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
     signal = np.empty(_RUN, np.float32)
     for start in range(0, out.size, _RUN):  # Several short loops keep a processor busier than one long one.

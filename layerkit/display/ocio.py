@@ -38,7 +38,7 @@ _DISPLAY_TAGS = (
 
 
 def describe(display: Display) -> tuple[str, colour.ColourSpace | None, str]:
-    """The display's full name, its primaries if its ID or its name gives them, and its transfer function."""
+    """Return the display's full name, its primaries if they are known, and its transfer function."""
     config, name, view = _choose(display)
     _look(config, display)
     own = _space_of_view(config, name, view)
@@ -51,7 +51,7 @@ def describe(display: Display) -> tuple[str, colour.ColourSpace | None, str]:
 
 
 def displays(display: Display) -> list[str]:
-    """The displays of the config that `display` is from."""
+    """Return the displays of the config that `display` is from."""
     return list(_config(display.ocio_config).getDisplays())
 
 
@@ -61,7 +61,7 @@ def views(display: Display) -> list[str]:
 
 
 def display_processor(display: Display, space: colour.ColourSpace) -> Any:
-    """The OCIO processor from linear light in `space`, white at 1, to the display's signal."""
+    """Return the OCIO processor from linear light in `space`, white at 1, to the display's signal."""
     config, name, view = _choose(display)
     with _explained(display.ocio_config):
         anchor, anchor_space = _anchor(config, display.ocio_config)
@@ -82,19 +82,19 @@ def encoder(display: Display, space: colour.ColourSpace) -> Callable[[Image], Im
 
 
 def users_config(given: str | None) -> str | None:
-    """The config that the user has set, if any."""
+    """Return the config that the user has set, if any."""
     return given or os.environ.get("OCIO") or None
 
 
 def space_called(name: str, source: str | None) -> str | None:
-    """The config's colour space that has this name, alias or ID. One that holds data does not count."""
+    """Return the config's colour space of this name, alias or ID, unless it holds data."""
     config = _config(source)
     spaces = [config.getColorSpace(name), *(s for s in config.getColorSpaces() if s.getInteropID() == name)]
     return next((space.getName() for space in spaces if space and not space.isData()), None)
 
 
 def ruled_space(path: str, source: str | None) -> str | None:
-    """What the config's file rules say of a file. The default rule is for textures, and does not count."""
+    """Return what the config's file rules say of a file, but for the default rule, which is for textures."""
     config = _config(source)
     with _explained(source):
         if config.filepathOnlyMatchesDefaultRule(path):
@@ -107,7 +107,7 @@ def knows_primaries(source: str | None) -> bool:
 
 
 def input_space(name: str, source: str | None) -> Encoding:
-    """The linear space in which pixels of the OCIO space `name` are read, and their decoder, if any."""
+    """Return the linear space in which an OCIO space's pixels are read, and their decoder, if any."""
     config = _config(source)
     with _explained(source):
         if (own := config.getColorSpace(name)) is None:
@@ -165,7 +165,7 @@ def _explained(given: str | None) -> Iterator[None]:
 
 
 def _anchor(config: Any, source: str | None) -> tuple[str, colour.ColourSpace]:
-    """A colour space of the config whose primaries we know."""
+    """Return a colour space of the config whose primaries we know."""
     if config.hasRole("aces_interchange"):
         return "aces_interchange", colour.ACES2065
     linear = config.getColorSpace("scene_linear")
@@ -194,7 +194,7 @@ def _choose_display(display: Display) -> tuple[Any, str]:
 
 
 def _choose(display: Display) -> tuple[Any, str, str]:
-    """The config, and the full names of the display and the view."""
+    """Return the config, and the full names of the display and the view."""
     config, name = _choose_display(display)
     views = list(config.getViews(name))
     if display.view is not None:
@@ -214,7 +214,7 @@ def _choose(display: Display) -> tuple[Any, str, str]:
 
 
 def _only_encodes(display: Display, name: str, view: str) -> bool:
-    """Whether it keeps black and white, and puts middle grey about where a gamma does."""
+    """Return whether it keeps black and white, and puts middle grey about where a gamma does."""
     config = _config(display.ocio_config)
     with _explained(display.ocio_config):
         viewing = OCIO.DisplayViewTransform(_anchor(config, display.ocio_config)[0], name, view)
@@ -237,7 +237,7 @@ def _look(config: Any, display: Display) -> str | None:
 
 
 def _match(word: str, names: Iterable[str]) -> str | None:
-    """The name that is `word`, or else the shortest that contains it."""
+    """Return the name that is `word`, or else the shortest that contains it."""
     holding = [name for name in names if word.casefold() in name.casefold()]
     return min(
         holding, key=lambda name: (not name.casefold().startswith(word.casefold()), len(name)), default=None

@@ -63,7 +63,7 @@ class Encoding(NamedTuple):
 
     @classmethod
     def of(cls, space: colour.ColourSpace, transfer: str) -> "Encoding":
-        """`transfer` is a value of CICP_TRANSFERS, or `gamma` and any number."""
+        """Return the encoding for a value of CICP_TRANSFERS, or for `gamma` and any number."""
         if transfer.startswith("gamma"):
             return cls(space, power_curve(float(transfer.removeprefix("gamma"))))
         curves: dict[str, Curve | None] = {
@@ -77,7 +77,7 @@ class Encoding(NamedTuple):
 
 
 def parse_interop_id(name: str) -> tuple[colour.ColourSpace, str] | None:
-    """The primaries and the transfer of a Color Interop Forum ID, such as srgb_rec709_display."""
+    """Return the primaries and the transfer of a Color Interop Forum ID, such as srgb_rec709_display."""
     match = _INTEROP_ID.fullmatch(name)
     if not match or not (space := colour.space_named(f"lin_{match[2]}_scene")):
         return None
@@ -92,7 +92,7 @@ def power_curve(exponent: float) -> Curve:
 
 
 def srgb_to_linear(signal: NDArray[Any]) -> NDArray[Any]:
-    """The inverse of the sRGB encoding (IEC 61966-2-1)."""
+    """Return the inverse of the sRGB encoding (IEC 61966-2-1)."""
     return np.where(signal <= 0.04045, signal / 12.92, ((np.maximum(signal, 0) + 0.055) / 1.055) ** 2.4)
 
 

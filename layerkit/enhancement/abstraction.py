@@ -9,7 +9,7 @@ import numpy as np
 from layerkit.enhancement.job import Chroma, Job, scaled
 from layerkit.enhancement.lab import Lab, log_luminance
 from layerkit.filters.gaussian import gaussian
-from layerkit.filters.planes import Plane, Progress, extent, stage
+from layerkit.filters.planes import Plane, Progress, extent, subprogress
 from layerkit.filters.wls import wls
 from layerkit.support.settings import Settings, about
 
@@ -26,7 +26,7 @@ class Abstraction(Settings, frozen=True):
 
 
 def abstract(job: Job, settings: Abstraction) -> Lab:
-    """Each pixel blends the two levels nearest its own, which the job's mask lowers toward 0."""
+    """Blend, for each pixel, the two levels nearest its own, which the job's mask lowers toward 0."""
     keep = np.zeros_like(job.merged.lightness) if job.mask is None else job.mask
     wanted = np.float32(settings.level) * (1 - keep)
     total = np.zeros((3, *wanted.shape), np.float32)
@@ -54,7 +54,7 @@ def _levels(picture: Lab, count: int, progress: Progress) -> Iterator[Lab]:
                     smoothness,
                     _ALPHA,
                     guide=guide,
-                    progress=stage(progress, 3 * level + index, 3 * count),
+                    progress=subprogress(progress, 3 * level + index, 3 * count),
                 )
                 for index, plane in enumerate(picture)
             )
@@ -63,7 +63,7 @@ def _levels(picture: Lab, count: int, progress: Progress) -> Iterator[Lab]:
 
 
 def _lines(lightness: Plane) -> Plane:
-    """From 0 to 1 along the dark side of each edge that is left, from a band of the level's finest detail."""
+    """Return lines, from 0 to 1, along the dark side of each edge in the level's finest detail."""
     sigma = max(_LINE_SIZE * extent(lightness.shape), 0.8)
     surround = gaussian(lightness, 1.6 * sigma)
     depth = (surround - gaussian(lightness, sigma)) / (surround.clip(min=0) + np.float32(0.1))

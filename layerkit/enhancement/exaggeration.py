@@ -12,7 +12,7 @@ from layerkit.enhancement.job import MIDDLE, Chroma, Job, decompose
 from layerkit.enhancement.lab import Lab
 from layerkit.filters.decomposition import Decomposition
 from layerkit.filters.gaussian import gaussian
-from layerkit.filters.planes import Plane, extent, stage
+from layerkit.filters.planes import Plane, extent, subprogress
 from layerkit.support.settings import Settings, about
 
 _LEVELS = ((0.03, 1.2), (0.25, 1.2), (2.0, 1.2))
@@ -34,7 +34,7 @@ class Exaggeration(Settings, frozen=True):
 def exaggerate(job: Job, settings: Exaggeration) -> Lab:
     lightness, a, b = job.merged
     stages = len(job.pictures) + 1 if len(job.pictures) > 1 else 1
-    layers = decompose(lightness, _LEVELS, stage(job.progress, 0, stages))
+    layers = decompose(lightness, _LEVELS, subprogress(job.progress, 0, stages))
     if stages > 1:
         layers = _strongest_detail(job, layers.base)
     base = (MIDDLE + np.float32(settings.base) * (layers.base - MIDDLE)).clip(0, 1)
@@ -48,7 +48,9 @@ def _strongest_detail(job: Job, base: Plane) -> Decomposition:
     sums, total = np.zeros((len(_LEVELS), *base.shape), np.float32), np.zeros_like(base)
     sigma, merged_edges = _CHOICE_SIZE * extent(base.shape), _steepness(base)
     for index, picture in enumerate(job.pictures):
-        layers = decompose(picture.lightness, _LEVELS, stage(job.progress, index + 1, len(job.pictures) + 1))
+        layers = decompose(
+            picture.lightness, _LEVELS, subprogress(job.progress, index + 1, len(job.pictures) + 1)
+        )
         detail = layers.detail()
         shadow_edge = ((_steepness(layers.base) - merged_edges) / _SHADOW_EDGE - 1).clip(min=0)
         strength = gaussian(np.abs(detail), sigma) / (1 + 20 * gaussian(shadow_edge, sigma))

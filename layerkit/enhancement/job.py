@@ -33,7 +33,7 @@ class Job(NamedTuple):
 
 
 def scaled(smoothness: float, plane: Plane) -> float:
-    """The lambda that does to `plane` what `smoothness` does to a picture of one megapixel."""
+    """Return the lambda that does to `plane` what `smoothness` does to a picture of one megapixel."""
     return smoothness * extent(plane.shape) / 1000
 
 

@@ -23,7 +23,7 @@ class Lab(NamedTuple):
         return cls(1.16 * y - 0.16, 5 * (x - y), 2 * (y - z))
 
     def to_rgb(self, space: ColourSpace) -> Image:
-        """Linear RGB from 0 to 1. A colour outside that keeps its lightness, and gives up saturation."""
+        """Return linear RGB from 0 to 1. A colour outside that keeps its lightness, and loses saturation."""
         y = (self.lightness.clip(0, 1) + 0.16) / 1.16
         xyz = np.stack([_inverse(y + self.a / 5), _inverse(y), _inverse(y - self.b / 2)], -1)
         grey = xyz[..., 1:2].clip(0, 1)
@@ -34,7 +34,7 @@ class Lab(NamedTuple):
 
 
 def log_luminance(lightness: Plane) -> Plane:
-    """The guide that WLS takes its edges from."""
+    """Return the guide that WLS takes its edges from."""
     return np.log(_inverse((lightness.clip(min=0) + 0.16) / 1.16) + _FLARE)
 
 

@@ -49,7 +49,7 @@ MODES = {
 
 
 def mode_for(name: str | None, pictures: int) -> Mode:
-    """The named mode, or the default one, if it takes this many pictures."""
+    """Return the named mode, or the default one, if it takes this many pictures."""
     name = name or ("exaggerate" if pictures > 1 else "tone")
     if name not in MODES:
         raise LayerkitError(f"'{name}' is not a kind of enhancement. {nearest(name, MODES)}")

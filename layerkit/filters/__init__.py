@@ -6,7 +6,7 @@ from types import ModuleType
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`layerkit.filters.wls` and the like are imported on first use."""
+    """Import `layerkit.filters.wls` and the like on first use."""
     if name.isidentifier() and find_spec(f"{__name__}.{name}"):
         return import_module(f"{__name__}.{name}")
     raise AttributeError(f"module '{__name__}' has no attribute '{name}'")

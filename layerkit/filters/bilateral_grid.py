@@ -17,7 +17,8 @@ _F = np.float32
 
 
 def local_mean(values: Plane, weight: Plane, size: float, tolerance: float, margin: int = 0) -> Plane:
-    """The mean of the values within about `size` pixels and `tolerance`. Those of no weight stay as they are.
+    """Return the mean of the values within about `size` pixels and `tolerance`. Those of no weight stay as
+    they are.
 
     The planes of a panorama have a `margin` on each side, of columns that repeat those of the other side.
     """
@@ -48,7 +49,7 @@ def _filtered(values: Plane, weight: Plane, size: float, tolerance: float, wrap:
 
 
 def _blurred(grid: Plane, axis: int, wrap: bool) -> Plane:
-    """By the taps 1 2 1."""
+    """Blur along one axis by the taps 1 2 1."""
     lines = np.moveaxis(grid, axis, 0)
     total = lines * _F(2)
     total[1:] += lines[:-1]
@@ -61,7 +62,7 @@ def _blurred(grid: Plane, axis: int, wrap: bool) -> Plane:
 
 @inline
 def _cell(place: Any, nodes: int) -> Any:
-    """The node before a place, and how far past it the place lies."""
+    """Return the node before a place, and how far past it the place lies."""
     before = min(max(int(place), 0), nodes - 2)
     return before, min(_F(place - before), _F(1))
 
@@ -77,7 +78,7 @@ def _span(values: Plane, weight: Plane) -> Any:
 
 @kernel
 def _splat(values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane) -> None:
-    """Each row is gathered on a line of its own, which is then shared between two lines of the grid."""
+    """Add rows to the grid. Each is gathered on a line, which two lines of the grid then share."""
     (height, width), (down, across, levels, _) = values.shape, grid.shape
     line, step = np.empty(across * levels * 2, np.float32), _F((across - 1) / width)
     for y in range(height):

@@ -18,12 +18,12 @@ class Decomposition(NamedTuple):
 
     @classmethod
     def of(cls, plane: Plane, smoothed: Sequence[Plane]) -> "Decomposition":
-        """From a plane and ever smoother versions of it."""
+        """Decompose a plane, given ever smoother versions of it."""
         versions = [plane, *smoothed]
         return cls(versions[-1], tuple(finer - coarser for finer, coarser in pairwise(versions)))
 
     def detail(self, weights: Sequence[float] = ()) -> Plane:
-        """The weighted sum of the details. A level without a weight has the weight 1."""
+        """Return the weighted sum of the details. A level without a weight has the weight 1."""
         if len(weights) > len(self.details):
             raise LayerkitError(f"detail: {len(weights)} weights were given for {len(self.details)} levels")
         total = np.zeros_like(self.base)

@@ -22,7 +22,7 @@ def gaussian(values: ArrayLike, sigma: float) -> Plane:
 
 
 def convolve(values: NDArray[np.float32], sigma: float, axis: int) -> NDArray[np.float32]:
-    """A narrow Gaussian along one axis of any array."""
+    """Return a narrow Gaussian along one axis of any array."""
     radius = math.ceil(3 * sigma)
     taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
     length = values.shape[axis]
@@ -34,14 +34,14 @@ def convolve(values: NDArray[np.float32], sigma: float, axis: int) -> NDArray[np
 
 
 def halve(plane: Plane, low: float = -math.inf, high: float = math.inf) -> Plane:
-    """`plane`, held between `low` and `high`, at half the resolution."""
+    """Return a plane at half the resolution, clamped between `low` and `high`."""
     half = np.empty(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
     over_rows(half.shape, _halve, plane, np.float32(low), np.float32(high), half)
     return half
 
 
 def double(half: Plane, shape: tuple[int, ...]) -> Plane:
-    """`half` at the `shape` that it was halved from."""
+    """Enlarge a plane to the `shape` that it was halved from."""
     plane = np.empty(shape, np.float32)
     over_rows(shape, _double, half, plane)
     return plane

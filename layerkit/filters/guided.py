@@ -21,9 +21,9 @@ class LocalFit(NamedTuple):
 
     @classmethod
     def of(cls, values: Plane, guide: Plane, softness: float) -> "LocalFit":
-        """Each window is about four pixels wide. One in which the guide varies by less than `softness` gets
-        the mean of its values. The guide should lie around 0, for its squares to keep their precision.
-        """
+        """Fit values to a guide in windows about four pixels wide. Where the guide varies by less than
+        `softness`, a window takes its mean. The guide should lie around 0, so that its squares keep their
+        precision."""
         mean, level = halve(values), halve(guide)
         variance = np.maximum(halve(guide * guide) - level * level, 0) + np.float32(softness**2)
         slope = ((halve(values * guide) - mean * level) / variance).clip(0, 1)
@@ -33,7 +33,7 @@ class LocalFit(NamedTuple):
     def weighted(
         cls, values: Plane, guide: Plane, weight: Plane, softness: float, slopes: tuple[float, float] = (0, 1)
     ) -> "LocalFit":
-        """As `of`, with a weight for each pixel and other limits to the slope. An empty window gives 0."""
+        """Fit as `of` does, with a weight for each pixel and limits to the slope. An empty window gives 0."""
         count, weighed = np.maximum(halve(weight), np.float32(1e-20)), weight * guide
         mean, level = halve(weight * values) / count, halve(weighed) / count
         variance = np.maximum(halve(weighed * guide) / count - level * level, 0) + np.float32(softness**2)
@@ -42,7 +42,7 @@ class LocalFit(NamedTuple):
 
     @classmethod
     def broad(cls, values: Plane, guide: Plane, softness: float, sigma: float) -> "LocalFit":
-        """The same with Gaussian windows of any size, which overlap."""
+        """Fit as `of` does, in overlapping Gaussian windows of any size."""
         moments = [values, guide, guide * guide, values * guide]
         while sigma > _LEAST_SIGMA:
             moments, sigma = [halve(plane) for plane in moments], sigma / 2
@@ -51,7 +51,7 @@ class LocalFit(NamedTuple):
         return cls(gaussian(slope, sigma), gaussian(mean - slope * level, sigma))
 
     def at(self, guide: Plane) -> Plane:
-        """For the guide that was fitted, or for any that it was halved from."""
+        """Evaluate the fit on its guide, or on any guide that was halved to give it."""
         fitted = enlarged(self.slope, guide.shape)
         fitted *= guide
         fitted += enlarged(self.offset, guide.shape)
@@ -59,7 +59,7 @@ class LocalFit(NamedTuple):
 
 
 def enlarged(plane: Plane, shape: tuple[int, ...]) -> Plane:
-    """A plane at a size from which it was halved, any number of times."""
+    """Return a plane at a size from which it was halved, any number of times."""
     if plane.shape == shape:
         return plane.copy()
     half = tuple((side + 1) // 2 for side in shape)

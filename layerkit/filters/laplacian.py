@@ -53,7 +53,7 @@ def _detail_pyramid(plane: Plane, threshold: float, progress: Progress) -> list[
 
 
 def _collapse(bands: list[Plane], size: float) -> Plane:
-    """The sum of the bands up to `size`. The last counts in part, so that size acts smoothly."""
+    """Return the sum of the bands up to `size`. The last counts in part, so that size acts smoothly."""
     total = None
     for level, band in reversed(list(enumerate(bands))):
         share = min(math.log2(size) - level + 1, 1)

@@ -55,7 +55,7 @@ def lcis(values: ArrayLike, threshold: float, steps: int = 500, progress: Progre
 def lcis_levels(
     values: ArrayLike, thresholds: Sequence[float], steps: int = 500, progress: Progress = silent
 ) -> list[Simplified]:
-    """One simplified image for each threshold (Figure 8). They are computed side by side."""
+    """Return one simplified image for each threshold (Figure 8). They are computed side by side."""
     results: dict[int, Simplified] = {}
     done, lock, ended = [0] * len(thresholds), threading.Lock(), threading.Event()
 
@@ -78,7 +78,7 @@ def lcis_levels(
 
 
 def _aligned_ones(shape: tuple[int, ...]) -> Plane:
-    """An array whose second column, the first inside the margin, starts a cache line."""
+    """Return an array whose second column, the first inside the margin, starts a cache line."""
     size = math.prod(shape)
     room = np.ones(size + _MARGINS, np.float32)
     first = (-room.ctypes.data // room.itemsize - 1) % _MARGINS
@@ -87,7 +87,7 @@ def _aligned_ones(shape: tuple[int, ...]) -> Plane:
 
 @inline
 def _curvatures(image: Plane, y: int, terms: Plane) -> None:
-    """What the links around row `y` share: the Laplacian, and the two parts of Eq. 17 and 18.
+    """Find what the links around row `y` share: the Laplacian, and the two parts of Eq. 17 and 18.
 
     A pixel's twist is that of the corner to its south-east.
     """
@@ -103,7 +103,8 @@ def _curvatures(image: Plane, y: int, terms: Plane) -> None:
 
 @inline
 def _links(p: Any, q: Any, twists: Any, leaks: Plane, fluxes: Plane, limit: Any) -> Any:
-    """The flux from a row of pixels p to their neighbours q, and the next multipliers. True on a new shock.
+    """Return the flux from a row of pixels p to their neighbours q, and the next multipliers. True on a new
+    shock.
 
     Each of p and q is the Laplacian, the bend, and 1 where the pixel is free. `twists` lie on either side of
     the links, and `limit` is K squared.

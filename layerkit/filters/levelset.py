@@ -23,7 +23,7 @@ _LOG2_E = np.float32(1 / np.log(2))
 
 
 def level_set(values: ArrayLike, steps: int = 15, progress: Progress = silent) -> Plane:
-    """The profile of log luminance that has been scaled to a range of about `SPAN`."""
+    """Return the profile of log luminance that has been scaled to a range of about `SPAN`."""
     plane = as_plane(values)
     if steps < 0:
         raise LayerkitError(f"the level set method needs at least 0 steps, not {steps}")
@@ -42,7 +42,7 @@ def _smaller(a: Any, b: Any) -> Any:
 
 @inline
 def _upwind(line: Any, sign: Any) -> Any:
-    """One axis's part of Eq. 8, from five pixels along it. `sign` is that of the speed."""
+    """Return one axis's part of Eq. 8, from five pixels along it. `sign` is that of the speed."""
     a, b, c, d, e = line
     two, half, zero = np.float32(2), np.float32(0.5), np.float32(0)
     bend = b + d - two * c

@@ -13,21 +13,21 @@ SPIKE_STOPS = np.float32(3)
 
 
 def without_spikes(stops: Plane) -> Plane:
-    """A copy in which each spike has the mean of its four nearest neighbours."""
+    """Return a copy in which each spike has the mean of its four nearest neighbours."""
     mended = stops.copy()
     over_rows(stops.shape, _level_spikes, stops, mended)
     return mended
 
 
 def spikes(stops: Plane, height: float, wrap: bool) -> Any:
-    """Which pixels are `height` above all their neighbours. With `wrap`, the left and right borders join."""
+    """Mark the pixels that are `height` above all their neighbours. With `wrap`, the side borders join."""
     found = np.empty(stops.shape, np.bool_)
     over_rows(stops.shape, _find_spikes, stops, np.float32(height), wrap, found)
     return found
 
 
 def filled(plane: Plane, known: Any) -> Plane:
-    """The plane, continued smoothly from the pixels that are `known` into the others."""
+    """Return the plane, continued smoothly from the pixels that are `known` into the others."""
     if known.all() or not known.any():
         return plane
     weight = halve(known.astype(np.float32))

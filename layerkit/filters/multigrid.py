@@ -80,7 +80,7 @@ def _hierarchy(right: Plane, down: Plane) -> list[_Level]:
 
 
 def _cycle(levels: list[_Level]) -> None:
-    """One symmetric V-cycle from zero. After the odd rows are solved, only the even ones have a residual."""
+    """Run one symmetric V-cycle from zero. Once odd rows are solved, only even ones have a residual."""
     level, *coarser = levels
     _relax(level, 0, alone=True)
     if coarser:

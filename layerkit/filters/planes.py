@@ -21,7 +21,7 @@ _TICKS = 100
 
 
 def as_plane(values: ArrayLike) -> Plane:
-    """`values` in the one form that the kernels are compiled for."""
+    """Return values in the one form that the kernels are compiled for."""
     plane = np.require(values, np.float32, ["C", "W"])
     if plane.ndim != 2 or not plane.size:
         raise LayerkitError(f"a filter needs an array of height x width, not one of shape {plane.shape}")
@@ -31,7 +31,7 @@ def as_plane(values: ArrayLike) -> Plane:
 
 
 def extent(shape: tuple[int, ...]) -> float:
-    """The side of a square of the same area. Sizes are shares of it, so they hold at any resolution."""
+    """Return the side of a square of the same area. Sizes are shares of it, to suit any resolution."""
     return math.sqrt(shape[0] * shape[1])
 
 
@@ -44,9 +44,9 @@ def over_rows(shape: tuple[int, ...], function: Callable[..., object], *argument
 
 
 def silent(done: int, total: int) -> None:
-    """The progress report that nobody reads."""
+    """Ignore a report of progress."""
 
 
-def stage(progress: Progress, index: int, count: int) -> Progress:
-    """Reports for one of `count` equal stages, as reports of the whole."""
+def subprogress(progress: Progress, index: int, count: int) -> Progress:
+    """Reports for one of `count` equal parts, as reports of the whole."""
     return lambda done, total: progress(index * _TICKS + done * _TICKS // total, count * _TICKS)

@@ -26,7 +26,7 @@ class Pyramid:
             self.levels.append(reduce(self.levels[-1]))
 
     def mean(self, x: float, y: float, diameter: float) -> float:
-        """The weighted mean around a place. Whole numbers are the centres of pixels, from the top left."""
+        """Return the weighted mean around a place. Pixels have their centres on whole numbers."""
         level = min(math.log2(max(diameter, 1)), len(self.levels) - 1)
         below, part = int(level), level % 1
         value = self._sample(below, x, y)

@@ -11,7 +11,7 @@ _EDGE_STOPS = 1.0
 
 
 def resized(plane: Plane, shape: tuple[int, ...]) -> Plane:
-    """A plane at another size: the mean over each new pixel if it is smaller, else bilinear."""
+    """Return a plane at another size: the mean over each new pixel if it is smaller, else bilinear."""
     from PIL import Image
 
     method = Image.Resampling.BOX if extent(shape) < extent(plane.shape) else Image.Resampling.BILINEAR
@@ -19,7 +19,7 @@ def resized(plane: Plane, shape: tuple[int, ...]) -> Plane:
 
 
 def reduced(plane: Plane, resolution: float) -> Plane:
-    """`plane` with no more pixels than a square of side `resolution`; as it is, if that is 0."""
+    """Shrink a plane to no more pixels than a square of side `resolution`, unless that is 0."""
     scale = resolution / extent(plane.shape)
     if not 0 < scale < 1:
         return plane
@@ -27,7 +27,7 @@ def reduced(plane: Plane, resolution: float) -> Plane:
 
 
 def at_resolution(stops: Plane, resolution: int, smooth: Callable[[Plane], list[Plane]]) -> list[Plane]:
-    """What `smooth` makes of a reduced copy of log2 luminance, brought back to full size.
+    """Return what `smooth` makes of a reduced copy of log2 luminance, brought back to full size.
 
     Only the detail that it removes is enlarged, so edges stay sharp. Whatever is too fine for the copy counts
     as detail too, except beside the edges that the filter kept, where it is the edge's own sharpness.

@@ -25,12 +25,12 @@ _MAX_GRID_SIZE = 2**26
 
 
 def robust_gaussian(values: ArrayLike, sigma: float, tolerance: float) -> Plane:
-    """A neighbour that differs by more than `tolerance` pulls no harder than one that differs by that."""
+    """Return a robust mean, in which no neighbour pulls harder than one that differs by `tolerance`."""
     return _weighted_mean(as_plane(values), sigma, tolerance, lambda d: 1 / np.maximum(np.abs(d), 1))
 
 
 def bilateral(values: ArrayLike, sigma: float, tolerance: float) -> Plane:
-    """`sigma` is in pixels, and `tolerance` is the standard deviation of the weight on differences."""
+    """Filter with a spatial `sigma` in pixels, and a range sigma of `tolerance`."""
     return _weighted_mean(as_plane(values), sigma, tolerance, lambda d: np.exp(-0.5 * np.minimum(d * d, 60)))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.errors import LayerkitError
 from layerkit.filters.multigrid import solve
-from layerkit.filters.planes import Plane, Progress, as_plane, silent, stage
+from layerkit.filters.planes import Plane, Progress, as_plane, silent, subprogress
 
 EPSILON = 1e-4
 TOLERANCE = 2e-4
@@ -62,7 +62,7 @@ def wls_levels(
     """
     source, versions = as_plane(values), []
     for index, (smoothness, alpha) in enumerate(levels):
-        report = stage(progress, index, len(levels))
+        report = subprogress(progress, index, len(levels))
         smooth = wls(source, smoothness, alpha, guide=guide_of(source), tolerance=tolerance, progress=report)
         versions.append(smooth)
         source = smooth if iterate else source

@@ -68,7 +68,7 @@ def _colour(beauty: Image, y: int, x: int) -> Any:
 
 @inline
 def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, out: Any) -> None:
-    """The light rises through the pixel in the direction `down`, `across`."""
+    """Find the blend of a pixel through which the light rises in the direction `down`, `across`."""
     own, rise, ahead, behind = _colour(beauty, y, x), _F(STILL_RISING), 1, -1
     bright, beyond = _colour(beauty, y + down, x + across), _colour(beauty, y + 2 * down, x + 2 * across)
     if beyond[3] > rise * bright[3] and bright[3] > rise * own[3]:
@@ -92,7 +92,7 @@ def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, ou
 
 @kernel
 def _find(beauty: Image, out: Any, start: int, stop: int) -> None:
-    """Of the four lines through a pixel, take the one along which the light rises most."""
+    """Find each pixel's blend, along that of the four lines through it on which the light rises most."""
     width = beauty.shape[1]
     rows, steep = np.empty((3, width + 2), np.float32), np.empty(width, np.bool_)
     for y in range(start, stop):

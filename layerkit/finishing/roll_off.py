@@ -26,10 +26,13 @@ FADE, FADE_FROM = 0.1, 0.2
 """The colour that white loses, and the level from which that begins. Light that is held down with all its
 colour looks like paint."""
 FLAT_FADE, FLAT_SOFTEN = 0.3, 0.4
-"""A flat image's box takes paint for light. If it flattened all, white would lose the first, and the purest
+"""A flat image's box takes albedo for light. If it flattened all, white would lose the first, and the purest
 colours would move so far toward grey, since candlelight that is lifted with all of its colour is garish."""
 
-_SHARED_FADE, _SHARED_SOFTEN = 0.55, 0.4  # The same for boxes on the shared light, whose pixels are fixed.
+_SHARED_FADE, _SHARED_SOFTEN = (
+    0.55,
+    0.4,
+)  # The same for boxes on the shared base layer, whose pixels are fixed.
 _MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
 _F = np.float32
 _RUN = 512
@@ -88,7 +91,7 @@ class RollOff(NamedTuple):
 
     @property
     def for_kernel(self) -> "RollOff":
-        """The same in single precision."""
+        """The roll-off in single precision."""
         numbers: Any = (tuple(map(_F, own)) if isinstance(own, tuple) else _F(own) for own in self)
         return RollOff(*numbers)
 

@@ -16,7 +16,7 @@ from layerkit.tree.kinds import pair_label
 
 
 def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
-    """What is recognised in a file, and each leaf's range and box. The keywords are those of `read`."""
+    """Return what is recognised in a file, and each leaf's range and box. Keywords are those of `read`."""
     tree, report = read_with_report(source, ReadOptions(**options))
     return summarise(Pipeline(tree), report, checked_look(look))
 
@@ -59,7 +59,7 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
 
 
 def _contrast(plate: Plate) -> float | None:
-    """The brightest pixel over the darkest thousandth of the lit ones."""
+    """Return the brightest pixel over the darkest thousandth of the lit ones."""
     tree = plate.tree
     luminance = plate.beauty[tree.visible] @ np.array(tree.metadata.luminance_weights, np.float32)
     lit = luminance[luminance > 0]

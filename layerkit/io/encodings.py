@@ -129,8 +129,7 @@ def _configured(passes: Passes, config: str) -> Decision | None:
 
 
 def _linearise(passes: Passes, name: str, curve: Curve | None) -> None:
-    """A curve acts on straight colours. Light beyond a pixel's alpha, as in a flame, has none to divide
-    by."""
+    """Decode straight colours. Light beyond a pixel's alpha, as in a flame, has none to divide by."""
     alpha, image = passes.planes[name].get("A"), passes.take(name)
     cover = np.float32(1) if alpha is None else np.nan_to_num(alpha.astype(np.float32)).clip(0, 1)[..., None]
     if alpha is not None and not passes.declared.straight:

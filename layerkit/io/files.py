@@ -52,7 +52,7 @@ def first_bytes(path: FilePath, count: int = 4096) -> bytes:
 
 
 def refuse_overwriting(outputs: Iterable[FilePath | None], inputs: Iterable[FilePath | None]) -> None:
-    """An output never replaces an input or another output, under any name or link."""
+    """Raise if an output would replace an input or another output, under any name or link."""
     taken = {_identity(path): "an input" for path in inputs if path is not None}
     for path in outputs:
         if path is not None:
@@ -97,18 +97,10 @@ def replacing(path: FilePath) -> Iterator[Path]:
             temporary.unlink()
 
 
-class _TrialError(Exception):
-    """Ends a trial write that has gone well."""
-
-
-def check_writable(path: FilePath) -> None:
-    """Find out before long work that `path` cannot be written. No file is left."""
-    with suppress(_TrialError), replacing(path):
-        raise _TrialError
-
-
-def check_folder(path: FilePath, name: FilePath | None = None) -> None:
+def check_writable(path: FilePath, name: FilePath | None = None) -> None:
     """Find out before long work that no file can be made where `path` lies. No folder is made either."""
+    if os.path.isdir(path):
+        raise LayerkitError(f"{path}: cannot be written: it is a folder")
     folder = next(parent for parent in Path(os.path.realpath(path)).parents if os.path.exists(parent))
     try:
         tempfile.TemporaryFile(dir=folder).close()
@@ -117,7 +109,7 @@ def check_folder(path: FilePath, name: FilePath | None = None) -> None:
 
 
 def refuse_image_names(*paths: FilePath | None) -> None:
-    """A look or a report under an image's name is a slip, and would destroy that image."""
+    """Raise if a look or a report has an image's name. That is a slip, and would destroy the image."""
     for path in paths:
         if path is not None and str(path).casefold().endswith(IMAGE_SUFFIXES):
             raise LayerkitError(

@@ -24,7 +24,7 @@ def listed(folder: Path, hidden: bool = False) -> list[Path]:
 
 
 def image_files(folder: FilePath) -> list[Path]:
-    """The images in a folder, and in those folders in it that hold its passes.
+    """Return the images in a folder, and in those folders in it that hold its passes.
 
     Beside EXRs, other files count as previews, unless they are named like a pass that no EXR holds.
     """
@@ -70,7 +70,7 @@ def passes_beside(beauty: Path) -> list[Path]:
 
 
 def nearby(folder: Path) -> str:
-    """A sentence that lists a folder's sequences and images, or else whatever it has."""
+    """Return a sentence that lists a folder's sequences and images, or else whatever it has."""
     paths: list[Path] = []
     with suppress(OSError):
         paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
@@ -94,7 +94,7 @@ def _images(paths: list[Path]) -> list[Path]:
 
 
 def _holds_passes(folder: Path) -> bool:
-    """Whether it, or each image in it, is named after a pass. A folder of earlier outputs is not."""
+    """Return whether it, or each image in it, is named after a pass. A folder of earlier outputs is not."""
     with suppress(LayerkitError):
         stems = [path.stem for path in _images(listed(folder))[:50]]
         named = all(_without_pass_name(stem) or folder.name in re.split(r"[. ]", stem)[1:] for stem in stems)
@@ -114,7 +114,7 @@ def _known() -> frozenset[str]:
 
 
 def _without_pass_name(stem: str) -> set[str]:
-    """What is left of a name, squeezed, for each run of its words that names a pass."""
+    """Return what is left of a name, squeezed, for each run of its words that names a pass."""
     words, known = [squeeze(word) for word in re.split(r"[._ -]+", stem)], _known()
     return {
         "".join(words[:start] + words[stop:])

@@ -26,13 +26,13 @@ class FrameName(NamedTuple):
         return f"{self.before}{number:0{self.digits}d}{self.after}"
 
     def number_in(self, name: str) -> int | None:
-        """With any padding: tools differ on it, and on whether a minus sign counts."""
+        """Return the frame of a name that fits, with any padding, since tools differ on that."""
         match = re.fullmatch(rf"{re.escape(self.before)}(-?\d{{1,9}}){re.escape(self.after)}", name)
         return int(match[1]) if match else None
 
 
 def as_pattern(path: PurePath) -> FrameName | None:
-    """Of a name such as shot.####.exr. The last placeholder is the frame's number."""
+    """Parse a name such as shot.####.exr. The last placeholder is the frame's number."""
     for match in reversed(list(_PLACEHOLDER.finditer(path.name))):
         given = next(filter(None, match.groups()), 4 if match[0][0] == "{" else 1)
         digits = len(match[0]) if match[0][0] in "#@" else int(given)
@@ -41,12 +41,12 @@ def as_pattern(path: PurePath) -> FrameName | None:
 
 
 def as_frame(path: PurePath) -> tuple[FrameName, int] | None:
-    """Of a name such as shot.1001.exr, seen alone."""
+    """Parse a name such as shot.1001.exr into its pattern and its frame."""
     return next(iter(_readings(path, _NUMBER)), None)
 
 
 def as_frames(paths: Sequence[PurePath]) -> list[tuple[FrameName, int] | None]:
-    """Of names seen together: each one's frame is the number in which most others differ from it."""
+    """Parse names together: each one's frame is the number in which most others differ from it."""
     readings = [_readings(path, _NUMBER) + _readings(path, _AFTER_WORD) for path in paths]
     keys = [
         [(path.parent, name.before, name.after) for name, _ in own]
@@ -60,7 +60,7 @@ def as_frames(paths: Sequence[PurePath]) -> list[tuple[FrameName, int] | None]:
 
 
 def _readings(path: PurePath, numbers: re.Pattern[str]) -> list[tuple[FrameName, int]]:
-    """The last number first."""
+    """Return each way to take a number of the name for its frame, the last number first."""
     stem = path.name.removesuffix(".gz").rpartition(".")[0] or path.name
     return [
         (FrameName(stem[: match.start()], len(match[0]), path.name[match.end() :]), int(match[0]))

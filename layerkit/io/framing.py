@@ -9,7 +9,7 @@ from layerkit.tree import Image, Metadata, Window
 
 
 def framed(image: Image, metadata: Metadata, path: FilePath = "the picture") -> Image:
-    """The display window of an image, stretched to square pixels."""
+    """Return the display window of an image, stretched to square pixels."""
     data = Window(*metadata.origin, image.shape[1], image.shape[0])
     frame, aspect = metadata.display_window or data, metadata.pixel_aspect
     axis, stretch = (1, aspect) if aspect >= 1 else (0, 1 / aspect)

@@ -62,7 +62,7 @@ def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | Non
 
 
 def with_masks(look: Look, locate: Callable[[str], str]) -> Look:
-    """The look with its masks' files renamed. In a look's file, they are named from its own folder."""
+    """Return the look with its masks' files renamed. In a look's file, they are named from its own folder."""
 
     def moved(entry: str) -> str:
         kind, _, name = entry.partition(":")
@@ -94,7 +94,7 @@ def _lines(table: Mapping[str, Any], prefix: str = "") -> str:
 
 
 def _joined(tables: Mapping[str, Any], path: str) -> dict[str, Any]:
-    """`[leaves.I_s.I_d]` nests two tables in TOML, but means the leaf `I_s.I_d`."""
+    """Flatten nested tables: `[leaves.I_s.I_d]` is two in TOML, but means the leaf `I_s.I_d`."""
     joined = {}
     for name, table in tables.items():
         inner = (

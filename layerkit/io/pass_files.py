@@ -18,7 +18,7 @@ from layerkit.io.passes import Passes, require_same_frame, union
 def merge(
     source: str, files: Sequence[Passes], known: Collection[str], absent: Mapping[Path, LayerkitError]
 ) -> Passes:
-    """The passes of several files as those of one. `known` holds the squeezed names that mappings use.
+    """Return the passes of several files as those of one. `known` holds the squeezed names that mappings use.
 
     A file that is `absent` stands in as a black pass, so that the reader can tell whether it is needed.
     """
@@ -70,7 +70,7 @@ def merge(
 
 
 def _convert(passes: Passes, space: colour.ColourSpace) -> None:
-    """A file whose colour space is only assumed is taken to have that of the others."""
+    """Convert files to one colour space. One whose space is only assumed has that of the others."""
     if not passes.metadata.colour_assumed and passes.metadata.colour_space != space:
         for name in passes.light_names():
             image = colour.convert(passes.take(name), passes.metadata.colour_space, space)

@@ -56,7 +56,7 @@ class Components(UserDict[str, Any]):
 
 @dataclass
 class Passes:
-    """`planes[pass][component]`, all of one shape. A file's bare R, G and B are the pass named ''."""
+    """A file's `planes[pass][component]`, all of one shape. Its bare R, G and B are the pass ''."""
 
     source: str
     shape: tuple[int, int]
@@ -80,7 +80,7 @@ class Passes:
 
     @classmethod
     def of_image(cls, source: str, pixels: Plane, metadata: Metadata, format: str) -> "Passes":
-        """From grey, grey and alpha, RGB or RGBA pixels."""
+        """Make passes of grey, grey and alpha, RGB or RGBA pixels."""
         components = {1: "Y", 2: "YA", 3: "RGB"}.get(pixels.shape[2], "RGBA")
         planes = {component: pixels[..., index] for index, component in enumerate(components)}
         return cls(source, (pixels.shape[0], pixels.shape[1]), metadata, {"": planes}, format)
@@ -90,16 +90,16 @@ class Passes:
         return Window(*self.metadata.origin, self.shape[1], self.shape[0])
 
     def colour_names(self) -> list[str]:
-        """The passes that hold colour or luminance: no depth, vectors or masks."""
+        """Return the passes that hold colour or luminance: no depth, vectors or masks."""
         return [name for name, parts in self.planes.items() if _has_colour(parts)]
 
     def light_names(self) -> list[str]:
-        """Those of `colour_names` that a change of colour space applies to."""
+        """Return the colour passes that a change of colour space applies to."""
         ids = tuple(self.manifests)
         return [n for n in self.colour_names() if "crypto" not in n.casefold() and not n.startswith(ids)]
 
     def take(self, *names: str, keep: bool = False) -> Image:
-        """The sum of the named passes as finite RGB. Unless kept, their planes are let go."""
+        """Return the sum of the named passes as finite RGB. Unless kept, their planes are let go."""
         out = np.zeros((*self.shape, 3), np.float32)
         for name in names:
             wild = _add_planes(out, _colour_planes(self.planes[name]))
@@ -109,7 +109,7 @@ class Passes:
         return out
 
     def sample(self, *names: str) -> NDArray[np.float64]:
-        """The sum of the named passes on a sparse grid of pixels."""
+        """Return the sum of the named passes on a sparse grid of pixels."""
         grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in self.shape)
         for name in set(names) - self._samples.keys():
             self._samples[name] = sample = np.zeros(
@@ -119,7 +119,7 @@ class Passes:
         return np.sum([self._samples[name] for name in names], 0, float)
 
     def subsampled(self, names: Iterable[str], step: int) -> "Passes":
-        """Every `step`th pixel of the named passes, each way."""
+        """Return every `step`th pixel of the named passes, each way."""
         planes: dict[str, Any] = {
             name: {c: plane[::step, ::step] for c, plane in self.planes[name].items()} for name in names
         }
@@ -131,11 +131,11 @@ class Passes:
         )
 
     def wild_values(self, names: Iterable[str]) -> int:
-        """How many are NaN or infinite."""
+        """Return how many are NaN or infinite."""
         return sum(_count_wild(plane) for name in names for plane in _colour_planes(self.planes[name]))
 
     def alpha(self, name: str) -> Image | None:
-        """The alpha of a pass, or else the file's own."""
+        """Return the alpha of a pass, or else the file's own."""
         for owner in (name, "", "alpha", "Alpha"):
             if (plane := self.planes.get(owner, {}).get("A")) is not None:
                 alpha = (
@@ -147,7 +147,7 @@ class Passes:
         return None
 
     def placed(self, window: Window) -> "Passes":
-        """The passes in a data window that contains their own."""
+        """Return the passes in a data window that contains their own."""
         planes: dict[str, Any] = {
             name: {component: pad(plane, self.window, window) for component, plane in parts.items()}
             for name, parts in self.planes.items()
@@ -157,7 +157,7 @@ class Passes:
 
 
 def union(source: str, windows: Sequence[Window], channels: int) -> Window:
-    """The smallest window that holds all of them, if it is within the limits."""
+    """Return the smallest window that holds all of them, if it is within the limits."""
     left, top = min(w.x for w in windows), min(w.y for w in windows)
     width, height = max(w.x + w.width for w in windows) - left, max(w.y + w.height for w in windows) - top
     check_size(source, width, height, channels)
@@ -165,7 +165,7 @@ def union(source: str, windows: Sequence[Window], channels: int) -> Window:
 
 
 def pad(image: Plane, own: Window, frame: Window) -> Plane:
-    """An image that lies at `own`, cropped and padded with zeros to `frame`."""
+    """Return an image that lies at `own`, cropped and padded with zeros to `frame`."""
     if own == frame:
         return image
     out = np.zeros((frame.height, frame.width, *image.shape[2:]), image.dtype)
@@ -227,7 +227,7 @@ def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
 
 @inline
 def _from_half(bits: Any) -> Any:
-    """A half's value, or 0 if it is NaN or infinite. Subnormals are scaled as integers, which is fast."""
+    """Return a half's value, or 0 if it is not finite. Subnormals are scaled as integers, for speed."""
     magnitude = np.int32(np.int32(bits) & np.int32(0x7FFF))
     normal = np.int32(np.int32(magnitude << np.int32(13)) + np.int32(112 << 23)).view(np.float32)
     value = normal if magnitude >= 0x400 else np.float32(magnitude) * np.float32(2.0**-24)

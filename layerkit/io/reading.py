@@ -71,7 +71,7 @@ def read_with_report(
     progress: Progress | None = None,
     needs: Needs = EVERYTHING,
 ) -> tuple[LayerTree, Report]:
-    """The tree, and what was recognised on the way. Estimating layers calls `progress(done, total)`."""
+    """Return the tree, and what was recognised. Estimating layers calls `progress(done, total)`."""
     options = options or ReadOptions()
     mappings = _checked(options)
 
@@ -88,7 +88,7 @@ def read_with_report(
 
 
 def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions | None = None) -> LayerTree:
-    """Planes of one size, named as an EXR's channels are."""
+    """Return the tree of planes that have one size, and are named as an EXR's channels are."""
     options = options or ReadOptions()
     mappings, passes = _checked(options), exr.passes_of(name, channels)
     encodings.decode(passes, options.colour_space, options.ocio_config)
@@ -170,7 +170,7 @@ def _interpret(
 
 
 def source_files(source: Source) -> list[Path]:
-    """The files that reading `source` opens."""
+    """Return the files that reading `source` opens."""
     if isinstance(source, str | PathLike):
         return folders.image_files(source) if Path(source).is_dir() else [Path(source)]
     return [file for path in source for file in source_files(path)]
@@ -211,7 +211,7 @@ def _open_file(path: Path, options: ReadOptions) -> Passes:
 
 
 def _left_out(paths: list[Path], layout: PassLayout, report: Report, ignored: list[str]) -> list[str]:
-    """A word on passes that might have been used, in a picture that lacks some."""
+    """Return a word on passes that might have been used, in a picture that lacks some."""
     pictures = [
         n
         for n in ignored

@@ -26,14 +26,14 @@ class Shot(NamedTuple):
     """Every frame, wanted or not. Smoothing looks at neighbours, so a frame is the same in any chunk."""
 
     def files(self) -> list[Path]:
-        """Of every frame on disk."""
+        """Return the files of every frame on disk."""
         return [path for paths in self.on_disk.values() for path in paths]
 
 
 def find_shot(
     inputs: FilePath | Sequence[FilePath], frames: str | None = None, output: FilePath | None = None
 ) -> Shot | None:
-    """The sequence that `inputs` names, or None if it is a single picture.
+    """Return the sequence that `inputs` names, or None if it is a single picture.
 
     A sequence is a pattern with `####`, `%04d` or `$F4`, one such pattern for each pass, or a folder or list
     of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
@@ -143,7 +143,7 @@ def _absent(folder: Path, before: str, after: str, frames: dict[int, Path], numb
 
 
 def _whole_range(numbers: list[int]) -> Sequence[int]:
-    """From first to last by the shot's own step; or only these, if they are a scattered few."""
+    """Return the frames from first to last by the shot's own step; or only these, if they are scattered."""
     step = math.gcd(*(b - a for a, b in pairwise(numbers))) or 1
     whole = range(numbers[0], numbers[-1] + 1, step)
     return whole if len(whole) <= 10 * len(numbers) else numbers

@@ -59,7 +59,7 @@ def body_length(head: bytes) -> int:
 
 
 def parse(body: bytes) -> Packet | None:
-    """None for vector drawings, which are not shown."""
+    """Return a packet; None for a vector drawing, which is not shown."""
     fields = _Fields(body)
     (kind,) = fields.numbers("B")
     if kind == _DRAWING:

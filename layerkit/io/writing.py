@@ -30,7 +30,7 @@ _PROFILE_NAMES = {"srgb": "sRGB", "p3": "Display P3"}
 def check_output(
     path: FilePath, display: Display | None = None, bits: int | None = None, passes: bool = False
 ) -> tuple[str, int]:
-    """The format and depth that `path` will get. Call it before long work, to fail early."""
+    """Return the format and depth that `path` will get. Call it before long work, to fail early."""
     form = _FORMATS.get(Path(path).suffix.casefold())
     if form is None:
         raise LayerkitError(f"{path}: the name must end in .png, .jpg, .tif or .exr, which picks the format")

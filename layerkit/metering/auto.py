@@ -109,14 +109,14 @@ def auto_boxes(
 
 
 def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tuple[_Curve, float, float]:
-    """A leaf's curve, and the edges of its box. `path` has the kinds of the pairs that lead to the leaf."""
-    aim, slope, paint, lift, view = SURFACE, SLOPE, 0.0, _LEAST_LIFT, 0.0
+    """Return a leaf's curve, and the edges of its box. `path` has the kinds of pair that lead to it."""
+    aim, slope, albedo, lift, view = SURFACE, SLOPE, 0.0, _LEAST_LIFT, 0.0
     if flat or path[0].role is Role.DIFFUSE:
         if flat:
             # Its highlights are skies too. Those that are far over white need the room for their detail.
             aim = VIEW + (SURFACE - VIEW) * float(smoothstep(own.highlights, 0, MIRRORED_LAMP[1]))
         else:
-            paint = _WHITE_ALBEDO
+            albedo = _WHITE_ALBEDO
         depth = (
             own.level
             - own.shadows
@@ -136,22 +136,22 @@ def _fit(own: LeafReading, path: list[Kind], flat: bool, target: Target) -> tupl
     white, aim = math.log2(target.headroom), aim * target.headroom
     curve = _Curve(slope, DROP * view * math.log2(1 + 4 ** min(own.level - white, 200)) / 2)
     ceiling = 1 / max(
-        1 / aim - 1 / curve.rise(own.highlights + paint),
-        1 / (BROAD * (min(aim, target.headroom) if flat else aim)) - 1 / curve.rise(own.broad + paint),
+        1 / aim - 1 / curve.rise(own.highlights + albedo),
+        1 / (BROAD * (min(aim, target.headroom) if flat else aim)) - 1 / curve.rise(own.broad + albedo),
         1 / (HIGHEST_CEILING * aim),
     )
     # What is dim in a leaf that is exposed down, such as a glass in the room, stays where it was.
     low = min(max(own.shadows, BOX_BOTTOM[0]), BOX_BOTTOM[1])
     low += (math.log2(VIEW_FLOOR) + white - low) * (1 - 2**-curve.drop)
     toe = _Curve(slope, 0).rise(low) * 2**lift - curve.rise(low)
-    high = own.highlights + (BOX_TOP if flat else paint)  # A flat image's lamps are among its highlights.
+    high = own.highlights + (BOX_TOP if flat else albedo)  # A flat image's lamps are among its highlights.
     return curve._replace(toe=toe, ceiling=ceiling), low, max(high, curve.drop + white + BOX_TOP)
 
 
 def _box(
     curve: _Curve, low: float, high: float, strength: float, plain: float, unit: float, exposure: float
 ) -> LeafLook:
-    """The strength moves the box from a plain exposure to the curve, and then squeezes it toward grey.
+    """Return a box that the strength moves from a plain exposure to the curve, and then toward grey.
 
     `plain` is the stops that a plain exposure gives up so as not to burn out, and `unit` those from radiance
     to the light that the leaf's curve is given.

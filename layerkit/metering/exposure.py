@@ -35,7 +35,7 @@ def exposure_stops(
 
 
 def plain_stops(numbers: Numbers, *, auto_exposure: float | None, scene_exposure: float) -> float:
-    """The exposure for a view transform. Where the artist is believed, it is the scene's own."""
+    """Return the exposure for a view transform. Where the artist is believed, it is the scene's own."""
     key = key_of(numbers)
     metered = _metered(key) - AS_LIT
     return metered + _belief(key, auto_exposure, scene_exposure) * (scene_exposure - metered)
@@ -46,7 +46,7 @@ def _metered(key: KeyReading) -> float:
 
 
 def _belief(key: KeyReading, auto_exposure: float | None, scene_exposure: float) -> float:
-    """From 0, to meter in full, to 1."""
+    """Return how far the scene's own exposure is kept, from 0 (metered in full) to 1."""
     if auto_exposure is not None:
         return 1 - auto_exposure
     from_white = abs((key.level + key.highlights) / 2 + scene_exposure)

@@ -108,18 +108,18 @@ def read_meter(tree: LayerTree) -> Numbers:
 
 
 def key_of(numbers: Numbers) -> KeyReading:
-    """A black picture has none, and any will do."""
+    """Return the key reading. A black picture has none, and any will do."""
     return KeyReading(*numbers.get(KEY, (0, 0, 0, 0)))
 
 
 def averaged(readings: Sequence[Numbers], average: Callable[..., Any] = np.mean) -> Numbers:
-    """Each name's average over the readings that have numbers for it."""
+    """Return each name's average over the readings that have numbers for it."""
     names = dict.fromkeys(name for numbers in readings for name, values in numbers.items() if values)
     return {name: average([own[name] for own in readings if own.get(name)], 0).tolist() for name in names}
 
 
 def are_sound(numbers: Numbers) -> bool:
-    """False for readings from a file that the meter cannot have made. Other kinds of numbers pass."""
+    """Return False for saved readings that the meter cannot have made. Other kinds of numbers pass."""
     return KEY not in numbers or (
         len(numbers[KEY]) == len(KeyReading._fields)
         and all(
@@ -131,7 +131,7 @@ def are_sound(numbers: Numbers) -> bool:
 
 
 def _is_render(tree: LayerTree) -> bool:
-    """A flat image is one only if its header says so."""
+    """Return whether the tree is a render. A flat image is one only if its header says so."""
     return tree.is_layered or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
 
 
@@ -142,7 +142,7 @@ def _key(stops: Plane, weight: Plane, middle: Callable[["_Ranked"], float], reac
 
 
 def _places(tree: LayerTree) -> tuple[Any, Any]:
-    """The rows and columns of blocks of two by two pixels, on an even grid in the picture's frame."""
+    """Return the rows and columns of blocks of two by two pixels, on an even grid in the picture's frame."""
     rows, columns = (np.arange(part.start, part.stop) for part in tree.visible)
     shape = len(rows), len(columns)
     down, across = grid(np.broadcast_to(rows[:, None], shape))[:, 0], grid(np.broadcast_to(columns, shape))[0]
@@ -161,7 +161,7 @@ def _blocks(plane: Any) -> Any:
 
 
 def _pooled(light: Any, weight: Any) -> tuple[Plane, Plane]:
-    """The stops of each block's mean, which has half a render's noise and no firefly; and its weight."""
+    """Return the stops of each block's mean, with half the noise and no firefly; and its weight."""
     a, b, c, d = _corners(light * (weight > 0))
     second = np.maximum(
         np.minimum(np.maximum(a, b), np.maximum(c, d)), np.maximum(np.minimum(a, b), np.minimum(c, d))
@@ -173,7 +173,7 @@ def _pooled(light: Any, weight: Any) -> tuple[Plane, Plane]:
 
 
 def _mean_colour(leaf: Leaf, own: LeafLight) -> Any:
-    """Each pixel counts alike, however bright it is."""
+    """Return a leaf's mean colour. Each pixel counts alike, however bright it is."""
     there = own.weight > 0
     colours = np.maximum(leaf.reflectance[there] * leaf.illumination[there].astype(float), 0)
     return (own.weight[there] / own.radiance[there].astype(float)) @ colours
@@ -189,11 +189,11 @@ class _Ranked:
         self._places = np.concatenate([[0], np.cumsum(weight[order], dtype=float)]) / weight.sum(dtype=float)
 
     def mean(self, band: tuple[float, float]) -> float:
-        """Of the values that lie between two quantiles."""
+        """Return the mean of the values that lie between two quantiles."""
         return float(np.diff(self._places.clip(*band)) @ self._values / (band[1] - band[0]))
 
     def average(self) -> float:
-        """The level that would look as bright as all of these, if each were shown by one soft curve.
+        """Return the level that would look as bright as all of these, if each were shown by one soft curve.
 
         A window counts for no more than white does, and a deep shadow for no less than black.
         """

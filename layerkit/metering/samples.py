@@ -54,7 +54,7 @@ def sample(tree: LayerTree) -> Samples:
 def light_range(
     tree: LayerTree, name: str, weights: tuple[float, float, float]
 ) -> tuple[float, float, float] | None:
-    """The least, the geometric mean (Eq. 7) and the greatest of a leaf's positive luminances, if any."""
+    """Return the minimum, geometric mean (Eq. 7) and maximum of a leaf's positive luminances, if any."""
     rows, columns = tree.visible
     light = next(leaf.illumination for leaf in tree.leaves if leaf.name == name)[rows]
     found = np.empty((len(light), 4))
@@ -84,7 +84,7 @@ def _average(out: Any, k: Image, light: Image, tops: Any, lefts: Any) -> None:
 
 @kernel
 def _ranges(out: Any, light: Image, left: int, right: int, weights: tuple[float, float, float]) -> None:
-    """For each row: the count, the sum of log2, the least and the greatest of the positive luminances."""
+    """Find each row's count, sum of log2, minimum and maximum of the positive luminances."""
     for y in range(light.shape[0]):
         count, log_sum, low, high = 0, 0.0, 1e300, 0.0
         for x in range(left, right):

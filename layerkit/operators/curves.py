@@ -20,7 +20,7 @@ def _exposed(frame: Frame, stops: float) -> np.ndarray:
 
 
 def _white(frame: Frame) -> float:
-    """The stops that go to white: the brightest, but far enough above the mean that a flat image is grey."""
+    """Return the stops that go to white: the brightest, but high enough that a flat image is grey."""
     return max(frame.range_stops(_WHITE_TAIL)[1], frame.mean_stops() - math.log2(MIDDLE_GREY))
 
 
@@ -67,7 +67,7 @@ class Sigmoid(Settings, frozen=True):
 
 
 def sigmoid(frame: Frame, settings: Sigmoid) -> Image:
-    """The curve that layering gives each illumination, here on the whole image and so on its texture too."""
+    """Apply the curve of layering to the whole image, and so to its texture too."""
     mean, low = frame.mean_stops(), frame.range_stops(_WHITE_TAIL)[0]
     box = LimitBox(1, 2 ** min(low - mean, 0), 2 ** (_white(frame) - mean), settings.contrast, settings.gamma)
     return frame.with_luminance(box.solve()(_exposed(frame, -mean)).clip(max=1e12), settings.saturation)

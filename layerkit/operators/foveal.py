@@ -80,11 +80,11 @@ class Retina:
         return float(low), float(high)
 
     def adaptation(self, x: float, y: float, diameter: float) -> float:
-        """log2 of L_wa in cd/m², for a gaze in pixels from the top left of the display window."""
+        """Return log2 of L_wa in cd/m², for a gaze in pixels from the top left of the display window."""
         return self.pyramid.mean(x + self._window.x, y + self._window.y, diameter)
 
     def curve(self, stops: float, settings: Foveal) -> FovealCurve:
-        """The curve for an eye adapted to 2^stops cd/m²."""
+        """Return the curve for an eye adapted to 2^stops cd/m²."""
         seen = settings.gamma(2**stops)
         gamma = seen if settings.published else max(seen, settings.least_gamma, 1e-3)
         adaptation = stops - math.log2(self.frame.white_luminance)
@@ -105,7 +105,7 @@ class Retina:
 
 
 def picture_window(metadata: Metadata, shape: tuple[int, ...]) -> Window:
-    """The display window, counted from the top left of the arrays."""
+    """Return the display window, counted from the top left of the arrays."""
     frame, (left, top) = metadata.display_window, metadata.origin
     return frame._replace(x=frame.x - left, y=frame.y - top) if frame else Window(0, 0, shape[1], shape[0])
 
@@ -122,7 +122,7 @@ def gaze_of(settings: Foveal, window: Window) -> tuple[float, float, float]:
 
 
 def shown(frame: Frame, curve: FovealCurve) -> Image:
-    """The image through a curve."""
+    """Return the image through a curve."""
     light = np.maximum(frame.image if curve.toe else frame.luminance[..., None], np.float32(_DARKEST))
     u = np.log2(light) - np.float32(curve.log_adaptation)
     bent = curve.g * u

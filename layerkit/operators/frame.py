@@ -84,15 +84,15 @@ class Frame:
         return filled(stops, (self.alpha > _LEAST_ALPHA) | (self.luminance > _DARKEST))  # type: ignore[operator]
 
     def with_spikes(self, stops: Plane) -> Plane:
-        """A version of `stops`, with the fireflies and stars put back."""
+        """Return a version of `stops`, with the fireflies and stars put back."""
         return stops + np.maximum(self._floored_stops - self.stops, 0)
 
     def sample(self, plane: Plane) -> NDArray[np.float32]:
-        """The values of `plane` at an even spread of the lit pixels."""
+        """Return the values of `plane` at an even spread of the lit pixels."""
         return plane.reshape(-1)[self._places]
 
     def colour_stops(self) -> NDArray[np.float32]:
-        """How far an sRGB display's strongest channel lies above luminance, at the pixels of `sample`."""
+        """Return how far sRGB's strongest channel lies above luminance, at the pixels of `sample`."""
         to_display = conversion(self.metadata.colour_space, REC709).astype(np.float32)
         strongest = np.einsum("ij,nj->in", to_display, self.image.reshape(-1, 3)[self._places]).max(0)
         return np.log2(
@@ -100,19 +100,19 @@ class Frame:
         )
 
     def mean_stops(self) -> float:
-        """log2 of the geometric mean of luminance."""
+        """Return log2 of the geometric mean of luminance."""
         return self.statistics.number("mean", lambda: trimmed_mean(self._lit_stops))
 
     def percentile_stops(self, percent: float) -> float:
         return self.statistics.number(f"percentile {percent:g}", lambda: percentile(self._lit_stops, percent))
 
     def range_stops(self, tail: float = TAIL) -> tuple[float, float]:
-        """The darkest and brightest luminance, leaving out `tail` percent of the pixels at each end."""
+        """Return the darkest and brightest luminance, without `tail` percent of the pixels at each end."""
         low, high = sorted((self.percentile_stops(tail), self.percentile_stops(100 - tail)))
         return low, high
 
     def with_luminance(self, shown: NDArray[np.floating], saturation: float = 1.0) -> Image:
-        """The image's colours at the luminance `shown`, as (colour / luminance) ** saturation * shown."""
+        """Return the colours at the luminance `shown`, as (colour / luminance) ** saturation * shown."""
         colour = self.image / np.maximum(self.luminance, np.float32(_DARKEST))[..., None]
         if saturation != 1:
             colour **= np.float32(saturation)
@@ -120,7 +120,7 @@ class Frame:
         return colour
 
     def with_stops(self, shown: Plane, saturation: float = 1.0) -> Image:
-        """The same for a new version of `stops`. Pixels below the floor stay darker in proportion."""
+        """Return the image at new log2 luminances. Pixels below the floor stay darker in proportion."""
         shown = self.with_spikes(shown).clip(max=np.log2(LARGEST))
         below_floor = np.minimum(self.luminance, np.float32(2**self._floor)) / np.float32(2**self._floor)
         return self.with_luminance(np.exp2(shown) * below_floor, saturation)
@@ -149,7 +149,7 @@ class Frame:
 
 @kernel
 def _weigh(image: Image, weights: Plane, luminance: Plane, start: int, stop: int) -> None:
-    """A matrix product would wake BLAS's threads, which then spin against ours."""
+    """Sum weighted channels. A matrix product would wake BLAS's threads, which spin against ours."""
     colours, out = image[start:stop].reshape(-1), luminance[start:stop].reshape(-1)
     red, green, blue = weights[0], weights[1], weights[2]
     for i in range(out.size):

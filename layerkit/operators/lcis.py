@@ -44,7 +44,7 @@ class Lcis(Recombination, frozen=True):
 
 
 def hierarchy(frame: Frame, settings: Lcis) -> list[Plane]:
-    """The simplified images, in stops."""
+    """Return the simplified images, in stops."""
 
     def simplify(stops: Plane) -> list[Plane]:
         levels = lcis_levels(stops * _LOG10_PER_STOP, settings.thresholds, settings.steps, frame.progress)
@@ -54,7 +54,7 @@ def hierarchy(frame: Frame, settings: Lcis) -> list[Plane]:
 
 
 def boundary_map(frame: Frame, settings: Lcis) -> Plane:
-    """1 at the boundary pixels of the base, and 0 elsewhere (Figure 7)."""
+    """Return 1 at the boundary pixels of the base, and 0 elsewhere (Figure 7)."""
     small = reduced(frame.stops, settings.resolution) * _LOG10_PER_STOP
     [simplest] = lcis_levels(small, settings.thresholds[-1:], settings.steps, frame.progress)
     return resized(simplest.boundaries.astype(np.float32), frame.stops.shape)

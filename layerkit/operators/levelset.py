@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from layerkit.filters.levelset import SPAN, level_set
-from layerkit.filters.planes import Plane, stage
+from layerkit.filters.planes import Plane, subprogress
 from layerkit.filters.reduced import at_resolution
 from layerkit.operators.frame import MIDDLE_GREY, Frame
 from layerkit.operators.options import Exposure, Resolution, Saturation
@@ -27,14 +27,14 @@ class LevelSet(Settings, frozen=True):
 
 
 def profiles(frame: Frame, stages: Sequence[int], resolution: int) -> list[Plane]:
-    """The profile, in stops, after each of these further numbers of steps."""
+    """Return the profile, in stops, after each of these further numbers of steps."""
     low, high = frame.range_stops()
     scale = np.float32(SPAN / max(high - low, _LEAST_SPAN))
 
     def flow(stops: Plane) -> list[Plane]:
         surfaces = [stops * scale]
         for index, steps in enumerate(stages):
-            surfaces.append(level_set(surfaces[-1], steps, stage(frame.progress, index, len(stages))))
+            surfaces.append(level_set(surfaces[-1], steps, subprogress(frame.progress, index, len(stages))))
         return [surface / scale for surface in surfaces[1:]]
 
     return at_resolution(frame.stops, resolution if any(stages) else 0, flow)

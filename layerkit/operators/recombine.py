@@ -41,7 +41,7 @@ class Recombination(Settings, frozen=True):
 
 
 def base_weight(frame: Frame, base: Plane, settings: Recombination) -> float:
-    """What the base is multiplied by. It is never stretched to fill the contrast."""
+    """Return what the base is multiplied by. It is never stretched to fill the contrast."""
     if settings.base is not None:
         return settings.base
 
@@ -54,14 +54,14 @@ def base_weight(frame: Frame, base: Plane, settings: Recombination) -> float:
 
 
 def recombine(frame: Frame, layers: Decomposition, detail: Sequence[float], settings: Recombination) -> Image:
-    """`detail` weights the levels. The mean goes to middle grey, or lower if the highlights need the room."""
+    """Sum the weighted levels. The mean goes to middle grey, or lower if the highlights need the room."""
     weight = base_weight(frame, layers.base, settings)
     centre = frame.mean_stops()
     shown = np.float32(weight) * (layers.base - np.float32(centre)) + layers.detail(detail)
     saturation = (1 + weight) / 2 if settings.saturation is None else settings.saturation
 
     def measure_top() -> float:
-        """Of the strongest channel, or a blue sky would clip and turn cyan."""
+        """Return the top of the strongest channel; by luminance, a blue sky would clip and turn cyan."""
         return percentile(frame.sample(shown) + saturation * frame.colour_stops(), 100 - _WHITE_TAIL)
 
     mean = frame.statistics.number("shown mean", lambda: trimmed_mean(frame.sample(shown)))

@@ -35,7 +35,7 @@ class Statistics:
     def array(
         self, name: str, measure: Callable[[], NDArray[np.floating]], length: int = 2
     ) -> NDArray[np.float64]:
-        """By default a pair: the ends of a range."""
+        """Measure or replay an array, by default the two ends of a range."""
         if name not in self.values:
             self.values[name] = np.asarray(measure(), np.float64)
         return self._checked(name, (length,))
@@ -57,11 +57,11 @@ def sample_places(lit: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def percentile(sample: NDArray[np.floating], percent: float) -> float:
-    """A percentile that is rounded toward the median, so that even in a small image it skips one outlier."""
+    """Return a percentile, rounded toward the median so that even a small image skips one outlier."""
     return float(np.percentile(sample, percent, method="lower" if percent > 50 else "higher"))
 
 
 def trimmed_mean(sample: NDArray[np.floating]) -> float:
-    """The mean, with the outliers at each end pulled in."""
+    """Return the mean, with the outliers at each end pulled in."""
     low, high = sorted((percentile(sample, TAIL), percentile(sample, 100 - TAIL)))
     return float(sample.clip(low, high).mean(dtype=np.float64))

@@ -102,7 +102,7 @@ OPERATORS = {
 
 
 def settings_for(operator: str, keywords: Mapping[str, Any]) -> Settings:
-    """The named operator's record, with these fields changed."""
+    """Return the named operator's record, with these fields changed."""
     if operator not in OPERATORS:
         raise LayerkitError(f"'{operator}' is not an operator. {nearest(operator, OPERATORS)}")
     return from_keywords(keywords, OPERATORS[operator].settings, operator)
@@ -111,7 +111,7 @@ def settings_for(operator: str, keywords: Mapping[str, Any]) -> Settings:
 def measure_statistics(
     image: Image, operator: str, metadata: Metadata, alpha: Image | None, keywords: Mapping[str, Any]
 ) -> dict[str, Statistic]:
-    """What the operator measures on an image; nothing, if the image has no light."""
+    """Return what the operator measures on an image; nothing, if the image has no light."""
     record, frame = settings_for(operator, keywords), Frame(image, metadata, alpha)
     if frame.luminance.any():
         OPERATORS[operator].function(frame, record)

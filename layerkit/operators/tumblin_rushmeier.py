@@ -29,7 +29,7 @@ class Viewing(Settings, frozen=True):
     contrast: Contrast = 100.0
 
     def gamma(self, adaptation: float) -> float:
-        """The exponent of Eq. 17, for an eye adapted to this many cd/m² in the scene."""
+        """Return the exponent of Eq. 17, for an eye adapted to this many cd/m² in the scene."""
         return sensitivity(adaptation) / sensitivity(self.display_adaptation)
 
     def scale(self, gamma: float) -> float:
@@ -51,7 +51,7 @@ def sensitivity(adaptation: float) -> float:
 
 
 def adapting_stops(frame: Frame) -> Plane:
-    """log2 of what each pixel adds to adaptation: its cd/m², and the threshold."""
+    """Return log2 of what each pixel adds to adaptation: its cd/m², and the threshold."""
     stops = frame.with_spikes(frame.stops) + np.float32(math.log2(frame.white_luminance))
     return np.logaddexp2(stops, np.float32(math.log2(THRESHOLD)), out=stops)
 

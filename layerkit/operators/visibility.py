@@ -26,7 +26,7 @@ _FIELD_OF_VIEW = 60.0
 
 
 def cone_threshold(luminance: ArrayLike) -> NDArray[np.float64]:
-    """The least visible step on a background of this luminance, both in cd/m²."""
+    """Return the least visible step on a background of this luminance, both in cd/m²."""
     x = np.log10(luminance)
     return 10 ** np.where(x >= 1.9, x - 1.255, np.maximum(0.249 * x + 0.65, 0) ** 2.7 - 0.72)
 
@@ -37,7 +37,7 @@ def rod_threshold(luminance: ArrayLike) -> NDArray[np.float64]:
 
 
 def threshold(luminance: ArrayLike) -> NDArray[np.float64]:
-    """That of whichever receptors are more sensitive."""
+    """Return the threshold of whichever receptors are more sensitive."""
     return np.minimum(cone_threshold(luminance), rod_threshold(luminance))
 
 
@@ -73,7 +73,7 @@ def ward(frame: Frame, settings: Ward) -> Image:
 
 
 def ferwerda(frame: Frame, settings: Ferwerda) -> Image:
-    """The cones' picture plus the rods' grey one, blurred to the acuity of that light level."""
+    """Return the cones' picture plus the rods' grey one, blurred to the acuity of that light level."""
     world, on_display = _adaptation(frame, settings), cone_threshold(settings.display_luminance / 2)
     rods = float(np.interp(math.log10(world), _MESOPIC, (1, 0)))
     shown = frame.with_luminance(_scaled(frame, settings, float(on_display / cone_threshold(world))))
@@ -83,7 +83,8 @@ def ferwerda(frame: Frame, settings: Ferwerda) -> Image:
 
 
 def night_vision(frame: Frame, amount: float) -> tuple[Plane, Image]:
-    """The part of each pixel that is seen by rods, and what they see of it: blurred, and a bluish grey.
+    """Return the part of each pixel that is seen by rods, and what they see of it: blurred, and a bluish
+    grey.
 
     Rods take over where the light around is dim, so a lamp keeps its colour. They are blind to deep red;
     their luminance is the fit of Ward Larson, Rushmeier and Piatko (1997).

@@ -38,7 +38,7 @@ class Wls(Recombination, frozen=True):
 
 
 def hierarchy(frame: Frame, settings: Wls) -> list[Plane]:
-    """The smoothed images, in stops."""
+    """Return the smoothed images, in stops."""
     # An edge is worn down by lambda over the width of what it bounds, so lambda follows the image's side.
     coarsest = settings.smoothness * extent(frame.stops.shape) / 1000
     levels = [

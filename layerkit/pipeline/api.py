@@ -13,12 +13,12 @@ from layerkit.tree import Image, LayerTree
 
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
-    """What the look's preset finds for each leaf, before the look's own values are laid over it."""
+    """Return what the look's preset finds for each leaf, before the look's own values are laid over it."""
     return pipeline_of(tree).measure(checked_look(look))
 
 
 def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None) -> Image:
-    """The picture as linear light in the tree's colour space. White is 1.
+    """Return the picture as linear light in the tree's colour space. White is 1.
 
     `boxes`, from `measure`, stand in for measuring this tree: give the same to every frame of a shot.
     """
@@ -28,12 +28,12 @@ def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = 
 def compose_leaves(
     tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
 ) -> dict[str, Image]:
-    """What each leaf adds to the picture. These images sum to `compose`."""
+    """Return what each leaf adds to the picture. These images sum to `compose`."""
     return _composition(tree, look, boxes, in_parts=True).leaf_images()
 
 
 def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
-    """`compose` and `encode` in one pass: RGB code values for the look's display, over black."""
+    """Compose and encode in one pass, and return RGB code values for the look's display, over black."""
     look = checked_look(look)
     composition = _composition(tree, look, boxes)
     return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))

@@ -9,7 +9,9 @@ from layerkit.separation.plate import Plate
 def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
     """Return a sentence for each such setting."""
     tree = pipeline.tree
-    idle = look.unknown_names(pipeline.leaf_names(look), tree.group_names) + unmatched_regions(pipeline, look)
+    idle = look.unknown_names(pipeline.leaf_names(look), tree.group_names) + unmatched_regions(
+        pipeline, look, look.regions
+    )
     if look.preset == "auto" and look.strength and _is_tile(pipeline.unlit):
         idle.append(
             "the picture is cut off inside its frame. Tiles that are composed apart may show a seam, "
@@ -25,10 +27,10 @@ def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
     return idle
 
 
-def unmatched_regions(pipeline: Pipeline, look: Look) -> list[str]:
+def unmatched_regions(pipeline: Pipeline, look: Look, regions: dict[str, RegionLook]) -> list[str]:
     """Return a sentence for each name in a region that the tree lacks."""
     leaves, sentences = pipeline.leaf_names(look), []
-    for name, region in look.regions.items():
+    for name, region in regions.items():
         lacking = [own for own in region.named_leaves if not any(map(RegionLook(leaves=own).acts_on, leaves))]
         lacking += [
             own for own, box in region.boxes.items() if own not in (EVERY_LEAF, *reached_by(box, leaves))

@@ -52,7 +52,7 @@ def graded(
         return np.repeat(mask[..., None], 3, 2) if tree.subsampling > 1 else _weighed(mask, light())
 
     def ratios(new: Boxes, old: Boxes) -> dict[str, Image]:
-        """Of each leaf, under new settings and old. Leaves that have one gain have one ratio."""
+        """Return each leaf's ratio of new settings to old. Leaves that have one gain share one."""
         after, before = composition(new), composition(old)
         if (whole := after.gain()) is not None and (usual := before.gain()) is not None:
             return dict.fromkeys(new, _ratio(whole, usual))
@@ -95,7 +95,7 @@ def graded(
 def _changes(
     region: RegionLook, names: list[str], boxes: Boxes, strengths: Mapping[float | None, Boxes], leaves: Boxes
 ) -> Iterator[tuple[Boxes, Boxes]]:
-    """What a region does to the curves of the named leaves, as every leaf's new settings and old."""
+    """Yield what a region does to the curves of the named leaves, as every leaf's new settings and old."""
     if region.strength is not None and strengths:
         usual, own = strengths[None], strengths[region.strength]
         yield {**usual, **{name: own[name] for name in names}}, usual
@@ -111,7 +111,7 @@ def _ratio(after: Image, before: Image) -> Image:
 
 
 def changes_anything(region: RegionLook) -> bool:
-    """One that selects nothing, and names no leaf, is still being made."""
+    """Return whether a region has an effect. One that selects nothing and names no leaf has none."""
     return (
         bool(region.entries or region.named_leaves) and replace(region, select=(), leaves=()) != RegionLook()
     )
@@ -127,9 +127,8 @@ def _common_factor(region: RegionLook, light: Image, luminance: Plane) -> Any:
 
 
 def _weighed(mask: Any, light: Any) -> Any:
-    """A pixel that a window half covers has nearly all of its light from the window. Darkened by only half,
-    it would be a bright fringe. So on an edge, each side counts by the light of the whole pixels nearby.
-    """
+    """Return a mask's share of each pixel's light. On an edge each side counts by the whole pixels nearby, or
+    a pixel that a window half covers would be darkened by half, and show as a fringe."""
     edge, share = (mask > 0) & (mask < 1), np.repeat(mask[..., None], 3, 2)
     if not edge.any():
         return share

@@ -48,7 +48,7 @@ class Selector:
         return total.clip(0, 1)
 
     def unmatched(self, entries: Sequence[str]) -> list[str]:
-        """A sentence for each name that selects nothing."""
+        """Return a sentence for each name that selects nothing."""
         sentences = []
         for kind, _, name in (entry.removeprefix("-").partition(":") for entry in entries):
             try:

@@ -63,7 +63,7 @@ class _Sheet:
 
 
 def brushed(plate: Plate, numbers: Sequence[float]) -> Plane:
-    """`numbers` holds the radius, as a part of the width, and then the points of the stroke."""
+    """Return a stroke's mask. `numbers` holds its radius, as a part of the width, and then its points."""
     sheet = _Sheet(plate)
     radius, points = max(numbers[0] * sheet.size[0], 1.0), np.reshape(numbers[1:], (-1, 2)) * sheet.size
     distance = np.full(sheet.stops.shape, np.inf)
@@ -89,5 +89,5 @@ def graded(plate: Plate, numbers: Sequence[float]) -> Plane:
 
 
 def _along(places: Any, start: Any, end: Any) -> Any:
-    """0 at `start`, and 1 at `end`."""
+    """Return how far places lie along a line: 0 at `start`, and 1 at `end`."""
     return (places - start) @ (end - start) / max((end - start) @ (end - start), 1e-9)

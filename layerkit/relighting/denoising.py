@@ -21,7 +21,7 @@ _COMPLETE = 0.85  # Groups that give this much of the beauty hold every light.
 
 
 def denoised(tree: LayerTree, *, progress: Progress) -> LayerTree:
-    """A beauty that is clean already keeps its pixels."""
+    """Return the tree with a clean beauty and clean light groups. A clean beauty keeps its pixels."""
     denoise = _denoiser()
     beauty = tree.collapse()
     albedo = None if tree.metadata.estimated or tree.is_flat else _albedo(tree)
@@ -45,7 +45,7 @@ def denoised(tree: LayerTree, *, progress: Progress) -> LayerTree:
 
 
 def _denoiser() -> Any:
-    """The package loads its native library on first use, so it is tried on one pixel."""
+    """Return the denoiser, if it works. It loads its library on first use, so one pixel is tried."""
     try:
         from pyoidn import denoise
 
@@ -84,7 +84,7 @@ def _is_noisy(beauty: Image, albedo: Image | None) -> bool:
 
 
 def _smoothed(image: Image, albedo: Image | None) -> Image:
-    """Along the albedo's edges, and those of a blurred copy."""
+    """Smooth an image along the albedo's edges, and those of a blurred copy."""
     k = np.ones_like(image) if albedo is None else albedo + np.float32(0.02)
     guide = np.dstack([gaussian(channel, 1.5) for channel in np.moveaxis(image / k, 2, 0)]) * k
     return Smoother(guide, k)(image / k, guide.any(2)) * k
@@ -99,7 +99,7 @@ def _with_beauty(tree: LayerTree, beauty: Image) -> LayerTree:
 
 
 def _summing_to(beauty: Image, groups: dict[str, Image]) -> dict[str, LightGroup]:
-    """Each was cleaned apart from the beauty. What they then lack of it would stay on as a ghost.
+    """Make groups that were cleaned apart sum to the beauty, or what they lack would stay on as a ghost.
 
     It goes to the strongest group nearby, or a faint one would get the edges of that one's shadows.
     """

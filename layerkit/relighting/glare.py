@@ -51,7 +51,7 @@ def add_glare(tree: LayerTree, *, glare: float) -> LayerTree:
 
 
 def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> tuple[Plane, Image]:
-    """The part of each pixel that is moved, and the halo that it makes."""
+    """Return the part of each pixel that is moved, and the halo that it makes."""
     luminance = np.empty(tree.shape, np.float32)
     over_rows(
         tree.shape, _luminance, beauty, np.array(tree.metadata.luminance_weights, np.float32), luminance
@@ -75,7 +75,7 @@ def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> 
 
 
 def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The paper's f1 and f2, with their weights for daylight vision."""
+    """Return the paper's f1 and f2, with their weights for daylight vision."""
     near = 1 / (degrees + 0.02)
     return (0.478 * 20.91 * near + 0.138 * 72.37) * near * near
 
@@ -83,7 +83,7 @@ def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
 def scatter(
     light: Image, share: Plane | float = 1.0, least_side: int = _LEAST_SIDE, degrees: float = FIELD_OF_VIEW
 ) -> Image:
-    """That share of each pixel's light, spread over the picture: none is lost at the borders."""
+    """Spread that share of each pixel's light over the picture. None is lost at the borders."""
     height, width = light.shape[:2]
     levels = max((max(height, width) // least_side).bit_length() - 1, 0)
     step, margin = 2**levels, _MARGIN * 2**levels * (levels > 0)
@@ -112,7 +112,7 @@ def _halved(plane: Plane, levels: int) -> Plane:
 def _convolution(
     shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int, degrees: float
 ) -> tuple[Callable[[Any], Any], Any]:
-    """With the spread, at the reduced size; and how much of each pixel's light that keeps in the picture."""
+    """Return a convolution with the reduced spread, and the part of each pixel's light that it keeps."""
     down, across = (side >> levels for side in padded)
     size = _fast_length(2 * down), _fast_length(2 * across)
     y, x = (np.arange(n // 2 + 1) * (2**levels * degrees / max(shape)) for n in size)

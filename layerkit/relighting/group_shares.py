@@ -52,7 +52,7 @@ def _refined(shares: Any, light: Image, noisy: Any) -> Any:
 
 
 def _filtered(image: Image, rank: Any) -> Image:
-    """Of the mean of the channels."""
+    """Apply a rank filter to the mean of the channels."""
     return np.asarray(Pillow.fromarray(image.mean(2)).filter(rank))[..., None]
 
 

@@ -16,7 +16,7 @@ _HALF_ROUNDING = np.float32(2.0**-9)
 
 
 def changed_lights(settings: Mapping[str, LightLook], tree: LayerTree) -> dict[str, LightLook]:
-    """The groups that the look changes, with any solo carried out."""
+    """Return the groups that the look changes, with any solo carried out."""
     lights = {name: settings.get(name, LightLook()) for name in tree.group_names}
     if any(light.solo for light in lights.values()):
         lights = {name: replace(light, on=light.solo, solo=False) for name, light in lights.items()}
@@ -38,10 +38,8 @@ class Mixer:
         return group_shares(self.tree)
 
     def light(self, lights: Mapping[str, LightLook]) -> dict[str, Image]:
-        """Each leaf's I. A group that is known leaf by leaf changes exactly. One that is known only in the
-        beauty changes every leaf of a pixel by the same factor: the beauty is then exact, and its split is
-        not.
-        """
+        """Return each leaf's relit I. A group that is known leaf by leaf changes exactly. One that is known
+        only in the beauty scales every leaf of a pixel alike, so the beauty is exact and its split is not."""
         tree = self.tree
         factors = {name: self.factor(name, light) for name, light in lights.items()}
         images = {leaf.name: _relit_leaf(tree, leaf.name, leaf.illumination, factors) for leaf in tree.leaves}
@@ -55,7 +53,7 @@ class Mixer:
         return images
 
     def factor(self, name: str, light: LightLook) -> NDArray[np.float32]:
-        """What a group's red, green and blue are multiplied by."""
+        """Return what a group's red, green and blue are multiplied by."""
         factor = np.array(light.colour) * 2**light.stops * light.on
         if light.temperature is not None:
             if name not in self._colours:
@@ -65,7 +63,7 @@ class Mixer:
 
 
 def _relit_leaf(tree: LayerTree, leaf: str, image: Image, factors: Mapping[str, Image]) -> Image:
-    """A leaf summed again from its groups. Subtracting a bright one would leave its rounding errors."""
+    """Sum a leaf again from its groups. Subtracting a bright one would leave its rounding errors."""
     parts = {n: g[leaf] for n, g in tree.light_groups.items() if isinstance(g, Mapping) and leaf in g}
     if not parts.keys() & factors.keys():
         return image
@@ -77,13 +75,13 @@ def _relit_leaf(tree: LayerTree, leaf: str, image: Image, factors: Mapping[str, 
 
 
 def _source_colour(mixer: Mixer, name: str) -> NDArray[np.float64]:
-    """The colour of a group's lights at unit luminance: that of its brightest light on matte surfaces."""
+    """Return the colour of a group's brightest light on diffuse surfaces, at unit luminance."""
     tree, group = mixer.tree, mixer.tree.light_groups[name]
-    matte = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), tree.leaves[0])
+    diffuse = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), tree.leaves[0])
     if isinstance(group, Mapping):
-        light = group.get(matte.name, next(iter(group.values()), matte.illumination))
+        light = group.get(diffuse.name, next(iter(group.values()), diffuse.illumination))
     else:
-        light = matte.illumination * mixer.shares[name]
+        light = diffuse.illumination * mixer.shares[name]
     weights = np.array(tree.metadata.luminance_weights)
     samples = np.maximum(light.reshape(-1, 3)[:: max(1, light.size // 300_000)], 0).astype(float)
     samples = samples[samples @ weights > 0]

@@ -7,6 +7,6 @@ from layerkit.tree import LayerTree
 
 
 def at_night(tree: LayerTree, amount: float) -> LayerTree:
-    """What rods see is taken from every leaf, and becomes the leaf `I_night`."""
+    """Move what rods see from every leaf into the leaf `I_night`."""
     rods, seen = night_vision(Frame(tree.collapse(), tree.metadata, tree.alpha), amount)
     return with_moved(tree, rods, "night", seen) if rods.any() else tree

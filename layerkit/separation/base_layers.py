@@ -66,7 +66,7 @@ class LeafLight(NamedTuple):
     """For a diffuse surface, the strongest channel of I, so that coloured light does not burn out. For what
     is seen in a surface, through it or beside it, K * I."""
     weight: Plane
-    """How much of each pixel has this light, whatever the colour of its paint."""
+    """How much of each pixel has this light, whatever its albedo."""
     albedo: Plane | None
     """In stops from the typical; None unless the leaf is a diffuse surface whose albedo was rendered."""
     is_lit: Any = True
@@ -98,20 +98,20 @@ class BaseLayers(NamedTuple):
     wraps: bool
 
     def light_at(self, name: str, rows: Any, columns: Any) -> Any:
-        """What a leaf's curve is given at pixels of the full size; 0 where it has no light."""
+        """Return what a leaf's curve is given at pixels of the full size; 0 where it has no light."""
         if (layer := self.leaves.get(name)) is None:
             return np.zeros(np.shape(rows))
         place = rows // self.step, columns // self.step
         return np.exp2(layer.base[place], dtype=float) * (layer.share[place] > 0)
 
     def at_full_size(self, plane: Plane) -> Plane:
-        """A plane of the working size, with each pixel repeated."""
+        """Return a plane of the working size, with each pixel repeated."""
         height, width = self.guide.shape
         return plane.repeat(self.step, 0).repeat(self.step, 1)[:height, :width]
 
 
 def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None) -> LeafLight:
-    """`leaf` may hold any choice of the tree's pixels, and `coverage` the same."""
+    """Return a leaf's brightness. The leaf may hold any choice of the tree's pixels, as `coverage` does."""
     to_709, cover = matrix_to_709(tree), _F(1) if coverage is None else coverage
     with np.errstate(over="ignore"):
         radiance = np.minimum(brightness(leaf.reflectance * leaf.illumination, to_709) / cover, _F(1e32))
@@ -128,14 +128,14 @@ def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None) -> LeafLight
 
 
 def with_underlay(name: str, own: LeafLight, beauty: Plane) -> LeafLight:
-    """A reflection's light with some of what lies under it. `beauty` is the brightness of all the leaves."""
+    """Add to a reflection's light some of what lies under it. `beauty` is all the leaves' brightness."""
     if own.albedo is not None or not is_overlay(name):
         return own
     return own._replace(light=own.light + _F(UNDERLAY) * np.maximum(beauty - own.radiance, 0))
 
 
 def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseLayers:
-    """`beauty` is the tree, collapsed."""
+    """Find the base layers of a tree, given its beauty."""
     straight = brightness(beauty, matrix_to_709(tree))
     if coverage is not None:
         straight /= coverage
@@ -180,7 +180,7 @@ def _unpadded(plane: Plane, wraps: bool) -> Plane:
 
 
 def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: bool) -> Plane:
-    """`share` is the view's, and `stops` the beauty's."""
+    """Return, from 0 to 1, where the beauty's `stops` lie beside a view's `share` and are darker."""
     margin = wraps * (math.ceil(sigma) * 4)
     view = np.pad(share * share * valid, ((0, 0), (margin, margin)), "wrap")
     near, level = (
@@ -192,7 +192,7 @@ def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: boo
 
 
 def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
-    """The light that the user's own choice of filter has found."""
+    """Return the light that the user's own choice of filter has found."""
     from layerkit.separation.intrinsic import TYPICAL_REFLECTANCE
 
     return stops_of(brightness(leaf.illumination, matrix_to_709(tree)), TYPICAL_ALBEDO / TYPICAL_REFLECTANCE)
@@ -201,7 +201,7 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
 def _split(
     own: LeafLight, valid: Plane, size: float, wraps: bool, guess: bool, base: Plane | None
 ) -> tuple[Plane, Plane]:
-    """A leaf's base, unless that is given, and its detail. `size` is the detail's, in these pixels.
+    """Return a leaf's base, unless that is given, and its detail. `size` is the detail's, in these pixels.
 
     An image without layers has to `guess` at the texture that an albedo would give.
     """
@@ -228,7 +228,7 @@ def _split(
 def _smoothed(
     stops: Plane, weight: Plane, size: float, wraps: bool, tolerance: float = DETAIL_STOPS
 ) -> tuple[Plane, Plane]:
-    """A plane without its detail; and that detail, less the finest.
+    """Return a plane without its detail; and that detail, less the finest.
 
     It is filtered at half its size, which leaves a render's noise out of both. A bilateral filter sharpens
     soft edges, which would show as outlines; fitted to the plane again, the result is nowhere steeper.
@@ -241,8 +241,8 @@ def _smoothed(
 
 
 def _guessed_texture(stops: Plane, weight: Plane, size: float) -> Plane:
-    """Up to DETAIL_STOPS of every small variation, however strong, so that foliage in the sun keeps its
-    form."""
+    """Return up to DETAIL_STOPS of every small variation, however strong, so that foliage in the sun keeps
+    its form."""
     from layerkit.filters.laplacian import local_laplacian
 
     stops = filled(stops, weight > 0)
@@ -250,7 +250,7 @@ def _guessed_texture(stops: Plane, weight: Plane, size: float) -> Plane:
 
 
 def _oscillation(stops: Plane) -> Plane:
-    """1 in texture, and 0 on plain paint and along its outlines, so that one wall cannot change the next.
+    """Return 1 in texture, and 0 on a plain albedo and its outlines, so one wall cannot change the next.
 
     A blur takes the slopes out of the one and not the other: Buades, Le, Morel and Vese, "Fast Cartoon +
     Texture Image Filters" (2010).

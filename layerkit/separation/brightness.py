@@ -25,8 +25,7 @@ def matrix_to_709(tree: LayerTree) -> Any:
 
 
 def brightness(image: Image, to_709: Any, peak: float = 0.5) -> Plane:
-    """That part of the way from luminance to the strongest channel: a vivid colour needs more room than
-    grey."""
+    """Return a mix of luminance and, by the part `peak`, the strongest channel: vivid colour needs room."""
     out = np.empty(image.shape[:2], np.float32)
     over_rows(
         out.shape, _brightness, np.require(image, np.float32, ["C", "W"]), to_709, np.float32(peak), out
@@ -35,7 +34,7 @@ def brightness(image: Image, to_709: Any, peak: float = 0.5) -> Plane:
 
 
 def stops_of(plane: Plane, unit: Any = 1.0, low: float = -200.0, high: float = 200.0) -> Plane:
-    """log2 of `plane / unit`, held between two levels."""
+    """Return log2 of `plane / unit`, held between two levels."""
     out = np.empty(plane.shape, np.float32)
     over_rows(
         out.shape,
@@ -50,20 +49,20 @@ def stops_of(plane: Plane, unit: Any = 1.0, low: float = -200.0, high: float = 2
 
 
 def grid(image: Any) -> Any:
-    """About SAMPLES of an image's pixels, evenly spread."""
+    """Return about SAMPLES of an image's pixels, evenly spread."""
     step = max(1, round((image.shape[0] * image.shape[1] / SAMPLES) ** 0.5))
     down, across = (min(step // 2, side - 1) for side in image.shape[:2])
     return image[down::step, across::step]
 
 
 def typical_level(bright: Plane) -> np.float32:
-    """The median of the pixels that are not black, or 1."""
+    """Return the median of the pixels that are not black, or 1."""
     lit = (few := grid(bright))[few > BLACK]
     return np.float32(np.median(lit) if lit.size else 1)
 
 
 def coverage(beauty: Image, tree: LayerTree) -> Plane | None:
-    """What the beauty is divided by to give straight colours; None if it is opaque.
+    """Return what the beauty is divided by to give straight colours; None if it is opaque.
 
     That is alpha; but 1 where there is more light than any surface would give, as in a flame.
     """

@@ -82,7 +82,7 @@ def _separate(k: Image, light: Image, multiplied: bool) -> None:
 
 @kernel
 def _subtract_background(own: Image, light: Image, top: Image, start: int, stop: int) -> None:
-    """A pixel's coverage is its K over the highest K beside it."""
+    """Take the background out of edge pixels, whose coverage is their K over the highest beside them."""
     height, width = top.shape
     for y in range(start, stop):
         for x in range(width):
@@ -117,7 +117,7 @@ def _mark_edges(edge: Any, level: Image, start: int, stop: int) -> None:
 
 @kernel
 def _divide_coverage(k: Image, light: Image, level: Image, edge: Any, start: int, stop: int) -> None:
-    """An edge pixel's full level is that of the nearest whole pixels, or else the highest close by."""
+    """Divide edge pixels by their coverage, judged by the nearest whole pixels or the highest close by."""
     height, width = level.shape
     for y in range(start, stop):
         for x in range(width):

@@ -58,7 +58,7 @@ class EstimatedTree(LayerTree):
         metadata: Metadata | None = None,
         alpha: ArrayLike | None = None,
     ) -> None:
-        """`reflectance` is the K with which the tree collapses to the image."""
+        """Make the tree. With this `reflectance` it collapses to the image."""
         self.decomposition = decomposition
         """Of log2 luminance."""
         self.detail = _checked_weights(())
@@ -111,8 +111,7 @@ def estimate_layers(
 
 
 def with_levels(tree: LayerTree) -> LayerTree:
-    """An estimated tree that was saved has lost its levels of detail. Find them again, by the default
-    filter."""
+    """Return a saved estimated tree with its levels of detail found again, by the default filter."""
     if isinstance(tree, EstimatedTree) or not tree.metadata.estimated or tree.leaf_names() != ["I_d"]:
         return tree
     frame, (_, k, light) = Frame(tree.collapse(), tree.metadata, tree.alpha), tree.leaves[0]

@@ -4,8 +4,8 @@ I is the base, with three changes that serve any look. K is what is left, so it 
 
 - The light never falls far toward the noise. K darkens there instead, so the noise is not lifted.
 - A lamp, far above nearly all else, leaves some of its excess to K, and so stays the brightest thing.
-- The brighter the light, the more of the pixel's colour it takes. A look can then pale a sky or a flame as it
-  compresses it; from K, the strongest channel would clip, and the hue would turn.
+- The brighter the light, the more of the pixel's colour it takes. A look can then desaturate a sky or a flame
+as it compresses it; from K, the strongest channel would clip, and the hue would turn.
 """
 
 from typing import Any

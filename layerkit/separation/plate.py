@@ -13,7 +13,7 @@ from layerkit.tree import Image, LayerTree
 
 
 class Plate:
-    """Each part is found when it is first needed."""
+    """A tree, its beauty, its base layers and its edges. Each is found when it is first needed."""
 
     def __init__(self, tree: LayerTree, ungraded: "Plate | None" = None) -> None:
         """Make a plate. One that regions have changed keeps the base layers and edges of the `ungraded`."""

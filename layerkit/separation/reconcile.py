@@ -80,7 +80,7 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
 
 
 def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:
-    """Light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
+    """Return light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
     lit = beauty > 0
     ratio = np.minimum(np.divide(total, beauty, out=np.ones_like(total), where=lit), 12)
     lack = 1 - smooth(ratio, lit.any(2)).mean(2)

@@ -1,6 +1,6 @@
-"""The shared light, on which the frozen looks and the statistics of version 2 have their boxes.
+"""The shared base layer, on which the frozen looks and the statistics of version 2 have their boxes.
 
-It is one level for each pixel, found from the beauty: the layers say which of its variations are paint, and
+It is one level for each pixel, found from the beauty: the layers say which of its variations are albedo, and
 which pixels are lamps, and a local Laplacian filter takes out the rest of its texture. Levels are in stops.
 Nothing here may change, or those files would lose their pixels.
 """
@@ -60,7 +60,7 @@ class _Hints(NamedTuple):
     albedo: Plane
     lamp: Plane
     source: Plane
-    matte: Plane
+    diffuse: Plane
     """These three are parts of each pixel's light."""
 
 
@@ -79,16 +79,16 @@ def shared_base(tree: LayerTree, beauty: Image, coverage: Plane | None) -> Image
         stops = halve(stops)
 
     hints = _hints(proxy := tree.proxy or tree, step if proxy is tree else 1, to_709)
-    paint = (
+    escaping = (
         ALBEDO_SHARE * hints.albedo
-        + GLOSS_STOPS * (1 - hints.matte - hints.source)
+        + GLOSS_STOPS * (1 - hints.diffuse - hints.source)
         + VIEW_STOPS * hints.source
     )
-    paint += LAMP_STOPS * hints.lamp * smoothstep(stops, *LAMP_RISE)
-    texture = _texture(tree, stops - paint, coverage, to_709)
+    escaping += LAMP_STOPS * hints.lamp * smoothstep(stops, *LAMP_RISE)
+    texture = _texture(tree, stops - escaping, coverage, to_709)
     planes = np.empty((*tree.shape, 2), np.float32)
     zero = np.log2(median / np.float32(TYPICAL_ALBEDO))
-    light = LocalFit.of(stops - paint - texture, stops, FIT_STOPS).at(fine)
+    light = LocalFit.of(stops - escaping - texture, stops, FIT_STOPS).at(fine)
     np.add(light, zero, out=planes[..., 0])
     planes[..., 1] = enlarged(halve(texture), tree.shape)
     return planes
@@ -97,14 +97,14 @@ def shared_base(tree: LayerTree, beauty: Image, coverage: Plane | None) -> Image
 def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
     thin = np.s_[::step, ::step]
     surface = np.zeros(tree.leaves[0].reflectance[thin].shape, np.float32)
-    total, lamp, source, matte, gloss = (np.zeros(surface.shape[:2], np.float32) for _ in range(5))
+    total, lamp, source, diffuse, gloss = (np.zeros(surface.shape[:2], np.float32) for _ in range(5))
     for leaf in tree.leaves:
         role, k = kind_of(leaf.kind).role, leaf.reflectance[thin]
         part = brightness(k * leaf.illumination[thin], to_709)
         total += part
         if role is Role.DIFFUSE:
             surface += k if leaf.kind == "d" else k * (part > 0.5 * total)[..., None]  # Its K may be only 1.
-            matte += part
+            diffuse += part
         elif role is Role.GLOSS:  # A mirror has a colour; a faint coat may have a K of 1, and says nothing.
             gloss += part * brightness(k, to_709)
         elif leaf.kind != "image":
@@ -112,18 +112,18 @@ def _hints(tree: LayerTree, step: int, to_709: Any) -> _Hints:
         if role is Role.LAMP:
             lamp += part * np.float32(_plainness(leaf.illumination[thin], part > 0.9 * total))
     np.maximum(total, BLACK, out=total)
-    for share in (lamp, source, matte, gloss):
+    for share in (lamp, source, diffuse, gloss):
         share /= total
     if tree.metadata.estimated or "image" in tree.pairs:
         return _Hints(np.zeros_like(total), lamp, source, np.zeros_like(total))
     if tree.alpha is not None and tree.alpha.min() < 1:
         surface /= np.where(tree.alpha[thin] > 1e-4, tree.alpha[thin], np.float32(1))[..., None]
     albedo = np.maximum(brightness(surface, to_709), source + gloss).clip(BLACKEST_ALBEDO, 1)
-    return _Hints(np.log2(albedo / np.float32(TYPICAL_ALBEDO)), lamp, source, matte)
+    return _Hints(np.log2(albedo / np.float32(TYPICAL_ALBEDO)), lamp, source, diffuse)
 
 
 def _plainness(light: Image, seen: Any) -> float:
-    """1 for emitters that are evenly bright, and 0 for a screen or a painted backdrop."""
+    """Return 1 for emitters that are evenly bright, and 0 for a screen or a textured backdrop."""
     both = seen[:, 1:] & seen[:, :-1]
     if not both.any():
         return 1.0
@@ -132,7 +132,7 @@ def _plainness(light: Image, seen: Any) -> float:
 
 
 def _texture(tree: LayerTree, stops: Plane, coverage: Plane | None, to_709: Any) -> Plane:
-    """An estimated K has been through such a filter already: the one that the user chose."""
+    """Return the texture in stops. An estimated K is that already, by the filter that the user chose."""
     if tree.metadata.estimated:
         k = brightness(tree.leaves[0].reflectance, to_709) / (1 if coverage is None else coverage)
         texture = np.log2(k.clip(BLACKEST_ALBEDO, 1 / BLACKEST_ALBEDO))

@@ -45,7 +45,7 @@ class Smoother:
         return out
 
     def smooth_light(self, k: Image, light: Image) -> None:
-        """A leaf's light, in place, weighted by its K."""
+        """Smooth a leaf's light in place, weighted by its K."""
         over_rows(k.shape, _weigh, self._work, k, light, self._beauty)
         self._sweep()
         over_rows(k.shape, _unweigh, self._work, k, light, self._beauty)
@@ -68,17 +68,17 @@ def _distance(a: Image, i: int, b: Image, j: int) -> Any:
 
 @kernel
 def _links(across: Image, down: Image, beauty: Image, k: Image, start: int, stop: int) -> None:
-    """How much of its left and of its upper neighbour each pixel takes."""
+    """Find how much of its left and of its upper neighbour each pixel takes."""
     guides = np.zeros((2, 3 * across.shape[1]), np.float32)
     for y in range(max(start - 1, 0), stop):
-        guide, above, light, paint = (
+        guide, above, light, albedo = (
             guides[y & 1],
             guides[1 - (y & 1)],
             beauty[y].reshape(-1),
             k[y].reshape(-1),
         )
         for i in range(guide.size):
-            guide[i] = log2(maximum(light[i], _F(1e-30)) / (maximum(paint[i], _F(0)) + _F(0.02)))
+            guide[i] = log2(maximum(light[i], _F(1e-30)) / (maximum(albedo[i], _F(0)) + _F(0.02)))
         if y >= start:
             for x in range(across.shape[1] - 1):
                 across[y, x + 1] = _link(_distance(guide, 3 * x + 3, guide, 3 * x))

@@ -46,7 +46,7 @@ def tonemap_sequence(
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> ShotReport:
-    """As `compose_sequence`, with an operator of `tonemap` and its `settings`."""
+    """Map a shot as `compose_sequence` does, with an operator of `tonemap` and its `settings`."""
     batch, reading = _split({"estimate": "none"} | options)
     job = TonemapJob(operator, settings or {}, reading, display or Display(), bits)
     return run_shot(_shot(source, frames), output, job, batch, progress)

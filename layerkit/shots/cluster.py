@@ -77,7 +77,7 @@ class _Cluster:
             yield result
 
     def _result(self, future: Any, others: Sequence[Any]) -> Any:
-        """A cluster that is busy, with our other tasks or with other people's, is waited for."""
+        """Wait for a result for as long as the cluster is busy, with our tasks or with other people's."""
         fetching, alive, done = _begun(future.result), time.monotonic(), 0
         while not wait([fetching], _POLL_SECONDS).done:
             before, done = done, sum(other.done() for other in others)
@@ -117,7 +117,7 @@ def _within(seconds: float, work: Callable[[], Any]) -> Any:
 
 
 def _begun(work: Callable[[], Any]) -> Future[Any]:
-    """On a thread that does not keep the program from ending."""
+    """Start work on a thread that does not keep the program from ending."""
     result: Future[Any] = Future()
 
     def run() -> None:

@@ -56,7 +56,7 @@ def is_jump(frames: Sequence[Measurement], i: int, least: float = CUT_STOPS) -> 
 
 
 def is_cut(frames: Sequence[Measurement], i: int) -> bool:
-    """Whether frame `i` jumps to another view. A lamp that is switched makes a jump too, but no cut."""
+    """Return whether frame `i` jumps to another view. A lamp that is switched makes a jump, but no cut."""
     if not is_same_view(frames[i - 1], frames[i]):
         return is_jump(frames, i)
     return all(is_jump([*frames[:i], *frames[j:]], i, WHOLE_RANGE_STOPS) for j in range(i, len(frames)))
@@ -74,7 +74,7 @@ def _by_region(plane: Any, average: Any, least: float) -> list[float]:
 
 
 def _shapes(regions: Sequence[float]) -> Any:
-    """How far each region is from those beside it. Light that is smooth changes this little."""
+    """Return how far each region is from those beside it. Light that is smooth changes this little."""
     stops = np.reshape(regions, (_DOWN, _ACROSS))
     stops = np.maximum(stops, np.median(stops[stops >= min(stops.max(), _BLACK + 1)]) - _DEEPEST_STOPS)
     beside = stops[2:, 1:-1] + stops[:-2, 1:-1] + stops[1:-1, 2:] + stops[1:-1, :-2]
@@ -86,5 +86,5 @@ def _correlation(a: Any, b: Any) -> float:
 
 
 def is_sound(frame: Measurement) -> bool:
-    """Whether its signatures are such as the functions here make."""
+    """Return whether its signatures are such as the functions here make."""
     return len(frame.signature) == _DOWN * _ACROSS and len(frame.reflectance) in (0, _DOWN * _ACROSS)

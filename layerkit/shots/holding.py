@@ -30,7 +30,7 @@ class Hold:
     """The readings for each frame of a shot. They depend on every frame before it, and a few after."""
 
     def __init__(self, count: int, measurement: Callable[[int], Measurement | None]) -> None:
-        """`measurement` takes a frame's place. If it raises, no work is lost: ask again."""
+        """Take a function that measures the frame at a place. If it raises, no work is lost: ask again."""
         self._count, self._measurement = count, measurement
         self._numbers: list[Numbers] = []
         self._lit: list[Measurement] = []
@@ -76,12 +76,12 @@ class Hold:
         return [self._measurement(i) for i in range(place, min(place + AHEAD + 1, self._count))]
 
     def _from(self, place: int) -> list[Measurement]:
-        """The frame at a place and those ahead of it that are not black, up to the next cut."""
+        """Return the frame at a place and those ahead of it that are not black, up to the next cut."""
         lit = [frame for frame in self._window(place) if frame and KEY in frame.numbers]
         return lit[: next((i for i in range(1, len(lit)) if is_cut(lit, i)), len(lit))]
 
     def _after_fade_in(self, place: int, first: Measurement) -> int:
-        """A shot that opens by fading in is metered where the fade ends."""
+        """Return where an opening fade-in ends, which is where the shot is metered."""
         level, last = first.numbers[KEY][0], min(place + LONGEST_CHANGE, self._count - 1)
         for end in range(place, last):
             following = self._measurement(end + 1)
@@ -98,7 +98,7 @@ def _median(frames: Sequence[Measurement]) -> Numbers:
 
 
 def _has_left(held: float, frames: Sequence[Measurement], name: str) -> bool:
-    """Whether a reading's level is out of range in all the frames around one, and is not fading."""
+    """Return whether a reading's level is out of range in all the frames around one, and is not fading."""
     levels = [frame.numbers[name][0] - held for frame in frames if frame.numbers.get(name)]
     if len(levels) <= BEHIND + AHEAD:
         return False

@@ -76,7 +76,7 @@ class FrameJob(ABC):
         return []
 
     def portable(self) -> Self:
-        """The job for a worker, which has another working folder and another $OCIO."""
+        """Return the job for a worker, which has another working folder and another $OCIO."""
 
         def located(config: str | None) -> str | None:
             config = config or os.environ.get("OCIO")
@@ -89,7 +89,7 @@ class FrameJob(ABC):
         )
 
     def unmatched(self, measured: Collection[str]) -> list[str]:
-        """A sentence for each name in the settings that no frame had. `measured` holds the frames' own."""
+        """Return a sentence for each name in the settings that is not among those `measured` in any frame."""
         return []
 
     def warn_of(self, pipeline: Pipeline) -> None:  # noqa: B027 (an operator's settings suit any frame)
@@ -113,7 +113,7 @@ class FrameJob(ABC):
 
 @dataclass(frozen=True)
 class ComposeJob(FrameJob):
-    """`layerkit compose`."""
+    """The job of `layerkit compose`."""
 
     look: Look = field(default_factory=Look)
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -202,7 +202,7 @@ class ComposeJob(FrameJob):
 
 @dataclass(frozen=True)
 class TonemapJob(FrameJob):
-    """`layerkit tonemap`."""
+    """The job of `layerkit tonemap`."""
 
     operator: str
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -211,7 +211,7 @@ class TonemapJob(FrameJob):
     bits: int | None = None
 
     def __post_init__(self) -> None:
-        """A mistake in the settings is one error, not one for each frame."""
+        """Check the settings, so that a mistake is one error and not one for each frame."""
         self.meter_key()
 
     def meter_key(self) -> dict[str, Any]:
@@ -221,7 +221,7 @@ class TonemapJob(FrameJob):
         return {"operator": self.operator} | settings | super().meter_key()
 
     def measure(self, pipeline: Pipeline) -> Numbers:
-        """Nothing for a black frame, which says nothing of the frames around it."""
+        """Return the operator's statistics; none for a black frame, which says nothing of those around it."""
         from layerkit.operators.table import measure_statistics
 
         tree = pipeline.tree
@@ -250,7 +250,7 @@ def _as_numbers(leaf: LeafLook) -> list[float]:
 
 
 def _as_box(numbers: list[float], keep_black: bool) -> LeafLook:
-    """A box on the shared light has one number more than `_as_numbers` gives."""
+    """Return the box that saved numbers stand for. One on the shared base layer has a number more."""
     if len(numbers) - len(_STOPS) not in (2, 3) or max(map(abs, numbers)) > 250:
         raise LayerkitError("the saved statistics are damaged; measure them again with --save-stats")
     gamma, exponent, *clarity = numbers[len(_STOPS) :]

@@ -72,7 +72,7 @@ class Note(msgspec.Struct):
 
 
 def plain(value: Any) -> Any:
-    """Settings as JSON would give them back."""
+    """Return settings as JSON would give them back."""
     return json.loads(json.dumps(msgspec.to_builtins(value, enc_hook=str)))
 
 

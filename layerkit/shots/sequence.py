@@ -10,7 +10,7 @@ from typing import Any
 from layerkit import __version__
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import silent
-from layerkit.io.files import FilePath, check_folder, refuse_overwriting
+from layerkit.io.files import FilePath, check_writable, refuse_overwriting
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot
 from layerkit.metering.readings import KEY, Numbers
@@ -101,10 +101,10 @@ def _sink(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch: Batc
         sink = ImageSequence(Path(output).absolute() if batch.scheduler else output, shot.frames)
         job.check(output)
         if sink.files and not batch.scheduler:  # Workers have rights of their own.
-            check_folder(sink.files[0], output)
+            check_writable(sink.files[0], output)
     refuse_overwriting([*(sink.files if sink else ()), batch.save_stats], [*shot.files(), batch.stats])
     if batch.save_stats:
-        check_folder(batch.save_stats)
+        check_writable(batch.save_stats)
     return sink
 
 
@@ -198,7 +198,7 @@ class _Run:
                 self.report.written.append(number)
 
     def _writing(self, number: int) -> Task | None:
-        """The task that writes a frame, unless the frame is bad or up to date."""
+        """Return the task that writes a frame, unless the frame is bad or up to date."""
         if (own := self.measured.get(number)) is None:
             self.report.failed.setdefault(number, f"{self.batch.stats}: has no statistics for frame {number}")
             return None
@@ -226,7 +226,7 @@ class _Run:
         return numbers | own  # A leaf that the locked frame lacks is still smoothed.
 
     def _smoothing(self) -> int | None:
-        """None to hold the exposure. Statistics of versions 1 and 2 have boxes, and no readings to hold."""
+        """Return the frames to average each way, or None to hold the exposure, which needs readings."""
         saved = [frame.numbers for frame in self.measured.values() if frame]
         holds = self.job.holds and all(KEY in numbers or not any(numbers.values()) for numbers in saved)
         if self.batch.smooth is None and not (holds and self.batch.lock is None):
@@ -234,7 +234,7 @@ class _Run:
         return self.batch.smooth
 
     def _measure_for(self, number: int, mapper: Mapper) -> None:
-        """Whatever a frame's numbers still wait for. Saved statistics have all that there is."""
+        """Measure whatever a frame's numbers still wait for. Saved statistics have all that there is."""
         self.measure(self.unmeasured(self._locked), mapper)
         while not self.batch.stats and (missing := self._timeline.missing(number)) is not None:
             self.measure([missing], mapper)

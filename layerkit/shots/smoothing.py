@@ -13,13 +13,13 @@ RADIUS = 5
 
 
 def neighbours(frame: int, frames: Sequence[int], radius: int = RADIUS) -> Sequence[int]:
-    """Of a shot's `frames`, in order, those on which `frame`'s smoothed numbers depend."""
+    """Return those of a shot's `frames` on which one frame's smoothed numbers depend."""
     place, reach = int(np.searchsorted(frames, frame)), radius + 2 if radius else 0
     return frames[max(0, place - reach) : place + reach + 1]
 
 
 def smoothed(frame: int, measured: Mapping[int, Measurement], radius: int = RADIUS) -> Numbers:
-    """The numbers for `frame`. `measured` holds it and those of its `neighbours` that could be read."""
+    """Return a frame's numbers. `measured` holds it and those `neighbours` that could be read."""
     order = sorted(measured)
     here = order.index(frame)
     frames = [measured[number] for number in order]
@@ -39,7 +39,7 @@ def smoothed(frame: int, measured: Mapping[int, Measurement], radius: int = RADI
 
 
 def _without_outliers(values: np.ndarray) -> np.ndarray:
-    """The median of each frame and its two neighbours; at an end, of the three frames there."""
+    """Return the median of each frame and its two neighbours; at an end, of the three frames there."""
     if len(values) < 3:
         return values
     medians = np.median([values[:-2], values[1:-1], values[2:]], 0)

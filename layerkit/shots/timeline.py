@@ -10,25 +10,25 @@ from layerkit.shots.smoothing import neighbours, smoothed
 
 
 class _UnmeasuredError(Exception):
-    """Its argument is the frame."""
+    """The frame that is its argument has yet to be measured."""
 
 
 class Timeline:
     def __init__(
         self, frames: Sequence[int], measured: Mapping[int, Measurement | None], smooth: int | None
     ) -> None:
-        """`measured` may grow later, and has None for a bad frame. Without `smooth`, the exposure is held."""
+        """Watch `measured`, which may grow and has None for a bad frame. Without `smooth`, hold exposure."""
         self._frames, self._measured, self._smooth = frames, measured, smooth
         self._hold = Hold(len(frames), lambda place: self._measurement(frames[place]))
 
     def needed(self, wanted: Sequence[int]) -> list[int]:
-        """The frames that these depend on, in order. A fade at the start of a shot may add a few."""
+        """Return the frames that these depend on, in order. A fade at the start of a shot may add a few."""
         if self._smooth is None:
             return list(self._frames[: bisect_left(self._frames, max(wanted)) + AHEAD + 1] if wanted else ())
         return sorted({near for frame in wanted for near in neighbours(frame, self._frames, self._smooth)})
 
     def missing(self, frame: int) -> int | None:
-        """The next frame to measure before this one can have its numbers; None if it can."""
+        """Return the next frame to measure before this one can have its numbers; None if it can."""
         if self._smooth is not None:
             return next((near for near in self.needed([frame]) if near not in self._measured), None)
         try:

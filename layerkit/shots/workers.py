@@ -25,7 +25,7 @@ _TIDYING_SECONDS = 0.5  # For a worker that is stopped to remove its temporary f
 
 @contextmanager
 def workers(jobs: int = 1, scheduler: str | None = None) -> Iterator[Mapper]:
-    """A mapper over `jobs` local processes, or over the workers of the Dask scheduler at an address."""
+    """Yield a mapper over `jobs` local processes, or over the workers of a Dask scheduler."""
     if not 1 <= jobs <= MAX_JOBS:
         raise LayerkitError(f"--jobs: expected 1 to {MAX_JOBS}, got {jobs}")
     if scheduler is not None:
@@ -71,7 +71,7 @@ class _Pool:
         executor, self._executor = self._executor, None
         if executor is None:
             return
-        processes = list(executor._processes.values())
+        processes = list(getattr(executor, "_processes", {}).values())  # Without them, they end with us.
         try:
             executor.shutdown(cancel_futures=True)
         except BaseException:
@@ -122,7 +122,7 @@ def _start_worker(threads: int) -> None:
 
 
 def _lost(job: Any, cause: str) -> Any:
-    """A job that can report its own failure does, and the run goes on."""
+    """Return the result of a lost job that can report its own failure, so that the run goes on."""
     if hasattr(job, "failed"):
         return job.failed(cause)
     raise LayerkitError(f"a job was lost: {cause}")

@@ -41,7 +41,7 @@ event.register("numba:compile", _CompileNotice())
 
 @cache
 def cache_folder() -> Path:
-    """Where machine code is kept: a folder for each version, installation and processor."""
+    """Return the folder of machine code for this version, installation and processor."""
     processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
     switches = [
         (name, value)
@@ -54,7 +54,7 @@ def cache_folder() -> Path:
 
 
 def compile_cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
-    """`numba.njit`, with the machine code kept in `cache_folder`, and never in the installation."""
+    """Compile as `numba.njit` does, and keep the code in `cache_folder`, never in the installation."""
     dispatcher: Any = numba.njit(**options)(function)
     if hasattr(dispatcher, "_cache"):  # With NUMBA_DISABLE_JIT it is the plain function.
         dispatcher._cache = _Cache(dispatcher)
@@ -107,13 +107,13 @@ class _Cache:
         return cache_folder() / f"{self._kernel.__module__}.{self._kernel.__name__}-{types}{SUFFIX}"
 
     def _seal(self, code: bytes) -> bytes:
-        """A digest of the machine code and of all that it was compiled from."""
+        """Return a digest of the machine code and of all that it was compiled from."""
         made_from = "\0".join(_ingredients(self._kernel, set()))
         return f"{sha256(made_from.encode()).hexdigest()} {zlib.crc32(code):08x}".encode()
 
 
 def _type_names(types: Any) -> Iterator[object]:
-    """A named tuple's own name leaves out the order of its fields."""
+    """Describe a type. A named tuple's own name would leave out the order of its fields."""
     for own in types:
         yield str(own)
         if hasattr(own, "fields"):
@@ -123,7 +123,7 @@ def _type_names(types: Any) -> Iterator[object]:
 
 
 def _ingredients(value: Any, seen: set[int]) -> Iterator[str]:
-    """A function's code, and every constant and helper that it names, from whichever file."""
+    """Yield a function's code, and every constant and helper that it names, from whichever file."""
     if isinstance(value, np.ndarray):
         yield f"{value.dtype} {value.shape} {sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, tuple | list | set | frozenset | dict):
@@ -150,7 +150,7 @@ def _is_ours(value: Any) -> bool:
 
 
 def _named(function: FunctionType) -> Iterator[object]:
-    """What it takes from its closure, from its module, and from modules and classes that it names."""
+    """Yield what it takes from its closure, from its module, and from modules and classes that it names."""
     names = sorted(set(_names(function.__code__)))
     yield from (cell.cell_contents for cell in function.__closure__ or ())
     for value in (function.__globals__[name] for name in names if name in function.__globals__):

@@ -39,14 +39,14 @@ def kernel(function: Function) -> Function:
 
 
 def inline(function: Function) -> Function:
-    """A helper that is compiled into the kernels that call it. Python cannot call it."""
+    """Compile a helper into the kernels that call it. Python cannot call it."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
 
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One pool for each size and process: a forked child has none of its parent's threads."""
+    """Return one pool for each size and process: a forked child has none of its parent's threads."""
     return ThreadPoolExecutor(threads, "layerkit", initializer=setattr, initargs=(_worker, "inside", True))
 
 
@@ -84,7 +84,7 @@ _EXP = tuple(np.array([0.69314698, 0.24022242, 0.05550734, 0.00967151, 0.0013264
 
 @inline
 def minimum(a: Any, b: Any) -> Any:
-    """`min` as one instruction. It gives `b` if `a` is NaN."""
+    """Return the minimum in one instruction; `b` if `a` is NaN."""
     return a if a < b else b
 
 
@@ -95,7 +95,7 @@ def maximum(a: Any, b: Any) -> Any:
 
 @inline
 def log2(x: Any) -> Any:
-    """log2 of a positive, normal float32, to 4e-7. Unlike libm's, it lets a loop be vectorised."""
+    """Return log2 of a positive, normal float32, to 4e-7. Unlike libm's, it lets a loop be vectorised."""
     bits = np.float32(x).view(np.int32)
     exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
     m = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32) - np.float32(1)
@@ -105,7 +105,7 @@ def log2(x: Any) -> Any:
 
 @inline
 def exp2(x: Any) -> Any:
-    """2**x in float32, to 3e-7, with x held within ±125. It lets a loop be vectorised."""
+    """Return 2**x in float32, to 3e-7, with x clamped to ±125. It lets a loop be vectorised."""
     held = maximum(minimum(np.float32(x), np.float32(125)), np.float32(-125))
     whole = np.rint(held)
     f = held - whole

@@ -6,6 +6,6 @@ import numpy as np
 
 
 def smoothstep(x: Any, start: float, stop: float) -> Any:
-    """From 0 at `start` to 1 at `stop`, level at both ends."""
+    """Return a ramp from 0 at `start` to 1 at `stop`, level at both ends."""
     t = np.clip((x - start) / (stop - start), 0, 1)
     return t * t * (3 - 2 * t)

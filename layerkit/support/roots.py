@@ -7,7 +7,7 @@ _MOST_STEPS = 250
 
 
 def find_root(rising: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """Where a rising function passes 0, within `tolerance`; or the nearer end, if it does not.
+    """Return where a rising function passes 0, within `tolerance`; or the nearer end, if it does not.
 
     This is false position with the Illinois rule. Three steps that fail to halve the bracket are followed by
     a bisection, so a flat or a steep function costs at most four times what bisecting would.

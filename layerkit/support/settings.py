@@ -15,7 +15,7 @@ class Settings(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_def
 
 
 def about(text: str, *, log: bool = False, slider: tuple[float, float] | None = None, **limits: Any) -> Any:
-    """A field's help and limits (ge, gt, le, lt), and the span and scale of its slider."""
+    """Return a field's help and limits (ge, gt, le, lt), and the span and scale of its slider."""
     return msgspec.Meta(description=text, extra={"log": log, "slider": slider}, **limits)
 
 

@@ -20,7 +20,7 @@ _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*
 
 
 def read_text(path: str | PathLike[str]) -> str:
-    """A text file as editors really save it: UTF-8, UTF-16 or UTF-32, with any mark and any line ends."""
+    """Read a text file as editors save it: UTF-8, UTF-16 or UTF-32, with any mark and any line ends."""
     try:
         with Path(path).open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -80,7 +80,7 @@ def check_version(found: Any, latest: int, source: object, kind: str) -> None:
 
 
 def located_error(source: object, text: str, place: Place, problem: str) -> LayerkitError:
-    """An error that gives the file, the line of its TOML `text`, and the key."""
+    """Return an error that gives the file, the line of its TOML `text`, and the key."""
     line = find_line(text, place)
     path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place).lstrip(".")
     return LayerkitError(
@@ -89,7 +89,7 @@ def located_error(source: object, text: str, place: Place, problem: str) -> Laye
 
 
 def find_line(text: str, place: Place) -> int | None:
-    """The line of a TOML text that comes closest to `place`, counted from 1."""
+    """Return the line of a TOML text that comes closest to `place`, counted from 1."""
     target = [piece for step in place for piece in (step.split(".") if isinstance(step, str) else [step])]
     table: list[str | int] = []
     counts: dict[tuple[str | int, ...], int] = {}

@@ -47,12 +47,12 @@ def validated(record: Record, source: str) -> Record:
 
 
 def as_builtins(settings: object) -> Any:
-    """Records and NumPy values as plain tables, lists and numbers."""
+    """Return records and NumPy values as plain tables, lists and numbers."""
     return msgspec.to_builtins(settings, enc_hook=lambda value: value.tolist())
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
-    """`KEY=VALUE` texts as a mapping. A value is TOML, a bare word, or a list such as `1,0.9,0.8`."""
+    """Parse `KEY=VALUE` texts. A value is TOML, a bare word, or a list such as `1,0.9,0.8`."""
     values = {}
     for assignment in assignments:
         key, equals, value = (part.strip() for part in assignment.partition("="))
@@ -146,7 +146,7 @@ def _check_value(value: Any, options: list[inspect.Type], place: Place) -> None:
 
 
 def _wanted(value: Any, option: inspect.Type) -> str:
-    """What `option` asks for, if `value` is not that; otherwise nothing."""
+    """Return what `option` asks for, if `value` is not that; otherwise nothing."""
     if isinstance(option, inspect.FloatType | inspect.IntType):
         whole = isinstance(option, inspect.IntType)
         if isinstance(value, bool) or not isinstance(value, int if whole else int | float):

@@ -70,7 +70,7 @@ class Metadata:
         return self.colour_space.luminance_weights
 
     def changed(self, **changes: Any) -> Metadata:
-        """A colour space that is given is no longer assumed."""
+        """Return a changed copy. A colour space that is given is no longer assumed."""
         if "colour_space" in changes:
             changes.setdefault("colour_assumed", False)
         return replace(self, **changes)
@@ -151,7 +151,7 @@ class LayerTree:
     def flat(
         cls, image: ArrayLike, metadata: Metadata | None = None, alpha: ArrayLike | None = None
     ) -> LayerTree:
-        """An image without layers, as the one leaf `I_image`."""
+        """Return an image without layers, as the one leaf `I_image`."""
         return cls({"image": Pair(1.0, image)}, metadata, alpha)
 
     @cached_property
@@ -203,7 +203,7 @@ class LayerTree:
 
     @property
     def bytes(self) -> int:
-        """About how much memory the tree holds."""
+        """Roughly the memory that the tree holds."""
         groups = sum(len(g) if isinstance(g, Mapping) else 1 for g in self.light_groups.values())
         images = groups + bool(self._deferred) + (2 * len(self.leaves) if self.is_loaded else 0)
         return 12 * self.shape[0] * self.shape[1] * images + (self.proxy.bytes if self.proxy else 0)
@@ -221,11 +221,11 @@ class LayerTree:
         return slice(0, height), slice(0, width)
 
     def remember(self, slot: str, key: object, find: Callable[[], Value]) -> Value:
-        """A cache for the caller's own use: `find()` is called again only for a new `key` in this slot."""
+        """Cache a value for the caller: `find()` is called again only for a new `key` in this slot."""
         return self._remembered.setdefault(slot, Memo()).get(key, find)
 
     def collapse(self) -> Image:
-        """The scene itself: the sum over the leaves of K * I."""
+        """Return the scene itself: the sum over the leaves of K * I."""
         return self._deferred.beauty.copy() if self._deferred else add_up(self.leaves, self.shape)
 
     def with_pairs(self, pairs: Mapping[str, Pair] | Deferred) -> LayerTree:
@@ -235,15 +235,15 @@ class LayerTree:
         return tree
 
     def with_illumination(self, images: Mapping[str, Image]) -> LayerTree:
-        """The same tree with other light in the named leaves, and no light groups."""
+        """Return the tree with other light in the named leaves, and no light groups."""
         return self.with_pairs(replace_light(self.pairs, "", images))
 
     def with_factors(self, factors: Mapping[str, Image]) -> LayerTree:
-        """The same light, with the K of the named leaves multiplied."""
+        """Return the tree with the K of the named leaves multiplied."""
         return self.with_pairs(_scale_reflectance(self.pairs, "", factors))
 
     def with_detail(self, weights: Sequence[float]) -> LayerTree:
-        """The tree with its levels of detail weighted. Only an estimated tree has any."""
+        """Return the tree with its levels of detail weighted. Only an estimated tree has any."""
         return self
 
     def with_metadata(self, **changes: Any) -> Self:
@@ -277,7 +277,7 @@ class LayerTree:
 
 
 def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
-    """The sum of K * I."""
+    """Return the sum of K * I."""
     total = np.zeros((*shape, 3), np.float32)
 
     def add(start: int, stop: int) -> None:
@@ -289,7 +289,7 @@ def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
 
 
 def repair(values: NDArray[Any]) -> tuple[Image, int]:
-    """`values` as contiguous, finite float32, and how many were NaN or infinite. Copies only if it must."""
+    """Return values as contiguous, finite float32, and how many were not finite. It seldom copies."""
     with np.errstate(over="ignore"):
         image = np.require(values, np.float32, ["C", "W"])
     if not _count_wild(image.reshape(-1)):
@@ -369,7 +369,7 @@ def _walk(pairs: Mapping[str, Any], path: str, above: Image | None) -> Iterator[
 
 
 def replace_light(pairs: Mapping[str, Pair], path: str, images: Mapping[str, Image]) -> dict[str, Pair]:
-    """`path` is that of the pairs: empty for a whole tree's."""
+    """Return pairs with the named leaves' light replaced. `path` is empty for a whole tree's pairs."""
     return {
         name: Pair(k, replace_light(light, f"{path}I_{name}.", images))
         if isinstance(light, Mapping)

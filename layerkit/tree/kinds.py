@@ -1,4 +1,4 @@
-"""The kinds of pair, such as matte surfaces, reflections, lamps and sky, and what follows from each."""
+"""The kinds of pair, such as diffuse surfaces, reflections, lamps and sky, and what follows from each."""
 
 from enum import Enum, auto
 from typing import NamedTuple
@@ -50,17 +50,17 @@ ADDED_LEAVES = {"I_glare": "glare", "I_night": "night"}
 
 
 def kind_of(pair: str) -> Kind:
-    """A pair with a name of the user's own, such as `coat`, is a reflection."""
+    """Return a pair's kind. One with a name of the user's own, such as `coat`, is a reflection."""
     return KINDS.get(pair) or Kind(pair[0].upper() + pair[1:].replace("_", " "), Role.GLOSS)
 
 
 def path_of(leaf: str) -> list[Kind]:
-    """The kinds of the pairs that lead to a leaf, from the top."""
+    """Return the kinds of the pairs that lead to a leaf, from the top."""
     return [kind_of(step.removeprefix("I_")) for step in leaf.split(".")]
 
 
 def is_overlay(leaf: str) -> bool:
-    """Whether a leaf lies over other light, as a reflection or a haze does."""
+    """Return whether a leaf lies over other light, as a reflection or a haze does."""
     path = path_of(leaf)
     return (
         path[0].role in (Role.GLOSS, Role.UNSORTED) and not path[0].is_view and path[-1].role is not Role.LAMP
@@ -68,5 +68,5 @@ def is_overlay(leaf: str) -> bool:
 
 
 def pair_label(pair: str) -> str:
-    """A pair's name in the words of lighting."""
+    """Return a pair's name in the words of lighting."""
     return kind_of(pair).label

@@ -19,7 +19,7 @@ _KINDS = ("object", "material", "asset")
 
 
 def id_of(name: str) -> int:
-    """A name's ID, as the bits of a float. Its exponent is kept from those of 0 and of infinity."""
+    """Return a name's ID, as the bits of a float. Its exponent is kept from those of 0 and of infinity."""
     bits = mmh3.hash(name.encode("utf-8", "replace"), signed=False)
     return bits ^ 1 << 23 if bits >> 23 & 255 in (0, 255) else bits
 
@@ -38,8 +38,7 @@ class Cryptomatte(NamedTuple):
         return next((kind for kind in _KINDS if kind in own.casefold()), own)
 
     def ids(self, pattern: str) -> set[int]:
-        """Of a name; of an ID as <hex>; or of the names that fit a pattern of *, ? and [], in which \\
-        escapes."""
+        r"""Return the IDs of a name, of <hex>, or of a pattern of *, ? and [], in which \ escapes."""
         if own := re.fullmatch(r"<([0-9a-f]{8})>", pattern):
             return {int(own[1], 16)}
         names = {_composed(name): bits for name, bits in self.manifest.items()}
@@ -58,7 +57,7 @@ class Cryptomatte(NamedTuple):
         return total.clip(0, 1)
 
     def name_at(self, x: int, y: int) -> str | None:
-        """Of what covers most of a pixel; None for the background."""
+        """Return the name of what covers most of a pixel; None for the background."""
         ids, part = self.ranks[0]
         if not (ids[y, x] and part[y, x] > 0):
             return None
@@ -70,7 +69,7 @@ class Mattes(NamedTuple):
     channels: Mapping[str, Any] = {}
 
     def of_kind(self, kind: str) -> Cryptomatte | None:
-        """A lone layer that does not say what it holds, as V-Ray's, serves for objects."""
+        """Return the layer of a kind. A lone one that names none, as V-Ray's, serves for objects."""
         found = [
             layer
             for layer in self.cryptomattes

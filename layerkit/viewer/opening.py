@@ -47,7 +47,7 @@ def view(
 
 
 def screenshot(source: Viewable, look: Look | None = None, *, mode: str = "layers", **gaze: Any) -> Codes:
-    """The viewer's picture at its own size, as 8-bit RGB or RGBA, drawn by its shaders with no window."""
+    """Return the viewer's picture as 8-bit RGB or RGBA, drawn by its shaders with no window."""
     return draw_alone(_session(look, mode, gaze), _source(source))
 
 
@@ -71,7 +71,7 @@ def draw_alone(
     bits: int = 8,
     alpha: bool = True,
 ) -> Codes:
-    """The last picture of a source, or the first of a shot. Without `alpha`, it lies over black."""
+    """Return the last picture of a source, or the first of a shot. Without `alpha`, it lies over black."""
     with _libraries():
         from layerkit.viewer.gl.painter import Painter
 
@@ -130,7 +130,7 @@ def _libraries() -> Iterator[None]:
 
 @contextmanager
 def _quick_switching() -> Iterator[None]:
-    """A frame gives up the GIL dozens of times, and would wait 5 ms each time for a thread that compiles."""
+    """Switch threads quickly, or a frame would wait 5 ms dozens of times for a thread that compiles."""
     usual = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_SECONDS)
     try:

@@ -21,7 +21,7 @@ _RUN = np.dtype([("low", "f4", (4,)), ("high", "f4", (4,)), ("start", "i8"), ("s
 
 
 def build(low: Array, high: Array) -> tuple[Array, Array]:
-    """The nodes over boxes with these corners, root first, and the order in which they number the boxes."""
+    """Return the nodes over boxes with these corners, root first, and the boxes' order in them."""
     count = len(low)
     boxes = np.zeros(count + 1, _BOX)  # The last is room for a swap.
     boxes["low"][:count], boxes["high"][:count], boxes["shape"] = (
@@ -76,7 +76,7 @@ def _fill_bins(boxes: Array, run: Any, bins: Array, origin: Vector, ruler: Vecto
 
 @inline
 def _cheapest_cut(bins: Array) -> tuple[float, int]:
-    """The least cost of parting the bins, and the first bin of the upper part."""
+    """Return the least cost of parting the bins, and the first bin of the upper part."""
     low, high, count = grey(FAR), grey(-FAR), 0
     for index in range(_BINS - 1, 0, -1):
         slot = bins[index]

@@ -28,7 +28,7 @@ class Shapes(NamedTuple):
     uv: Array = _SQUARE_UV
 
     def bounds(self) -> tuple[Array, Array]:
-        """The lowest and the highest corner of a box round each shape."""
+        """Return the lowest and the highest corner of a box round each shape."""
         u, v = self.frames[:, 0], self.frames[:, 1]
         if self.kind in (SPHERE, DISC):
             high = np.linalg.norm(self.frames[:, : 3 if self.kind == SPHERE else 2], axis=1)
@@ -52,7 +52,7 @@ class Piece(NamedTuple):
 
 
 def rotations(degrees: Array) -> Array:
-    """The matrices that turn about x, then y, then z, for n x 3 angles."""
+    """Return the matrices that turn about x, then y, then z, for n x 3 angles."""
     cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     total = np.eye(3)
     for axis in range(3):
@@ -64,7 +64,7 @@ def rotations(degrees: Array) -> Array:
 
 
 def facing(position: objects.Point, look_at: objects.Point, up: objects.Point = (0, 1, 0)) -> Array:
-    """The rows right, up and ahead of something that looks at a point."""
+    """Return the rows right, up and ahead of something that looks at a point."""
     ahead = unit(np.subtract(look_at, position, dtype=float))
     right = np.cross(ahead, up)
     right = unit(right) if np.linalg.norm(right) > 1e-9 else np.array([1.0, 0.0, 0.0])
@@ -79,7 +79,7 @@ def flat_shapes(kind: int, origins: Array, edges: Array) -> Shapes:
 
 
 def pieces(scene: Scene) -> list[Piece]:
-    """Every object of a scene, with its parts and repeats written out."""
+    """Return every object of a scene, with its parts and repeats written out."""
     description, found = scene.description, []
 
     @cache
@@ -88,7 +88,7 @@ def pieces(scene: Scene) -> list[Piece]:
 
     @cache
     def size(item: Object) -> tuple[int, int]:
-        """The shapes that an object makes, and the objects that are visited for it."""
+        """Return the shapes that an object makes, and the objects that are visited for it."""
         copies = item.repeat.count if item.repeat else 1
         if isinstance(item, objects.Part):
             inside = [size(child) for child in description.parts[item.name]]
@@ -130,7 +130,7 @@ def pieces(scene: Scene) -> list[Piece]:
 
 
 def _placements(item: Object) -> Array:
-    """The 4 x 4 matrix of each copy of an object."""
+    """Return the 4 x 4 matrix of each copy of an object."""
     repeat = item.repeat or objects.Repeat(1)
     number = np.arange(repeat.count)[:, None]
     chance = np.random.RandomState(repeat.seed).random_sample((repeat.count, 7))  # Its stream never changes.
@@ -146,14 +146,14 @@ def _placements(item: Object) -> Array:
 
 
 def _is_exact(item: Object) -> bool:
-    """Whether an object needs no triangles."""
+    """Return whether an object needs no triangles."""
     if isinstance(item, objects.Box):
         return not item.bevel
     return isinstance(item, objects.Sphere | objects.Plane | objects.Disc)
 
 
 def _is_stretched_sphere(item: Object, matrices: Array) -> bool:
-    """If one glows it needs triangles, to be sampled by area."""
+    """Return whether a sphere is stretched. One that glows then needs triangles, to be sampled by area."""
     if not isinstance(item, objects.Sphere):
         return False
     stretch = np.linalg.svd(matrices[:, :3, :3], compute_uv=False)
@@ -178,7 +178,7 @@ def _exact_shapes(item: Object, matrices: Array) -> Shapes:
 
 
 def _grid_triangles(item: Object) -> int:
-    """About how many triangles smoothing will make, known before they fill the memory."""
+    """Estimate how many triangles smoothing will make, before they fill the memory."""
 
     def smoothed(count: int, rounds: int) -> int:
         return ((count - 2) << rounds) + 1

@@ -35,7 +35,7 @@ _AREA_OF_UNIT_SHAPE = {TRIANGLE: 0.5, PARALLELOGRAM: 1.0, DISC: math.pi}
 
 
 def hue(source: schema.Glowing) -> Array:
-    """A light's colour at unit luminance."""
+    """Return a light's colour at unit luminance."""
     color = np.array(source.color)
     if source.temperature:
         color *= np.maximum(black_body(source.temperature), 1e-6)

@@ -82,7 +82,7 @@ _Surface = tuple[Shapes, int, Array | int, int]
 
 
 def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
-    """Everything that a ray can hit. What gives light is added to `lamps`."""
+    """Return everything that a ray can hit. What gives light is added to `lamps`."""
     description = scene.description
     names, surfaces = list(description.materials), list[_Surface]()
     sampled = len(description.lights)
@@ -133,7 +133,7 @@ def _rgb(color: object) -> Array:
 
 
 def _materials(description: schema.Description) -> Array:
-    """The scene's materials in order, then the one for its area lights."""
+    """Return the scene's materials in order, then the one for its area lights."""
     textures, made = list(description.textures), []
     for material in (*description.materials.values(), schema.Emitter(0.0)):
         color, roughness = material.color, getattr(material, "roughness", 0.0)
@@ -153,7 +153,7 @@ def _materials(description: schema.Description) -> Array:
 
 
 def _textures(scene: Scene, panorama: Array | None) -> tuple[Array, Array]:
-    """The textures, with the sky's last; and the pixels of all their images."""
+    """Return the textures, with the sky's last; and the pixels of all their images."""
     made, texels = [], [np.zeros((0, 4), np.float32)]
 
     def add_image(image: Array, tiles: tuple[float, float]) -> None:

@@ -21,7 +21,7 @@ _DEFAULT_CREASE = 40.0
 
 
 def read_image(path: Path, index: int | None = None) -> Array:
-    """An image, or one of those in a glTF file, as linear Rec. 709."""
+    """Return an image, or one of those in a glTF file, as linear Rec. 709."""
     if index is None:
         tree = layerkit.read(path, estimate="none")
         return colour.convert(tree.collapse(), tree.metadata.colour_space, colour.REC709).clip(0)
@@ -31,7 +31,7 @@ def read_image(path: Path, index: int | None = None) -> Array:
 
 
 def read_mesh(path: Path, crease: float | None, piece: int | None = None) -> Triangles:
-    """The triangles of a file, each where the file's own transforms put it; or one `piece` of a glTF file."""
+    """Return a file's triangles, placed by its own transforms; or one `piece` of a glTF file."""
     if path.suffix.lower() not in MESH_SUFFIXES:
         raise LayerkitError(f"{path}: is not a mesh; the formats are {', '.join(MESH_SUFFIXES)}")
     if path.suffix.lower() in gltf.SUFFIXES:
@@ -93,7 +93,9 @@ def _triangles(mesh: Any, matrices: Array, crease: float | None) -> Triangles:
     uv = (
         np.asarray(uv)[:, :2] if uv is not None and len(uv) == len(vertices) else np.zeros((len(vertices), 2))
     )
-    if crease is None and "vertex_normals" in mesh._cache:  # The only sign that the file gave them.
+    if crease is None and "vertex_normals" in getattr(
+        mesh, "_cache", ()
+    ):  # Only then did the file give them.
         triangles = Triangles(vertices[faces], np.asarray(mesh.vertex_normals)[faces], uv[faces])
     else:
         triangles = shaded(vertices, faces, uv, _DEFAULT_CREASE if crease is None else crease)

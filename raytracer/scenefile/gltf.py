@@ -54,7 +54,7 @@ def _opened(path: Path, _: str) -> "Gltf":
 
 
 def files_of(path: Path) -> list[Path]:
-    """Those in which a .gltf keeps its vertices and images."""
+    """Return the files in which a .gltf keeps its vertices and images."""
     if path.suffix.lower() != ".gltf":
         return []
     with explained(path):
@@ -92,8 +92,7 @@ class Gltf:
 
     @cached_property
     def meshes(self) -> dict[str, Any]:
-        """By the key of `Placed`. trimesh gets a document with one node for each, so that they can be told
-        apart.
+        """Return meshes by the key of `Placed`. trimesh gets one node for each, to tell them apart.
 
         Each has a plain material, without which it would drop their texture coordinates.
         """
@@ -175,7 +174,7 @@ class Gltf:
 
 
 def _matrices(translation: Any, rotation: Any, scale: Any) -> Array:
-    """Each may be one value, a list of them, or None. A rotation is a quaternion, with w last."""
+    """Return matrices. Each argument is one value, a list or None; a quaternion has w last."""
     given = zip((translation, rotation, scale), ((0, 0, 0), (0, 0, 0, 1), (1, 1, 1)), strict=True)
     move, turn, size = (
         np.atleast_2d(usual if value is None else value).astype(float) for value, usual in given

@@ -223,7 +223,7 @@ class _Translation:
         }
 
     def _group(self, name: str) -> str:
-        """A group of its own, while there is room."""
+        """Return a group of its own, while there is room."""
         word = re.sub(r"[^\w-]+", "_", name).strip("_-") or "light"
         if len(self._groups) >= self._most_groups - 1:
             return "others"

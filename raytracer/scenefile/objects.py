@@ -63,13 +63,13 @@ class Plane(Placed, frozen=True, tag="plane"):
 
 
 class Disc(Placed, frozen=True, tag="disc"):
-    """It faces up."""
+    """A disc that faces up."""
 
     radius: Length = 1.0
 
 
 class Cylinder(Placed, frozen=True, tag="cylinder"):
-    """It stands on its position."""
+    """A cylinder that stands on its position."""
 
     radius: Length = 1.0
     height: Length = 1.0

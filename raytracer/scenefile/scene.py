@@ -49,11 +49,11 @@ class Scene:
         return tuple(sorted({source.group for _, source in _sources(self.description)}))
 
     def locate(self, file: str) -> Path:
-        """A file that the scene names, which may be relative to it, and written with backslashes."""
+        """Return a file that the scene names, which may be relative to it, and written with backslashes."""
         return self.path.parent / file.replace("\\", "/")
 
     def mistake(self, place: Place, problem: str) -> LayerkitError:
-        """An error that gives the file, the line and the key."""
+        """Return an error that gives the file, the line and the key."""
         return located_error(self.path, self.text, place, problem)
 
 
@@ -106,7 +106,7 @@ def _all_objects(description: schema.Description) -> Iterator[tuple[Place, Objec
 
 
 def _sources(description: schema.Description) -> Iterator[tuple[Place, schema.Glowing | schema.Sky]]:
-    """Everything that has a light group."""
+    """Yield everything that has a light group."""
     if description.sky:
         yield ("sky",), description.sky
     for index, light in enumerate(description.lights):

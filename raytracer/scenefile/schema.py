@@ -35,7 +35,7 @@ class Camera(Settings, frozen=True):
 
 
 class Sky(Settings, frozen=True):
-    """Each colour is multiplied by the luminance."""
+    """The sky's gradient. Each colour is multiplied by the luminance."""
 
     luminance: Amount
     zenith: Tint = 1.0

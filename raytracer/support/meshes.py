@@ -12,14 +12,14 @@ _BEVEL_STEPS = 3
 
 
 class Triangles(NamedTuple):
-    """Each array is triangles x 3 corners x coordinates. Seen from outside, corners run anticlockwise."""
+    """Arrays of triangles x 3 corners x coordinates. Seen from outside, corners run anticlockwise."""
 
     points: Array
     normals: Array
     uv: Array
 
     def transformed(self, matrices: Array) -> "Triangles":
-        """One copy for each 4 x 4 matrix."""
+        """Return one copy for each 4 x 4 matrix."""
         linear = matrices[:, :3, :3]
         points = self.points.reshape(-1, 3) @ linear.transpose(0, 2, 1) + matrices[:, None, :3, 3]
         normals = unit(self.normals.reshape(-1, 3) @ np.linalg.inv(linear))
@@ -37,7 +37,7 @@ def unit(vectors: Array) -> Array:
 
 
 def face_normals(points: Array) -> Array:
-    """Each as long as twice its triangle's area."""
+    """Return normals that are each as long as twice their triangle's area."""
     return np.cross(points[:, 1] - points[:, 0], points[:, 2] - points[:, 0])
 
 
@@ -67,7 +67,7 @@ def shaded(vertices: Array, faces: Array, uv: Array, crease: float) -> Triangles
 
 
 def _welded(vertices: Array) -> Array:
-    """A number for each vertex, shared by those at one place."""
+    """Return a number for each vertex, shared by those at one place."""
     low = vertices.min(axis=0)
     cells = np.round((vertices - low) * ((2**21 - 1) / (np.ptp(vertices, axis=0).max() or 1))).astype(
         np.int64
@@ -84,7 +84,7 @@ def cut_corners(points: Array, rounds: int) -> Array:
 
 
 def _grid_faces(rows: int, columns: int) -> tuple[Array, Array]:
-    """The faces of a grid, and each vertex's uv: u runs along a row, and v from row to row."""
+    """Return the faces of a grid, and each vertex's uv: u runs along a row, and v from row to row."""
     corner = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].reshape(-1, 1, 1)
     faces = corner + np.array([[0, 1, columns + 1], [0, columns + 1, columns]])
     uv = np.stack(np.meshgrid(np.linspace(0, 1, columns), np.linspace(0, 1, rows)), axis=-1)
@@ -92,7 +92,7 @@ def _grid_faces(rows: int, columns: int) -> tuple[Array, Array]:
 
 
 def sheet(grid: Array, smooth: int = 0) -> Triangles:
-    """A surface over rows x columns x 3 points. With rows that run right and follow upward, it faces you."""
+    """Mesh a grid of rows x columns x 3 points. If rows run right and follow upward, it faces you."""
     grid = cut_corners(cut_corners(grid, smooth).swapaxes(0, 1), smooth).swapaxes(0, 1)
     return shaded(grid.reshape(-1, 3), *_grid_faces(*grid.shape[:2]), _CREASE)
 
@@ -103,19 +103,19 @@ def _circle(sides: int) -> tuple[Array, Array]:
 
 
 def lathe(profile: Array, sides: int) -> Triangles:
-    """A profile of (radius, height) points, turned about y."""
+    """Return a profile of (radius, height) points, turned about y."""
     (cosine, sine), radius, height = _circle(sides), profile[:, :1], profile[:, 1:]
     return sheet(np.stack(np.broadcast_arrays(-radius * sine, height, -radius * cosine), axis=-1))
 
 
 def ball() -> Triangles:
-    """The unit sphere."""
+    """Return the unit sphere."""
     angles = np.linspace(0, np.pi, 17)
     return lathe(np.stack([np.sin(angles).round(12), -np.cos(angles)], axis=-1), 32)
 
 
 def tube(path: Array, radius: float, end_radius: float, sides: int) -> Triangles:
-    """A closed rod. Its cross-section is carried along the path without twisting."""
+    """Return a closed rod. Its cross-section is carried along the path without twisting."""
     steps = unit(np.diff(path, axis=0))
     tangents = unit(np.concatenate([steps[:1], steps[:-1] + 1.000001 * steps[1:], steps[-1:]]))
     across, (cosine, sine), rings = np.eye(3)[np.abs(tangents[0]).argmin()], _circle(sides), []
@@ -142,7 +142,7 @@ BOX_FACES = np.array(
 
 
 def rounded_box(size: Array, bevel: float) -> Triangles:
-    """A box whose edges are quarter cylinders: each face's grid is drawn onto a ball round an inner box."""
+    """Return a box with rounded edges: each face's grid is drawn onto a ball round an inner box."""
     inner, pieces = size / 2 - bevel, []
     overhang = bevel * np.tan(np.linspace(0, np.pi / 4, _BEVEL_STEPS))
     for along_u, along_v, outward in BOX_FACES:

@@ -140,7 +140,7 @@ def padded(values: Any) -> Array:
 
 
 def record(dtype: np.dtype[Any], **fields: Any) -> Array:
-    """One record, with zeros in the fields that are not given."""
+    """Return one record, with zeros in the fields that are not given."""
     made = np.zeros((), dtype)
     for name, value in fields.items():
         made[name] = padded(value) if dtype[name].shape else value

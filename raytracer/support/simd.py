@@ -54,7 +54,7 @@ def _pack(context: Any, builder: Any, numbers: Any, number_types: Any) -> Any:
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
-    """The arguments as vectors of one width, each number spread over the lanes."""
+    """Return the arguments as vectors of one width, each number spread over the lanes."""
     count = next(kind.count for kind in signature.args if isinstance(kind, _Lanes))
     return [
         value
@@ -81,12 +81,12 @@ def _lanewise(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
 
 
 def minimum(a: Vector, b: Vector) -> Vector:
-    """The smaller of `a` and `b` in each lane."""
+    """Return the smaller of `a` and `b` in each lane."""
     raise TypeError("minimum() runs only inside a kernel")
 
 
 def maximum(a: Vector, b: Vector) -> Vector:
-    """The larger of `a` and `b` in each lane."""
+    """Return the larger of `a` and `b` in each lane."""
     raise TypeError("maximum() runs only inside a kernel")
 
 
@@ -100,7 +100,7 @@ _lanewise(maximum, lambda builder, a, b: builder.select(builder.fcmp_ordered(">"
 
 @intrinsic
 def vector(typing: Any, x: Any, y: Any, z: Any) -> Any:
-    """A vector from three numbers."""
+    """Return a vector from three numbers."""
     return _FOUR(x, y, z), lambda context, builder, signature, values: _pack(
         context, builder, values, signature.args
     )
@@ -108,7 +108,7 @@ def vector(typing: Any, x: Any, y: Any, z: Any) -> Any:
 
 @intrinsic
 def lane(typing: Any, lanes: Any, index: Any) -> Any:
-    """The number in one lane."""
+    """Return the number in one lane."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.fpext(builder.extract_element(*values), ir.DoubleType())
@@ -122,7 +122,7 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, lanes: _La
 
 
 def loader(count: int) -> Any:
-    """A function that reads a vector of `count` lanes from the start of a contiguous float32 array."""
+    """Return a function that reads a vector of `count` lanes from the start of a contiguous float32 array."""
     lanes = _Lanes(count)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -146,7 +146,7 @@ def store(typing: Any, array: Any, lanes: Any) -> Any:
 
 @intrinsic
 def dot(typing: Any, a: Any, b: Any) -> Any:
-    """The dot product of the first three lanes."""
+    """Return the dot product of the first three lanes."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         product = builder.fmul(*values)
@@ -158,7 +158,7 @@ def dot(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def at_most(typing: Any, a: Any, b: Any) -> Any:
-    """An integer with one bit set for each lane in which `a <= b`."""
+    """Return an integer with one bit set for each lane in which `a <= b`."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         bits = builder.bitcast(builder.fcmp_ordered("<=", *values), ir.IntType(a.count))
@@ -169,7 +169,7 @@ def at_most(typing: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
-    """The position of the lowest bit that is set."""
+    """Return the position of the lowest bit that is set."""
     return types.int64(types.int64), lambda context, builder, signature, values: builder.cttz(
         values[0], cgutils.true_bit
     )
@@ -177,14 +177,14 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def reverse_bits(typing: Any, bits: Any) -> Any:
-    """A 32-bit integer, mirrored."""
+    """Return a 32-bit integer, mirrored."""
     return types.uint32(types.uint32), lambda context, builder, signature, values: builder.bitreverse(
         values[0]
     )
 
 
 def scratch(count: int, item: Any) -> Any:
-    """A function that reserves `count` items on its caller's stack, for `numba.carray` to view."""
+    """Return a function that reserves `count` items on its caller's stack, for `numba.carray` to view."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return cgutils.alloca_once(builder, context.get_data_type(item), size=count)

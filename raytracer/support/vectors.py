@@ -21,7 +21,7 @@ def grey(value: float) -> Vector:
 
 @inline
 def in_spare_lane(value: float) -> Vector:
-    """A vector with `value` in its fourth lane, and 0 in the others."""
+    """Return a vector with `value` in its fourth lane, and 0 in the others."""
     return value - grey(value)
 
 
@@ -49,13 +49,13 @@ def normalize(v: Vector) -> Vector:
 
 @inline
 def mix(a: Any, b: Any, share: float) -> Any:
-    """From `a` at a share of 0 to `b` at 1."""
+    """Interpolate from `a` at a share of 0 to `b` at 1."""
     return a + (b - a) * share
 
 
 @inline
 def saturate(value: float) -> float:
-    """`value`, held between 0 and 1."""
+    """Clamp a value between 0 and 1."""
     return 0.0 if value < 0.0 else 1.0 if value > 1.0 else value
 
 
@@ -67,13 +67,13 @@ def smoothstep(low: float, high: float, value: float) -> float:
 
 @inline
 def combine(columns: Any, v: Vector) -> Vector:
-    """A matrix, stored as three columns of four lanes, times `v`."""
+    """Return a matrix, stored as three columns of four lanes, times `v`."""
     return load(columns[0]) * lane(v, 0) + load(columns[1]) * lane(v, 1) + load(columns[2]) * lane(v, 2)
 
 
 @inline
 def around(axis: Vector, x: float, y: float, z: float) -> Vector:
-    """The point x, y, z of a frame whose z is the unit vector `axis` (Duff et al. 2017)."""
+    """Return the point x, y, z of a frame whose z is the unit vector `axis` (Duff et al. 2017)."""
     ax, ay, az = lane(axis, 0), lane(axis, 1), lane(axis, 2)
     sign = math.copysign(1.0, az)
     a = -1.0 / (sign + az)

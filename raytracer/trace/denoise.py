@@ -84,7 +84,7 @@ def _falloff(squared: float) -> float:
 
 @inline
 def _likeness(here: Array, there: Array) -> float:
-    """How surely two pixels show one smooth surface."""
+    """Return how surely two pixels show one smooth surface."""
     normal, other = load(here[NORMAL]), load(there[NORMAL])
     offset = load(there[POSITION]) - load(here[POSITION])
     rise = 0.5 * dot(normal + other, offset)
@@ -94,14 +94,14 @@ def _likeness(here: Array, there: Array) -> float:
 
 @inline
 def _agreement(light: Vector, other: Vector, tolerance: float) -> float:
-    """How well noise explains the step between two lights. An outlier's variance lets it be spread out."""
+    """Return how well noise explains the step between two lights. An outlier's variance spreads it."""
     step = luminance(light - other)
     return _falloff(step * step / (tolerance * tolerance * lane(light + other, 3) + TINY))
 
 
 @inline
 def _squared_in_spare_lane(weight: float) -> Vector:
-    """What scales a light by `weight`, and so its variance by the square."""
+    """Return what scales a light by `weight`, and so its variance by the square."""
     return grey(weight) + in_spare_lane(weight * weight)
 
 

@@ -49,7 +49,7 @@ class Film:
             tiles[corner] = tiles[corner] + values if corner in tiles else values
 
     def develop(self, samples: int, smooth: bool) -> LayerTree:
-        """The tree, once every pixel has had `samples` samples."""
+        """Return the tree, once every pixel has had `samples` samples."""
         parts: dict[str, dict[str, Image]] = {group: {} for group in self.groups}
         pairs = self._scene(0, "", np.full(self.shape, samples, np.float32), smooth, parts)
         if not pairs:
@@ -60,7 +60,7 @@ class Film:
     def _scene(
         self, scene: int, path: str, above: Image, smooth: bool, parts: dict[str, dict[str, Image]]
     ) -> dict[str, Pair]:
-        """The pairs of one scene of the tree. Each leaf's share of each light group goes into `parts`."""
+        """Return the pairs of one scene of the tree. Each leaf's share of each group goes into `parts`."""
         pairs = {}
         for pair in PAIRS:
             if slot_of(scene, pair) not in self._slots:
@@ -80,7 +80,7 @@ class Film:
     def _leaf(
         self, name: str, crop: _Crop, lights: Array, parts: dict[str, dict[str, Image]]
     ) -> Image | None:
-        """A leaf's I, or None if it is black."""
+        """Return a leaf's I, or None if it is black."""
         lit = {group: light for group, light in zip(self.groups, lights, strict=True) if light.any()}
         if not lit:
             return None
@@ -91,7 +91,7 @@ class Film:
         return total
 
     def _joined(self, slot: int) -> tuple[_Crop, Array]:
-        """The rectangle that holds a slot's tiles, and its sums there."""
+        """Return the rectangle that holds a slot's tiles, and its sums there."""
         tiles = self._slots[slot]
         top, left = np.min(list(tiles), axis=0)
         bottom, right = np.max([np.add(corner, sums.shape[:2]) for corner, sums in tiles.items()], axis=0)
@@ -107,7 +107,7 @@ class Film:
 
 
 def _group_lights(sums: Array, pair: str, smooth: bool) -> Array:
-    """A leaf's I as groups x height x width x 3."""
+    """Return a leaf's I as groups x height x width x 3."""
     height, width, vectors, _ = sums.shape
     light = np.zeros((height, width, vectors - LIGHT, 4), np.float32)
     for_bands(height, partial(_take_means, sums, light))

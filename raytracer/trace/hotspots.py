@@ -16,7 +16,7 @@ from raytracer.trace.sampling import ball_cap, cone_direction
 
 @inline
 def _cone(spot: Record, hit: Hit) -> tuple[Vector, float, float]:
-    """The axis and cap of the cone that a hotspot fills, and the share of the rays that it takes."""
+    """Return the axis and cap of the cone that a hotspot fills, and the share of the rays that it takes."""
     offset = load(spot.position) - hit.point
     squared = dot(offset, offset) + TINY
     inverse, cap = 1.0 / math.sqrt(squared), ball_cap(spot.radius, squared)
@@ -28,7 +28,7 @@ def _cone(spot: Record, hit: Hit) -> tuple[Vector, float, float]:
 def steer(
     hotspots: Array, lobes: Lobes, hit: Hit, direction: Vector, u: float, v: float
 ) -> tuple[Vector, Vector, float, float]:
-    """As `scatter`, and then how many times more often than by `scatter` the direction is drawn."""
+    """Return what `scatter` does, and how many times more often than there the direction is drawn."""
     count = len(hotspots) if luminance(lobes.diffuse) > 0.0 else 0
     aimed, chosen, onward = 0.0, -1, direction
     for index in range(count):

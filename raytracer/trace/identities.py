@@ -24,7 +24,8 @@ _BAND_ROWS = 64
 
 
 def mattes(description: Description, world: World, size: tuple[int, int], seed: int) -> Mattes:
-    """An object is called by its `label`, its part's name, or else its type and its number."""
+    """Return the mattes. An object is called by its `label`, its part's name, or else its type and its
+    number."""
     objects = [
         item.label or (item.name if isinstance(item, Part) else f"{item.__struct_config__.tag}{index + 1}")
         for index, item in enumerate(description.objects)
@@ -52,7 +53,7 @@ def mattes(description: Description, world: World, size: tuple[int, int], seed: 
 
 
 def _ids(names: Sequence[str], owners: Array) -> Array:
-    """For each shape; and last, 0 for a ray that meets none."""
+    """Return an ID for each shape; and last, 0 for a ray that meets none."""
     return np.append(np.array([id_of(name) for name in names], np.uint32)[owners], np.uint32(0))
 
 

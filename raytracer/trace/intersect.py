@@ -84,7 +84,7 @@ def _slab(node: Record, row: int, start: float, slope: float) -> Vector:
 def nearest_shape(
     nodes: Array, shapes: Array, origin: Vector, direction: Vector, reach: float, shadow: bool
 ) -> tuple[int, float]:
-    """The first shape within `reach`, or NONE, and its distance. A `shadow` ray stops at any opaque one."""
+    """Return the first shape within `reach`, or NONE, and its distance. A `shadow` stops at any opaque."""
     slopes = minimum(maximum(1.0 / direction, -1e20), 1e20)
     x, y, z = lane(origin, 0), lane(origin, 1), lane(origin, 2)
     sx, sy, sz = lane(slopes, 0), lane(slopes, 1), lane(slopes, 2)
@@ -132,7 +132,7 @@ def interpolate(corners: Array, local: Vector) -> Vector:
 def describe_hit(
     shapes: Array, corners: Array, index: int, origin: Vector, direction: Vector, distance: float
 ) -> Hit:
-    """The surface of the shape that `nearest_shape` found."""
+    """Return the surface of the shape that `nearest_shape` found."""
     shape = shapes[index]
     point = origin + direction * distance
     local = combine(shape.to_local, point - load(shape.origin))
@@ -155,5 +155,5 @@ def describe_hit(
 
 @inline
 def departure(hit: Hit, direction: Vector) -> Vector:
-    """Where a ray in `direction` starts, so that it misses the surface that it leaves."""
+    """Return where a ray in `direction` starts, so that it misses the surface that it leaves."""
     return hit.point + hit.flat_normal * math.copysign(hit.clearance, dot(direction, hit.flat_normal))

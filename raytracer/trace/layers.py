@@ -74,12 +74,12 @@ def slot_of(scene: int, pair: str) -> int:
 
 
 def scene_behind(scene: int, pair: str) -> int:
-    """The scene that the pair `s` or `t` of `scene` shows."""
+    """Return the scene that the pair `s` or `t` of `scene` shows."""
     return 2 * scene + PAIRS.index(pair)
 
 
 def trace_tile(world: World, tile: Tile) -> TileSums:
-    """The sums over a tile's samples."""
+    """Return the sums over a tile's samples."""
     groups, scenes = len(world.group_starts) - 1, 2 ** (tile.depth + 1) - 1
     sums = np.zeros((scenes * _SLOTS, tile.height, tile.width, LIGHT + 2 * groups, 4), np.float32)
     beauty, seen = np.zeros((tile.height, tile.width, 4), np.float32), np.zeros(len(sums), np.bool_)
@@ -88,7 +88,7 @@ def trace_tile(world: World, tile: Tile) -> TileSums:
 
 
 class _Pixel(NamedTuple):
-    """Where a pixel's samples go."""
+    """The place where a pixel's samples go."""
 
     sums: Array
     seen: Array
@@ -119,7 +119,7 @@ def _deposit(pixel: _Pixel, slot: int, weight: Vector, scale: Vector, normal: Ve
 
 @inline
 def _deposit_distant(world: World, pixel: _Pixel, scene: int, direction: Vector, weight: Vector) -> None:
-    """A ray that leaves the scene sees the sky, and perhaps the sun before it."""
+    """Deposit the sky, and perhaps the sun before it, for a ray that leaves the scene."""
     setup, sees_sun = world.setup[0], False
     for index in world.distant_lamps:
         lamp = world.lamps[index]
@@ -135,7 +135,7 @@ def _deposit_distant(world: World, pixel: _Pixel, scene: int, direction: Vector,
 
 @inline
 def _only(lobes: Lobes, pair: int) -> tuple[Vector, Lobes, Vector]:
-    """One lobe's K, that lobe alone, and what its light must still be multiplied by."""
+    """Return one lobe's K, that lobe alone, and what its light must still be multiplied by."""
     black, white = grey(0.0), grey(1.0)
     if pair == _DIFFUSE:
         return lobes.diffuse, Lobes(white, black, black, black, 0.0, 1.0), lobes.diffuse

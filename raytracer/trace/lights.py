@@ -63,7 +63,7 @@ def within_sun(lamp: Record, direction: Vector) -> bool:
 
 @shared
 def _portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction: Vector) -> float:
-    """The sum of the densities with which the portals draw `direction`."""
+    """Return the sum of the densities with which the portals draw `direction`."""
     total = 0.0
     for index in distant_lamps:
         lamp = lamps[index]
@@ -81,14 +81,14 @@ def _portal_density(lamps: Array, distant_lamps: Array, point: Vector, direction
 
 @inline
 def sky_density(world: World, point: Vector, direction: Vector) -> float:
-    """The sum of the densities of all that draws directions to the sky."""
+    """Return the sum of the densities of all that draws directions to the sky."""
     total = _portal_density(world.lamps, world.distant_lamps, point, direction)
     return total + panorama_density(world, direction) if world.setup[0].panorama != NONE else total
 
 
 @inline
 def lamp_density(lamp: Record, origin: Vector, point: Vector, normal: Vector) -> float:
-    """The density with which `sample_lamp` at `origin` draws a `point` on a glowing surface."""
+    """Return the density with which `sample_lamp` at `origin` draws a `point` on a glowing surface."""
     if lamp.kind == GLOW:
         return 0.0
     if lamp.kind == BALL:
@@ -101,7 +101,7 @@ def lamp_density(lamp: Record, origin: Vector, point: Vector, normal: Vector) ->
 
 @inline
 def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
-    """A guess at a lamp's light on a surface. It is 0 only where no light can arrive."""
+    """Return a guess at a lamp's light on a surface. It is 0 only where no light can arrive."""
     if lamp.kind == DOME:
         return lamp.strength
     if lamp.kind == SUN:
@@ -121,7 +121,7 @@ def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
 def choose_lamp(
     world: World, group: int, point: Vector, normal: Vector, u: float
 ) -> tuple[int, float, float]:
-    """One lamp of a group, or NONE; the chance of that choice; and `u`, made uniform again."""
+    """Return one lamp of a group, or NONE; the chance of that choice; and `u`, made uniform again."""
     chosen, weight, total = NONE, 0.0, 0.0
     for index in range(world.group_starts[group], world.group_starts[group + 1]):
         importance = _importance(world.lamps[index], point, normal)
@@ -136,7 +136,7 @@ def choose_lamp(
 
 @inline
 def _point_on_panel(lamp: Record, facets: Array, u: float, v: float) -> tuple[Vector, Vector]:
-    """A point that is uniform over a lamp's area, and the normal there."""
+    """Return a point that is uniform over a lamp's area, and the normal there."""
     first, last = lamp.first_facet, lamp.last_facet
     while first < last:
         middle = (first + last + 1) >> 1
@@ -153,7 +153,7 @@ def _point_on_panel(lamp: Record, facets: Array, u: float, v: float) -> tuple[Ve
 
 @inline
 def _sample_point(lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
-    """A point or a spot. Its radius softens the shadows and leaves the inverse square law alone."""
+    """Return a point or a spot. Its radius softens the shadows and leaves the inverse square law alone."""
     offset = load(lamp.position) - origin
     squared, central = dot(offset, offset) + TINY, normalize(offset)
     beam = smoothstep(lamp.cos_outer, lamp.cos_inner, -dot(central, load(lamp.axis)))
@@ -179,7 +179,7 @@ def _sample_ball(lamp: Record, origin: Vector, u: float, v: float) -> LightSampl
 
 @inline
 def sample_lamp(world: World, lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
-    """A direction from `origin` to a lamp."""
+    """Return a direction from `origin` to a lamp."""
     if lamp.kind == POINT:
         return _sample_point(lamp, origin, u, v)
     if lamp.kind == BALL:
@@ -205,7 +205,7 @@ def sample_lamp(world: World, lamp: Record, origin: Vector, u: float, v: float) 
 
 @inline
 def transmittance(world: World, origin: Vector, sample: LightSample) -> tuple[Vector, bool]:
-    """The share of a lamp's light that glass lets through in a straight line, and whether any was solid."""
+    """Return the share of a lamp's light that passes straight through glass, and if any was solid."""
     passed, solid, direction = grey(1.0), False, sample.direction
     reach = sample.distance * 0.999
     for _ in range(_MAX_PANES):

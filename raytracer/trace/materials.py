@@ -42,7 +42,7 @@ class Lobes(NamedTuple):
 
 @inline
 def fresnel(cosine: float, eta: float) -> float:
-    """The reflectance of a dielectric for unpolarised light."""
+    """Return the reflectance of a dielectric for unpolarised light."""
     beyond = 1.0 - (1.0 - cosine * cosine) / (eta * eta)
     if beyond <= 0.0:
         return 1.0
@@ -54,7 +54,7 @@ def fresnel(cosine: float, eta: float) -> float:
 
 @inline
 def sheet_reflectance(cosine: float, ior: float) -> float:
-    """The reflectance of both faces of a pane, with all the bounces between them."""
+    """Return the reflectance of both faces of a pane, with all the bounces between them."""
     one_face = fresnel(cosine, ior)
     return 2.0 * one_face / (1.0 + one_face)
 
@@ -67,7 +67,7 @@ def _schlick(head_on: Vector, cosine: float) -> Vector:
 
 @inline
 def absorb(material: Record, distance: float) -> Vector:
-    """What is left of white light after `distance` inside solid glass (Beer's law)."""
+    """Return what is left of white light after `distance` inside solid glass (Beer's law)."""
     power, color = distance / material.tint_distance, load(material.color)
     return vector(lane(color, 0) ** power, lane(color, 1) ** power, lane(color, 2) ** power)
 
@@ -86,7 +86,7 @@ def _textured(world: World, index: int, hit: Hit) -> Vector:
 
 @inline
 def lobes_at(world: World, hit: Hit, direction: Vector) -> Lobes:
-    """The lobes of the surface that a ray in `direction` has hit. An emitter has none."""
+    """Return the lobes of the surface that a ray in `direction` has hit. An emitter has none."""
     material = world.materials[world.shapes[hit.shape].material]
     color, black = load(material.color), grey(0.0)
     if material.texture != NONE:
@@ -124,7 +124,7 @@ def refract(direction: Vector, normal: Vector, eta: float) -> Vector:
 
 @inline
 def _chances(lobes: Lobes) -> tuple[float, float]:
-    """How often the diffuse and the specular lobe are sampled; the transmitted one takes the rest."""
+    """Return how often the diffuse and the specular lobe are sampled; the transmitted one takes the rest."""
     diffuse, specular = luminance(lobes.diffuse), luminance(lobes.specular)
     scale = 1.0 / (diffuse + specular + luminance(lobes.transmitted) + TINY)
     return diffuse * scale, specular * scale
@@ -132,13 +132,13 @@ def _chances(lobes: Lobes) -> tuple[float, float]:
 
 @inline
 def is_rough(lobes: Lobes) -> bool:
-    """Whether any lobe spreads light, so that sampling the lamps can help."""
+    """Return whether any lobe spreads light, so that sampling the lamps can help."""
     return luminance(lobes.diffuse) > 0.0 or (lobes.alpha > 0.0 and luminance(lobes.specular) > 0.0)
 
 
 @inline
 def evaluate(lobes: Lobes, normal: Vector, view: Vector, light: Vector) -> tuple[Vector, float]:
-    """The rough lobes' BSDF times the cosine, and the density with which `scatter` draws `light`."""
+    """Return the rough lobes' BSDF times the cosine, and the density with which `scatter` draws `light`."""
     cosine = saturate(dot(normal, light))
     diffuse_chance, specular_chance = _chances(lobes)
     value, density = lobes.diffuse * (cosine / math.pi), diffuse_chance * cosine / math.pi

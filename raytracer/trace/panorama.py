@@ -14,7 +14,7 @@ from raytracer.trace.textures import texture_color
 
 @shared
 def _place(world: World, direction: Vector) -> tuple[float, float]:
-    """Across and down, from 0 to 1."""
+    """Return a direction's place in the panorama, across and down, from 0 to 1."""
     x, y, z = lane(direction, 0), lane(direction, 1), lane(direction, 2)
     across = 0.5 + math.atan2(z, x) / (2.0 * math.pi) + world.setup[0].sky_turn
     return across - math.floor(across), math.atan2(math.sqrt(x * x + z * z), y) / math.pi

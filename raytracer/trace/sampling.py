@@ -17,7 +17,7 @@ _UNIT = 2.0**-32
 
 @inline
 def next_key(key: int) -> int:
-    """A 64-bit key that looks unrelated to `key` (the SplitMix64 finaliser)."""
+    """Return a 64-bit key that looks unrelated to `key` (the SplitMix64 finaliser)."""
     z = uint64(key) + uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> uint64(30))) * uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> uint64(27))) * uint64(0x94D049BB133111EB)
@@ -26,7 +26,7 @@ def next_key(key: int) -> int:
 
 @inline
 def _scramble(bits: uint32, seed: uint32) -> uint32:
-    """A permutation in which each bit depends only on those below it (Laine and Karras)."""
+    """Return a permutation in which each bit depends only on those below it (Laine and Karras)."""
     bits = uint32(bits ^ (bits * uint32(0x3D20ADEA)))
     bits = uint32((bits + seed) * ((seed >> uint32(16)) | uint32(1)))
     bits = uint32(bits ^ (bits * uint32(0x05526C56)))
@@ -54,7 +54,7 @@ def square_point(key: int, index: int) -> tuple[float, float]:
 
 @inline
 def circle_point(turns: float) -> tuple[float, float]:
-    """The cosine and sine of an angle of 0 to 1 turns, to 2e-7, faster than libm's."""
+    """Return the cosine and sine of an angle of 0 to 1 turns, to 2e-7, faster than libm's."""
     half = math.pi * (turns - 0.5)
     s = half * half
     sine = half * (1 + s * (-1 / 6 + s * (1 / 120 + s * (-1 / 5040 + s * (1 / 362880 - s * (1 / 39916800))))))
@@ -66,7 +66,7 @@ def circle_point(turns: float) -> tuple[float, float]:
 
 @inline
 def cosine_direction(normal: Vector, u: float, v: float) -> Vector:
-    """A direction above `normal`, with the density cos / π."""
+    """Return a direction above `normal`, with the density cos / π."""
     x, y = circle_point(v)
     radius = math.sqrt(u)
     return around(normal, x * radius, y * radius, math.sqrt(1.0 - u))
@@ -74,14 +74,14 @@ def cosine_direction(normal: Vector, u: float, v: float) -> Vector:
 
 @inline
 def ball_cap(radius: float, distance_squared: float) -> float:
-    """1 - cos of the half angle that a ball fills."""
+    """Return 1 - cos of the half angle that a ball fills."""
     sine_squared = saturate(radius * radius / distance_squared)
     return sine_squared / (1.0 + math.sqrt(1.0 - sine_squared))
 
 
 @inline
 def cone_direction(axis: Vector, cap: float, u: float, v: float) -> Vector:
-    """A uniform direction in the cone around `axis` for which `cap` is 1 - cos(half angle)."""
+    """Return a uniform direction in the cone around `axis` for which `cap` is 1 - cos(half angle)."""
     x, y = circle_point(v)
     drop = u * cap
     radius = math.sqrt(drop * (2.0 - drop))
@@ -90,14 +90,14 @@ def cone_direction(axis: Vector, cap: float, u: float, v: float) -> Vector:
 
 @inline
 def _stretch(v: Vector, normal: Vector, alpha: float) -> Vector:
-    """`v` with its part along the surface scaled by `alpha`, normalised."""
+    """Return `v` with its part along the surface scaled by `alpha`, normalised."""
     upright = normal * dot(v, normal)
     return normalize((v - upright) * alpha + upright)
 
 
 @inline
 def visible_facet(normal: Vector, view: Vector, alpha: float, u: float, v: float) -> Vector:
-    """The normal of a GGX microfacet that `view` sees (Dupuy and Benyoub 2023, spherical caps)."""
+    """Return the normal of a GGX microfacet that `view` sees (Dupuy and Benyoub 2023, spherical caps)."""
     stretched = _stretch(view, normal, alpha)
     on_cap = cone_direction(normal, 1.0 + saturate(dot(stretched, normal)), u, v)
     return _stretch(on_cap + stretched, normal, alpha)
@@ -111,7 +111,7 @@ def masking(cosine: float, alpha: float) -> float:
 
 @inline
 def facet_density(normal: Vector, view: Vector, facet: Vector, alpha: float) -> float:
-    """The density, per solid angle, of `view` mirrored in a `visible_facet`."""
+    """Return the density, per solid angle, of `view` mirrored in a `visible_facet`."""
     cosine, cos_view = dot(facet, normal), dot(view, normal)
     tilt = facet - normal * cosine  # More exact than 1 - cosine² on a smooth surface.
     spread = dot(tilt, tilt) + alpha * alpha * cosine * cosine

@@ -86,7 +86,7 @@ def _texel_row(texture: Record, texels: Array, x: float, row: int) -> Vector:
 
 @inline
 def _picture(texture: Record, texels: Array, uv: Vector) -> Vector:
-    """A repeating image, filtered bilinearly, with v = 0 at its bottom."""
+    """Return a repeating image, filtered bilinearly, with v = 0 at its bottom."""
     x, y = lane(uv, 0) * texture.width - 0.5, (1.0 - lane(uv, 1)) * texture.height - 0.5
     row = math.floor(y)
     return mix(_texel_row(texture, texels, x, row), _texel_row(texture, texels, x, row + 1), y - row)
@@ -94,7 +94,7 @@ def _picture(texture: Record, texels: Array, uv: Vector) -> Vector:
 
 @shared
 def texture_color(texture: Record, texels: Array, place: Vector) -> Vector:
-    """The colour at `place`: a surface's uv for an image, and a point in space for the others."""
+    """Return the colour at `place`: a surface's uv for an image, and a point in space for the others."""
     point = combine(texture.to_local, place - load(texture.origin))
     if texture.kind == IMAGE:
         return _picture(texture, texels, point)

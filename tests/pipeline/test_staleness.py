@@ -5,8 +5,11 @@ import pytest
 
 import layerkit
 from layerkit import Display, LeafLook, LightLook, Look, RegionLook
+from layerkit.pipeline import stages
+from layerkit.pipeline.cache import settings_of
 from layerkit.pipeline.chain import Pipeline
 from layerkit.support.settings import fields
+from layerkit.viewer.loading.preview import PreviewBuilder, Request
 from tests.helpers import load_exr, rgb
 from tests.viewer.scenes import studio
 
@@ -83,3 +86,42 @@ def test_a_resumed_shot_gives_what_a_fresh_one_gives(look):
             report = layerkit.compose_sequence("in.#.exr", f"{name}.#.exr", own, resume=name == "kept")
             assert not report.failed, key
         np.testing.assert_array_equal(*(rgb(load_exr(f"{name}.1.exr")[1]) for name in ("kept", "fresh")), key)
+
+
+@pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+def test_the_viewer_keeps_a_preview_only_if_a_fresh_one_is_the_same(look):
+    kept = []
+    for key, before, after in changes(look):
+        if before != after and Request(before) == Request(after):
+            kept.append(key)
+            old, new = (PreviewBuilder(studio()).build(Request(own)) for own in (before, after))
+            assert (old.boxes, old.exposure) == (new.boxes, new.exposure), key
+            for name, images in new.content.leaves.items():
+                for patch, other in zip(images[:2], old.content.leaves[name], strict=False):
+                    np.testing.assert_array_equal(patch and patch.image, other and other.image, key)
+    assert {"exposure", "shoulder", "white_balance"} <= set(kept)  # Dragging these must cost nothing.
+
+
+@pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+def test_saved_statistics_are_refused_or_give_what_measuring_gives(look):
+    layerkit.write_tree("in.1.exr", studio(0.01))
+    refused = []
+    for key, before, after in changes(look):
+        layerkit.compose_sequence("in.#.exr", None, before, save_stats="stats.json")
+        try:
+            layerkit.compose_sequence("in.#.exr", "saved.#.exr", after, stats="stats.json")
+        except layerkit.LayerkitError as error:
+            assert "was measured with" in str(error)
+            refused.append(key)
+            continue
+        layerkit.compose_sequence("in.#.exr", "fresh.#.exr", after)
+        np.testing.assert_array_equal(
+            *(rgb(load_exr(f"{name}.1.exr")[1]) for name in ("saved", "fresh")), key
+        )
+    assert "preset" in refused and "strength" not in refused
+
+
+def test_every_setting_of_the_look_reaches_a_stage():
+    chain = (*stages.RELIGHT, *stages.BOXES, stages.grade_regions, *stages.COMPRESS)
+    taken = settings_of(Look(), *chain) | stages.meter_key(Look())
+    assert {field.name for field in fields(Look)} <= set(taken)

@@ -55,13 +55,13 @@ def assemble(passes: Passes, layout: PassLayout) -> Assembly:
 
 
 def light_groups(passes: Passes, layout: PassLayout) -> dict[str, LightGroup]:
-    """Those that have any light."""
+    """Return the light groups that have any light."""
     images = ((group, passes.take(*names, keep=True)) for group, names in layout.groups.items())
     return {group: image for group, image in images if _has_light(image)}
 
 
 def advice(layout: PassLayout, missing: bool) -> list[str]:
-    """The passes to switch on. `missing` says that light is left over in a residual."""
+    """Return the passes to switch on. `missing` says that light is left over in a residual."""
     assert layout.mapping
     wanted: list[str] = []
     guessed = any(not lobe.light for lobe in layout.lobes.values())
@@ -81,7 +81,7 @@ def advice(layout: PassLayout, missing: bool) -> list[str]:
 
 
 def _taker(passes: Passes, uses: list[str | None]) -> Callable[..., Image]:
-    """Like `passes.take`, but a pass that a mapping names twice is kept until its last use."""
+    """Return a `passes.take` that keeps a pass until its last use, if a mapping names it twice."""
     left = Counter(uses)
 
     def take(*names: str) -> Image:
@@ -122,7 +122,7 @@ def _leaves(
 
 
 def _remainder(albedo: Image, beauty: Image, others: list[Leaf]) -> Leaf:
-    """The albedo under all light that no pass explains. That includes gloss, which even black has."""
+    """Return the albedo under all light that no pass explains. That includes gloss, which even black has."""
     light = without_background(albedo, np.maximum(beauty - add_up(others, beauty.shape[:2]), 0))
     top = albedo.max(2, keepdims=True)
     albedo += np.maximum(np.minimum(8 * top, np.float32(_LEAST_ALBEDO)) - top, 0)
@@ -140,7 +140,7 @@ def _total(passes: Passes, lobes: dict[str, Lobe], fog: Image | None) -> Image:
 
 
 def _sky_is_held_out(passes: Passes, layout: PassLayout, alpha: Image | None) -> bool:
-    """With transparent film, Blender's environment pass has the sky although the beauty does not."""
+    """Return whether the sky's pass has light that the beauty lacks, as with Blender's transparent film."""
     if alpha is None or layout.beauty is None or alpha.min() == 1:
         return False
     sky, beauty = (passes.sample(*names).sum(2) for names in (layout.lobes["sky"].light, [layout.beauty]))

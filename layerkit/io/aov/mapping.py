@@ -33,7 +33,7 @@ Names = str | tuple[str, ...]
 
 
 class PairNames(Settings, frozen=True):
-    """Each field lists alternatives, the best first. `A + B` is the sum of two passes."""
+    """The passes of one pair. Each field lists alternatives, the best first; `A + B` is a sum."""
 
     reflectance: Annotated[Names, about("The pass that holds K.")] = ()
     raw: Annotated[Names, about("Light with K divided out.")] = ()

@@ -45,7 +45,7 @@ def restore_layers(passes: Passes, known: Collection[str]) -> None:
 
 
 def group_parts(mapping: PassMapping, names: Mapping[str, str]) -> dict[str, dict[str, str]]:
-    """For each pass that is split by light group: the group's name and the file's pass.
+    """Return, for each pass that is split by light group, the file's pass for each group.
 
     `names` gives each pass's name in its view layer, and its full name.
     """
@@ -62,7 +62,7 @@ def group_parts(mapping: PassMapping, names: Mapping[str, str]) -> dict[str, dic
 
 
 def named_groups(mapping: PassMapping, names: Mapping[str, str]) -> dict[str, str]:
-    """The passes that match the mapping's `groups`. Each group is named by what * stands for, if a word."""
+    """Return the passes that match the mapping's `groups`, each named by what * stands for, if a word."""
     groups: dict[str, str] = {}
     for pattern in listed(mapping.groups):
         start, end = (squeeze(part) for part in pattern.partition("*")[::2])

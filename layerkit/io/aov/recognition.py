@@ -50,7 +50,7 @@ class PassLayout(NamedTuple):
 
 
 def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None) -> PassLayout:
-    """The best reading of one view layer. `layer` may also name one pass, which is then the whole picture."""
+    """Return the best layout of one view layer. `layer` may also name one pass to be the picture."""
     colours = passes.colour_names()
     known = known_names(mappings)
     dotted = [name for name in colours if squeeze(name) not in known or "." not in name]
@@ -130,7 +130,7 @@ def _lobe(wanted: PairNames, found: dict[str, str], parts: dict[str, dict[str, s
 
 
 def _group_sources(mapping: PassMapping, parts: dict[str, dict[str, str]]) -> list[dict[str, str]]:
-    """Without groups of the beauty, those of each pair's first alternative that has any."""
+    """Return the beauty's light groups, or else those of each pair's first alternative that has any."""
     sources = []
     for pair in mapping.pairs.values():
         options = [
@@ -141,7 +141,7 @@ def _group_sources(mapping: PassMapping, parts: dict[str, dict[str, str]]) -> li
 
 
 def _score(layout: PassLayout, passes: Passes, names: dict[str, str]) -> float:
-    """A point for each pass that the reading uses, and more for exact spelling and for a telling header."""
+    """Score a layout by the passes that it uses, by exact spelling and by a telling header."""
     assert layout.mapping
     if not layout.lobes:
         return len(layout.groups) * 1e-3 - 1
@@ -162,7 +162,7 @@ def _is_signed(mapping: PassMapping, passes: Passes) -> bool:
 def _has_evidence(
     layout: PassLayout, passes: Passes, names: dict[str, str], mappings: Sequence[PassMapping]
 ) -> bool:
-    """Whether the header names the renderer, or a pass has a name that no plainer table has."""
+    """Return whether the header names the renderer, or a pass has a name that no plainer table has."""
     assert layout.mapping
     if layout.mapping is mappings[0] or _is_signed(layout.mapping, passes):
         return True
@@ -177,20 +177,20 @@ def _has_evidence(
 
 
 def _with_bounce_under_albedo(layout: PassLayout, passes: Passes) -> PassLayout:
-    """A pass of lamps that lies over much of the albedo holds the light that they cast, too."""
-    matte, lamps = layout.lobes.get("d"), layout.lobes.get("e")
-    if not (layout.mapping and lamps and matte and matte.reflectance and not matte.raw):
+    """Move into the diffuse light a pass of lamps that lies over much of the albedo, and so lights it."""
+    diffuse, lamps = layout.lobes.get("d"), layout.lobes.get("e")
+    if not (layout.mapping and lamps and diffuse and diffuse.reflectance and not diffuse.raw):
         return layout
-    surfaces = passes.sample(matte.reflectance).any(2)
+    surfaces = passes.sample(diffuse.reflectance).any(2)
     mixed = squeeze(lamps.light[0].rpartition(".")[2]) in map(squeeze, listed(layout.mapping.bounced))
     if not mixed or (passes.sample(*lamps.light).any(2) & surfaces).sum() <= _SPREAD * surfaces.sum():
         return layout
-    lobes = layout.lobes | {"d": matte._replace(light=matte.light and matte.light + lamps.light)}
+    lobes = layout.lobes | {"d": diffuse._replace(light=diffuse.light and diffuse.light + lamps.light)}
     return layout._replace(lobes={pair: lobe for pair, lobe in lobes.items() if pair != "e"})
 
 
 def _misfit(layout: PassLayout, passes: Passes) -> float:
-    """How badly a reading rebuilds the beauty. Excess counts most: a lack may be a missing pass."""
+    """Return how badly a layout rebuilds the beauty. Excess counts most: a lack may be a missing pass."""
     if layout.beauty is None:
         return 0.0
     beauty = passes.sample(layout.beauty)
@@ -221,14 +221,14 @@ def _settle_kinds(layout: PassLayout, passes: Passes) -> PassLayout:
 
 
 def _unnamed_beauty(layout: PassLayout, passes: Passes) -> str | None:
-    """A first part with RGBA under a name of the user's own."""
+    """Return a first part with RGBA under a name of the user's own."""
     first = next(iter(passes.planes))
     spare = first not in layout.used() and is_picture(first)
     return first if spare and "." not in first and set("RGBA") <= passes.planes[first].keys() else None
 
 
 def _lone_picture(passes: Passes) -> str:
-    """The picture of a file in which no name is known."""
+    """Return the picture of a file in which no name is known."""
     colours = passes.colour_names()
     pictures = list(filter(is_picture, colours))
     if pictures:

@@ -19,7 +19,7 @@ _LARGEST_SIDECAR = 2**28
 
 
 def manifests(headers: list[dict[str, Any]], path: Path, notes: list[str]) -> dict[str, dict[str, int]]:
-    """For each layer that the attributes declare: its names and their IDs, from there or from a sidecar."""
+    """Return the names and IDs of each declared layer, from the attributes or from a sidecar."""
     layers: dict[str, dict[str, str]] = defaultdict(dict)
     for key, value in (item for header in headers for item in header.items()):
         if isinstance(value, str) and (match := re.fullmatch(r"cryptomatte/([^/]+)/(\w+)", key)):
@@ -47,7 +47,7 @@ def _manifest(attributes: Mapping[str, str], path: Path, notes: list[str]) -> di
 
 
 def read_mattes(passes: Passes, elsewhere: tuple[str, ...], wanted: bool) -> tuple[Mattes, list[str]]:
-    """The mattes, and the passes that hold them. Those that start with one of `elsewhere` are another
+    """Return the mattes, and the passes that hold them. Those that start with one of `elsewhere` are another
     layer's. Unless they are `wanted`, they are only named."""
     numbered: dict[str, list[str]] = defaultdict(list)
     channels: dict[str, Plane] = {}
@@ -75,7 +75,7 @@ def read_mattes(passes: Passes, elsewhere: tuple[str, ...], wanted: bool) -> tup
 
 
 def _ranks(parts: Mapping[str, Plane]) -> list[tuple[Any, Any]]:
-    """An ID needs all 32 bits, so one that was saved as half is lost."""
+    """Return the ranks. An ID needs all 32 bits, so one that was saved as half is lost."""
     pairs = [(parts[a], parts[b]) for a, b in ("RG", "BA") if a in parts and b in parts]
     return [
         (np.ascontiguousarray(ids).view(np.uint32), np.nan_to_num(part.astype(np.float32, copy=False)))
@@ -85,7 +85,7 @@ def _ranks(parts: Mapping[str, Plane]) -> list[tuple[Any, Any]]:
 
 
 def stored(mattes: Mattes) -> tuple[dict[str, Plane], dict[str, str]]:
-    """The channels and the attributes."""
+    """Return the channels and the attributes."""
     channels, attributes = dict(mattes.channels), dict[str, str]()
     for name, ranks, manifest in mattes.cryptomattes:
         planes = [plane for ids, part in ranks for plane in (ids.view(np.float32), part)]

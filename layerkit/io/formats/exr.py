@@ -33,7 +33,7 @@ _NOT_KEPT = re.compile(
 
 
 def read_exr(path: FilePath, view: str | None = None) -> Passes:
-    """Every pass of one stereo view (by default the first), placed in one data window."""
+    """Return every pass of one stereo view (by default the first), placed in one data window."""
     parts = open_parts(path)
     headers, views = parts.headers, _views(parts.headers)
     if view is not None and view not in views:
@@ -85,7 +85,7 @@ def passes_of(source: str, channels: Mapping[str, Plane]) -> Passes:
 def write_exr(
     path: FilePath, channels: Mapping[str, Plane], metadata: Metadata, extra: Mapping[str, Any] | None = None
 ) -> None:
-    """One scanline part, losslessly compressed. Each channel is stored as half or float, as it is given."""
+    """Write one scanline part, losslessly. Each channel is stored as half or float, as it is given."""
     height, width = next(iter(channels.values())).shape
     data = Window(*metadata.origin, width, height)
     space = metadata.colour_space
@@ -124,7 +124,7 @@ def _views(headers: list[dict[str, Any]]) -> tuple[str, ...]:
 def _name(
     channel: str, header: Mapping[str, Any], multipart: bool, views: tuple[str, ...]
 ) -> tuple[str, str, str]:
-    """A channel's view, pass and component."""
+    """Return a channel's view, pass and component."""
     *steps, component = channel.split(".")
     view = header.get("view", "")
     if own := next((step for step in reversed(steps) if step in views and view in ("", step)), None):
@@ -141,7 +141,7 @@ def _name(
 
 
 def _full_size(channel: Any, window: Window) -> Plane:
-    """A subsampled channel, interpolated to every pixel."""
+    """Return a subsampled channel, interpolated to every pixel."""
     plane = channel.pixels
     for axis, step, size in ((0, channel.ySampling, window.height), (1, channel.xSampling, window.width)):
         if step > 1:
@@ -198,7 +198,7 @@ def _declared(header: Mapping[str, Any], notes: list[str]) -> Declared:
 
 
 def _can_write(name: str, value: Any) -> bool:
-    """The library reads a few kinds of attribute that it cannot write."""
+    """Return whether the library can write an attribute. It reads a few kinds that it cannot."""
     if isinstance(value, str | float | int):
         return True
     try:

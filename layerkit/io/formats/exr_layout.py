@@ -16,7 +16,7 @@ _MULTIPART, _FIRST_HEADER, _LONGEST_NAME = 0x1000, 8, 255
 
 
 class Layout:
-    """Where each part of a multi-part file lies. The library's Python module can only decode all of them."""
+    """The places of a multi-part file's parts. OpenEXR's Python module can only decode all at once."""
 
     def __init__(self, file: io.BufferedReader, chunk_counts: Sequence[int]) -> None:
         self._file, self._lock, starts = file, threading.Lock(), [_FIRST_HEADER]
@@ -32,7 +32,7 @@ class Layout:
         self._headers = list(pairwise(starts))
 
     def only(self, parts: Sequence[int]) -> list[bytearray]:
-        """In pieces, a multi-part file that holds only these parts."""
+        """Return the pieces of a multi-part file that holds only these parts."""
         head = (
             self._read(0, _FIRST_HEADER)
             + b"".join(self._read(*self._headers[part]) for part in parts)
@@ -65,7 +65,7 @@ class Layout:
 
 
 def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:
-    """Whether the last chunk ends inside the file. The library reads a cut file without an error.
+    """Return whether the last chunk ends inside the file. The library reads a cut file without an error.
 
     For each part, `chunk_headers` gives the bytes that place a chunk, or None if the part is deep.
     """
@@ -90,7 +90,7 @@ def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:
 
 
 def with_valid_text(data: bytes) -> io.BytesIO:
-    """The file, with attributes that are not UTF-8 taken as Latin-1 and stripped of their accents.
+    """Return the file, with attributes that are not UTF-8 taken as Latin-1 and stripped of their accents.
 
     The library refuses a whole file for one such letter, as in a Windows user's name.
     """
@@ -109,7 +109,7 @@ def with_valid_text(data: bytes) -> io.BytesIO:
 
 
 def _attributes(file: BinaryIO, ends: list[int] | None = None) -> Iterator[tuple[bytes, int]]:
-    """The type and size of each attribute, with the file at its value. It ends after the last header.
+    """Yield the type and size of each attribute, with the file at its value. It ends after the last header.
 
     `ends` gets the place where each header ends.
     """

@@ -33,7 +33,7 @@ _fetched: dict[str, tuple[object, "Parts"]] = {}
 
 class Parts:
     def __init__(self, path: FilePath) -> None:
-        """The headers are read and checked now."""
+        """Read and check the headers."""
         self.path = path
         self.headers = [dict(part.header) for part in _open(path, path, header_only=True).parts]
         for header in self.headers:
@@ -57,7 +57,7 @@ class Parts:
         self._lock = threading.Lock()
 
     def take(self, part: int, channel: str) -> Any:
-        """The library's channel, which is not kept here afterwards."""
+        """Return the library's channel, which is not kept here afterwards."""
         with self._lock:
             if channel not in self._channels.get(part, ()):
                 self._decode([part])
@@ -127,7 +127,7 @@ def use_threads() -> None:
 
 @contextmanager
 def _in_memory(pieces: list[bytearray]) -> Iterator[str | io.BytesIO]:
-    """With a name if it can have one: from a stream, the library takes the GIL for every chunk."""
+    """Yield a file in memory, by name if possible: from a stream, OpenEXR takes the GIL for every chunk."""
     with ExitStack() as stack:
         try:
             file = stack.enter_context(open(os.memfd_create("layerkit"), "wb", buffering=0))

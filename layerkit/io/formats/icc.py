@@ -22,7 +22,7 @@ _CURVES = {
 
 
 def make_profile(name: str, space: colour.ColourSpace, transfer: str) -> bytes | None:
-    """A version 4 display profile, or None for a transfer that such a profile cannot describe."""
+    """Return a version 4 display profile, or None for a transfer that such a profile cannot describe."""
     if transfer not in _CURVES:
         return None
     colorants = _to_connection(space)
@@ -45,7 +45,7 @@ def make_profile(name: str, space: colour.ColourSpace, transfer: str) -> bytes |
 
 
 def parse_profile(profile: bytes) -> tuple[colour.ColourSpace, Curve] | None:
-    """A profile's primaries and its decoding curve; None if it is of another kind, or damaged."""
+    """Return a profile's primaries and its decoding curve; None if it is of another kind, or damaged."""
     try:
         tags = _tags(profile)
         if b"kTRC" in tags:
@@ -67,7 +67,7 @@ def parse_profile(profile: bytes) -> tuple[colour.ColourSpace, Curve] | None:
 
 
 def profile_cicp(profile: bytes) -> tuple[int, ...] | None:
-    """The code points with which a profile names an encoding, such as PQ, that its curves cannot hold."""
+    """Return the code points by which a profile names an encoding that its curves cannot hold, as PQ."""
     try:
         return tuple(_tags(profile)[b"cicp"][8:12]) or None
     except (struct.error, KeyError):
@@ -75,7 +75,7 @@ def profile_cicp(profile: bytes) -> tuple[int, ...] | None:
 
 
 def table_curve(profile: bytes) -> Curve | None:
-    """For an RGB profile made of tables: to linear Rec. 709, in 8 bits, through Little CMS."""
+    """Return a conversion of 8-bit colours to linear Rec. 709, for a profile that is made of tables."""
     from PIL import Image, ImageCms
 
     try:

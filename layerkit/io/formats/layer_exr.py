@@ -24,13 +24,13 @@ _HALF_RANGE = (2.0**-14, 65504.0)
 
 
 def layer_names(passes: Passes) -> list[str]:
-    """The passes that spell a tree; none, unless there is a K among them."""
+    """Return the passes that spell a tree; none, unless there is a K among them."""
     names = [name for name in passes.colour_names() if _LAYER.fullmatch(name)]
     return names if any(name.rpartition(".")[2].startswith("K_") for name in names) else []
 
 
 def read_pairs(passes: Passes, with_groups: bool) -> tuple[dict[str, Pair], dict[str, LightGroup], list[str]]:
-    """The pairs, the light groups, and the names of the passes that they came from."""
+    """Return the pairs, the light groups, and the names of the passes that they came from."""
     check_version(
         VERSION if passes.version is None else passes.version, VERSION, passes.source, "a layer EXR"
     )
@@ -101,7 +101,7 @@ def rgb_channels(images: Mapping[str, Image], half: bool) -> dict[str, Plane]:
 
 
 def _fits_half(image: Image) -> bool:
-    """Nothing overflows, and hardly any value is so small that it would lose precision."""
+    """Return whether half floats hold an image with no overflow, and hardly any loss of small values."""
     size = np.abs(image)
     faint = np.count_nonzero((size > 0) & (size < _HALF_RANGE[0]))
     return bool(size.max() <= _HALF_RANGE[1] and faint <= 0.001 * np.count_nonzero(size))

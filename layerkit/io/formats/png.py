@@ -18,8 +18,7 @@ _UP_FILTER = 2
 
 
 def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> None:
-    """`codes` is RGB or RGBA. The bytes are the same on any number of cores. ISA-L deflates five times as
-    fast as zlib."""
+    """Write RGB or RGBA codes, with the same bytes on any number of cores. ISA-L is 5x as fast as zlib."""
     height, width, channels = codes.shape
     rows = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">")).reshape(height, -1).view(np.uint8)
     filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)

@@ -36,7 +36,7 @@ def is_radiance(start: bytes, path: FilePath) -> bool:
 
 
 def read_radiance(path: FilePath) -> Passes:
-    """The picture in the units of the simulation: every EXPOSURE and COLORCORR is undone."""
+    """Return the picture in the units of the simulation: every EXPOSURE and COLORCORR is undone."""
     try:
         return _read(path)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
@@ -130,7 +130,7 @@ def _decode(out: NDArray[np.uint8], data: NDArray[np.uint8]) -> int:
 
 @kernel
 def _planar_runs(line: NDArray[np.uint8], data: NDArray[np.uint8], at: int) -> int:
-    """Each component in turn: a count above 128 repeats one byte, and any other is followed by that many."""
+    """Decode a line by component: a count above 128 repeats one byte, and any other precedes that many."""
     for c in range(4):
         x = 0
         while x < len(line):

@@ -100,7 +100,7 @@ def _load(path: Path, form: str, notes: list[str]) -> tuple[Any, Declared, int]:
 
 
 def _main_page(file: Any, notes: list[str]) -> int:
-    """The first page that is no preview."""
+    """Return the first page that is no preview."""
     pages: list[int] = []
     for page in range(_MOST_PAGES):
         if not file.seek_subimage(page, 0):

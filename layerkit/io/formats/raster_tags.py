@@ -70,7 +70,7 @@ def from_profile(profile: bytes, notes: list[str]) -> Declared | None:
 
 
 def png_chunks(path: Path) -> dict[bytes, bytes]:
-    """The small ones that come before the pixels."""
+    """Return the small ones that come before the pixels."""
     chunks = {}
     with path.open("rb") as file:
         file.seek(8)
@@ -82,7 +82,7 @@ def png_chunks(path: Path) -> dict[bytes, bytes]:
 
 
 def from_png(chunks: dict[bytes, bytes]) -> Declared | None:
-    """The chunks that rank below cICP and a profile."""
+    """Return the chunks that rank below cICP and a profile."""
     if b"sRGB" in chunks:
         return Declared(Encoding.of(colour.REC709, "srgb"), "its sRGB chunk")
     space, gamma = None, int.from_bytes(chunks.get(b"gAMA", b"")) / 1e5
@@ -99,7 +99,7 @@ def from_png(chunks: dict[bytes, bytes]) -> Declared | None:
 
 
 def from_jpeg(path: Path, notes: list[str]) -> Declared | None:
-    """A camera marks Adobe RGB in its EXIF data alone."""
+    """Return what a JPEG declares. A camera marks Adobe RGB in its EXIF data alone."""
     from PIL import ExifTags, JpegImagePlugin
 
     try:
@@ -128,7 +128,7 @@ def from_jpeg(path: Path, notes: list[str]) -> Declared | None:
 
 
 def tiff_tags(path: Path, notes: list[str], page: int = 0) -> dict[int, Any]:
-    """One page's tags. A file whose pixels are no RGB or grey is refused."""
+    """Return one page's tags. A file whose pixels are no RGB or grey is refused."""
     from PIL.TiffImagePlugin import ImageFileDirectory_v2
 
     try:
@@ -173,7 +173,7 @@ def from_tiff(tags: dict[int, Any], floating: bool) -> Declared | None:
 
 
 def tiff_range(tags: dict[int, Any]) -> tuple[float, float] | None:
-    """The codes of black and white, if an RGB file names them."""
+    """Return the codes of black and white, if an RGB file names them."""
     ends = _numbers(tags.get(_RANGE, ())) if tags.get(_PHOTOMETRIC) == 2 else []
     return (ends[0], ends[1]) if len(ends) == 6 and ends[1] > ends[0] else None
 

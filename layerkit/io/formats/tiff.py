@@ -32,7 +32,7 @@ def write_tiff(path: Path, codes: Codes, profile: bytes | None, name: str) -> No
 
 
 def _holds(path: Path, spec: Any, codes: Codes) -> bool:
-    """Whether the file reads back whole. The library loses any error in the last writes, as it closes."""
+    """Return whether the file reads back whole. The library loses errors in the writes as it closes."""
     import OpenImageIO as oiio
 
     options: Any = oiio.ImageSpec()

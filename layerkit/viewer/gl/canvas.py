@@ -41,7 +41,7 @@ class Canvas:
         self._draft: Any = None
 
     def draft(self, size: tuple[int, int]) -> Any:
-        """An 8-bit target of this size."""
+        """Return an 8-bit target of this size."""
         if self._draft is None or self._draft.size != size:
             texture = self._context.texture(size, 4)
             texture.repeat_x = texture.repeat_y = False
@@ -49,7 +49,7 @@ class Canvas:
         return self._draft
 
     def work(self, picture: Picture) -> int:
-        """How many pixels the layers cover that have changed since the last sum."""
+        """Return how many pixels the layers cover that have changed since the last sum."""
         changed = [layer for layer in picture.layers if layer not in self.sum.layers]
         areas = [overlap(layer.images.light.area, self._tile.held) for layer in changed]
         if picture.finishing and (changed or not self._is_finished(picture)):
@@ -57,7 +57,7 @@ class Canvas:
         return sum(area.width * area.height for area in areas if area)
 
     def shown(self, picture: Picture) -> tuple[moderngl.Texture, float]:
-        """The sum, finished if the picture asks for that; and the exposure that it still lacks."""
+        """Return the sum, finished if the picture asks for that; and the exposure that it still lacks."""
         if not picture.finishing:
             return self.sum.texture, min(picture.exposure, 3e38)
         finished = self._finished = self._finished or Sum(self._context, self.sum.texture.size)

@@ -79,7 +79,7 @@ class Painter:
             )
 
     def codes(self, picture: Picture, bits: int = 8) -> Codes:
-        """The whole picture at its own size: RGB, or RGBA with straight alpha."""
+        """Return the whole picture at its own size: RGB, or RGBA with straight alpha."""
         width, height = picture.framing.size
         codes: Any = np.empty((height, width, 4), f"uint{bits}")
         depth = "f1" if bits == 8 else "nu2"
@@ -95,7 +95,7 @@ class Painter:
         return codes if _has_alpha(picture) else np.ascontiguousarray(codes[..., :3])
 
     def probe(self, picture: Picture, x: int, y: int, slot: str = "picture") -> tuple[int, ...]:
-        """The 8-bit code values at one pixel, as the shaders have them."""
+        """Return the 8-bit code values at one pixel, as the shaders have them."""
         placement, pixel = Placement(-x, -y, 1), Window(0, 0, 1, 1)
         for tile, part in self._parts(picture, placement):
             if overlap(part, pixel):
@@ -107,7 +107,7 @@ class Painter:
         return tuple(self._probe.read(components=4))[:3]
 
     def _parts(self, picture: Picture, placement: Placement) -> Iterator[tuple[Tile, Window]]:
-        """Each tile, and the pixels of the surface whose centres lie on it."""
+        """Yield each tile, and the pixels of the surface whose centres lie on it."""
         window, (across, down) = picture.framing.window, picture.framing.to_frame
 
         def corner(x: int, y: int) -> list[int]:
@@ -199,7 +199,7 @@ class Painter:
 
 
 def _shrink(picture: Picture, stride: int, placement: Placement) -> float:
-    """How much coarser than the screen a draft or a proxy is."""
+    """Return how much coarser than the screen a draft or a proxy is."""
     return stride / min(max(picture.framing.to_frame), 1) * min(placement.zoom, 1)
 
 

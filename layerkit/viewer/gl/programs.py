@@ -38,7 +38,7 @@ class Programs:
         self._passes: dict[object, Pass] = {}
 
     def get(self, name: str, options: Mapping[str, object], preamble: str = "") -> Pass:
-        """Each option that is true is defined, with its value as a number."""
+        """Return a compiled pass. Each option that is true is defined, with its value as a number."""
         defined = tuple(
             f"{key} {value if isinstance(value, int) else 1:d}" for key, value in options.items() if value
         )

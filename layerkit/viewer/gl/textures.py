@@ -54,7 +54,7 @@ def tiles_of(window: Window, largest: int) -> tuple[Tile, ...]:
 
 
 class Textures:
-    """Each patch is uploaded once, at its full precision, and stays for as long as the patch does."""
+    """The textures of patches. Each is uploaded once, at full precision, and lasts as its patch does."""
 
     def __init__(self, context: moderngl.Context, largest: int | None = None) -> None:
         self._context = context
@@ -74,7 +74,7 @@ class Textures:
         return True
 
     def piece(self, patch: Patch, tile: Tile) -> Piece | None:
-        """None where the patch is zero all over the tile."""
+        """Return a patch's texture on a tile; None if it is zero all over the tile."""
         pieces = self._pieces.setdefault(patch, {})
         if tile not in pieces:
             area = overlap(patch.area, tile.held)
@@ -82,7 +82,7 @@ class Textures:
         return pieces[tile]
 
     def whole(self, patch: Patch) -> moderngl.Texture:
-        """A small image in one piece."""
+        """Return a small image in one piece."""
         piece = self.piece(patch, Tile(patch.area, patch.area))
         assert piece
         return piece.texture

@@ -1,1 +1,1 @@
-"""Reading, watching and staging trees on other threads. There is no GL here."""
+"""Reading trees and building their previews on other threads. There is no GL here."""

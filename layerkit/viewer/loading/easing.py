@@ -26,7 +26,7 @@ class Easing:
         self._time = 0.0
 
     def step(self, pipeline: Pipeline, look: Look) -> Numbers | None:
-        """None once the tree's own boxes have been reached."""
+        """Return the eased numbers; None once they have reached the tree's own."""
         wanted = ComposeJob(look).measure(pipeline)
         now, key = time.monotonic(), (pipeline.tree.shape, meter_key(look))
         left = math.exp(-min(now - self._time, _LONGEST_STEP) / SECONDS)

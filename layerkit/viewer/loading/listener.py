@@ -41,7 +41,7 @@ def is_local(host: str) -> bool:
 
 
 class Listener(Source):
-    """It shows the image that was last created, opened, or updated with focus. A bad client is dropped."""
+    """A server that shows the image last created, opened, or updated with focus. It drops a bad client."""
 
     activity, steady = "Live", True
 
@@ -118,7 +118,7 @@ class Listener(Source):
             self._changed.notify_all()
 
     def _hold(self, name: str, image: Any, values: int) -> None:
-        """The oldest images make room."""
+        """Keep an image. The oldest make room for it."""
         images = self._images
         images.pop(name, None)
 
@@ -170,7 +170,7 @@ class Listener(Source):
             self._room.release()
 
     def _receive(self, client: socket.socket, count: int) -> bytes | None:
-        """None if the client leaves first. Memory is taken only for what has come."""
+        """Return `count` bytes; None if the client leaves first. Memory is taken only for what has come."""
         pieces = []
         while count and not self._closed:
             try:
@@ -186,7 +186,7 @@ class Listener(Source):
 
 
 def _paint(image: Channels | Path | None, update: tev.Update) -> None:
-    """Nothing changes unless all of the tile fits."""
+    """Write a tile into an image. Nothing changes unless all of it fits."""
     if not isinstance(image, dict):
         raise LayerkitError(f"it updates '{update.name}', which it has not created")
     (height, width), (down, across) = (next(iter(own.values())).shape for own in (image, update.tiles))

@@ -1,4 +1,4 @@
-"""The threads that read, watch and stage, so that the window never waits for them."""
+"""The threads that read, watch and build previews, so that the window never waits for them."""
 
 import threading
 import time
@@ -21,14 +21,15 @@ _PARTING_SECONDS = 2.0
 
 
 class Loader(ABC):
-    """Answers the latest request with a stage. Other threads only read its attributes."""
+    """Answers the latest request with a preview. Other threads only read its attributes."""
 
     def __init__(self, title: str, request: Request, wake: Callable[[], None]) -> None:
         self.title, self.request = title, request
         self.preview: Preview | None = None
         """The last good one."""
         self.proxy: Preview | None = None
-        """Drawn in its place, from the time that a slow control is dragged until the stage has caught up."""
+        """Drawn in its place, from the time that a slow control is dragged until the preview has caught
+        up."""
         self._hurried = False
         self.activity: str | None = None
         self.progress: float | None = None
@@ -42,7 +43,7 @@ class Loader(ABC):
 
     @property
     def problem(self) -> str | None:
-        """Why the stage is not of the newest input."""
+        """Why the preview is not of the newest input."""
         return next(iter(self._problems.copy().values()), None)
 
     @property
@@ -62,7 +63,7 @@ class Loader(ABC):
     def reload(self) -> None: ...
 
     def ask(self, request: Request, hurried: bool = False) -> None:
-        """`hurried` says that a control is held, so that more requests will follow."""
+        """Ask for a preview. `hurried` says that a control is held, so that more requests will follow."""
         if (request, hurried) != (self.request, self._hurried):
             self._hurried, self.request = hurried, request
             self._nudged.set()
@@ -91,7 +92,7 @@ class Loader(ABC):
         self._wake()
 
     def _proxy(self, request: Request) -> bool | None:
-        """Whether a new proxy was made; None if the request should be staged in full."""
+        """Return whether a new proxy was made; None if the request needs a full preview."""
         if not (self._hurried and self.preview and needs_proxy(self.preview, request)):
             return None
         if self.proxy and self.proxy.request == request:
@@ -123,7 +124,7 @@ class Loader(ABC):
 
 
 def explained(error: Exception, title: str) -> str:
-    """An error as one sentence. One that is not the user's to mend also leaves its traceback on stderr."""
+    """Return an error as one sentence. One that is not the user's to mend also prints its traceback."""
     if isinstance(error, LayerkitError):
         return str(error)
     if isinstance(error, MemoryError):
@@ -137,7 +138,7 @@ class _UnwantedError(Exception):
 
 
 class PictureLoader(Loader):
-    """One picture: a thread takes trees from its source and watches its files, and another stages them."""
+    """One picture: a thread takes trees from its source and watches its files, and another previews them."""
 
     def __init__(self, source: Source, request: Request, wake: Callable[[], None]) -> None:
         super().__init__(source.title, request, wake)

@@ -71,7 +71,8 @@ class Images(NamedTuple):
     reflectance: Patch | None
     light: Patch
     planes: Patch | None = None
-    """The guide of the local exposure for a leaf on its base layer, or the shared light for one on that."""
+    """The guide of the local exposure for a leaf on its base layer, or the shared base layer for one on
+    that."""
 
 
 class Fit(NamedTuple):
@@ -107,7 +108,7 @@ class Content:
     def __init__(self, plate: Plate, kept: Mapping[object, Patch | None], like: "Content | None") -> None:
         """Find the images, but for each K in `kept`.
 
-        A proxy is stretched to the size of the content that it is `like`, and borrows its previews.
+        A proxy is stretched to the size of the content that it is `like`, and borrows its scopes.
         """
         self._plate, self._tree, tree = plate, plate.tree, plate.tree
         self._inspected: Memo[Inspected] = Memo()
@@ -134,7 +135,8 @@ class Content:
             self.glows = glows(shown, self.alpha.image)
 
     def fit(self, curves: Mapping[str, LeafCurve]) -> Fit:
-        """For the leaves that are on their base layers. It is small, and found while a control is dragged."""
+        """Fit the leaves that are on their base layers. It is quick enough to do while a control is
+        dragged."""
 
         def find() -> Fit:
             found = LocalExposure(self.bases, curves)
@@ -148,7 +150,7 @@ class Content:
 
     @cached_property
     def plain_edge_blend(self) -> Patch:
-        """For a picture that has no leaf on its base layer."""
+        """The edges of a picture that has no leaf on its base layer."""
         return Patch(self._plate.edge_blend(False), trimmed=False)
 
     def inspected(self, row: Row) -> "Inspected":
@@ -202,12 +204,12 @@ class Preview:
 
     @property
     def tree(self) -> LayerTree:
-        """As it was read."""
+        """The tree as it was read."""
         return self.pipeline.tree
 
 
 class PreviewBuilder:
-    """Makes the stages of one tree, and keeps what they share."""
+    """Makes the previews of one tree, and keeps what they share."""
 
     def __init__(self, source: LayerTree | Pipeline, progress: Progress = silent) -> None:
         self.pipeline = source if isinstance(source, Pipeline) else Pipeline(source, progress)
@@ -225,7 +227,7 @@ class PreviewBuilder:
         return light_thumbnails(self.pipeline.tree)
 
     def build(self, request: Request, numbers: Numbers | None = None, like: Preview | None = None) -> Preview:
-        """A proxy is `like` the stage that it stands in for."""
+        """Return a preview. A proxy is `like` the preview that it stands in for."""
         look, entries = request.look, () if like else request.outlined
         boxes = self.pipeline.measure(look, ComposeJob(look).boxes(self.pipeline, numbers))
         content = self.content(look, boxes, like.content if like else None)

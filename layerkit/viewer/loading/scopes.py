@@ -24,7 +24,7 @@ Overlay = NDArray[np.uint8]
 
 
 class Histogram(NamedTuple):
-    """Of a leaf's light, where it shows: each pixel counts by the leaf's share of it."""
+    """A histogram of a leaf's light, in which each pixel counts by the leaf's share of it."""
 
     low: float
     high: float
@@ -69,7 +69,7 @@ class Scopes:
 
 
 def light_thumbnails(tree: LayerTree) -> dict[str, Overlay]:
-    """What each light group adds to the scene, exposed for itself."""
+    """Return what each light group adds to the scene, exposed for itself."""
 
     def part(group: LightGroup) -> Any:
         if not isinstance(group, Mapping):
@@ -81,8 +81,8 @@ def light_thumbnails(tree: LayerTree) -> dict[str, Overlay]:
 
 
 def mask_outline(mask: Image) -> Overlay:
-    """A line just inside the place where a mask passes a half. A large one is thinned, so that the line
-    shows."""
+    """Return a line just inside the place where a mask passes a half. A large one is thinned, so that the
+    line shows."""
     step = math.ceil(max(mask.shape) / _OUTLINE_SIDE)
     inside = np.pad(mask[::step, ::step] > 0.5, 1, "edge")
     line = inside[1:-1, 1:-1] & ~(inside[2:, 1:-1] & inside[:-2, 1:-1] & inside[1:-1, 2:] & inside[1:-1, :-2])
@@ -107,12 +107,12 @@ def _thumbnail(part: NDArray[np.float64], tree: LayerTree) -> Overlay:
 
 
 def plain_exposure(image: Image, tree: LayerTree) -> float:
-    """The factor that takes the geometric mean of one of a tree's images to middle grey."""
+    """Return the factor that takes the geometric mean of one of a tree's images to middle grey."""
     return _plain_exposure(_sample(image, tree) @ np.array(tree.metadata.luminance_weights))
 
 
 def _base(plate: Plate, name: str) -> Any:
-    """The samples of a leaf's base layer; 0 if it is too small to have one."""
+    """Return the samples of a leaf's base layer; 0 if it is too small to have one."""
     places = (
         _sample(np.broadcast_to(i, plate.tree.shape), plate.tree)
         for i in np.indices(plate.tree.shape, sparse=True)

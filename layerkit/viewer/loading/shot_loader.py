@@ -1,4 +1,4 @@
-"""A sequence: its frames are read ahead and staged with the statistics that `compose` gives them."""
+"""A sequence: its frames are read ahead and previewed with the statistics that `compose` gives them."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -89,7 +89,7 @@ class ShotLoader(Loader):
         return False
 
     def _answer(self, request: Request, frame: int) -> None:
-        """One step toward the settled stage, so that a newer request never waits long."""
+        """Take one step toward the settled preview, so that a newer request never waits long."""
         missing, needed = self._timeline.missing(frame), self._timeline.needed([frame])
         self.activity, self.progress = "Measuring", len(self._measured.keys() & needed) / len(needed)
         if missing is not None and (self.playing or self._drafted == request):
@@ -129,7 +129,7 @@ class ShotLoader(Loader):
         return self._builders[number]
 
     def _wait(self, number: int) -> float:
-        """How many frames playback would pass before it came to this one."""
+        """Return how many frames playback would pass before it came to this one."""
         if number not in self._shot.frames:
             return math.inf
         return (self.places[number] - self.places[self.request.frame or 0]) % len(self.numbers)
@@ -147,7 +147,7 @@ class ShotLoader(Loader):
 
 
 def settled_preview(shot: Shot, options: ReadOptions | None, request: Request) -> Preview:
-    """The first frame of a shot, as a ShotLoader comes to show it."""
+    """Return the first frame of a shot, as a ShotLoader comes to show it."""
     frame, job = _first_frame(shot), ComposeJob(request.look, options or ReadOptions())
     builder = PreviewBuilder(read_with_report(shot.on_disk[frame], options)[0])
     measured: dict[int, Measurement | None] = {}

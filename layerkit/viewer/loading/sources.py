@@ -29,7 +29,7 @@ class Source(ABC):
         """Runs on a thread of its own. `progress(done, total)` raises when the trees are no longer wanted."""
 
     def close(self) -> None:  # noqa: B027 (most sources hold nothing)
-        """The window has no more use for this source."""
+        """Let go of what the source holds. The window has no more use for it."""
 
 
 class Files(Source):

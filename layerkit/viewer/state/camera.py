@@ -11,7 +11,7 @@ _MOST, _LEAST = 128.0, 1 / 256
 
 
 class Placement(NamedTuple):
-    """Where the picture's top left corner is, and how many screen pixels one of its pixels takes."""
+    """The place of the picture's top left corner, and the screen pixels that one of its pixels takes."""
 
     left: float
     top: float
@@ -54,7 +54,7 @@ class Camera:
         self.fitted = True
 
     def pan(self, across: float, down: float) -> None:
-        """The centre of the area stays on the picture, so that it cannot be lost."""
+        """Pan, keeping the centre of the area on the picture so that it cannot be lost."""
         x, y = (
             min(max(centre - moved / (side * self.zoom), 0.0), 1.0)
             for centre, moved, side in zip(self._centre, (across, down), self._size, strict=True)
@@ -62,13 +62,13 @@ class Camera:
         self.fitted, self._centre = False, (x, y)
 
     def zoom_to(self, zoom: float, about: Point | None = None) -> None:
-        """`about` is a place on the screen that keeps its part of the picture."""
+        """Zoom so that the place `about` on the screen keeps its part of the picture."""
         middle = self.area.x + self.area.width / 2, self.area.y + self.area.height / 2
         about, zoom = about or middle, min(max(zoom, _LEAST), _MOST)
         growth, self.zoom = zoom / self.zoom - 1, zoom
         self.pan((middle[0] - about[0]) * growth, (middle[1] - about[1]) * growth)
 
     def step(self, direction: int) -> None:
-        """To the next power of two."""
+        """Zoom to the next power of two."""
         stops = math.log2(self.zoom) * direction
         self.zoom_to(2.0 ** (direction * (math.floor(stops + 1e-6) + 1)))

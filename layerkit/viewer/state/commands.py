@@ -214,7 +214,7 @@ GESTURES = {
 
 
 def press(ui: UiState, key: str, repeated: bool = False) -> None:
-    """A dialog has the keyboard to itself, but for the keys that close the help."""
+    """Run a key's command. A dialog has the keyboard to itself, but for the keys that close the help."""
     command = BY_KEY.get(key)
     if ui.dialog is None:
         if command and (command.repeats or not repeated):

@@ -30,7 +30,7 @@ Opener = Callable[[list[Path]], Source | Shot]
 def find_source(
     paths: Sequence[Path], reading: ReadOptions | None = None, frames: str | None = None
 ) -> Source | Shot:
-    """What `compose` would make of these inputs. A file that cannot be read at all is refused now."""
+    """Return what `compose` would make of these inputs. A file that cannot be read at all is refused now."""
     if shot := find_shot(list(paths), frames):
         return shot
     for path in source_files(paths):
@@ -39,7 +39,7 @@ def find_source(
 
 
 class Documents:
-    """Each method raises a LayerkitError if it cannot do as it is asked."""
+    """The session's files. Each method raises a LayerkitError if it cannot do as it is asked."""
 
     def __init__(self, session: Session, look_path: Path | None = None, opener: Opener | None = None) -> None:
         self.session, self.look_path = session, look_path
@@ -78,7 +78,7 @@ class Documents:
         session.tell(f"Saved the look as {path.name}")
 
     def export(self, path: Path) -> None:
-        """Write the picture on another thread, as soon as the stage has caught up with the look."""
+        """Write the picture on another thread, as soon as the preview has caught up with the look."""
         form, _ = check_output(path, self.session.look.display)
         if form == "EXR" and self.session.is_checking:
             raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
@@ -112,7 +112,7 @@ class Documents:
         return self.session.loader.files() if self.session.loader else ()
 
     def _folder(self) -> Path:
-        """Beside the input; but a scene may be one of those that are installed."""
+        """Return the input's folder; or for a scene, which may be an installed one, the working folder."""
         files = self._inputs()
         return files[0].absolute().parent if files and files[0].suffix != ".toml" else Path.cwd()
 
@@ -122,7 +122,7 @@ class Documents:
         return (frame[0].before.rstrip("._-") if frame else name) or "picture"
 
     def _export_job(self, path: Path) -> Callable[[], None]:
-        """What the window shows now. The picture itself is drawn by the code of `compose` or `tonemap`."""
+        """Return the job that writes what is shown. The code of `compose` or `tonemap` draws the picture."""
         session, look = self.session, self.session.look
         preview = session.preview
         assert preview

@@ -23,7 +23,7 @@ class History:
         return bool(self._after)
 
     def change(self, look: Look) -> None:
-        """Every change up to the next `settle` is one step, as a drag should be."""
+        """Change the look. Every change up to the next `settle` is one step, as a drag should be."""
         if look == self.look:
             return
         if not self._in_gesture:

@@ -25,20 +25,20 @@ class Tool(Enum):
 
 
 def pick_white(session: Session, x: int, y: int) -> None:
-    """From the light that falls on a matte surface, whatever its paint."""
+    """Set the white balance from the light that falls on a diffuse surface, whatever its albedo."""
     assert session.preview
     tree = session.preview.prepared
     around = np.s_[
         max(y - _WHITE_REACH, 0) : y + _WHITE_REACH + 1, max(x - _WHITE_REACH, 0) : x + _WHITE_REACH + 1
     ]
     layered = not (tree.metadata.estimated or tree.is_flat)
-    matte = [leaf for leaf in tree.leaves if kind_of(leaf.kind).role is Role.DIFFUSE and layered]
-    light = sum((i[around] * k[around].mean(2, keepdims=True)).sum((0, 1), float) for _, k, i in matte)
+    diffuse = [leaf for leaf in tree.leaves if kind_of(leaf.kind).role is Role.DIFFUSE and layered]
+    light = sum((i[around] * k[around].mean(2, keepdims=True)).sum((0, 1), float) for _, k, i in diffuse)
     if not np.all(np.asarray(light) > 0):
         light = sum((i[around] * k[around]).sum((0, 1), float) for _, k, i in tree.leaves)
-        session.tell("No light is known apart from the paint here, so this pixel's own colour is made grey.")
+        session.tell("No light is known apart from the albedo here, so this pixel's own colour is made grey.")
     if not np.all(np.asarray(light) > 0):
-        raise LayerkitError("There is no white light to be read here: choose a lit, matte surface.")
+        raise LayerkitError("There is no white light to be read here: choose a lit, diffuse surface.")
     session.edit({"white_balance": (light / np.max(light)).clip(0.01).round(4)})
 
 
@@ -61,7 +61,7 @@ def pick_region(session: Session, tool: Tool, x: int, y: int, adding: bool, remo
 def draw_region(
     session: Session, tool: Tool, points: Sequence[tuple[float, float]], radius: float, removing: bool
 ) -> None:
-    """A brush adds to the region that is chosen. Places are parts of the frame."""
+    """Make a region of a stroke, or add a brush's to the chosen one. Places are parts of the frame."""
     numbers = [radius, *itertools.chain(*points)] if tool is Tool.BRUSH else [*points[0], *points[-1]]
     entry = f"{tool.value.lower()}:{' '.join(f'{number:.4g}' for number in numbers)}"
     region = session.look.regions.get(session.region or "")
@@ -88,7 +88,7 @@ def delete_region(session: Session, name: str) -> None:
 
 
 def _choose(session: Session, name: str, new: RegionLook) -> None:
-    """A region that was picked and never changed gives way to the next."""
+    """Choose a region. One that was picked and never changed gives way to it."""
     regions = dict(session.look.regions)
     same = [
         own

@@ -78,7 +78,7 @@ class Session:
         self.unfolded: set[str] = set()
         self.showing = Showing.PICTURE
         self.wipe: float | None = None
-        """How much of the picture's width shows the rival."""
+        """How much of the picture's width shows the reference."""
         self.reference, self.snapshots = PLAIN, list[Reference]()
         self.region: str | None = None
         """The one that is being edited."""
@@ -100,7 +100,7 @@ class Session:
 
     @property
     def answered(self) -> bool:
-        """Whether the stage is the one for the present look, mode and frame."""
+        """Whether the preview is the one for the present look, mode and frame."""
         loader = self.loader
         return bool(
             loader and loader.request == self.request() and loader.answered and loader.preview is self.preview
@@ -140,7 +140,7 @@ class Session:
                 raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
         if self.loader:
             self.loader.ask(self.request(), hurried)
-            self.proxy = self.loader.proxy  # Before the stage, which is replaced first.
+            self.proxy = self.loader.proxy  # Before the preview, which is replaced first.
             if (preview := self.loader.preview) and preview is not self.preview:
                 self.take(preview)
             while self.loader.remarks:
@@ -163,7 +163,7 @@ class Session:
             loader.stop(wait=True)
 
     def tell(self, text: str, warning: bool = False) -> None:
-        """Any thread may call this."""
+        """Show a notice. Any thread may call this."""
         if all(notice.text != text for notice in self.notices):
             self.notices.append(Notice(text, warning, time.monotonic() + _NOTICE_SECONDS[warning]))
             self.wake()
@@ -207,7 +207,7 @@ class Session:
             self.select(max(shares, key=lambda name: (not settings[name].mute, shares[name])))
 
     def listed_rows(self) -> list[Row]:
-        """The rows that are not folded away."""
+        """Return the rows that are not folded away."""
         rows = self.preview.content.rows.values() if self.preview else ()
         return [row for row in rows if self.unfolded.issuperset(ancestors(row.name))]
 
@@ -227,7 +227,7 @@ class Session:
         self.solo = None if self.solo == row.name else row.name
 
     def own_settings(self, name: str, preview: Preview | None = None) -> LeafLook:
-        """A leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
+        """Return a leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
         preview = preview or self.preview
         assert preview
         leaf = self.look.for_leaf(name, preview.boxes[name])
@@ -241,7 +241,7 @@ class Session:
         return None
 
     def shown_settings(self, preview: Preview | None = None) -> dict[str, LeafLook]:
-        """Every leaf's settings as they are drawn: with the solo, and under the gaze."""
+        """Return every leaf's settings as they are drawn: with the solo, and under the gaze."""
         preview = preview or self.preview
         assert preview
         settings = {name: self.own_settings(name, preview) for name in preview.boxes}
@@ -254,7 +254,7 @@ class Session:
         return adapt_leaves(settings, self.eye.regards) if preview.pyramids else settings
 
     def shares(self, x: int, y: int) -> dict[str, float]:
-        """Each leaf's share of the scene's light at a pixel of the arrays."""
+        """Return each leaf's share of the scene's light at a pixel of the arrays."""
         assert self.preview
         tree = self.preview.prepared
         weights = tree.metadata.luminance_weights

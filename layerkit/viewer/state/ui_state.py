@@ -78,7 +78,7 @@ class UiState:
 
     @property
     def array_pixel(self) -> tuple[int, int] | None:
-        """`pixel` as a column and a row of the arrays, which need not cover the display window."""
+        """The column and row of `pixel` in the arrays, which need not cover the display window."""
         if not (self.pixel and (preview := self.session.preview)):
             return None
         window, (height, width) = preview.content.framing.window, preview.tree.shape
@@ -86,7 +86,7 @@ class UiState:
         return (x, y) if 0 <= x < width and 0 <= y < height else None
 
     def pixel_at(self, point: Point) -> tuple[int, int] | None:
-        """The image's pixel that is drawn at a pixel of the screen."""
+        """Return the image's pixel that is drawn at a pixel of the screen."""
         if not self.session.preview:
             return None
         framing = self.session.preview.content.framing
@@ -103,7 +103,7 @@ class UiState:
             self.session.tell(str(error), warning=True)
 
     def show_regions(self, shown: bool) -> None:
-        """With the first tool that the picture allows."""
+        """Show or hide the regions, with the first tool that the picture allows."""
         mattes = self.session.preview.tree.mattes if self.session.preview else None
         tools = [tool for tool in (Tool.OBJECT, Tool.MATERIAL) if mattes and mattes.of_kind(tool.value)]
         self.tool, self.session.region = [*tools, Tool.BRUSH][0] if shown else Tool.LEAF, None

@@ -40,7 +40,7 @@ class Application:
         ui.session.wake, ui.documents.draw = window.wake, self.painter.codes
 
     def run(self) -> None:
-        """Until the window is closed, and every export has been written."""
+        """Run until the window is closed, and every export has been written."""
         while not self.ui.closing or self.ui.documents.exporting:
             self.turn()
 
@@ -61,7 +61,7 @@ class Application:
             self._frame()
 
     def _patience(self) -> float:
-        """How long to wait for the next proxy. Drawing the old one again would take the cores from it."""
+        """Return how long to wait for the next proxy. Redrawing the old one would take the cores from it."""
         session = self.ui.session
         loader, proxy = session.loader, session.proxy
         if self._dragging and loader and proxy and proxy is loader.proxy and proxy.request != loader.request:
@@ -154,7 +154,7 @@ class Application:
         return current
 
     def _upload_leaves(self, content: Content) -> bool:
-        """While all have one gain they are not drawn, but the first drag of one should not have to wait."""
+        """Upload the leaves ahead of need, so that the first drag of one does not have to wait."""
         patches = [patch for images in content.leaves.values() for patch in images if patch]
         return self.painter.textures.upload(patches, content.framing.window, _UPLOAD_SECONDS)
 
@@ -173,12 +173,12 @@ class Application:
             )
 
     def _cut(self, area: tree.Window) -> int:
-        """The first column of the screen that is right of the wipe."""
+        """Return the first column of the screen that is right of the wipe."""
         wipe = self.ui.session.wipe
         return area.x + round(wipe * area.width) if wipe and self.drawn and self.drawn.plain else area.x
 
     def _probe(self, x: int, y: int) -> tuple[int, ...] | None:
-        """The code values that are drawn at a pixel of the image, on the pointer's side of the wipe."""
+        """Return the code values drawn at a pixel of the image, on the pointer's side of the wipe."""
         if not self.drawn or self.drawn.picture.false_colour:
             return None
         picture, slot, pointer = self.drawn.picture, "picture", self.window.pointer

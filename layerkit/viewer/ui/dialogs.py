@@ -107,7 +107,7 @@ class Dialogs:
         return 0
 
     def _browse(self, question: PathQuestion) -> bool:
-        """The folder that the text is in. Returns whether a file was double-clicked."""
+        """Return the folder that the text is in. Returns whether a file was double-clicked."""
         folder, chosen = os.path.dirname(os.path.expanduser(question.text)), False
         imgui.push_style_color(imgui.Col_.child_bg, imgui.ImVec4(*style.WELL))
         imgui.begin_child("folder", (0, 220), imgui.ChildFlags_.always_use_window_padding)
@@ -147,7 +147,7 @@ def _entries(folder: str, modified: float | None, suffixes: tuple[str, ...]) -> 
 
 
 def _answers(*labels: str) -> str | None:
-    """Buttons at the right. The last is the one that Enter presses."""
+    """Show buttons at the right, and return the one pressed. Enter presses the last."""
     imgui.spacing()
     imgui.set_cursor_pos_x(imgui.get_cursor_pos_x() + room() - len(labels) * 96 + 6)
     pressed = None

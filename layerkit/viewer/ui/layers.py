@@ -24,7 +24,7 @@ class LayerList:
         self._revealed = ""
 
     def show(self, shares: Mapping[str, float]) -> None:
-        """`shares` are those of the pixel under the pointer."""
+        """Show the list, with each leaf's share of the pixel under the pointer."""
         session = self._session
         assert session.preview
         heading("Layers")

@@ -138,7 +138,7 @@ class LeafPanel:
                 session.edit_leaf(name, **{key: change.value})
 
     def _show_branch(self, row: Row) -> None:
-        """One gain for a whole reflection: it moves its leaves' gains together."""
+        """Show one gain for a whole reflection, which moves its leaves' gains together."""
         session = self._session
         gains = {name: session.own_settings(name).gain for name in row.leaves}
         top, field = max(gains.values()), FIELDS["gain"]

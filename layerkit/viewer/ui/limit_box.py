@@ -53,7 +53,7 @@ class LimitBoxPlot:
         self._decades = 0.0
 
     def show(self, name: str, pointed: float | None) -> None:
-        """`pointed` is the leaf's light under the pointer."""
+        """Show a leaf's plot, and mark the light that it has under the pointer."""
         session, preview = self._session, self._session.preview
         assert preview
         imgui.invisible_button("limit box", (room(), _HEIGHT))
@@ -94,7 +94,7 @@ class LimitBoxPlot:
             write((box.right - 6, box.bottom - 11), text, style.ACCENT, 1, small=True)
 
     def _nearest(self, axes: Axes, leaf: LeafLook) -> str | None:
-        """The line under the pointer. Of lines that lie together, the one whose grip is nearest."""
+        """Return the line under the pointer. Of lines that lie together, the one whose grip is nearest."""
         mouse, edges = imgui.get_mouse_pos(), _edges(axes, leaf)
         beside = max(edges.left - mouse.x, mouse.x - edges.right, 0)
         distances = {
@@ -108,7 +108,7 @@ class LimitBoxPlot:
         return min(close, key=close.__getitem__, default=None)
 
     def _drag(self, name: str, leaf: LeafLook, axes: Axes, moved: Point) -> None:
-        """The other edges stay where they are."""
+        """Move one edge of the box. The others stay where they are."""
         assert self._held
         if self._held in _UPRIGHT:
             self._decades += moved[0] / axes.box.width * (axes.lights[1] - axes.lights[0])

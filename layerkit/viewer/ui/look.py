@@ -176,7 +176,7 @@ def show_display(ui: UiState, controls: Controls) -> None:
 
 
 def _first_view(display: Display, name: str) -> str | None:
-    """None, which only encodes; but a display of a studio's config may have no such view."""
+    """Return no view, which only encodes; or the first, if a studio's display cannot do without."""
     bare = Display(name=name, ocio_config=display.ocio_config)
     try:
         target_of(bare)

@@ -49,7 +49,7 @@ def show_overlays(ui: UiState, box: Box) -> None:
 
 
 def _states(session: Session) -> list[str]:
-    """Every way in which the window shows something other than the look's picture."""
+    """Return every way in which the window shows something other than the look's picture."""
     states, row = [], session.row
     if session.false_colour:
         return ["Scene luminance"]

@@ -1,6 +1,7 @@
 """The panels around the picture. They show the session, and change it; none of them keeps any of it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from imgui_bundle import imgui
 
@@ -78,7 +79,8 @@ class Panels:
         popup = imgui.is_popup_open("", imgui.PopupFlags_.any_popup)
         self.has_keyboard = popup and ui.dialog is None
         if self.has_keyboard and imgui.is_key_pressed(imgui.Key.escape):
-            imgui.internal.close_popup_to_level(0, True)
+            with suppress(AttributeError):  # No public call closes a popup from outside. A click still does.
+                imgui.internal.close_popup_to_level(0, True)
 
     def _place(self, box: Box) -> None:
         scale, preview = self._window.scale, self._ui.session.preview

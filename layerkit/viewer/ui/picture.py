@@ -108,7 +108,7 @@ class PicturePanel:
             draw_region(ui.session, ui.tool, places, ui.brush, imgui.get_io().key_ctrl)
 
     def _draw_outline(self, hovered: bool) -> None:
-        """It steps aside while a slider is held, so that the region's edge can be judged."""
+        """Draw the region's outline, except while a slider is held, so that its edge can be judged."""
         ui, scale, preview = self._ui, self._window.scale, self._session.preview
         assert preview
         draw, placement, framing = imgui.get_window_draw_list(), ui.camera.placement, preview.content.framing

@@ -1,4 +1,4 @@
-"""The controls that an artist asks for first. They are other handles on a leaf's limit box."""
+"""The controls that an artist asks for first. They are other ways to move a leaf's limit box."""
 
 import math
 from collections.abc import Callable

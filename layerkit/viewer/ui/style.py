@@ -25,7 +25,7 @@ ROW = 24.0
 """The height of a control, in points."""
 
 # Code points of Font Awesome.
-UNDO, REDO, RESET, HELP = "\uf0e2", "\uf01e", "\uf2ea", "\uf128"
+UNDO, REDO, HELP = "\uf0e2", "\uf01e", "\uf128"
 EYE, EYE_SHUT, PLAY, PAUSE = "\uf06e", "\uf070", "\uf04b", "\uf04c"
 FOLDED, UNFOLDED, MENU, FOLDER, ALERT = "\uf0da", "\uf0d7", "\uf0c9", "\uf07b", "\uf071"
 
@@ -64,7 +64,7 @@ def apply() -> None:
 
 
 def ink(colour: Colour, alpha: float = 1.0) -> int:
-    """For a draw list. It fades where controls are disabled."""
+    """Return a colour for a draw list. It fades where controls are disabled."""
     return imgui.get_color_u32(imgui.ImVec4(*colour[:3], colour[3] * alpha))
 
 

@@ -59,7 +59,7 @@ class Box(NamedTuple):
 
 @contextmanager
 def region(name: str, box: Box, padding: Point = (12, 10), scrolls: bool = False) -> Iterator[None]:
-    """A fixed part of the window. Its background is the clear colour, which is the cheapest to draw."""
+    """Open a fixed part of the window. Its background is the clear colour, the cheapest to draw."""
     imgui.set_next_window_pos(box[:2])
     imgui.set_next_window_size((box.width, box.height))
     imgui.push_style_var(imgui.StyleVar_.window_padding, imgui.ImVec2(*padding))
@@ -120,7 +120,7 @@ def heading(text: str, first: bool = False) -> None:
 
 
 def fold(text: str, unfolded: set[str]) -> bool:
-    """A heading that opens and closes. Returns whether it is open."""
+    """Show a heading that opens and closes. Returns whether it is open."""
     if imgui.invisible_button(text, (room(), ROW)):
         unfolded ^= {text}
     box, is_open = Box.of_item(), text in unfolded
@@ -139,7 +139,7 @@ def picture_in(frame: Box, texture: imgui.ImTextureRef, shape: tuple[int, ...], 
 
 
 def button(label: str, on: object = False, width: float = 0.0, flat: bool = False) -> bool:
-    """A button that is lit while `on`."""
+    """Show a button that is lit while `on`."""
     colours = {"button": style.CHOSEN, "button_hovered": style.CHOSEN, "text": style.ACCENT} if on else {}
     colours = colours or ({"button": style.CLEAR} if flat else {})
     for name, colour in colours.items():
@@ -167,7 +167,7 @@ def labelled(label: str) -> None:
 
 
 def choice(label: str, current: str, options: Callable[[], Sequence[str]]) -> str | None:
-    """The option that was picked, if one was. `options` is called only while the list is open."""
+    """Return the option that was picked, if one was. `options` is called only while the list is open."""
     labelled(label)
     picked = None
     if imgui.begin_combo(f"##{label}", current, imgui.ComboFlags_.height_large):
@@ -179,7 +179,7 @@ def choice(label: str, current: str, options: Callable[[], Sequence[str]]) -> st
 
 
 def dragged() -> Point | None:
-    """How far the last item was dragged since the frame before; None if it is not held."""
+    """Return how far the last item was dragged since the frame before; None if it is not held."""
     if not (imgui.is_item_active() or imgui.is_item_deactivated()):
         return None
     io = imgui.get_io()
@@ -203,9 +203,8 @@ class Controls:
     def show(
         self, field: Field, label: str, value: Any, own: bool, text: str = "", spare: float = 0.0
     ) -> Change | None:
-        """`own` says that the value was set by hand. `text` stands in for a number's figure, and a slider
-        leaves `spare` room beside it.
-        """
+        """Show a setting's control. `own` says that the value was set by hand. `text` stands in for a
+        number's figure, and a slider leaves `spare` room beside it."""
         if field.type is float:
             return self._slider(field, label, value, own, text, spare)
         imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*(style.ACCENT if own else style.TEXT)))
@@ -224,7 +223,7 @@ class Controls:
     def _slider(
         self, field: Field, label: str, value: float, own: bool, text: str, spare: float
     ) -> Change | None:
-        """It moves from where it is, so a click alone changes nothing."""
+        """Show a slider that moves from where it is, so a click alone changes nothing."""
         identity = imgui.get_id(label)
         if self._typing == identity:
             return self._typed(label, value)

@@ -144,7 +144,7 @@ class Window:
         glfw.terminate()
 
     def _monitor(self) -> Any:
-        """The one whose centre is nearest to the window's."""
+        """Return the one whose centre is nearest to the window's."""
 
         def centre(x: int, y: int, width: int, height: int) -> Point:
             return x + width / 2, y + height / 2
