@@ -72,7 +72,7 @@ def _again(render: Path) -> Iterator[Row]:
     looks = (Look().updated({"I_d.gamma": 0.5 + step / 1000}) for step in itertools.count())
     ours = fastest(lambda: layerkit.picture(tree, next(looks)), 40)
     reading = fastest(lambda: [array.view(np.int32).max() for array in arrays], 40)
-    settings = leaf_settings(next(looks), layerkit.measure(tree))
+    settings = leaf_settings(layerkit.measure(tree), leaves=next(looks).leaves)
     scene = Plate(tree)
 
     def plain() -> object:

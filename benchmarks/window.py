@@ -34,7 +34,7 @@ _ROOMY = 1860, 820  # The picture fits between the panels at 1:1.
 
 def four_leaves() -> LayerTree:
     """1280x720. Every leaf covers every pixel, which is the worst case."""
-    light, rng = charts.pipeline(720, 1280), np.random.default_rng(0)
+    light, rng = charts.room(720, 1280), np.random.default_rng(0)
     pairs = {
         name: Pair(rng.uniform(0.05, 0.3, light.shape), light * (1 + index))
         for index, name in enumerate(("d", "s", "t", "coat"))

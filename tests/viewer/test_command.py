@@ -39,7 +39,7 @@ def without_display(line, **environment):
 )
 def test_a_screenshot_is_the_picture_of_the_offline_command(gl, viewed, written):
     Path("warm.toml").write_text("strength = 0.8\n[leaves.I_d]\ntint = [1, 0.8, 0.5]")
-    layerkit.write("photo.exr", charts.pipeline())
+    layerkit.write("photo.exr", charts.room())
     for number, brightness in enumerate((1, 1.4, 1.1), 1):
         layerkit.write_tree(f"shot.{number:04d}.exr", scenes.studio(brightness))
     cli(f"view {viewed} --screenshot gpu.png")
