@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from layerkit.io.reading import read
     from layerkit.io.writing import write
     from layerkit.look import Display, LeafLook, LightLook, Look, RegionLook
+    from layerkit.look.cues import look_at_frame, recall_cue, store_cue
     from layerkit.operators import tonemap
     from layerkit.pipeline.api import compose, compose_leaves, measure, picture
     from layerkit.separation.estimate import estimate_layers
@@ -47,6 +48,7 @@ _HOMES = {
     "io.reading": "read",
     "io.writing": "write",
     "look": "Display LeafLook LightLook Look RegionLook",
+    "look.cues": "look_at_frame recall_cue store_cue",
     "operators": "tonemap",
     "shots.api": "compose_sequence tonemap_sequence",
     "comparison.quality": "tmqi",
@@ -60,8 +62,8 @@ __all__ = [
     "ColourSpace", "Display", "Feed", "LayerTree", "LayerkitError", "LayerkitWarning", "LeafLook",
     "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "compare", "compose",
     "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers", "load_look",
-    "measure", "picture", "read", "save_look", "screenshot", "tmqi", "tonemap", "tonemap_sequence", "view",
-    "write", "write_tree",
+    "look_at_frame", "measure", "picture", "read", "recall_cue", "save_look", "screenshot", "store_cue",
+    "tmqi", "tonemap", "tonemap_sequence", "view", "write", "write_tree",
 ]  # fmt: skip
 
 

@@ -109,6 +109,10 @@ def convert(image: NDArray[np.float32], source: ColourSpace, target: ColourSpace
     return image if source == target else image @ conversion(source, target).T.astype(np.float32)
 
 
+NEUTRAL_KELVIN = 6504.0
+"""The black body that is nearest to D65."""
+
+
 def black_body(kelvin: float, space: ColourSpace = REC709) -> NDArray[np.float64]:
     """Return a black body's RGB at unit luminance, for 1000 to 15000 K (Krystek 1985, in CIE 1960 uv)."""
     t = kelvin

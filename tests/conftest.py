@@ -10,6 +10,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, suppress_he
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """No test finds what an earlier run denoised, or fills the user's cache."""
+    os.environ["LAYERKIT_CACHE"] = str(tmp_path_factory.mktemp("denoised"))
+
+
 @pytest.fixture(scope="session")
 def corpus():
     """The folder of real renders and public sample files."""

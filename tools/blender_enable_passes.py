@@ -19,6 +19,7 @@ def switch_on_passes(scene: bpy.types.Scene) -> None:
             setattr(layer, f"use_pass_{name}", True)
         if scene.render.engine == "CYCLES":
             layer.cycles.use_pass_volume_direct = layer.cycles.use_pass_volume_indirect = True
+            layer.cycles.denoising_store_passes = True  # Albedo and normals, to clean light groups by.
         else:
             layer.eevee.use_pass_volume_direct = True
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 from typer import Option
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from layerkit.shots.jobs import FrameJob
     from layerkit.shots.sequence import ShotReport
 
+Job = TypeVar("Job", bound="FrameJob")
 _LISTED_FAILURES = 20
 
 Output = Annotated[
@@ -45,46 +46,85 @@ BATCH = {
 def run(
     inputs: list[Path],
     output: Path | None,
-    job: FrameJob,
+    jobs: Mapping[str | None, Job],
     given: Given,
     *,
     check_shot: Callable[[Shot], None] = lambda shot: None,
-    check_picture: Callable[[Pipeline], None] = lambda pipeline: None,
+    check_picture: Callable[[Pipeline, Job], None] = lambda pipeline, job: None,
     label: str = "Composing",
 ) -> Pipeline | None:
-    """Apply a job to a sequence, or to one picture, whose pipeline is then returned.
+    """Apply each cue's job to a sequence, or to one picture, which is read once and whose pipeline is
+    returned.
 
-    A check may refuse the input before anything is written.
+    A job that is no cue's is under None. A check may refuse the input before anything is written.
     """
     from layerkit.io.files import refuse_overwriting
-    from layerkit.io.reading import source_files
+    from layerkit.io.reading import Needs, source_files
     from layerkit.io.sequences import find_shot
 
-    batch = {name: given[name] for name in BATCH}
-    if shot := find_shot(inputs, given["frames"], output):
+    batch, first = {name: given[name] for name in BATCH}, next(iter(jobs.values()))
+    outputs = _for_cues(output, jobs)
+    if shot := find_shot(inputs, given["frames"], output, first.keyed_frames()):
         check_shot(shot)
-        _run_shot(shot, output, job, **batch)
+        own = {
+            name: _for_cues(batch[name], jobs, name == "stats") for name in ("report", "save_stats", "stats")
+        }
+        failed = [
+            _run_shot(shot, outputs[cue], job, **batch | {name: paths[cue] for name, paths in own.items()})
+            for cue, job in jobs.items()
+        ]
+        if any(failed):
+            raise typer.Exit(1)
         return None
     for name, value in batch.items():
         if value is not None and value is not False and name != "jobs":
             raise LayerkitError(
                 f"{inputs[0]}: is one picture, and --{name.replace('_', '-')} is for sequences"
             )
-    if output is None:
+    pictures = {path: jobs[cue].for_picture(source_files(inputs)) for cue, path in outputs.items() if path}
+    if not pictures:
         raise LayerkitError("say where the picture goes, as in -o picture.png")
-    job.check(output)
-    refuse_overwriting([output], [*source_files(inputs), job.reading.mapping, *job.masks()])
+    for path, job in pictures.items():
+        job.check(path)
+        refuse_overwriting([path], [*source_files(inputs), job.reading.mapping, *job.masks()])
+    needs = Needs(*map(any, zip(*(job.needs(False) for job in jobs.values()), strict=True)))
     with console.progress("Estimating layers") as progress:
-        pipeline = job.read(inputs, progress)
-    with console.progress("Denoising") as pipeline.cache.progress:
-        check_picture(pipeline)
-    with console.progress(label) as progress:
-        job.render(pipeline, progress=progress).write(output)
+        pipeline = first.read(
+            inputs, progress, needs._replace(held_groups=needs.held_groups or len(jobs) > 1)
+        )
+    for path, job in pictures.items():
+        with console.progress("Denoising") as pipeline.cache.progress:
+            check_picture(pipeline, job)
+        with console.progress(label) as progress:
+            job.render(pipeline, progress=progress).write(path)
     return pipeline
 
 
-def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | None, **batch: Any) -> None:
-    """Run a shot with one progress bar. If a frame fails, give the report and the exit status 1."""
+def _for_cues(
+    path: Path | None, cues: Collection[str | None], may_share: bool = False
+) -> dict[str | None, Path | None]:
+    """Return each cue's own file. No two may differ only in their case, which some disks ignore."""
+    from layerkit.io.frame_names import CUE, with_cue
+
+    if path is None or (CUE not in str(path) and (may_share or len(cues) == 1)):
+        return dict.fromkeys(cues, path)
+    if CUE not in str(path):
+        raise LayerkitError(
+            f"{path}: several cues need {CUE} in the name, as in '{path.stem}.{CUE}{path.suffix}'"
+        )
+    paths: dict[str | None, Path | None] = {}
+    taken: dict[str, str] = {}
+    for cue in cues:
+        if cue is None:
+            raise LayerkitError(f"{path}: has {CUE} in its name. Add --cue NAME, or --cue all")
+        paths[cue] = with_cue(path, cue)
+        if (other := taken.setdefault(str(paths[cue]).casefold(), cue)) != cue:
+            raise LayerkitError(f"{paths[cue]}: would hold both the cues '{other}' and '{cue}'. Rename one")
+    return paths
+
+
+def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | None, **batch: Any) -> bool:
+    """Run a shot with one progress bar. Return whether a frame failed, and if so give the report."""
     from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
     from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
@@ -112,8 +152,7 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | Non
     console.say(f"Frames: {summary}." if summary else f"Measured {len(shot.frames)} frames.")
     if report or result.failed:
         _tell(result, report)
-    if result.failed:
-        raise typer.Exit(1)
+    return bool(result.failed)
 
 
 def _tell(result: ShotReport, report: Path | None) -> None:

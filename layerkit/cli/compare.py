@@ -10,7 +10,9 @@ from layerkit.cli import console, options
 from layerkit.errors import LayerkitError
 
 
-@options.shared({"look_file": options.LOOK["look_file"]}, options.READING, without="ocio_config estimate")
+@options.shared(
+    {"look_file": options.LOOK["look_file"]}, options.CUE, options.READING, without="ocio_config estimate"
+)
 def compare(
     given: options.Given,
     inputs: options.Inputs,
@@ -37,8 +39,9 @@ def compare(
     width: Annotated[int, Option(metavar="PIXELS", min=1, help="The most for each picture.")] = 640,
     as_json: Annotated[bool, Option("--json", help="Print the figures as JSON.")] = False,
 ) -> None:
-    """Show operators side by side, with TMQI, clipped share and time."""
+    """Show operators side by side, with TMQI, clipped share and time; or a look's cues."""
     from layerkit.comparison import side_by_side
+    from layerkit.comparison.sheet import contact_sheet
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import read_with_report, source_files
     from layerkit.io.writing import check_output, write_codes
@@ -53,11 +56,21 @@ def compare(
         else names or list(side_by_side.DEFAULT_OPERATORS)
     )
     settings = _by_operator(assignments or [])
-    look = options.build_look(given).updated(settings.pop(side_by_side.LAYERING, {}), "--set")
+    changes = settings.pop(side_by_side.LAYERING, {})
+    look = options.build_look(given).updated(changes, "--set")
+    if (cues := options.build_cues(given, look)) and (operators or settings or as_json or not output):
+        raise LayerkitError("--cue makes a sheet of cues: give -o SHEET, and no operators or --json")
     if output and check_output(output)[0] == "EXR":
         raise LayerkitError(f"{output}: a sheet is for a display; write it as .png, .jpg or .tif")
     refuse_overwriting([output], [*source_files(inputs), given["mapping"], given["look_file"]])
     tree, _ = read_with_report(inputs, options.build_reading(given))
+    if cues and output:
+        with console.progress(f"{len(cues)} cues") as progress:
+            tiles = side_by_side.cue_tiles(
+                tree, {n: own.updated(changes) for n, own in cues.items()}, progress
+            )
+        write_codes(output, contact_sheet(tiles, columns=columns, width=width))
+        return
     if isinstance(tree, EstimatedTree):  # Finding a flat image's layers is part of layering's time.
         tree = LayerTree.flat(tree.collapse(), tree.metadata, tree.alpha)
     with console.progress("compare") as progress:

@@ -1,7 +1,7 @@
 """`layerkit compose`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -9,7 +9,9 @@ from layerkit.cli import batch, head_start, options
 from layerkit.errors import LayerkitError
 
 
-@options.shared(options.LOOK, options.BITS, options.DISPLAY, options.READING, batch.FRAMES, batch.BATCH)
+@options.shared(
+    options.LOOK, options.CUE, options.BITS, options.DISPLAY, options.READING, batch.FRAMES, batch.BATCH
+)
 def compose(
     given: options.Given,
     inputs: options.Inputs,
@@ -30,11 +32,14 @@ def compose(
     from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.reading import source_files
     from layerkit.io.sequences import Shot
+    from layerkit.look import Look
     from layerkit.pipeline.chain import Pipeline
     from layerkit.shots.jobs import ComposeJob
 
     look, mapping = options.build_look(given), given["mapping"]
-    job = ComposeJob(look, options.build_reading(given, look), given["bits"], passes)
+    cues: dict[Any, Look] = options.build_cues(given, look) or {None: look}
+    reading = options.build_reading(given, look)
+    jobs = {name: ComposeJob(own, reading, given["bits"], passes) for name, own in cues.items()}
     if freeze and not save_look:
         raise LayerkitError("--freeze puts the measured boxes in a saved look: add --save-look FILE")
     refuse_image_names(save_look)
@@ -49,11 +54,10 @@ def compose(
         if save_look:
             looks.save_look(save_look, look)
 
-    def check_picture(pipeline: Pipeline) -> None:
+    def check_picture(pipeline: Pipeline, job: ComposeJob) -> None:
         refuse_overwriting([output, save_look], [*source_files(inputs), mapping])
-        options.check_names(pipeline, look, given)
+        options.check_names(pipeline, job.look, given)
 
-    pipeline = batch.run(inputs, output, job, given, check_shot=check_shot, check_picture=check_picture)
+    pipeline = batch.run(inputs, output, jobs, given, check_shot=check_shot, check_picture=check_picture)
     if pipeline and save_look:
-        boxes = pipeline.measure(look)
-        looks.save_look(save_look, look.frozen(boxes) if freeze else look, boxes)
+        looks.save_look(save_look, look.frozen(pipeline.measure(look)) if freeze else look)

@@ -13,7 +13,7 @@ from layerkit.errors import brief
 _LISTED = 200  # Names of one kind. The JSON has all.
 
 
-@options.shared(options.LOOK, options.READING, without="exposure denoise")
+@options.shared(options.LOOK, options.CUE, options.READING, without="exposure denoise")
 def info(
     given: options.Given,
     inputs: options.Inputs,
@@ -24,7 +24,8 @@ def info(
     from layerkit.io.sequences import find_shot
     from layerkit.pipeline.chain import Pipeline
 
-    reading = options.build_reading(given, look := options.build_look(given))
+    _, look = options.one_cue(given, options.build_look(given))
+    reading = options.build_reading(given, look)
     shot = find_shot(inputs)
     tree, report = options.read(list(next(iter(shot.frames.values()))) if shot else inputs, reading)
     options.check_names(pipeline := Pipeline(tree), look, given)

@@ -34,6 +34,7 @@ Inputs = Annotated[
 Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
 Sky = Annotated[Path | None, option("--sky", "FILE", "Lights a scene with this HDR panorama.")]
 
+ALL_CUES = "all"
 Given = Mapping[str, Any]
 """The values of a command's shared options, by their names in the tables below."""
 
@@ -49,13 +50,14 @@ LOOK = {
     "preset": flag(str, "--preset", "NAME", "auto (the default), paper or linear."),
     "strength": flag(float, "--strength", "0..1", "From a plain exposure to the flattest. Default: 0.5."),
     "exposure": flag(float, "--exposure", "STOPS", "Brightens the result. Default: 0."),
-    "denoise": flag(
-        bool, "--denoise", "", "Clean the light groups, and a noisy render. Needs the extra [denoise]."
-    ),
+    "denoise": flag(bool, "--denoise", "", "Clean a noisy render. Noisy light groups need no flag."),
     "look_file": flag(Path, "--look", "FILE", "A saved look."),
     "assignments": flag(
         list[str], "--set", "KEY=VALUE", "Sets part of the look: I_s.gain=2, *.gamma=0.8, lights.sun.stops=1."
     ),
+}
+CUE = {
+    "cues": flag(list[str], "--cue", "NAME", "A cue of the look; or all, with {cue} in the output's name.")
 }
 DISPLAY = {
     "display": flag(str, "--display", "NAME", "srgb (the default), p3, pq, scene-linear, or an OCIO one."),
@@ -107,13 +109,14 @@ def shared(*tables: Given, without: str = "") -> Callable[[Callable[..., None]],
     return decorate
 
 
-def build_look(given: Given) -> Look:
-    """Return the look of the look file, then of the options, then of `--set`."""
+def build_look(given: Given, look: Look | None = None) -> Look:
+    """Return the look of the look file or else `look`, changed by the options and then by `--set`."""
     from layerkit.io.looks import load_look
     from layerkit.look import Look
     from layerkit.support.validation import parse_assignments
 
-    look = load_look(file) if (file := given.get("look_file")) else Look()
+    file = given.get("look_file")
+    look = look or (load_look(file) if file else Look())
     chosen = {
         name: value for name in _SETTINGS if (value := given.get(name)) is not None and value is not False
     }
@@ -126,6 +129,29 @@ def build_look(given: Given) -> Look:
     for name in look.outranked([*typed, *chosen]):
         warn(f"{file}: has frozen leaves, which {name} does not reach")
     return changed
+
+
+def build_cues(given: Given, look: Look) -> dict[str, Look]:
+    """Return the look of each cue that `--cue` names. The other options outrank a cue."""
+    from layerkit.io.files import naming
+    from layerkit.look.cues import recall_cue
+
+    names, source = given["cues"] or [], given["look_file"] or "--cue"
+    if ALL_CUES in names and not look.cues:
+        raise LayerkitError(f"{source}: the look has no cues")
+    typed = [
+        text for text in given.get("assignments") or () if not text.lstrip().startswith(("cues.", "fades."))
+    ]
+    with naming(source):
+        recalled = {name: recall_cue(look, name) for name in (look.cues if ALL_CUES in names else names)}
+    return {name: build_look({**given, "assignments": typed}, own) for name, own in recalled.items()}
+
+
+def one_cue(given: Given, look: Look) -> tuple[str | None, Look]:
+    """Return the cue that `--cue` names and its look; or None and the look itself."""
+    if len(cues := build_cues(given, look)) > 1:
+        raise LayerkitError("--cue: this command takes one cue")
+    return next(iter(cues.items()), (None, look))
 
 
 def build_reading(given: Given, look: Look | None = None) -> ReadOptions:
@@ -149,7 +175,8 @@ def check_names(pipeline: Pipeline, look: Look, given: Given) -> None:
     """Refuse a name in `--set` that the tree lacks. A look file serves many shots, so it only warns."""
     from layerkit.pipeline.checks import idle_settings, unmatched_regions
 
-    typed, file = build_look({"assignments": given["assignments"]}), given["look_file"]
+    assignments = [text for text in given["assignments"] or () if not text.lstrip().startswith("fades.")]
+    typed, file = build_look({"assignments": assignments}), given["look_file"]
     lacking = typed.unknown_names(pipeline.leaf_names(look), pipeline.tree.group_names)
     if lacking := lacking + unmatched_regions(pipeline, look, typed.regions):
         raise LayerkitError(f"--set: {lacking[0]}")

@@ -28,4 +28,4 @@ def tonemap(
 
     reading, display = options.build_reading({**given, "estimate": "none"}), options.build_look(given).display
     job = TonemapJob(operator, parse_assignments(assignments or ()), reading, display, given["bits"])
-    batch.run(inputs, output, job, given, label=operator)
+    batch.run(inputs, output, {None: job}, given, label=operator)

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import ArrayLike
 
 from layerkit.comparison.quality import WINDOW, clipped_share, tmqi
@@ -13,7 +14,7 @@ from layerkit.display.encoding import encode
 from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Progress, silent, subprogress
 from layerkit.io.framing import framed
-from layerkit.look import Look
+from layerkit.look import Display, Look
 from layerkit.operators import OPERATORS, tonemap
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
@@ -64,6 +65,16 @@ class Comparison(NamedTuple):
         """Return the labelled pictures, each at most `width` wide, as one 8-bit sRGB picture."""
         tiles = [Tile(entry.picture, entry.operator, entry.caption) for entry in self.entries]
         return contact_sheet(tiles, columns=columns, width=width)
+
+
+def cue_tiles(tree: LayerTree, cues: Mapping[str, Look], progress: Progress = silent) -> list[Tile]:
+    """Return each cue's picture in sRGB, under its name."""
+    tiles = []
+    for name, look in cues.items():
+        image = framed(compose(tree, replace(look, display=Display())), tree.metadata, name)
+        tiles.append(Tile(np.asarray(encode(image, colour_space=tree.metadata.colour_space), np.uint8), name))
+        progress(len(tiles), len(cues))
+    return tiles
 
 
 def compare(

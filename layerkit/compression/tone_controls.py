@@ -6,12 +6,11 @@ from functools import lru_cache
 import numpy as np
 from msgspec.structs import replace
 
-from layerkit.colour import ColourSpace, black_body
+from layerkit.colour import NEUTRAL_KELVIN, ColourSpace, black_body
 from layerkit.look import LeafLook
 from layerkit.sigmoid import LimitBox
 from layerkit.support.roots import find_root
 
-_NEUTRAL_KELVIN = 6504.0
 _REACH = math.log(2**12)  # How far outside the box its curve may be centred.
 
 
@@ -60,7 +59,7 @@ def white_gains(white: float | tuple[float, ...] | None, space: ColourSpace) -> 
     if white is None:
         return 1.0, 1.0, 1.0
     if isinstance(white, int | float):
-        light = np.maximum(black_body(white, space) / black_body(_NEUTRAL_KELVIN, space), 0.02)
+        light = np.maximum(black_body(white, space) / black_body(NEUTRAL_KELVIN, space), 0.02)
     else:
         light = np.array(white)
     red, green, blue = (abs(light @ space.luminance_weights) / light).tolist()

@@ -48,7 +48,7 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
         "colour_space": metadata.colour_space.name.replace("unknown", "its own primaries"),
         "white_luminance": metadata.white_luminance,
         "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
-        "contrast": _contrast(pipeline.unlit),
+        "contrast": _contrast(pipeline.as_read),
         "light_groups": list(tree.light_groups),
         "light_factors": pipeline.light_factors(look),
         "names": {layer.kind: sorted(layer.manifest) for layer in tree.mattes.cryptomattes},

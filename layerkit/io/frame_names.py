@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 # Nuke's #### and %04d, Shake's @@@@, Houdini's $F4 and <F4>, and Unreal's {frame_number}.
@@ -13,6 +13,11 @@ _PLACEHOLDER = re.compile(
 # A number stands alone, or has three digits. A dash is its sign unless it is all that sets it apart.
 _NUMBER = re.compile(r"(?:(?<![^._ -])-?\d{1,9}|(?<![\dvV])\d{3,9})(?![^._ -])")
 _AFTER_WORD = re.compile(r"(?<![\d._ -])(?<![._ -][vV])\d{1,9}$")
+CUE = "{cue}"
+_NOT_IN_NAMES = re.compile(r'[/\\:*?"<>|#@%${}]|^[. ]|[. ]$')
+_DEVICE = re.compile(
+    r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE
+)  # No file on Windows has these names.
 
 
 class FrameName(NamedTuple):
@@ -38,6 +43,13 @@ def as_pattern(path: PurePath) -> FrameName | None:
         digits = len(match[0]) if match[0][0] in "#@" else int(given)
         return FrameName(path.name[: match.start()], digits, path.name[match.end() :])
     return None
+
+
+def with_cue(path: PurePath, cue: str) -> Path:
+    """Put a cue's name in place of {cue}. What would be taken for a folder or a frame's number becomes
+    `_`."""
+    text = _NOT_IN_NAMES.sub("_", cue)
+    return Path(str(path).replace(CUE, f"_{text}" if _DEVICE.fullmatch(text) else text))
 
 
 def as_frame(path: PurePath) -> tuple[FrameName, int] | None:

@@ -1,14 +1,18 @@
 """Look files: small TOML files with a format version."""
 
+import copy
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import tomli_w
 from msgspec.structs import replace
 
 from layerkit.io.files import FilePath, write_text
+from layerkit.io.sequences import frame_path, is_pattern
 from layerkit.look import VERSION, LeafLook, Look, checked_look, look_from
+from layerkit.look.cues import look_at_frame
 from layerkit.support.text_files import check_version, parse_toml, read_text
 
 
@@ -19,14 +23,14 @@ def load_look(path: FilePath) -> Look:
     check_version(version := data.pop("version", VERSION), VERSION, path, "a look")
     if version == 1 and data.get("preset", "auto") == "auto":  # It metered again after the lights changed.
         data.setdefault("meter", "mix")
-    for region in data["regions"].values() if isinstance(data.get("regions"), dict) else ():
-        if isinstance(region, dict) and isinstance(region.get("boxes"), dict):
-            region["boxes"] = _joined(region["boxes"], "")
-    for section in ("leaves", "lights"):
-        if isinstance(data.get(section), dict):
-            data[section] = _joined(data[section], "")
+    cues = data["cues"].values() if isinstance(data.get("cues"), dict) else ()
+    for tables in (data, *cues):
+        if isinstance(tables, dict):
+            _join_names(tables)
     folder = os.path.dirname(path)
     look = look_from(data, str(path), text)
+    if "mixer" not in data and _has_frozen_mix(look):  # It was saved before there was a choice.
+        look = replace(look, mixer="smooth")
     if version < 3 and look.preset == "auto" and any(leaf.is_frozen for leaf in look.leaves.values()):
         look = replace(look, wrap=False)  # Its glare did not go round a panorama.
     return with_masks(look, lambda mask: os.path.join(folder, mask))
@@ -36,29 +40,46 @@ def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | Non
     """Write a look. Values that were `measured` are added as comments, ready to be switched on and edited."""
     look, folder = checked_look(look), os.path.dirname(os.path.abspath(path))
     data = with_masks(look, lambda mask: _relative(mask, folder)).as_data()
-    leaves, lights, regions, display = (
-        data.pop(section, {}) for section in ("leaves", "lights", "regions", "display")
+    data = (
+        {"version": VERSION, "preset": look.preset}
+        | data
+        | ({"mixer": look.mixer} if _has_frozen_mix(look) else {})
     )
-    blocks = [_lines({"version": VERSION, "preset": look.preset, **data})]
-    blocks += [f"[display]\n{_lines(display)}"] if display else []
-    blocks += [tomli_w.dumps({"lights": {name: {}}}) + _lines(own) for name, own in lights.items()]
-    for name, region in regions.items():
-        boxes = region.pop("boxes", {})
-        blocks.append(tomli_w.dumps({"regions": {name: {}}}) + _lines(region))
-        blocks += [
-            tomli_w.dumps({"regions": {name: {"boxes": {leaf: {}}}}}) + _lines(own)
-            for leaf, own in boxes.items()
-        ]
-    for name in dict.fromkeys([*(measured or ()), *leaves]):
-        own = leaves.get(name, {})
-        found = measured[name].given() if measured and name in measured else {}
+    comments = {("leaves", name): box.given() for name, box in (measured or {}).items()}
+    if comments:
+        data["leaves"] = {name: {} for _, name in comments} | data.get("leaves", {})
+    write_text(path, "\n".join(_blocks(data, (), comments)))
+
+
+def _has_frozen_mix(look: Look) -> bool:
+    return bool(look.lights or look.denoise or look.cues) and any(
+        leaf.is_frozen for leaf in look.leaves.values()
+    )
+
+
+def _blocks(table: Mapping[str, Any], place: tuple[str, ...], comments: Mapping[Any, Any]) -> Iterator[str]:
+    """Yield a table's own keys under its heading, and then each table in it."""
+    inner = {key: value for key, value in table.items() if isinstance(value, dict)}
+    if len(inner) < len(table) or not inner:
+        found = comments.get(place, {}).items()
         rounded = {
-            key: float(f"{v:.5g}") if isinstance(v, float) else v
-            for key, v in found.items()
-            if key not in own
+            key: float(f"{v:.5g}") if isinstance(v, float) else v for key, v in found if key not in table
         }
-        blocks.append(tomli_w.dumps({"leaves": {name: {}}}) + _lines(own) + _lines(rounded, "# "))
-    write_text(path, "\n".join(blocks))
+        heading = tomli_w.dumps(reduce(lambda below, step: {step: below}, place[::-1], dict[str, Any]()))
+        yield (
+            heading + _lines({key: v for key, v in table.items() if key not in inner}) + _lines(rounded, "# ")
+        )
+    for key, value in inner.items():
+        yield from _blocks(value, (*place, key), comments)
+
+
+def _join_names(tables: dict[str, Any]) -> None:
+    for region in tables["regions"].values() if isinstance(tables.get("regions"), dict) else ():
+        if isinstance(region, dict) and isinstance(region.get("boxes"), dict):
+            region["boxes"] = _joined(region["boxes"], "")
+    for section in ("leaves", "lights"):
+        if isinstance(tables.get(section), dict):
+            tables[section] = _joined(tables[section], "")
 
 
 def with_masks(look: Look, locate: Callable[[str], str]) -> Look:
@@ -74,7 +95,23 @@ def with_masks(look: Look, locate: Callable[[str], str]) -> Look:
         else replace(region, select=entries)
         for name, region in look.regions.items()
     }
-    return replace(look, regions=regions)
+    cues = copy.deepcopy(look.cues)
+    for region in (region for cue in cues.values() for region in cue.get("regions", {}).values()):
+        if select := region.get("select"):
+            region["select"] = moved(select) if isinstance(select, str) else list(map(moved, select))
+    return replace(look, regions=regions, cues=cues)
+
+
+def at_frame(look: Look, frame: int) -> Look:
+    """Return the look that its fades give at a frame, with that frame of each mask that is a sequence."""
+    return masks_at_frame(look_at_frame(look, frame), frame)
+
+
+def masks_at_frame(look: Look, frame: int) -> Look:
+    def located(mask: str) -> str:
+        return str(frame_path(mask, frame)) if is_pattern(mask) and not os.path.exists(mask) else mask
+
+    return with_masks(look, located) if look.regions else look
 
 
 def _relative(path: str, folder: str) -> str:

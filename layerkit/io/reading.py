@@ -10,7 +10,8 @@ from typing import NamedTuple
 from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
 from layerkit.io import encodings, folders, pass_files
-from layerkit.io.aov.assembly import light_groups
+from layerkit.io.aov.assembly import has_light
+from layerkit.io.aov.light_groups import guides, light_groups
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import PassLayout, recognise
@@ -52,6 +53,8 @@ class Needs(NamedTuple):
     light_groups: bool = True
     mattes: bool = True
     other_views: bool = True
+    held_groups: bool = True
+    """Without this, each light group is decoded from the file whenever it is used."""
 
     def covers(self, other: "Needs") -> bool:
         return all(own >= wanted for own, wanted in zip(self, other, strict=True))
@@ -82,7 +85,7 @@ def read_with_report(
     for view in report.views if needs.other_views else ():
         if view != (options.view or report.views[0]):
             with collected_warnings(), suppress(LayerkitError):  # A view may hold only depth or a disparity.
-                other = read_view(replace(options, view=view), Needs(False, needs.light_groups, False))[0]
+                other = read_view(replace(options, view=view), needs._replace(leaves=False, mattes=False))[0]
                 tree.other_views += (other,)
     return tree, report
 
@@ -149,12 +152,17 @@ def _interpret(
             if options.layer is None and len(others := [n for n in layout.layers if n]) > 1:
                 names = ", ".join(f"'{name}'" for name in others if name != layout.layer)
                 passes.notes.append(f"showing the layer '{layout.layer}'; --layer picks another: {names}")
-            groups = light_groups(passes, layout) if needs.light_groups else {}
+            groups, guiding = light_groups(passes, layout), guides(passes, layout)
             tree = pass_tree(
                 passes, layout, options.estimate, report, progress, None if needs.leaves else again
             )
-            tree.light_groups, used = groups, layout.used()
-            tree.black_groups = tuple(n for n in layout.groups if needs.light_groups and n not in groups)
+            used = layout.used()
+            if needs.light_groups and needs.held_groups:
+                tree.light_groups = {name: image for name, image in groups.items() if has_light(image)}
+                tree.black_groups = tuple(name for name in groups if name not in tree.light_groups)
+                tree.guides = dict(guiding) if groups or "normal" in guiding else {}
+            elif needs.light_groups:
+                tree.light_groups, tree.guides = groups, guiding if groups or "normal" in guiding else {}
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if layout and options.layer is None:

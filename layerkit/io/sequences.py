@@ -27,17 +27,21 @@ class Shot(NamedTuple):
 
     def files(self) -> list[Path]:
         """Return the files of every frame on disk."""
-        return [path for paths in self.on_disk.values() for path in paths]
+        return list(dict.fromkeys(path for paths in self.on_disk.values() for path in paths))
 
 
 def find_shot(
-    inputs: FilePath | Sequence[FilePath], frames: str | None = None, output: FilePath | None = None
+    inputs: FilePath | Sequence[FilePath],
+    frames: str | None = None,
+    output: FilePath | None = None,
+    keys: Sequence[int] = (),
 ) -> Shot | None:
     """Return the sequence that `inputs` names, or None if it is a single picture.
 
     A sequence is a pattern with `####`, `%04d` or `$F4`, one such pattern for each pass, or a folder or list
     of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
-    `output`, one numbered file is a sequence too.
+    `output`, one numbered file is a sequence too; and given the `keys` of a fade, one still is all its
+    frames.
     """
     paths = [Path(path) for path in inputs] if isinstance(inputs, list | tuple) else [Path(str(inputs))]
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"
@@ -52,6 +56,8 @@ def find_shot(
     else:
         files = [file for path in paths for file in (image_files(path) if path.is_dir() else [path])]
         found = _numbered(files, name)
+        if len(found) < 2 and keys and (frames or (output and is_pattern(output))):
+            return still_shot(name, files, keys, frames)
         if len(found) < 2 and not (found and (frames or (output and is_pattern(output)))):
             if frames is not None:
                 raise LayerkitError(
@@ -61,6 +67,15 @@ def find_shot(
     wanted = parse_frames(frames) if frames is not None else _whole_range(list(found))
     return Shot(
         name, {n: found[n] for n in wanted if n in found}, tuple(n for n in wanted if n not in found), found
+    )
+
+
+def still_shot(name: str, files: Sequence[Path], keys: Sequence[int], frames: str | None = None) -> Shot:
+    """Return a shot in which every frame is the same still: by default, from the first key to the last."""
+    span = parse_frames(f"{min(keys)}-{max(keys)}")
+    wanted = parse_frames(frames) if frames else span
+    return Shot(
+        name, dict.fromkeys(wanted, tuple(files)), (), dict.fromkeys(sorted({*span, *wanted}), tuple(files))
     )
 
 

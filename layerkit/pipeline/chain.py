@@ -16,7 +16,7 @@ from layerkit.metering.full_range import full_range
 from layerkit.metering.readings import Numbers, averaged, read_meter
 from layerkit.pipeline.cache import Cache, Stage, is_on, run
 from layerkit.pipeline.stages import MIX, RELIGHT, before_meter, grade_regions, needs_leaves
-from layerkit.relighting.light_groups import Mixer, changed_lights
+from layerkit.relighting.light_groups import Mixer
 from layerkit.separation.plate import Plate
 from layerkit.tree import LayerTree
 
@@ -31,7 +31,7 @@ class Pipeline:
         self, tree: LayerTree, progress: Progress = silent, original: "Pipeline | None" = None
     ) -> None:
         """Make a pipeline. That of a proxy takes its meter readings from its `original`."""
-        self.tree, self.unlit, self.cache, self._original = tree, Plate(tree), Cache(progress), original
+        self.tree, self.as_read, self.cache, self._original = tree, Plate(tree), Cache(progress), original
         self._other_views = [Pipeline(other) for other in tree.other_views]
 
     def compose(self, look: Look, boxes: Boxes | None = None, in_parts: bool = False) -> Composition:
@@ -49,9 +49,9 @@ class Pipeline:
         )
 
     def relight(self, look: Look) -> Plate:
-        """Return the plate under the look's denoising, lights, detail, glare and night."""
+        """Return the plate that the stages of RELIGHT make."""
         tree = self._through(RELIGHT, look)
-        return self.unlit if tree is self.tree else self.cache.run(Plate, look, tree)
+        return self.as_read if tree is self.tree else self.cache.run(Plate, look, tree)
 
     def metered(self, look: Look) -> LayerTree:
         """Return the tree that the meter reads."""
@@ -97,7 +97,7 @@ class Pipeline:
     def selector(self) -> "Selector":
         from layerkit.regions.selection import Selector
 
-        return Selector(self.unlit)
+        return Selector(self.as_read)
 
     def leaf_names(self, look: Look) -> list[str]:
         """Return the names of the leaves that the look composes."""
@@ -113,8 +113,8 @@ class Pipeline:
     def light_factors(self, look: Look) -> dict[str, list[float]]:
         """Return what the look multiplies each changed group's red, green and blue by."""
         mixer = self.cache.run(Mixer, look, self._through(MIX[:-1], look))
-        changed = changed_lights(look.lights, self.tree)
-        return {name: mixer.factor(name, light).tolist() for name, light in changed.items()}
+        factors = mixer.factors(look.lights, look.crossfade, look.mixer, self.cache.progress)
+        return {name: factor.tolist() for name, factor in factors.items()}
 
     def _through(self, stages: tuple[Stage, ...], look: Look) -> LayerTree:
         tree = self.tree

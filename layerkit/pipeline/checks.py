@@ -1,9 +1,14 @@
 """Warnings about settings that do nothing to a tree, or not what is meant."""
 
 from layerkit.errors import nearest
-from layerkit.look import EVERY_LEAF, Look, RegionLook, reached_by
+from layerkit.look import EVERY_LEAF, MASTER, LightLook, Look, RegionLook, reached_by
 from layerkit.pipeline.chain import Pipeline
+from layerkit.relighting.light_groups import changed_lights
+from layerkit.separation.brightness import grid
 from layerkit.separation.plate import Plate
+
+BLACKOUT = "every light that reaches the picture is switched off, so it is black"
+_BLACK_SHARE = 1e-7  # Of the light as rendered. Moonlight has more of the sun's.
 
 
 def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
@@ -12,11 +17,13 @@ def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
     idle = look.unknown_names(pipeline.leaf_names(look), tree.group_names) + unmatched_regions(
         pipeline, look, look.regions
     )
-    if look.preset == "auto" and look.strength and _is_tile(pipeline.unlit):
+    if look.preset == "auto" and look.strength and _is_tile(pipeline.as_read):
         idle.append(
             "the picture is cut off inside its frame. Tiles that are composed apart may show a seam, "
             "even with a frozen look: join them first"
         )
+    if is_blackout(pipeline, look):
+        idle.append(BLACKOUT)
     if look.detail and not (tree.metadata.estimated and tree.leaf_names() == ["I_d"]):
         idle.append("detail does nothing here: it is for flat images, whose layers are estimated")
     for name, region in look.regions.items():
@@ -25,6 +32,17 @@ def idle_settings(pipeline: Pipeline, look: Look) -> list[str]:
         if region.strength is not None and look.preset != "auto":
             idle.append(f"regions.{name}.strength does nothing with the preset '{look.preset}'")
     return idle
+
+
+def is_blackout(pipeline: Pipeline, look: Look) -> bool:
+    """Return whether the look's switches leave no light. A fade passes through black on purpose."""
+    lights = [*changed_lights(look.lights, pipeline.tree).values(), look.lights.get(MASTER, LightLook())]
+    if look.crossfade or all(light.on for light in lights):
+        return False
+    before, after = (
+        grid(plate.beauty).mean(dtype=float) for plate in (pipeline.as_read, pipeline.relight(look))
+    )
+    return bool(after < _BLACK_SHARE * before)
 
 
 def unmatched_regions(pipeline: Pipeline, look: Look, regions: dict[str, RegionLook]) -> list[str]:

@@ -8,21 +8,24 @@ from typing import Any
 
 from layerkit.compression.compositor import leaf_settings, luminance_weights
 from layerkit.compression.leaf_curve import leaf_curves
+from layerkit.filters.planes import Progress
 from layerkit.finishing.roll_off import RollOff
-from layerkit.look import Boxes, LeafLook, LightLook, Look, RegionLook
+from layerkit.look import Boxes, Crossfade, LeafLook, Look, RegionLook
 from layerkit.metering.auto import auto_boxes
 from layerkit.metering.full_range import full_range
 from layerkit.pipeline.cache import Cache, Stage, is_on, settings_of
 from layerkit.relighting.glare import add_glare
-from layerkit.relighting.light_groups import Mixer, changed_lights
+from layerkit.relighting.light_groups import Lights, Mixer
 from layerkit.separation.plate import Plate
 from layerkit.tree import LayerTree
 
 
-def denoise_tree(tree: LayerTree, *, denoise: bool, cache: Cache) -> LayerTree:
+def denoise_tree(tree: LayerTree, *, denoise: bool, mixer: str, cache: Cache) -> LayerTree:
+    if not denoise:
+        return tree
     from layerkit.relighting.denoising import denoised
 
-    return cache.run(denoised, None, tree)  # It stays cached while the switch is off.
+    return cache.run(denoised, None, tree, mixer)  # It stays cached while the switch is off.
 
 
 def find_levels(tree: LayerTree, *, detail: tuple[float, ...], cache: Cache) -> LayerTree:
@@ -31,9 +34,16 @@ def find_levels(tree: LayerTree, *, detail: tuple[float, ...], cache: Cache) -> 
     return cache.run(with_levels, None, tree)
 
 
-def mix_lights(tree: LayerTree, *, lights: Mapping[str, LightLook], cache: Cache) -> LayerTree:
-    changed = changed_lights(lights, tree)
-    return tree.with_illumination(cache.run(Mixer, None, tree).light(changed)) if changed else tree
+def mix_lights(
+    tree: LayerTree,
+    *,
+    lights: Lights,
+    crossfade: Crossfade | None,
+    mixer: str,
+    cache: Cache,
+    progress: Progress,
+) -> LayerTree:
+    return cache.run(Mixer, None, tree).relit(lights, crossfade, mixer, progress)
 
 
 def weigh_detail(tree: LayerTree, *, detail: tuple[float, ...]) -> LayerTree:
@@ -69,19 +79,25 @@ def grade_regions(
 
 MIX: tuple[Stage, ...] = (denoise_tree, find_levels, mix_lights)
 RELIGHT: tuple[Stage, ...] = (*MIX, weigh_detail, wrap_borders, add_glare, add_night)
-"""Each takes a tree and returns one. It is skipped while its settings are at their defaults."""
+"""Each takes a tree and returns one. A stage whose settings are all at their defaults is skipped."""
 BOXES: tuple[Stage, ...] = (auto_boxes, full_range)
 COMPRESS: tuple[Stage, ...] = (leaf_settings, leaf_curves, luminance_weights, RollOff.of)
 """These give only numbers, for the compositor's kernels or the viewer's shaders."""
 
-_KEEP_DEFERRED = (wrap_borders, add_glare)
+_KEEP_DEFERRED = (mix_lights, wrap_borders, add_glare)
+"""These need no leaves at full size. Leaving a stage out costs only time."""
+
+
+def relights(look: Look) -> list[Stage]:
+    """Return the stages that change the tree under a look."""
+    return [stage for stage in RELIGHT if is_on(stage, look)]
 
 
 def before_meter(look: Look) -> tuple[Stage, ...]:
     """Return the stages whose result is metered. `auto` meters the light as rendered, or else as mixed."""
     if look.preset != "auto":
         return RELIGHT
-    return MIX if look.meter == "mix" and look.lights else ()
+    return MIX if look.meter == "mix" and (look.lights or look.crossfade) else ()
 
 
 def meter_key(look: Look) -> dict[str, Any]:
@@ -109,4 +125,6 @@ def needs_leaves(look: Look, metering: bool = False) -> bool:
 
 
 def needs_light_groups(look: Look, metering: bool = False) -> bool:
-    return (not metering or mix_lights in before_meter(look)) and bool(look.lights or look.denoise)
+    return (not metering or mix_lights in before_meter(look)) and bool(
+        look.lights or look.crossfade or look.denoise
+    )

@@ -1,1 +1,1 @@
-"""What changes a tree before it is compressed: light groups and glare."""
+"""What changes a tree before it is compressed: denoising, light groups, glare and night."""

@@ -1,4 +1,4 @@
-"""A tree and its light groups, cleaned by Open Image Denoise."""
+"""The setting `denoise`: a tree whose noisy beauty is cleaned."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from layerkit.errors import warn
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Progress
-from layerkit.separation.estimate import estimate_layers
+from layerkit.relighting.oidn import Denoiser, UnavailableError, albedo_of, library, summed_reflectance
 from layerkit.separation.reconcile import reconcile
 from layerkit.separation.smoothing import Smoother
 from layerkit.tree import Image, LayerTree, LightGroup, add_up
@@ -20,13 +20,30 @@ _BLAME_SIGMA = 3.0
 _COMPLETE = 0.85  # Groups that give this much of the beauty hold every light.
 
 
-def denoised(tree: LayerTree, *, progress: Progress) -> LayerTree:
-    """Return the tree with a clean beauty and clean light groups. A clean beauty keeps its pixels."""
-    denoise = _denoiser()
+def denoised(tree: LayerTree, mixer: str, *, progress: Progress) -> LayerTree:
+    """Return the tree with a clean beauty. One that is clean already keeps its pixels."""
     beauty = tree.collapse()
-    albedo = None if tree.metadata.estimated or tree.is_flat else _albedo(tree)
+    if mixer == "smooth":
+        return _with_clean_groups(tree, beauty, progress)
+    if not is_noisy(beauty, albedo_of(tree)):
+        return tree
+    try:
+        clean = _with_beauty(tree, Denoiser(tree).cleaned(np.maximum(beauty, 0), progress))
+    except UnavailableError:
+        return _with_clean_groups(tree, beauty, progress)
+    progress(1, 1)
     groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
-    noisy, steps = _is_noisy(beauty, albedo), iter(range(len(groups) + 1))
+    guides = {"albedo": summed_reflectance(tree)} if tree.is_layered else {}
+    return clean.replaced(light_groups=groups, guides={**guides, **tree.guides, "noisy": beauty})
+
+
+def _with_clean_groups(tree: LayerTree, beauty: Image, progress: Progress) -> LayerTree:
+    """Clean the beauty and every group, with only K as a guide. The looks that rely on this keep its
+    pixels."""
+    denoise = _denoiser()
+    albedo = None if tree.metadata.estimated or tree.is_flat else summed_reflectance(tree)
+    groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
+    noisy, steps = is_noisy(beauty, albedo), iter(range(len(groups) + 1))
 
     def clean(image: Image) -> Image:
         progress(next(steps), len(groups) + noisy)
@@ -45,24 +62,14 @@ def denoised(tree: LayerTree, *, progress: Progress) -> LayerTree:
 
 
 def _denoiser() -> Any:
-    """Return the denoiser, if it works. It loads its library on first use, so one pixel is tried."""
+    """Return the library's own function, or warn that there is none."""
     try:
-        from pyoidn import denoise
-
-        denoise(np.ones((1, 1, 3), np.float32), hdr=True)
-    except ImportError:
-        cause = "install layerkit with its extra, [denoise]"
-    except (OSError, RuntimeError) as error:
-        cause = f"its library does not load ({' '.join(str(error).split())})"
-    else:
-        return denoise
-    warn(f"denoise needs Open Image Denoise: {cause}. A plainer filter stands in")
-    return None
-
-
-def _albedo(tree: LayerTree) -> Image:
-    surfaces = [leaf for leaf in tree.leaves if leaf.kind not in ("volume", "residual")] or tree.leaves
-    return np.sum([leaf.reflectance for leaf in surfaces], 0).clip(0, 1)
+        with library() as pyoidn:
+            pyoidn.denoise(np.ones((1, 1, 3), np.float32), hdr=True)
+    except UnavailableError as error:
+        warn(f"denoise needs Open Image Denoise: {error}. A plainer filter stands in")
+        return None
+    return pyoidn.denoise
 
 
 def _in_beauty(tree: LayerTree, group: LightGroup) -> Image:
@@ -74,7 +81,8 @@ def _in_beauty(tree: LayerTree, group: LightGroup) -> Image:
     )
 
 
-def _is_noisy(beauty: Image, albedo: Image | None) -> bool:
+def is_noisy(beauty: Image, albedo: Image | None) -> bool:
+    """Return whether an image's light, without the albedo's texture, is rough from pixel to pixel."""
     light = beauty.sum(2) / (1 if albedo is None else albedo.sum(2) + 0.05)
     if not (light > 0).any() or light.shape[1] < 3:
         return False
@@ -92,6 +100,8 @@ def _smoothed(image: Image, albedo: Image | None) -> Image:
 
 def _with_beauty(tree: LayerTree, beauty: Image) -> LayerTree:
     if tree.metadata.estimated:
+        from layerkit.separation.estimate import estimate_layers
+
         return estimate_layers(beauty, metadata=tree.metadata, alpha=tree.alpha)
     leaves = [leaf._replace(illumination=leaf.illumination.copy()) for leaf in tree.leaves]
     reconcile(leaves, beauty, complete=True)

@@ -1,4 +1,4 @@
-"""The part of each pixel that each light group gives, when a renderer has split only its beauty."""
+"""The mixer `smooth`: each light group's share of each pixel of the beauty, found without a denoiser."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -2,92 +2,206 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec.structs import replace
-from numpy.typing import NDArray
 
-from layerkit.colour import black_body
-from layerkit.look import LightLook
-from layerkit.tree import Image, LayerTree
+from layerkit.colour import NEUTRAL_KELVIN, black_body
+from layerkit.errors import warn
+from layerkit.filters.planes import Progress
+from layerkit.look import MASTER, Crossfade, LightLook
+from layerkit.tree import HALF_ROUNDING, LARGEST, Deferred, Image, LayerTree, replace_light
+from layerkit.tree.proxy import subsampled, working_step
 
-_HALF_ROUNDING = np.float32(2.0**-9)
+if TYPE_CHECKING:
+    from layerkit.relighting.submixes import Submixes
+
+Lights = Mapping[str, LightLook]
+_UNCHANGED = LightLook()
 
 
-def changed_lights(settings: Mapping[str, LightLook], tree: LayerTree) -> dict[str, LightLook]:
-    """Return the groups that the look changes, with any solo carried out."""
-    lights = {name: settings.get(name, LightLook()) for name in tree.group_names}
+def changed_lights(settings: Lights, tree: LayerTree) -> dict[str, LightLook]:
+    """Return the groups that the settings change, with any solo carried out."""
+    lights = {name: settings.get(name, _UNCHANGED) for name in tree.group_names}
     if any(light.solo for light in lights.values()):
         lights = {name: replace(light, on=light.solo, solo=False) for name, light in lights.items()}
-    return {name: lights[name] for name in tree.light_groups if lights[name] != LightLook()}
+    return {name: lights[name] for name in tree.light_groups if lights[name] != _UNCHANGED}
 
 
 class Mixer:
     """Relights one tree, and keeps what it has learned of its groups."""
 
     def __init__(self, tree: LayerTree) -> None:
-        self.tree = tree
-        self._colours: dict[str, NDArray[np.float64]] = {}
+        self._tree, self._can_denoise = tree, True
+        self._in_beauty = [name for name in tree.light_groups if name not in tree.leaf_groups]
+
+    def factors(
+        self, lights: Lights, crossfade: Crossfade | None, method: str, progress: Progress
+    ) -> dict[str, Image]:
+        """Return what each changed group's red, green and blue are multiplied by, the master included."""
+        factors, master, _ = self._solve(lights, crossfade, method, progress)
+        names = self._tree.light_groups if (master != 1).any() else factors
+        return {name: factors.get(name, np.float32(1)) * master for name in names}
+
+    def relit(
+        self, lights: Lights, crossfade: Crossfade | None, method: str, progress: Progress
+    ) -> LayerTree:
+        """Return the mixed tree. A group that is known leaf by leaf changes exactly.
+
+        One that is known only in the beauty scales every leaf of a pixel alike: the beauty is then right, and
+        its split among the leaves is as it was.
+        """
+        tree, (factors, master, submixes) = self._tree, self._solve(lights, crossfade, method, progress)
+        mixed = None
+        if submixes:
+            mixed = self._submixes.mixed(
+                submixes, [factors[own[0]] * master if own else master for own in submixes]
+            )
+        exact = {name: factor for name, factor in factors.items() if name in tree.leaf_groups}
+        smoothed = [name for name in factors if name in self._in_beauty and submixes is None]
+        if exact or smoothed:
+            images = {
+                leaf.name: _relit_leaf(tree, leaf.name, leaf.illumination, exact) for leaf in tree.leaves
+            }
+            gain = master if mixed is None else _ratio(mixed, self._submixes.beauty)
+            if smoothed:
+                gain = gain * np.maximum(
+                    1 + sum(self._shares[n] * (factors[n] - np.float32(1)) for n in smoothed), 0
+                )
+            return tree.with_illumination({name: image * gain for name, image in images.items()})
+        if mixed is None:
+            return (
+                tree
+                if (master == 1).all()
+                else _with_beauty(tree, tree.beauty, np.minimum(tree.beauty * master, LARGEST))
+            )
+        return _with_beauty(tree, self._submixes.beauty, mixed)
 
     @cached_property
-    def shares(self) -> dict[str, Image]:
-        """The part of each pixel that is given by each group that is known only in the beauty."""
+    def _shares(self) -> dict[str, Image]:
         from layerkit.relighting.group_shares import group_shares
 
-        return group_shares(self.tree)
+        return group_shares(self._tree)
 
-    def light(self, lights: Mapping[str, LightLook]) -> dict[str, Image]:
-        """Return each leaf's relit I. A group that is known leaf by leaf changes exactly. One that is known
-        only in the beauty scales every leaf of a pixel alike, so the beauty is exact and its split is not."""
-        tree = self.tree
-        factors = {name: self.factor(name, light) for name, light in lights.items()}
-        images = {leaf.name: _relit_leaf(tree, leaf.name, leaf.illumination, factors) for leaf in tree.leaves}
-        change: Any = None
-        for name, factor in factors.items():
-            if not isinstance(tree.light_groups[name], Mapping):
-                change = self.shares[name] * (factor - np.float32(1)) + (0 if change is None else change)
-        if change is not None:
-            factor = np.maximum(1 + change, 0)
-            images = {name: image * factor for name, image in images.items()}
-        return images
+    @cached_property
+    def _submixes(self) -> "Submixes":
+        from layerkit.relighting.submixes import Submixes
 
-    def factor(self, name: str, light: LightLook) -> NDArray[np.float32]:
-        """Return what a group's red, green and blue are multiplied by."""
-        factor = np.array(light.colour) * 2**light.stops * light.on
-        if light.temperature is not None:
-            if name not in self._colours:
-                self._colours[name] = _source_colour(self, name)
-            factor *= black_body(light.temperature, self.tree.metadata.colour_space) / self._colours[name]
-        return factor.astype(np.float32)
+        return Submixes(self._tree, self._in_beauty)
+
+    def _solve(
+        self, lights: Lights, crossfade: Crossfade | None, method: str, progress: Progress
+    ) -> tuple[dict[str, Image], Image, dict[tuple[str, ...], Image] | None]:
+        """Return each changed group's factor over the master's, the master's, and the submixes if they are
+        used."""
+        tree, space = self._tree, self._tree.metadata.colour_space
+        ends = (
+            [(1 - crossfade.amount, lights), (crossfade.amount, crossfade.lights)]
+            if crossfade
+            else [(1, lights)]
+        )
+        changed = [changed_lights(own, tree) for _, own in ends]
+        settings = {
+            name: tuple(own.get(name, _UNCHANGED) for own in changed)
+            for name in tree.light_groups
+            if any(name in own for own in changed)
+        }
+        submixes = self._split(settings, progress) if method == "denoise" else None
+
+        def factor(name: str, light: LightLook) -> Any:
+            gain = np.array(light.colour) * 2**light.stops * light.on
+            if light.temperature is None:
+                return gain
+            own = black_body(NEUTRAL_KELVIN, space) if name == MASTER else self._colour(name, submixes)
+            return gain * (black_body(light.temperature, space) / own)
+
+        masters = [weight * factor(MASTER, own.get(MASTER, _UNCHANGED)) for weight, own in ends]
+        master, factors = np.sum(masters, 0), {}
+        for name, own in settings.items():
+            parts = [factor(name, light) for light in own]
+            factors[name] = np.sum(np.divide(masters, np.maximum(master, 1e-300)) * parts, 0).astype(
+                np.float32
+            )
+        return factors, master.astype(np.float32), submixes
+
+    def _split(
+        self, settings: Mapping[str, tuple[LightLook, ...]], progress: Progress
+    ) -> dict[tuple[str, ...], Image] | None:
+        """Return the submixes of groups that are set alike; None if they need a denoiser and there is
+        none."""
+        alike: dict[object, tuple[str, ...]] = {}
+        for name, own in settings.items():
+            if name in self._in_beauty:
+                lit = tuple(light if light.on else None for light in own)
+                key = name if any(light and light.temperature for light in lit) else lit
+                alike[key] = (*alike.get(key, ()), name)
+        if not alike:
+            return {}
+        from layerkit.relighting.oidn import UnavailableError
+
+        try:
+            return self._submixes.split(list(alike.values()), progress) if self._can_denoise else None
+        except UnavailableError as error:
+            self._can_denoise = False
+            warn(f"noisy light groups need Open Image Denoise: {error}. A plainer filter stands in")
+            return None
+        finally:
+            progress(1, 1)
+
+    def _colour(self, name: str, submixes: Mapping[tuple[str, ...], Image] | None) -> Any:
+        """Return the colour of a group's brightest light on diffuse surfaces, at unit luminance."""
+        tree = self._tree
+        small = tree.proxy if tree.proxy and submixes is not None and name in self._in_beauty else tree
+        diffuse = next((leaf for leaf in small.leaves if leaf.name == "I_d"), small.leaves[0])
+        if group := tree.leaf_groups.get(name):
+            light = group.get(diffuse.name, next(iter(group.values())))
+        elif submixes is None:
+            light = diffuse.illumination * self._shares[name]
+        elif (name,) in submixes:
+            step = 1 if small is tree else working_step(tree.shape)
+            light = diffuse.illumination * _ratio(
+                *(subsampled(own, step) for own in (submixes[name,], self._submixes.beauty))
+            )
+        else:
+            return np.ones(3)
+        weights = np.array(tree.metadata.luminance_weights)
+        samples = np.maximum(light.reshape(-1, 3)[:: max(1, light.size // 300_000)], 0).astype(float)
+        samples = samples[samples @ weights > 0]
+        if not len(samples):
+            return np.ones(3)
+        luminance = samples @ weights
+        bright = luminance >= np.quantile(luminance, 0.95)
+        return np.maximum(np.median(samples[bright] / luminance[bright, None], axis=0), 0.02)
+
+
+def _with_beauty(tree: LayerTree, old: Image, new: Image) -> LayerTree:
+    """Return the tree with all its leaves scaled alike, from one beauty to another. Deferred ones stay so."""
+
+    def scaled(own: LayerTree, gain: Image) -> dict[str, Image]:
+        return {leaf.name: np.minimum(leaf.illumination * gain, LARGEST) for leaf in own.leaves}
+
+    if tree.proxy is None:
+        return tree.with_illumination(scaled(tree, _ratio(new, old)))
+    gain = _ratio(*(subsampled(own, working_step(tree.shape)) for own in (new, old)))
+    proxy = tree.proxy.with_illumination(scaled(tree.proxy, gain))
+    return tree.with_pairs(
+        Deferred(lambda: replace_light(tree.pairs, "", scaled(tree, _ratio(new, old))), new, proxy)
+    )
+
+
+def _ratio(new: Image, old: Image) -> Image:
+    with np.errstate(over="ignore"):
+        return np.divide(new, old, out=np.zeros_like(new), where=old > 1e-30)
 
 
 def _relit_leaf(tree: LayerTree, leaf: str, image: Image, factors: Mapping[str, Image]) -> Image:
     """Sum a leaf again from its groups. Subtracting a bright one would leave its rounding errors."""
-    parts = {n: g[leaf] for n, g in tree.light_groups.items() if isinstance(g, Mapping) and leaf in g}
+    parts = {name: group[leaf] for name, group in tree.leaf_groups.items() if leaf in group}
     if not parts.keys() & factors.keys():
         return image
     total = image - sum(parts.values())  # The light that belongs to no group.
-    total *= np.abs(total) > _HALF_ROUNDING * image
+    total *= np.abs(total) > HALF_ROUNDING * image
     for name, part in parts.items():
         total += part * factors[name] if name in factors else part
     return np.maximum(total, 0, out=total)
-
-
-def _source_colour(mixer: Mixer, name: str) -> NDArray[np.float64]:
-    """Return the colour of a group's brightest light on diffuse surfaces, at unit luminance."""
-    tree, group = mixer.tree, mixer.tree.light_groups[name]
-    diffuse = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), tree.leaves[0])
-    if isinstance(group, Mapping):
-        light = group.get(diffuse.name, next(iter(group.values()), diffuse.illumination))
-    else:
-        light = diffuse.illumination * mixer.shares[name]
-    weights = np.array(tree.metadata.luminance_weights)
-    samples = np.maximum(light.reshape(-1, 3)[:: max(1, light.size // 300_000)], 0).astype(float)
-    samples = samples[samples @ weights > 0]
-    if not len(samples):
-        return np.ones(3)
-    luminance = samples @ weights
-    bright = luminance >= np.quantile(luminance, 0.95)
-    colour = np.median(samples[bright] / luminance[bright, None], axis=0)
-    return np.maximum(colour, 0.02)

@@ -9,7 +9,7 @@ from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source
 from layerkit.io.sequences import Shot, find_shot
 from layerkit.look import Display, Look, checked_look
-from layerkit.shots.jobs import ComposeJob, TonemapJob
+from layerkit.shots.jobs import ComposeJob, FrameJob, TonemapJob
 from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
 
@@ -26,12 +26,14 @@ def compose_sequence(
 ) -> ShotReport:
     """Compose the frames of a pattern or a folder, and write them to the pattern `output`.
 
+    If the look has fades, the source may be one still.
+
     The other keywords are `smooth`, `lock`, `stats`, `save_stats`, `resume`, `jobs`, `scheduler`, and those
     of `read`. A bad frame raises nothing: it is in the report's `failed`.
     """
     batch, reading = _split(options)
     job = ComposeJob(checked_look(look), reading, bits, passes)
-    return run_shot(_shot(source, frames), output, job, batch, progress)
+    return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
 
 def tonemap_sequence(
@@ -49,7 +51,7 @@ def tonemap_sequence(
     """Map a shot as `compose_sequence` does, with an operator of `tonemap` and its `settings`."""
     batch, reading = _split({"estimate": "none"} | options)
     job = TonemapJob(operator, settings or {}, reading, display or Display(), bits)
-    return run_shot(_shot(source, frames), output, job, batch, progress)
+    return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
 
 def _split(options: Mapping[str, Any]) -> tuple[Batch, ReadOptions]:
@@ -58,7 +60,8 @@ def _split(options: Mapping[str, Any]) -> tuple[Batch, ReadOptions]:
     return batch, ReadOptions(**{name: value for name, value in options.items() if name not in of_batch})
 
 
-def _shot(source: Source, frames: str | None) -> Shot:
-    if (shot := find_shot(source, frames)) is None:
+def _shot(source: Source, frames: str | None, output: FilePath | None, job: FrameJob) -> Shot:
+    keys = job.keyed_frames()
+    if (shot := find_shot(source, frames, output if keys else None, keys)) is None:
         raise LayerkitError(f"{source}: is not a sequence. Name one as shot.####.exr")
     return shot

@@ -3,8 +3,10 @@
 import math
 import os
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import msgspec
@@ -14,10 +16,12 @@ from layerkit.display.encoding import SCENE_LINEAR, target_of
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
-from layerkit.io.looks import with_masks
+from layerkit.io.frame_names import as_frame
+from layerkit.io.looks import at_frame, masks_at_frame, with_masks
 from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_output
 from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
+from layerkit.look.cues import keyed_frames, recall_cue
 from layerkit.metering.readings import KEY, Numbers
 from layerkit.metering.samples import sample
 from layerkit.pipeline import stages
@@ -48,17 +52,30 @@ class FrameJob(ABC):
         """Raise now what writing to `output` would raise later."""
         check_output(output, self.display, self.bits, self.passes)
 
-    def read(self, source: Source, progress: Progress | None = None, measuring: bool = False) -> Pipeline:
-        return Pipeline(read_with_report(source, self.reading, progress, self.needs(measuring))[0])
+    def read(self, source: Source, progress: Progress | None = None, needs: Needs | None = None) -> Pipeline:
+        """Return the pipeline of a frame. By default it is read to be rendered."""
+        return Pipeline(read_with_report(source, self.reading, progress, needs or self.needs(False))[0])
 
     def needs(self, measuring: bool) -> Needs:
-        return Needs(leaves=False, light_groups=False, mattes=False, other_views=False)
+        return Needs(leaves=False, light_groups=False, mattes=False, other_views=False, held_groups=False)
 
     def meter_key(self) -> dict[str, Any]:
         """Return every setting that `measure` depends on, but for paths, which differ between machines."""
         return {
             key: value for key, value in asdict(self.reading).items() if key not in ("mapping", "ocio_config")
         }
+
+    def at(self, frame: int) -> Self:
+        """Return the job for one frame of a shot."""
+        return self
+
+    def for_picture(self, files: Sequence[Path]) -> Self:
+        """Return the job for one picture, whose name may have the number of a frame."""
+        return self
+
+    def keyed_frames(self) -> list[int]:
+        """Return the frames at which its settings are keyed, in order."""
+        return []
 
     def for_statistics(self, saved: records.Statistics) -> Self:
         """Return the job that gives saved statistics their pixels. Raise if they were measured otherwise."""
@@ -129,31 +146,46 @@ class ComposeJob(FrameJob):
         return self.look.preset == "auto"
 
     def needs(self, measuring: bool) -> Needs:
-        return Needs(
-            stages.needs_leaves(self.look, measuring) or (self._in_parts and not measuring),
-            stages.needs_light_groups(self.look, measuring),
-            bool(self.look.regions) and not measuring,
-            self.holds,
-        )
+        return needs_of(self._keyed.values() or [self.look], measuring, self._in_parts)
+
+    def at(self, frame: int) -> Self:
+        return replace(self, look=at_frame(self.look, frame))
+
+    def for_picture(self, files: Sequence[Path]) -> Self:
+        frame = as_frame(files[0]) if files else None
+        return replace(self, look=masks_at_frame(self.look, frame[1])) if frame else self
+
+    def keyed_frames(self) -> list[int]:
+        return keyed_frames(self.look)
+
+    @cached_property
+    def _keyed(self) -> dict[str, Look]:
+        """The look at each key of its fades."""
+        return {frame: recall_cue(self.look, name) for frame, name in self.look.fades.items()}
 
     @property
     def _in_parts(self) -> bool:
         return self.passes or target_of(self.display).name == SCENE_LINEAR
 
     def masks(self) -> list[str]:
-        entries = (
-            entry.removeprefix("-") for region in self.look.regions.values() for entry in region.entries
-        )
+        regions = self.look.regions.values()
+        entries = (entry.removeprefix("-") for region in regions for entry in region.entries)
         return [entry.removeprefix("mask:") for entry in entries if entry.startswith("mask:")]
 
     def meter_key(self) -> dict[str, Any]:
-        return stages.meter_key(self.look) | super().meter_key()
+        own, keyed = (
+            stages.meter_key(self.look),
+            {f: stages.meter_key(look) for f, look in self._keyed.items()},
+        )
+        return (
+            own | {"fades": keyed if any(key != own for key in keyed.values()) else {}} | super().meter_key()
+        )
 
     def for_statistics(self, saved: records.Statistics) -> Self:
         return replace(self, look=saved.migrated(self.look, self.meter_key()))
 
     def warn_of(self, pipeline: Pipeline) -> None:
-        lacking = self.look.unknown_names(pipeline.leaf_names(self.look), self.look.lights)
+        lacking = self.look.unknown_names(pipeline.leaf_names(self.look), self.look.light_names)
         for sentence in idle_settings(pipeline, self.look):
             if sentence not in lacking:  # Another frame may have those leaves.
                 warn(sentence)
@@ -172,7 +204,9 @@ class ComposeJob(FrameJob):
 
     def unmatched(self, measured: Collection[str]) -> list[str]:
         added = [leaf for leaf, setting in ADDED_LEAVES.items() if getattr(self.look, setting)]
-        return self.look.unknown_names([*sorted(set(measured) - {EVERY_LEAF, KEY}), *added], self.look.lights)
+        return self.look.unknown_names(
+            [*sorted(set(measured) - {EVERY_LEAF, KEY}), *added], self.look.light_names
+        )
 
     def boxes(self, pipeline: Pipeline, numbers: Numbers | None) -> dict[str, LeafLook] | None:
         """Return a frame's numbers, which are readings or boxes, as the `boxes` of `compose`."""
@@ -241,6 +275,18 @@ class TonemapJob(FrameJob):
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(self, reading=reading, display=display)
+
+
+def needs_of(looks: Collection[Look], measuring: bool = False, in_parts: bool = False) -> Needs:
+    """Return what must be decoded to compose any of some looks, or only to meter for them."""
+    grouped = [look for look in looks if stages.needs_light_groups(look, measuring)]
+    return Needs(
+        leaves=any(stages.needs_leaves(look, measuring) for look in looks) or (in_parts and not measuring),
+        light_groups=bool(grouped),
+        mattes=any(look.regions for look in looks) and not measuring,
+        other_views=any(look.preset == "auto" for look in looks),
+        held_groups=any(look.mixer == "smooth" for look in grouped),
+    )
 
 
 def _as_numbers(leaf: LeafLook) -> list[float]:

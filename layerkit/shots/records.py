@@ -51,6 +51,12 @@ class Statistics(NamedTuple):
 
     def migrated(self, look: Look, meter_key: Mapping[str, Any]) -> Look:
         """Check a look against them, and return it with what their version implies."""
+        if (
+            "mixer" not in self.meter_key
+        ):  # They were saved before there was a choice, or do not depend on it.
+            meter_key = {name: value for name, value in meter_key.items() if name != "mixer"}
+            if self.meter_key.get("lights") or self.meter_key.get("denoise"):
+                look = replace(look, mixer="smooth")
         if self.version < 3:  # They hold boxes, which depend on more than readings do.
             named = (name for name in _BOXES_DEPEND_ON if name not in meter_key)
             target = target_of(look.display)

@@ -1,6 +1,7 @@
 """Running a job over a shot: measure, hold or smooth the numbers over time, write, and report."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -135,6 +136,7 @@ class _Run:
         self._timeline = Timeline(self._order, self.measured, self._smoothing())
         self._locked = [] if batch.lock is None else [batch.lock]
         self.needed = list(dict.fromkeys([*self._locked, *self._timeline.needed(list(shot.frames))]))
+        self._measured_with = records.digest(self.job.meter_key(), self.job.support_stamp(), __version__)
         self._stamps = {n: self._source_stamp(n) for n in {*self.needed, *shot.frames} if n in shot.on_disk}
         if batch.resume and not batch.stats and sink:
             for number in self.needed:
@@ -150,17 +152,23 @@ class _Run:
     def in_one_pass(self) -> None:
         """Measure a few frames ahead of writing, and keep those that fit: they are then read only once."""
         held: dict[tuple[Path, ...], Pipeline] = {}
-        waiting = {self._source(number) for number in self.outputs}
+        waiting = Counter(map(self._source, self.outputs))
         following = dict(pairwise(map(self._source, self.unmeasured(self.needed) or self.outputs)))
         to_measure, to_render = self.job.needs(True), self.job.needs(False)
 
         def read(task: Task) -> Pipeline:
             if task.source in held:
-                return held.pop(task.source)
+                return held[task.source]
+            if waiting[task.source] > 1:  # It is a still, which serves every frame.
+                return held.setdefault(task.source, self.job.read(task.source))
             tree = (pipeline := task.read()).tree
             if task.source in following:
                 prefetch(*following.pop(task.source))
-            if task.source in waiting and to_measure._replace(leaves=tree.is_loaded).covers(to_render):
+            if (
+                task.encoder is None
+                and waiting[task.source]
+                and to_measure._replace(leaves=tree.is_loaded).covers(to_render)
+            ):
                 limit = max(_LEAST_HELD_BYTES, _HELD_BYTES_A_PIXEL * math.prod(tree.shape))
                 if tree.bytes + sum(own.tree.bytes for own in held.values()) <= limit:
                     held[task.source] = pipeline
@@ -172,14 +180,15 @@ class _Run:
         try:
             for number in self.outputs:
                 self._measure_for(number, mapper)
-                waiting.discard(self._source(number))
                 self.write([number], mapper)
-                held.pop(self._source(number), None)
+                waiting[source := self._source(number)] -= 1
+                if not waiting[source]:
+                    held.pop(source, None)
         finally:
             prefetch()
 
     def measure(self, numbers: list[int], mapper: Mapper) -> None:
-        tasks = [Task(self.job, self._source(number)) for number in numbers]
+        tasks = [Task(self.job.at(number), self._source(number)) for number in numbers]
         for number, outcome in zip(numbers, mapper(run_task, tasks), strict=True):
             self.measured[number] = outcome.result
             if number == self.batch.lock and outcome.error:
@@ -203,14 +212,12 @@ class _Run:
             self.report.failed.setdefault(number, f"{self.batch.stats}: has no statistics for frame {number}")
             return None
         assert self.sink
-        numbers = self._numbers(number)
-        note = records.Note(
-            self._stamps[number], own, records.digest(self.job, numbers, self.job.support_stamp())
-        )
+        job, numbers = self.job.at(number), self._numbers(number)
+        note = records.Note(self._stamps[number], own, records.digest(job, numbers, job.support_stamp()))
         if self.batch.resume and self.sink.has(number, note):
             self.report.skipped.append(number)
             return None
-        return Task(self.job, self._source(number), self.sink.encoder(number, note), numbers)
+        return Task(job, self._source(number), self.sink.encoder(number, note), numbers)
 
     def _numbers(self, number: int) -> Numbers:
         numbers = self._timeline.numbers(number)
@@ -245,7 +252,7 @@ class _Run:
 
     def _source_stamp(self, number: int) -> str:
         files = records.files_digest(self.shot.on_disk[number])
-        return records.digest(files, self.job.meter_key(), self.job.support_stamp(), __version__)
+        return records.digest(files, self._measured_with)
 
     def _take(self, number: int, outcome: Outcome) -> None:
         for text in outcome.warnings:  # What every frame would say is said once.

@@ -27,7 +27,7 @@ class Task(NamedTuple):
     numbers: Numbers | None = None
 
     def read(self) -> Pipeline:
-        return self.job.read(self.source, measuring=self.encoder is None)
+        return self.job.read(self.source, needs=self.job.needs(measuring=self.encoder is None))
 
     def failed(self, cause: str) -> Outcome:
         return Outcome(f"{self.source[0]}: {cause}")

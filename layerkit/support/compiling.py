@@ -2,7 +2,6 @@
 
 import os
 import pickle
-import secrets
 import sys
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,6 +21,7 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
 from layerkit import __version__, errors
+from layerkit.support.disk_cache import write_whole
 
 SUFFIX = ".kernel"
 
@@ -92,15 +92,7 @@ class _Cache:
         if compiled.library.has_dynamic_globals:  # It holds addresses of this process.
             return
         code, path = serialize.dumps(compiled._reduce()), self._path(signature)
-        temporary = path.with_suffix(f".{secrets.token_hex(4)}.part")
-        try:
-            with suppress(OSError):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                temporary.write_bytes(self._seal(code) + b"\n" + code)
-                temporary.replace(path)
-        finally:
-            with suppress(OSError):
-                temporary.unlink()
+        write_whole(path, [self._seal(code), b"\n", code])
 
     def _path(self, signature: Any) -> Path:
         types = sha256(ascii(list(_type_names(signature))).encode()).hexdigest()[:16]

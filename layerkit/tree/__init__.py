@@ -19,6 +19,7 @@ from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
 from layerkit.support.kernels import for_bands, kernel
 from layerkit.support.memo import Memo
+from layerkit.tree.lazy import LazyImages
 from layerkit.tree.mattes import Mattes
 
 Image = NDArray[np.float32]
@@ -30,6 +31,8 @@ MAX_DEPTH = 16
 LARGEST = np.float32(1e30)
 """Values are held within this, so that sums and products with K stay finite in float32."""
 
+HALF_ROUNDING = np.float32(2.0**-9)
+"""A difference of less than this part of a sum of half floats may be only their rounding."""
 PAIR_NAME = re.compile(r"[^\W_][\w-]*")
 
 
@@ -101,7 +104,7 @@ LightGroup = Image | Mapping[str, Image]
 
 
 class Deferred(NamedTuple):
-    """Pairs that load when they are first used. While all leaves get one gain, the other two are enough."""
+    """Pairs that load when first used. The beauty and the proxy suffice while all leaves get one gain."""
 
     load: Callable[[], Mapping[str, Pair]]
     beauty: Image
@@ -136,11 +139,16 @@ class LayerTree:
         if not isinstance(pairs, Deferred):
             self.pairs = checker.node(pairs, "", 0)
         self.alpha = None if alpha is None else checker.plane(alpha, "alpha")
-        self.light_groups = {name: checker.group(g, name) for name, g in (light_groups or {}).items()}
+        self.light_groups: Mapping[str, LightGroup] = {
+            name: checker.group(g, name) for name, g in (light_groups or {}).items()
+        }
         self.mattes = mattes or Mattes()
         """What regions select from."""
         self.black_groups: tuple[str, ...] = ()
         """The light groups of its file that give no light in this frame. A look may still name them."""
+        self.guides: Mapping[str, Image] = {}
+        """What its file has for a denoiser: `albedo`, `normal`, and the `noisy` image that the beauty came
+        from."""
         self.other_views: tuple[LayerTree, ...] = ()
         """The other eye of a stereo file, which is metered with this one."""
         self._remembered: dict[str, Memo[Any]] = {}
@@ -198,13 +206,20 @@ class LayerTree:
         return [*self.light_groups, *self.black_groups]
 
     @property
+    def leaf_groups(self) -> dict[str, Mapping[str, Image]]:
+        """The light groups that are known leaf by leaf. The others are known only in the beauty."""
+        held = {} if isinstance(self.light_groups, LazyImages) else self.light_groups
+        return {name: group for name, group in held.items() if isinstance(group, Mapping)}
+
+    @property
     def is_flat(self) -> bool:
         return list(self.pairs) == ["image"]
 
     @property
     def bytes(self) -> int:
         """Roughly the memory that the tree holds."""
-        groups = sum(len(g) if isinstance(g, Mapping) else 1 for g in self.light_groups.values())
+        held = [own for own in (self.light_groups, self.guides) if not isinstance(own, LazyImages)]
+        groups = sum(len(g) if isinstance(g, Mapping) else 1 for own in held for g in own.values())
         images = groups + bool(self._deferred) + (2 * len(self.leaves) if self.is_loaded else 0)
         return 12 * self.shape[0] * self.shape[1] * images + (self.proxy.bytes if self.proxy else 0)
 
@@ -254,7 +269,10 @@ class LayerTree:
         from layerkit.tree.proxy import subsampled, subsampled_metadata
 
         return self.replaced(
-            **{name: subsampled(getattr(self, name), step) for name in ("pairs", "alpha", "light_groups")},
+            **{
+                name: subsampled(getattr(self, name), step)
+                for name in ("pairs", "alpha", "light_groups", "guides")
+            },
             shape=tuple(-(-side // step) for side in self.shape),
             metadata=subsampled_metadata(self.metadata, self.shape, step),
             mattes=self.mattes.subsampled(step),

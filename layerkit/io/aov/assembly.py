@@ -11,7 +11,7 @@ from layerkit.io.aov.recognition import Lobe, PassLayout
 from layerkit.io.passes import Passes
 from layerkit.separation.dividing import mark_surface, recover_coverage, separate, without_background
 from layerkit.separation.reconcile import Fit, reconcile
-from layerkit.tree import Image, Leaf, LightGroup, Pair, add_up
+from layerkit.tree import Image, Leaf, Pair, add_up
 from layerkit.tree.kinds import USUAL_PAIRS, kind_of
 
 _LEAST_ALBEDO = 0.03
@@ -46,18 +46,12 @@ def assemble(passes: Passes, layout: PassLayout) -> Assembly:
     pairs = {
         leaf.kind: Pair(leaf.reflectance, leaf.illumination)
         for leaf in leaves
-        if _has_light(leaf.illumination)
+        if has_light(leaf.illumination)
     }
     if residual is not None:
         pairs["residual"] = Pair(recover_coverage(residual, None), residual)
     unreflected = [pair for pair, lobe in lobes.items() if pair in pairs and not lobe.reflectance]
     return Assembly(pairs, alpha, fit if layout.beauty is not None else None, unreflected)
-
-
-def light_groups(passes: Passes, layout: PassLayout) -> dict[str, LightGroup]:
-    """Return the light groups that have any light."""
-    images = ((group, passes.take(*names, keep=True)) for group, names in layout.groups.items())
-    return {group: image for group, image in images if _has_light(image)}
 
 
 def advice(layout: PassLayout, missing: bool) -> list[str]:
@@ -101,7 +95,7 @@ def _leaves(
     leaves = []
     surface = np.zeros(shape, np.bool_)
     for pair, lobe in sorted(lobes.items(), key=lambda item: item[0] == "sky"):
-        if not lobe.light or not _has_light(light := take(*lobe.light)):
+        if not lobe.light or not has_light(light := take(*lobe.light)):
             continue
         if fog is not None and pair != "volume":
             light *= fog
@@ -148,7 +142,7 @@ def _sky_is_held_out(passes: Passes, layout: PassLayout, alpha: Image | None) ->
     return brightest is None or bool(np.median(beauty[brightest] / sky[brightest]) < 0.5)
 
 
-def _has_light(image: Image) -> bool:
+def has_light(image: Image) -> bool:
     rows = range(0, len(image), 64)
     return any(
         image[row : row + 64].view(np.int32).max() > 0 or image[row : row + 64].min() < 0 for row in rows

@@ -186,7 +186,7 @@ class Preview:
     request: Request
     builder: "PreviewBuilder"
     prepared: LayerTree
-    """Under the look's lights, detail, glare and night."""
+    """The tree after relighting."""
     content: Content
     boxes: Mapping[str, LeafLook]
     numbers: Numbers | None

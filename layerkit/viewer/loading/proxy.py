@@ -1,18 +1,16 @@
-"""A small copy of a tree. Lights, regions, glare and detail change the layers themselves, on the processor;
-while one of their sliders is held, the window shows the change on this copy.
-"""
+"""While a control that changes the layers themselves is held, the window shows the change on a proxy."""
 
 import math
 from dataclasses import replace
 
 from layerkit.pipeline.chain import Pipeline
-from layerkit.pipeline.stages import meter_key, plate_key
+from layerkit.pipeline.stages import MIX, meter_key, plate_key, relights, weigh_detail, wrap_borders
 from layerkit.tree import LayerTree
 from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
 
 _LEAF_PIXELS = 240_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
 _PIXELS = 40_000, 130_000  # The least and the most, however many leaves there are.
-_SLOW_SHARE = 0.55  # Of those, under glare or night, which take twice as long.
+_SLOW_SHARE = 0.55  # Of those, under stages that filter the picture, which take twice as long.
 
 
 def needs_proxy(preview: Preview, request: Request) -> bool:
@@ -24,7 +22,7 @@ def needs_proxy(preview: Preview, request: Request) -> bool:
 
 def make_proxy(preview: Preview, request: Request) -> Preview:
     builder, look = preview.builder, request.look
-    step = _step(preview.tree, _SLOW_SHARE if look.glare or look.night else 1)
+    step = _step(preview.tree, _SLOW_SHARE if set(relights(look)) - {*MIX, weigh_detail, wrap_borders} else 1)
     if step not in builder.proxies:
         builder.proxies[step] = PreviewBuilder(
             Pipeline(preview.tree.subsampled(step), original=preview.pipeline)

@@ -155,7 +155,11 @@ def settled_preview(shot: Shot, options: ReadOptions | None, request: Request) -
     while (number := timeline.missing(frame)) is not None:
         measured[number] = None
         with suppress(LayerkitError):
-            other = builder.pipeline if number == frame else job.read(shot.on_disk[number], measuring=True)
+            other = (
+                builder.pipeline
+                if number == frame
+                else job.read(shot.on_disk[number], needs=job.needs(measuring=True))
+            )
             measured[number] = job.measurement(other)
     return builder.build(request, timeline.numbers(frame))
 

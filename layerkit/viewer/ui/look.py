@@ -49,9 +49,10 @@ _DAYLIGHT = 6500.0
 def show_look(ui: UiState, controls: Controls) -> None:
     session = ui.session
     assert session.preview
-    look, layered = session.look, session.mode is not Mode.FOVEAL
+    look, shows_layers = session.look, session.mode is not Mode.FOVEAL
 
     def setting(name: str, text: str = "", usual: float = 0.0) -> None:
+        """Show a slider. `text` stands in for its figure, and `usual` for a value of None."""
         field, value = _LOOK[name], getattr(look, name)
         shown = usual if value is None else value
         if change := controls.show(
@@ -60,7 +61,7 @@ def show_look(ui: UiState, controls: Controls) -> None:
             session.edit({name: change.value})
 
     heading("Look", first=True)
-    if layered:
+    if shows_layers:
         width = (room() - 2 * (len(PRESETS) - 1)) / len(PRESETS)
         for index, preset in enumerate(PRESETS):
             if index:
@@ -73,13 +74,13 @@ def show_look(ui: UiState, controls: Controls) -> None:
         setting("exposure", f"{look.exposure:+.2f} stops")
         _show_white(ui, controls)
     setting("glare", f"{look.glare:.1%}" if look.glare else "off")
-    if layered and look.preset == "auto" and fold("Meter", controls.unfolded):
+    if shows_layers and look.preset == "auto" and fold("Meter", controls.unfolded):
         metered = look.auto_exposure
         setting("auto_exposure", "by the light" if metered is None else f"{metered:.0%}")
         setting("scene_exposure", f"{look.scene_exposure:+.2f} stops")
-    if not layered or fold("Night and finish", controls.unfolded):
+    if not shows_layers or fold("Night and finish", controls.unfolded):
         setting("night", f"{look.night:.0%}" if look.night else "off")
-    if layered and "Night and finish" in controls.unfolded:
+    if shows_layers and "Night and finish" in controls.unfolded:
         finish = run(RollOff.of, look, session.shown_settings().values(), session.preview.prepared)
         setting("finish", f"{finish.amount:.0%}" if finish else "off", finish.amount if finish else 0.0)
         with scope("finish", finish):

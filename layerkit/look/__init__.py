@@ -1,5 +1,6 @@
 """The look: a preset, and what the user has set by hand. What it leaves out is measured from the image."""
 
+import re
 from collections.abc import Collection, Iterable, Mapping
 from typing import Annotated, Any, Literal
 
@@ -8,12 +9,19 @@ import msgspec
 from layerkit.errors import LayerkitError, nearest
 from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import Settings, about
+from layerkit.support.text_files import located_error
 from layerkit.support.validation import as_builtins, convert, validated
 
 VERSION = 3
-EVERY_LEAF = "*"
+EVERY_LEAF = MASTER = "*"
+"""In `leaves` it stands for every leaf, and in `lights` for all the light."""
 MAX_REGIONS = 1000
 """Each one costs a pass over the picture."""
+
+MAX_CUES, MAX_CUE_NAME = 200, 100
+DEFAULT = "default"
+"""In a cue, this value takes a setting back to its default."""
+NOT_IN_CUES = ("display", "cues", "fades", "crossfade")
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
 _STOPS: dict[str, Any] = {"ge": -8, "le": 8, "slider": (-2, 2)}
@@ -105,7 +113,7 @@ class LeafLook(Settings, frozen=True, kw_only=True):
         return {name: value for name, value, default in values if value != default or name in self.explicit}
 
     def stating(self, names: Collection[str]) -> "LeafLook":
-        """Return a copy in which the named fields count as given, whatever their values."""
+        """Return a copy in which the named fields outrank a branch's and those of `*`, even at defaults."""
         stated = (name for name, default in _DEFAULTS.items() if name in names and default is not None)
         explicit = tuple(name for name in stated if getattr(self, name) == _DEFAULTS[name])
         return msgspec.structs.replace(self, explicit=explicit)
@@ -134,8 +142,8 @@ def given_to(name: str, leaves: Mapping[str, LeafLook]) -> dict[str, Any]:
 def overlaid(name: str, measured: LeafLook, leaves: Mapping[str, LeafLook]) -> LeafLook:
     """Return a leaf's measured settings with those that `leaves` gives it.
 
-    A complete box acts on the leaf's own light unless it names `base` or `shared`. If no leaf names either,
-    the leaves beside such a box follow it, so that a new one does not bring in the roll-off.
+    Looks of version 1 set whole boxes, and knew neither `base` nor `shared`. So a whole box acts on its
+    leaf's own light unless it names one of them; and if no leaf names either, every other leaf does so too.
     """
     given, every = given_to(name, leaves), leaves.values()
     silent = all(leaf.shared is None and leaf.base is None for leaf in every)
@@ -157,8 +165,7 @@ Boxes = Mapping[str, LeafLook]
 
 
 def stand_in(boxes: Boxes) -> LeafLook | None:
-    """Return the box of `auto` for a leaf that has none: that of reflections, which suits most light, or the
-    first."""
+    """Return the box to give a leaf that has none: that of `*`, of the reflections, or else of any leaf."""
     local = (
         box for box in (boxes.get(EVERY_LEAF), boxes.get("I_s"), *boxes.values()) if box and box.is_local
     )
@@ -178,6 +185,13 @@ class LightLook(Settings, frozen=True, kw_only=True):
     ) = None
     on: Annotated[bool, about("Whether the lights shine.")] = True
     solo: Annotated[bool, about("Switch off every group that is not soloed.")] = False
+
+
+class Crossfade(Settings, frozen=True, kw_only=True):
+    """A second mix that the lights are on their way to. A fade between cues sets it for each frame."""
+
+    amount: Annotated[float, about("The second mix's part of the light.", ge=0, le=1)] = 0.0
+    lights: dict[str, LightLook] = {}  # noqa: RUF012 (msgspec copies it)
 
 
 class RegionLook(Settings, frozen=True, kw_only=True):
@@ -279,9 +293,10 @@ class Look(Settings, frozen=True, kw_only=True):
     meter: Annotated[
         Literal["render", "mix"], about("Whether auto meters the render, or the changed lights.")
     ] = "render"
-    denoise: Annotated[
-        bool, about("Clean the light groups, and a noisy render, with Open Image Denoise.")
-    ] = False
+    denoise: Annotated[bool, about("Clean a noisy render with Open Image Denoise.")] = False
+    mixer: Annotated[
+        Literal["denoise", "smooth"], about("How noisy light groups are cleaned. Smoothing leaves traces.")
+    ] = "denoise"
     wrap: (
         Annotated[bool, about("Join the left and right borders, as a panorama's. Default: by the file.")]
         | None
@@ -290,32 +305,20 @@ class Look(Settings, frozen=True, kw_only=True):
     leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     lights: dict[str, LightLook] = {}  # noqa: RUF012
     regions: Annotated[dict[str, RegionLook], msgspec.Meta(max_length=MAX_REGIONS)] = {}  # noqa: RUF012
+    cues: Annotated[dict[str, dict[str, Any]], msgspec.Meta(max_length=MAX_CUES)] = {}  # noqa: RUF012
+    """For each cue, what it changes, as the tables of a look's file."""
+    fades: dict[str, str] = {}  # noqa: RUF012
+    """The cue that is reached at each of these frames."""
+    crossfade: Crossfade | None = None
 
     def updated(self, changes: Mapping[str, Any], source: str = "look") -> "Look":
         """Return a copy with settings changed, named as for `--set`. None takes a setting back to its
         default.
 
         Names are like `strength`, `display.peak`, `lights.sun.stops`, `regions.view.exposure`,
-        `I_s.I_d.gain`, and `*.gamma` for
-        every leaf.
+        `I_s.I_d.gain`, `*.gamma` for every leaf, `cues.dusk.lights.sun.stops` and `fades.48`.
         """
-        data = self.as_data()
-        for name, value in changes.items():
-            *tables, key = _place(name, source)
-            table = data
-            for step in tables:
-                table = table.setdefault(step, {})
-            if value is None:
-                table.pop(key, None)
-            else:
-                value = value.tolist() if hasattr(value, "tolist") else value
-                table[key] = [value] if name == "detail" and not isinstance(value, list | tuple) else value
-        for region in data.get("regions", {}).values():
-            if boxes := {name: table for name, table in region.pop("boxes", {}).items() if table}:
-                region["boxes"] = boxes
-        for section in ("leaves", "lights", "regions"):
-            data[section] = {name: table for name, table in data.get(section, {}).items() if table}
-        return look_from(data, source)
+        return look_with(self, {_place(name, source): value for name, value in changes.items()}, source)
 
     def as_data(self) -> dict[str, Any]:
         """Return plain tables of what differs from the defaults."""
@@ -327,6 +330,13 @@ class Look(Settings, frozen=True, kw_only=True):
                     own: as_builtins(box.given()) for own, box in region.boxes.items()
                 }
         return {key: value for key, value in data.items() if value not in ({}, (), [])}
+
+    @property
+    def light_names(self) -> list[str]:
+        """The light groups that it names."""
+        return [
+            name for name in self.lights | (self.crossfade.lights if self.crossfade else {}) if name != MASTER
+        ]
 
     @property
     def is_even(self) -> bool:
@@ -368,7 +378,7 @@ class Look(Settings, frozen=True, kw_only=True):
         named: list[tuple[str, str, Collection[str]]] = [
             ("leaf", name, reached_by(own, leaves)) for name, own in self.leaves.items() if name != EVERY_LEAF
         ]
-        named += [("light group", name, lights) for name in self.lights]
+        named += [("light group", name, lights) for name in self.light_names]
         return [
             f"there is no {kind} '{name}'. {nearest(name, known)}"
             for kind, name, known in named
@@ -376,6 +386,60 @@ class Look(Settings, frozen=True, kw_only=True):
         ]
 
     strangers = unknown_names  # The released name.
+
+
+class _Cues(Settings, frozen=True):
+    cues: dict[str, Look]
+
+
+def look_with(look: Look, changes: Mapping[tuple[str, ...], Any], source: str) -> Look:
+    """Return a look with the values at these places in its tables changed. None removes one."""
+    cued = any(place[0] in ("cues", "fades") for place in changes)
+    data = (look if cued else msgspec.structs.replace(look, cues={}, fades={})).as_data()
+    for (*tables, key), value in changes.items():
+        table = data
+        for step in tables:
+            table = table.setdefault(step, {})
+        if value is None:
+            table.pop(key, None)
+        else:
+            value = value.tolist() if hasattr(value, "tolist") else value
+            table[key] = [value] if key == "detail" and not isinstance(value, list | tuple) else value
+    for region in data.get("regions", {}).values():
+        if boxes := {name: table for name, table in region.pop("boxes", {}).items() if table}:
+            region["boxes"] = boxes
+    for section in ("leaves", "lights", "regions"):
+        data[section] = {name: table for name, table in data.get(section, {}).items() if table}
+    changed = look_from(data, source)
+    return changed if cued else msgspec.structs.replace(changed, cues=look.cues, fades=look.fades)
+
+
+def _checked_cues(look: Look, source: str, text: str) -> dict[str, dict[str, Any]]:
+    """Return the cues as a file would give them back, after checking them and the fades."""
+
+    def stated(table: Any) -> Any:
+        return {k: stated(v) for k, v in table.items() if v != DEFAULT} if isinstance(table, dict) else table
+
+    for name, table in look.cues.items():
+        if not (name.strip() and name.isprintable() and len(name) <= MAX_CUE_NAME):
+            raise located_error(
+                source, text, ("cues", name), f"a cue's name is one line of 1 to {MAX_CUE_NAME} letters"
+            )
+        for key in table.keys() & NOT_IN_CUES:
+            raise located_error(source, text, ("cues", name, key), "a cue cannot change this")
+    convert({"cues": stated(look.cues)}, _Cues, source, text)
+    presets = set()
+    for frame, name in look.fades.items():
+        if not re.fullmatch(r"-?\d{1,9}", frame, re.ASCII):
+            raise located_error(source, text, ("fades", frame), 'expected a frame, as in 48 = "dusk"')
+        if name not in look.cues:
+            raise located_error(
+                source, text, ("fades", frame), f"there is no cue '{name}'. {nearest(name, look.cues)}"
+            )
+        presets.add(str(look.cues[name].get("preset", look.preset)).replace(DEFAULT, "auto"))
+    if presets - {look.preset}:
+        raise located_error(source, text, ("fades",), "a cue in a fade cannot change the preset")
+    return msgspec.json.decode(msgspec.json.encode(look.cues))
 
 
 def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
@@ -389,29 +453,36 @@ def look_from(data: Mapping[str, Any], source: str, text: str = "") -> Look:
         name: replace(region, boxes=stated(region.boxes, data["regions"][name].get("boxes", {})))
         for name, region in look.regions.items()
     }
-    return replace(look, leaves=stated(look.leaves, data.get("leaves", {})), regions=regions)
+    cues = _checked_cues(look, source, text) if look.cues or look.fades else {}
+    return replace(look, leaves=stated(look.leaves, data.get("leaves", {})), regions=regions, cues=cues)
 
 
 def checked_look(look: Look | None) -> Look:
     """Return the look that a caller gave, validated; or the default."""
     if look is not None and not isinstance(look, Look):
         raise LayerkitError(f"expected a Look, got {look!r:.80}. layerkit.load_look reads one from a file")
-    return Look() if look is None else validated(look, "look")
+    look = Look() if look is None else validated(look, "look")
+    if look.cues or look.fades:
+        _checked_cues(look, "look", "")
+    return look
 
 
 def _place(name: str, source: str) -> tuple[str, ...]:
     """Return the path of a dotted name in a look's tables. Names of leaves and lights may hold dots."""
     owner, _, key = name.rpartition(".")
     section, _, member = owner.partition(".")
+    if section == "cues":
+        cue, _, inner = name.removeprefix("cues.").partition(".")
+        return ("cues", cue, *_place(inner, source)) if inner else ("cues", cue)
     if not owner:
-        if key in ("leaves", "lights", "regions", "display"):
+        if key in ("leaves", "lights", "regions", *NOT_IN_CUES):
             raise LayerkitError(f"{source}: '{key}' is a table: name one of its settings")
         if key in _DEFAULTS:
             raise LayerkitError(
                 f"{source}: '{key}' belongs to a leaf: write I_d.{key}, or *.{key} for every leaf"
             )
         return (key,)
-    if owner == "display":
+    if owner in ("display", "fades"):
         return owner, key
     if section == "regions" and ".boxes." in member:
         region, _, leaf = member.partition(".boxes.")

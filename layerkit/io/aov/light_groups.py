@@ -1,0 +1,65 @@
+"""A render's light groups, and the passes that guide their denoising."""
+
+from collections.abc import Iterable, MutableMapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from layerkit.errors import squeeze
+from layerkit.io.aov.mapping import BEAUTY_NAMES, listed
+from layerkit.io.aov.recognition import PassLayout
+from layerkit.io.passes import Components, Passes, Plane
+from layerkit.tree import Image
+from layerkit.tree.lazy import LazyImages
+
+_ALBEDOS = ("Denoising Albedo", "denoise_albedo", "DenoiseAlbedo")
+_NORMALS = ("Denoising Normal", "denoise_normal", "Normal", "Ns", "N", "Nn", "VRayNormals", "ShadingNormal")
+
+
+def light_groups(passes: Passes, layout: PassLayout) -> LazyImages:
+    return LazyImages({name: partial(_decoded, _apart(passes, own)) for name, own in layout.groups.items()})
+
+
+def guides(passes: Passes, layout: PassLayout) -> LazyImages:
+    """Return what the file has of `albedo`, `normal`, and `noisy`, which is the beauty before denoising."""
+    prefix = f"{layout.layer}." if layout.layer else ""
+    found = {squeeze(name.removeprefix(prefix)): name for name in passes.planes if name.startswith(prefix)}
+    usable = {key: name for key, name in found.items() if name not in (layout.beauty, *passes.absent)}
+
+    def first(names: Iterable[str], *components: str) -> list[str]:
+        present = (usable[key] for key in map(squeeze, names) if key in usable)
+        return [name for name in present if any(set(own) <= set(passes.planes[name]) for own in components)][
+            :1
+        ]
+
+    loaders = {}
+    reflectances = dict.fromkeys(lobe.reflectance for lobe in layout.lobes.values() if lobe.reflectance)
+    if albedo := first(_ALBEDOS, "RGB") or list(reflectances):
+        shared = replace(passes, planes={name: passes.planes[name] for name in albedo})
+        loaders["albedo"] = partial(shared.take, *albedo, keep=True)
+    if normal := first(_NORMALS, "XYZ", "RGB"):
+        loaders["normal"] = partial(_decoded, _apart(passes, normal))
+    if noisy := first(
+        [*BEAUTY_NAMES[::-1], *(listed(layout.mapping.beauty) if layout.mapping else ())], "RGB"
+    ):
+        loaders["noisy"] = partial(_decoded, _apart(passes, noisy))
+    return LazyImages(loaders)
+
+
+def _apart(passes: Passes, names: Iterable[str]) -> Passes:
+    """Return a copy with only these passes, which does not hold what is decoded through the original."""
+    return replace(passes, planes={name: _undecoded(passes.planes[name]) for name in names})
+
+
+def _undecoded(planes: MutableMapping[str, Plane]) -> MutableMapping[str, Plane]:
+    return Components(getattr(planes, "data", planes))
+
+
+def _decoded(passes: Passes) -> Image:
+    """Return the sum of the passes, and keep none of their planes. A vector's X, Y and Z are its channels."""
+    planes = {name: dict(own) for name, own in _apart(passes, passes.planes).planes.items()}
+    for own in planes.values():
+        if "R" not in own and set("XYZ") <= own.keys():
+            own.update(R=own["X"], G=own["Y"], B=own["Z"])
+    return np.asarray(replace(passes, planes=dict(planes)).take(*planes))

@@ -1,0 +1,124 @@
+"""Cues, which are named states of one look, and fades between them."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from msgspec.structs import asdict, replace
+
+from layerkit.colour import NEUTRAL_KELVIN
+from layerkit.errors import LayerkitError, nearest
+from layerkit.look import (
+    DEFAULT,
+    NOT_IN_CUES,
+    Crossfade,
+    LeafLook,
+    LightLook,
+    Look,
+    RegionLook,
+    given_to,
+    look_with,
+)
+
+Place = tuple[str, ...]
+
+
+def recall_cue(look: Look, name: str) -> Look:
+    """Return the look as one of its cues has it, with no cues or fades of its own."""
+    if name not in look.cues:
+        hint = nearest(name, look.cues) if look.cues else "The look has no cues."
+        raise LayerkitError(f"there is no cue '{name}'. {hint}")
+    changes = {place: None if value == DEFAULT else value for place, value in _flattened(look.cues[name])}
+    return look_with(replace(look, cues={}, fades={}), changes, f"cue '{name}'")
+
+
+def store_cue(look: Look, name: str, state: Look) -> Look:
+    """Return the look with a cue that holds whatever `state` changes. One of that name is replaced."""
+    old, new = (dict(_flattened(own.as_data())) for own in (look, state))
+    table: dict[str, Any] = {}
+    for place in new | old:
+        if place[0] not in NOT_IN_CUES and old.get(place) != new.get(place):
+            inner = table
+            for step in place[:-1]:
+                inner = inner.setdefault(step, {})
+            inner[place[-1]] = new.get(place, _default_at(place))
+    return look_with(look, {("cues", name): table}, f"cue '{name}'")
+
+
+def renamed_cue(look: Look, old: str, new: str) -> Look:
+    if new != old and new in look.cues:
+        raise LayerkitError(f"there is a cue '{new}' already")
+    cues = {new if name == old else name: table for name, table in look.cues.items()}
+    fades = {frame: new if name == old else name for frame, name in look.fades.items()}
+    return look_with(look, {("cues",): cues, ("fades",): fades}, "cue")
+
+
+def without_cue(look: Look, name: str) -> Look:
+    """Return the look without a cue, and without the keys of its fades that name it."""
+    cues = {own: table for own, table in look.cues.items() if own != name}
+    return replace(look, cues=cues, fades={frame: own for frame, own in look.fades.items() if own != name})
+
+
+def keyed_frames(look: Look) -> list[int]:
+    return sorted(map(int, look.fades))
+
+
+def look_at_frame(look: Look, frame: int) -> Look:
+    """Return the look that its fades give at a frame. Before the first key and after the last, a cue
+    holds."""
+    if not look.fades:
+        return look
+    names = {int(key): name for key, name in look.fades.items()}
+    start = max((key for key in names if key <= frame), default=min(names))
+    end = min((key for key in names if key >= frame), default=start)
+    first = recall_cue(look, names[start])
+    if names[start] == names[end]:
+        return first
+    return _faded(first, recall_cue(look, names[end]), (frame - start) / (end - start))
+
+
+def _faded(a: Look, b: Look, amount: float) -> Look:
+    """Return a look between two. The mixer fades the lights, since it alone knows their own colours."""
+    leaves = {}
+    for name in a.leaves | b.leaves:
+        start, end = given_to(name, a.leaves), given_to(name, b.leaves)
+        leaves[name] = _between(LeafLook(**start), LeafLook(**end), amount).stating(start | end)
+    regions = {}
+    for name, region in (b.regions | a.regions).items():
+        idle = RegionLook(select=region.select, leaves=region.leaves)
+        regions[name] = _between(a.regions.get(name, idle), b.regions.get(name, idle), amount)
+    if a.white_balance != b.white_balance:
+        given = a.white_balance or b.white_balance
+        neutral = (1.0, 1.0, 1.0) if isinstance(given, tuple) else NEUTRAL_KELVIN
+        a, b = (replace(own, white_balance=own.white_balance or neutral) for own in (a, b))
+    crossfade = Crossfade(amount=amount, lights=b.lights) if a.lights != b.lights else None
+    return replace(
+        _between(a, b, amount), leaves=leaves, regions=regions, lights=a.lights, crossfade=crossfade
+    )
+
+
+def _between(a: Any, b: Any, amount: float) -> Any:
+    """Interpolate numbers, and the numbers in colours and records. Anything else switches halfway."""
+    if a == b:
+        return a
+    if all(isinstance(own, int | float) and not isinstance(own, bool) for own in (a, b)):
+        return a + amount * (b - a)
+    if isinstance(a, tuple) and isinstance(b, tuple) and len(a) == len(b):
+        return tuple(_between(*ends, amount) for ends in zip(a, b, strict=True))
+    if isinstance(a, Look | LeafLook | RegionLook):
+        return replace(a, **{key: _between(own, getattr(b, key), amount) for key, own in asdict(a).items()})
+    return a if amount < 0.5 else b
+
+
+def _flattened(table: Mapping[str, Any], above: Place = ()) -> Iterator[tuple[Place, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, (*above, key))
+        else:
+            yield (*above, key), value
+
+
+def _default_at(place: Place) -> Any:
+    """Return what a cue says to take a setting back: its default value, where that can be written."""
+    owner = Look() if len(place) == 1 else LightLook() if place[0] == "lights" else None
+    value = getattr(owner, place[-1], None)
+    return DEFAULT if value is None else value

@@ -1,0 +1,188 @@
+"""Mixing light groups that are known only in the beauty, and that may be noisier than it.
+
+Groups that change alike are summed into one submix, and all other light into another, so the cost follows
+what is changed and not how many groups there are. Each submix is denoised alone. Nothing is subtracted from
+the beauty, so a light that is switched off leaves no trace of its shadows.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from layerkit.filters.gaussian import gaussian
+from layerkit.filters.planes import Plane, Progress, subprogress
+from layerkit.relighting.denoising import is_noisy
+from layerkit.relighting.oidn import Denoiser
+from layerkit.separation.brightness import BLACK
+from layerkit.separation.reconcile import compare
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.support.ramps import smoothstep
+from layerkit.tree import HALF_ROUNDING, LARGEST, Image, LayerTree
+
+SAME_SAMPLES = 2e-3
+"""The mean part by which groups may exceed an image, and still be taken for parts of its very samples."""
+EDGE_REACH, EDGE_SIGMA = 2, 1.5
+"""Pixels. Two denoisers put the same shadow's edge this far apart."""
+UNGROUPED, UNGROUPED_SIGMA, LAMP_LACK = (0.08, 0.2), 4.0, (0.7, 0.9)
+"""The parts of a denoised beauty that its groups must lack, broadly or at one pixel, to show light that is in
+no group. Smaller differences are between the two denoisers."""
+
+Names = tuple[str, ...]
+_SAMPLED_ROWS = 256
+_F = np.float32
+
+
+class Submixes:
+    """The submixes of the groups that were last changed."""
+
+    def __init__(self, tree: LayerTree, names: Sequence[str]) -> None:
+        """Take the names of the tree's groups that are known only in its beauty."""
+        self._tree, self._names, self._denoiser = tree, names, Denoiser(tree)
+        self.beauty = tree.beauty
+        self._last: tuple[list[Names], dict[Names, Image], bool] | None = None
+
+    def split(self, changed: list[Names], progress: Progress) -> dict[Names, Image]:
+        """Return the clean light of each set of groups that has any, and under () that of all the rest."""
+        if not (self._last and self._last[0] == changed):
+            self._last = None  # Its memory is needed.
+            self._last = changed, *self._split(changed, progress)
+        return self._last[1]
+
+    def mixed(self, submixes: dict[Names, Image], factors: Sequence[Any]) -> Image:
+        """Return the beauty with each submix multiplied by a colour.
+
+        The beauty has detail that the submixes lack, since its denoiser saw all the samples at once. It is
+        kept as far as the light around a pixel still comes from the same sources, in the same proportions.
+        """
+        beauty, pairs = self.beauty, list(zip(submixes.values(), np.array(factors, _F), strict=True))
+        out, overlap = np.zeros_like(beauty), np.zeros(beauty.shape[:2], _F)
+        exact = bool(self._last and self._last[2])
+
+        def sums(rows: slice) -> tuple[Image, Image]:
+            before, after = np.zeros((2, *beauty[rows].shape), _F)
+            for image, factor in pairs:
+                _add_submix(before, after, image[rows], factor)
+            return before, after
+
+        def weigh(rows: slice) -> None:
+            before, out[rows] = sums(rows)
+            for image, factor in () if exact else pairs:
+                _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
+
+        _over_chunks(len(beauty), weigh)
+        if not exact:
+            kept = gaussian(_eroded(overlap), EDGE_SIGMA)
+            _over_chunks(
+                len(beauty), lambda rows: _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows])
+            )
+        return out
+
+    def _split(self, changed: list[Names], progress: Progress) -> tuple[dict[Names, Image], bool]:
+        """Return the submixes, and whether they are the beauty's own samples."""
+        submixes = {names: image for names in changed if (image := self._sum(names)).any()}
+        if not submixes:
+            return {}, True
+        taken, beauty = {name for names in changed for name in names}, self.beauty
+        rows = np.s_[:: max(1, len(beauty) // _SAMPLED_ROWS)]
+        rough = any(is_noisy(image[rows], None) for image in submixes.values())
+        submixes[()] = self._sum(name for name in self._names if name not in taken)
+        total = np.sum([image[rows] for image in submixes.values()], 0)
+        fit = compare(total, np.ascontiguousarray(beauty[rows]))
+        noisy = fit.is_noisy or (rough and not is_noisy(beauty[rows], None) and fit.error > SAME_SAMPLES)
+        exact = not noisy and fit.excess < SAME_SAMPLES
+        complete = self._add_ungrouped(submixes, total, rows, exact)
+        for index, names in enumerate(submixes if noisy else ()):
+            if submixes[names].any():
+                submixes[names] = self._denoiser.cleaned(
+                    submixes[names], subprogress(progress, index, len(submixes))
+                )
+        if not complete:
+            submixes[()] += _broadly_ungrouped(beauty, submixes.values())
+        return submixes, exact
+
+    def _add_ungrouped(self, submixes: dict[Names, Image], total: Image, sampled: slice, exact: bool) -> bool:
+        """Add the light of no group to the rest, if an image has the groups' own samples. Return whether one
+        has."""
+        whole = self.beauty if exact else self._tree.guides.get("noisy")
+        if whole is None or compare(total, np.ascontiguousarray(whole[sampled])).excess >= SAME_SAMPLES:
+            return False
+
+        def add(rows: slice) -> None:
+            lack = whole[rows] - sum(image[rows] for image in submixes.values())
+            submixes[()][rows] += lack * (lack > HALF_ROUNDING * whole[rows])
+
+        _over_chunks(len(whole), add)
+        return True
+
+    def _sum(self, names: Iterable[str]) -> Image:
+        total = np.zeros_like(self.beauty)
+        for name in names:
+            total += np.asarray(self._tree.light_groups[name])
+        return np.clip(total, 0, LARGEST, out=total)
+
+
+def _over_chunks(height: int, work: Any) -> None:
+    """Call `work` with slices of a few rows, which keeps its temporary arrays small."""
+
+    def band(start: int, stop: int) -> None:
+        for row in range(start, stop, 32):
+            work(slice(row, min(row + 32, stop)))
+
+    for_bands(height, band)
+
+
+def _broadly_ungrouped(beauty: Image, submixes: Iterable[Image]) -> Image:
+    """Return the light of a denoised beauty that is in no group."""
+    lack = beauty - sum(submixes)
+    part = (lack.sum(2) / np.maximum(beauty.sum(2), BLACK)).clip(-1, 1)
+    certainty = np.maximum(
+        smoothstep(gaussian(part, UNGROUPED_SIGMA), *UNGROUPED), smoothstep(part, *LAMP_LACK)
+    )
+    return np.maximum(lack, 0, out=lack) * certainty[..., None]
+
+
+def _eroded(plane: Plane) -> Plane:
+    """Return the minimum within EDGE_REACH each way."""
+    for _ in range(EDGE_REACH):
+        for own in (plane, plane.T):
+            np.minimum(own[1:], own[:-1], out=own[1:])
+            np.minimum(own[:-1], own[1:], out=own[:-1])
+    return plane
+
+
+@kernel
+def _add_submix(before: Image, after: Image, image: Image, factor: Image) -> None:
+    old, new, light = before.reshape(-1), after.reshape(-1), image.reshape(-1)
+    for p in range(light.size // 3):
+        for c in range(3):
+            old[3 * p + c] += light[3 * p + c]
+            new[3 * p + c] = minimum(new[3 * p + c] + light[3 * p + c] * factor[c], LARGEST)
+
+
+@inline
+def _total(colours: Image, p: int) -> Any:
+    return colours[3 * p] + colours[3 * p + 1] + colours[3 * p + 2]
+
+
+@kernel
+def _add_overlap(overlap: Plane, before: Image, after: Image, image: Image, factor: Image) -> None:
+    """Add the lesser of a submix's shares of each pixel, before the mix and after it."""
+    out, old, new, light = overlap.reshape(-1), before.reshape(-1), after.reshape(-1), image.reshape(-1)
+    red, green, blue = factor[0], factor[1], factor[2]
+    for p in range(out.size):
+        mixed = light[3 * p] * red + light[3 * p + 1] * green + light[3 * p + 2] * blue
+        was, now = _total(old, p), _total(new, p)
+        out[p] += minimum(_total(light, p) / was, mixed / maximum(now, BLACK)) if was > BLACK else _F(1)
+
+
+@kernel
+def _restore(after: Image, before: Image, beauty: Image, kept: Plane) -> None:
+    """Multiply the mix by (beauty / before) ** kept."""
+    new, old, wanted, powers = after.reshape(-1), before.reshape(-1), beauty.reshape(-1), kept.reshape(-1)
+    for p in range(powers.size):
+        power = minimum(powers[p], _F(1))
+        for i in range(3 * p, 3 * p + 3):
+            floor = _F(1e-4) * _total(old, p) + BLACK
+            stops = log2(maximum(wanted[i], _F(0)) + floor) - log2(old[i] + floor)
+            new[i] = minimum(new[i] * exp2(power * stops), LARGEST)
