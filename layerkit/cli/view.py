@@ -9,7 +9,9 @@ from layerkit.cli import batch, console, options
 from layerkit.errors import LayerkitError
 
 
-@options.shared(options.LOOK, options.DISPLAY, options.READING, batch.FRAMES, without="assignments")
+@options.shared(
+    options.LOOK, options.CUE, options.DISPLAY, options.READING, batch.FRAMES, without="assignments"
+)
 def view(
     given: options.Given,
     inputs: Annotated[
@@ -48,6 +50,7 @@ def view(
     from layerkit.viewer.loading.sources import Source
     from layerkit.viewer.opening import draw_alone, run_window
     from layerkit.viewer.state.documents import Documents, find_source
+    from layerkit.viewer.state.history import State
     from layerkit.viewer.state.session import Session
 
     if foveal and gaze:
@@ -60,7 +63,8 @@ def view(
     reading = options.build_reading(given, look)
     mode = Mode.FOVEAL if foveal else Mode.GAZE if gaze else Mode.LAYERS
     session = Session(look, mode, from_keywords(parse_assignments(of_eye), Foveal, "--set"), reading)
-    session.check_first = lambda pipeline: options.check_names(pipeline, look, given)
+    session.history.state = state = State(look, *options.one_cue(given, look))
+    session.check_first = lambda pipeline: options.check_names(pipeline, state.look, given)
     pixels = None if size is None else parse_size(size)
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:

@@ -11,7 +11,7 @@ from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, s
 from layerkit.filters.planes import Progress
 from layerkit.io import encodings, folders, pass_files
 from layerkit.io.aov.assembly import has_light
-from layerkit.io.aov.light_groups import guides, light_groups
+from layerkit.io.aov.light_groups import guide_passes, guides, light_groups
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import PassLayout, recognise
@@ -152,17 +152,18 @@ def _interpret(
             if options.layer is None and len(others := [n for n in layout.layers if n]) > 1:
                 names = ", ".join(f"'{name}'" for name in others if name != layout.layer)
                 passes.notes.append(f"showing the layer '{layout.layer}'; --layer picks another: {names}")
-            groups, guiding = light_groups(passes, layout), guides(passes, layout)
+            named = guide_passes(passes, layout)
+            groups, guiding = light_groups(passes, layout), guides(passes, named)
             tree = pass_tree(
                 passes, layout, options.estimate, report, progress, None if needs.leaves else again
             )
-            used = layout.used()
+            used = [*layout.used(), *(name for names in named.values() for name in names)]
             if needs.light_groups and needs.held_groups:
                 tree.light_groups = {name: image for name, image in groups.items() if has_light(image)}
                 tree.black_groups = tuple(name for name in groups if name not in tree.light_groups)
-                tree.guides = dict(guiding) if groups or "normal" in guiding else {}
+                tree.guides = dict(guiding)
             elif needs.light_groups:
-                tree.light_groups, tree.guides = groups, guiding if groups or "normal" in guiding else {}
+                tree.light_groups, tree.guides = groups, guiding
     tree.mattes, used = mattes, [*used, *of_mattes]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if layout and options.layer is None:

@@ -15,7 +15,7 @@ from layerkit.tree import HALF_ROUNDING, LARGEST, Deferred, Image, LayerTree, re
 from layerkit.tree.proxy import subsampled, working_step
 
 if TYPE_CHECKING:
-    from layerkit.relighting.submixes import Submixes
+    from layerkit.relighting.submixes import Split, Submixes
 
 Lights = Mapping[str, LightLook]
 _UNCHANGED = LightLook()
@@ -54,9 +54,9 @@ class Mixer:
         """
         tree, (factors, master, submixes) = self._tree, self._solve(lights, crossfade, method, progress)
         mixed = None
-        if submixes:
+        if submixes and submixes.images:
             mixed = self._submixes.mixed(
-                submixes, [factors[own[0]] * master if own else master for own in submixes]
+                submixes, [factors[own[0]] * master if own else master for own in submixes.images]
             )
         exact = {name: factor for name, factor in factors.items() if name in tree.leaf_groups}
         smoothed = [name for name in factors if name in self._in_beauty and submixes is None]
@@ -92,7 +92,7 @@ class Mixer:
 
     def _solve(
         self, lights: Lights, crossfade: Crossfade | None, method: str, progress: Progress
-    ) -> tuple[dict[str, Image], Image, dict[tuple[str, ...], Image] | None]:
+    ) -> tuple[dict[str, Image], Image, "Split | None"]:
         """Return each changed group's factor over the master's, the master's, and the submixes if they are
         used."""
         tree, space = self._tree, self._tree.metadata.colour_space
@@ -125,11 +125,8 @@ class Mixer:
             )
         return factors, master.astype(np.float32), submixes
 
-    def _split(
-        self, settings: Mapping[str, tuple[LightLook, ...]], progress: Progress
-    ) -> dict[tuple[str, ...], Image] | None:
-        """Return the submixes of groups that are set alike; None if they need a denoiser and there is
-        none."""
+    def _split(self, settings: Mapping[str, tuple[LightLook, ...]], progress: Progress) -> "Split | None":
+        """Return the submixes of groups that are set alike; None if there are none, or no denoiser."""
         alike: dict[object, tuple[str, ...]] = {}
         for name, own in settings.items():
             if name in self._in_beauty:
@@ -137,7 +134,7 @@ class Mixer:
                 key = name if any(light and light.temperature for light in lit) else lit
                 alike[key] = (*alike.get(key, ()), name)
         if not alike:
-            return {}
+            return None
         from layerkit.relighting.oidn import UnavailableError
 
         try:
@@ -149,7 +146,7 @@ class Mixer:
         finally:
             progress(1, 1)
 
-    def _colour(self, name: str, submixes: Mapping[tuple[str, ...], Image] | None) -> Any:
+    def _colour(self, name: str, submixes: "Split | None") -> Any:
         """Return the colour of a group's brightest light on diffuse surfaces, at unit luminance."""
         tree = self._tree
         small = tree.proxy if tree.proxy and submixes is not None and name in self._in_beauty else tree
@@ -158,10 +155,10 @@ class Mixer:
             light = group.get(diffuse.name, next(iter(group.values())))
         elif submixes is None:
             light = diffuse.illumination * self._shares[name]
-        elif (name,) in submixes:
+        elif (name,) in submixes.images:
             step = 1 if small is tree else working_step(tree.shape)
             light = diffuse.illumination * _ratio(
-                *(subsampled(own, step) for own in (submixes[name,], self._submixes.beauty))
+                *(subsampled(own, step) for own in (submixes.images[name,], self._submixes.beauty))
             )
         else:
             return np.ones(3)

@@ -6,7 +6,7 @@ the beauty, so a light that is switched off leaves no trace of its shadows.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,14 @@ _SAMPLED_ROWS = 256
 _F = np.float32
 
 
+class Split(NamedTuple):
+    images: dict[Names, Image]
+    """The clean light of each set of changed groups that has any, and under () that of all the rest."""
+    exact: bool = True
+    """Whether they are the beauty's own samples."""
+    denoised: bool = False
+
+
 class Submixes:
     """The submixes of the groups that were last changed."""
 
@@ -40,24 +48,30 @@ class Submixes:
         """Take the names of the tree's groups that are known only in its beauty."""
         self._tree, self._names, self._denoiser = tree, names, Denoiser(tree)
         self.beauty = tree.beauty
-        self._last: tuple[list[Names], dict[Names, Image], bool] | None = None
+        self._last: tuple[list[Names], Split] | None = None
 
-    def split(self, changed: list[Names], progress: Progress) -> dict[Names, Image]:
-        """Return the clean light of each set of groups that has any, and under () that of all the rest."""
-        if not (self._last and self._last[0] == changed):
-            self._last = None  # Its memory is needed.
-            self._last = changed, *self._split(changed, progress)
-        return self._last[1]
+    def split(self, changed: list[Names], progress: Progress) -> Split:
+        """Return the submixes of these sets of groups. A set that was among the last is not denoised
+        again."""
+        last = self._last
+        if not (last and last[0] == changed):
+            known = (
+                {own: image for own, image in last[1].images.items() if own in changed}
+                if last and last[1].denoised
+                else {}
+            )
+            last = self._last = ([], Split(known, False, True))  # The memory of the others is needed.
+            last = self._last = changed, self._split(changed, known, progress)
+        return last[1]
 
-    def mixed(self, submixes: dict[Names, Image], factors: Sequence[Any]) -> Image:
+    def mixed(self, split: Split, factors: Sequence[Any]) -> Image:
         """Return the beauty with each submix multiplied by a colour.
 
         The beauty has detail that the submixes lack, since its denoiser saw all the samples at once. It is
         kept as far as the light around a pixel still comes from the same sources, in the same proportions.
         """
-        beauty, pairs = self.beauty, list(zip(submixes.values(), np.array(factors, _F), strict=True))
+        beauty, pairs = self.beauty, list(zip(split.images.values(), np.array(factors, _F), strict=True))
         out, overlap = np.zeros_like(beauty), np.zeros(beauty.shape[:2], _F)
-        exact = bool(self._last and self._last[2])
 
         def sums(rows: slice) -> tuple[Image, Image]:
             before, after = np.zeros((2, *beauty[rows].shape), _F)
@@ -67,22 +81,21 @@ class Submixes:
 
         def weigh(rows: slice) -> None:
             before, out[rows] = sums(rows)
-            for image, factor in () if exact else pairs:
+            for image, factor in () if split.exact else pairs:
                 _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
 
         _over_chunks(len(beauty), weigh)
-        if not exact:
+        if not split.exact:
             kept = gaussian(_eroded(overlap), EDGE_SIGMA)
             _over_chunks(
                 len(beauty), lambda rows: _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows])
             )
         return out
 
-    def _split(self, changed: list[Names], progress: Progress) -> tuple[dict[Names, Image], bool]:
-        """Return the submixes, and whether they are the beauty's own samples."""
+    def _split(self, changed: list[Names], known: dict[Names, Image], progress: Progress) -> Split:
         submixes = {names: image for names in changed if (image := self._sum(names)).any()}
         if not submixes:
-            return {}, True
+            return Split({})
         taken, beauty = {name for names in changed for name in names}, self.beauty
         rows = np.s_[:: max(1, len(beauty) // _SAMPLED_ROWS)]
         rough = any(is_noisy(image[rows], None) for image in submixes.values())
@@ -92,14 +105,16 @@ class Submixes:
         noisy = fit.is_noisy or (rough and not is_noisy(beauty[rows], None) and fit.error > SAME_SAMPLES)
         exact = not noisy and fit.excess < SAME_SAMPLES
         complete = self._add_ungrouped(submixes, total, rows, exact)
-        for index, names in enumerate(submixes if noisy else ()):
-            if submixes[names].any():
+        if noisy:
+            submixes |= {names: image for names, image in known.items() if names in submixes}
+            waiting = [names for names, image in submixes.items() if names not in known and image.any()]
+            for index, names in enumerate(waiting):
                 submixes[names] = self._denoiser.cleaned(
-                    submixes[names], subprogress(progress, index, len(submixes))
+                    submixes[names], subprogress(progress, index, len(waiting))
                 )
         if not complete:
             submixes[()] += _broadly_ungrouped(beauty, submixes.values())
-        return submixes, exact
+        return Split(submixes, exact, noisy)
 
     def _add_ungrouped(self, submixes: dict[Names, Image], total: Image, sampled: slice, exact: bool) -> bool:
         """Add the light of no group to the rest, if an image has the groups' own samples. Return whether one

@@ -61,7 +61,7 @@ def run_window(documents: Documents, source: Source | Shot | None) -> Look:
             from layerkit.viewer.ui.window import Window
         with closing(Window()) as window:
             Application(UiState(session, documents), window).run()
-    return session.look
+    return session.history.document
 
 
 def draw_alone(

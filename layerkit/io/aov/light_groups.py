@@ -1,6 +1,6 @@
 """A render's light groups, and the passes that guide their denoising."""
 
-from collections.abc import Iterable, MutableMapping
+from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import replace
 from functools import partial
 
@@ -21,8 +21,8 @@ def light_groups(passes: Passes, layout: PassLayout) -> LazyImages:
     return LazyImages({name: partial(_decoded, _apart(passes, own)) for name, own in layout.groups.items()})
 
 
-def guides(passes: Passes, layout: PassLayout) -> LazyImages:
-    """Return what the file has of `albedo`, `normal`, and `noisy`, which is the beauty before denoising."""
+def guide_passes(passes: Passes, layout: PassLayout) -> dict[str, list[str]]:
+    """Return the passes that sum to `albedo`, `normal`, and `noisy`, which is the beauty before denoising."""
     prefix = f"{layout.layer}." if layout.layer else ""
     found = {squeeze(name.removeprefix(prefix)): name for name in passes.planes if name.startswith(prefix)}
     usable = {key: name for key, name in found.items() if name not in (layout.beauty, *passes.absent)}
@@ -33,17 +33,22 @@ def guides(passes: Passes, layout: PassLayout) -> LazyImages:
             :1
         ]
 
-    loaders = {}
     reflectances = dict.fromkeys(lobe.reflectance for lobe in layout.lobes.values() if lobe.reflectance)
-    if albedo := first(_ALBEDOS, "RGB") or list(reflectances):
+    named = {
+        "albedo": first(_ALBEDOS, "RGB") or list(reflectances),
+        "normal": first(_NORMALS, "XYZ", "RGB"),
+        "noisy": first(
+            [*BEAUTY_NAMES[::-1], *(listed(layout.mapping.beauty) if layout.mapping else ())], "RGB"
+        ),
+    }
+    return {guide: names for guide, names in named.items() if names and (layout.groups or named["normal"])}
+
+
+def guides(passes: Passes, named: Mapping[str, list[str]]) -> LazyImages:
+    loaders = {guide: partial(_decoded, _apart(passes, names)) for guide, names in named.items()}
+    if albedo := named.get("albedo"):  # The tree is made of these too, so they are decoded once and kept.
         shared = replace(passes, planes={name: passes.planes[name] for name in albedo})
         loaders["albedo"] = partial(shared.take, *albedo, keep=True)
-    if normal := first(_NORMALS, "XYZ", "RGB"):
-        loaders["normal"] = partial(_decoded, _apart(passes, normal))
-    if noisy := first(
-        [*BEAUTY_NAMES[::-1], *(listed(layout.mapping.beauty) if layout.mapping else ())], "RGB"
-    ):
-        loaders["noisy"] = partial(_decoded, _apart(passes, noisy))
     return LazyImages(loaders)
 
 

@@ -10,10 +10,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from layerkit.errors import LayerkitError, collected_warnings, warn
+from layerkit.look import Look
+from layerkit.look.cues import recall_cue
+from layerkit.metering.readings import Numbers
 from layerkit.support.stamps import stamp
 from layerkit.viewer.loading.easing import STEP_SECONDS, Easing
-from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
-from layerkit.viewer.loading.proxy import make_proxy, needs_proxy
+from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request, shown_at
+from layerkit.viewer.loading.proxy import make_proxy, make_thumbnail, needs_proxy
+from layerkit.viewer.loading.scopes import Overlay
 from layerkit.viewer.loading.sources import Source, require_tree
 
 WATCH_SECONDS = 0.25
@@ -23,13 +27,21 @@ _PARTING_SECONDS = 2.0
 class Loader(ABC):
     """Answers the latest request with a preview. Other threads only read its attributes."""
 
+    playing = False
+
     def __init__(self, title: str, request: Request, wake: Callable[[], None]) -> None:
         self.title, self.request = title, request
         self.preview: Preview | None = None
         """The last good one."""
-        self.proxy: Preview | None = None
-        """Drawn in its place, from the time that a slow control is dragged until the preview has caught
-        up."""
+        self.thumbnails: dict[str | None, Overlay] = {}
+        """The picture of each cue, and under None that of the base."""
+        self._proxy: tuple[Preview, Preview] | None = None
+        """The last one, and the preview that it stands in for."""
+        self._cued: Look | None = None
+        self._thumbnailed: tuple[object, list[str | None]] = None, []
+        """What the thumbnails are being made of, and those that are still to make."""
+        self._building = threading.local()
+        self._is_denoising = False
         self._hurried = False
         self.activity: str | None = None
         self.progress: float | None = None
@@ -38,8 +50,16 @@ class Loader(ABC):
         self._remarked: set[str] = set()
         self._problems: dict[str, str] = {}
         self._wake = wake
-        self._nudged, self._stopped = threading.Event(), threading.Event()
+        self._nudged, self._proxy_nudged, self._stopped = (threading.Event() for _ in range(3))
         self._threads: list[threading.Thread] = []
+        self._start(lambda: self._make_proxy() or self._make_thumbnail(), self._proxy_nudged)
+
+    @property
+    def proxy(self) -> Preview | None:
+        """What is drawn in the preview's place, from the start of a slow change until the preview has caught
+        up."""
+        made, preview = self._proxy, self.preview
+        return made[0] if made and made[1] is preview and preview.request != self.request else None
 
     @property
     def problem(self) -> str | None:
@@ -62,15 +82,19 @@ class Loader(ABC):
     @abstractmethod
     def reload(self) -> None: ...
 
-    def ask(self, request: Request, hurried: bool = False) -> None:
-        """Ask for a preview. `hurried` says that a control is held, so that more requests will follow."""
+    def ask(self, request: Request, hurried: bool = False, cued: Look | None = None) -> None:
+        """Ask for a preview, and for thumbnails of the look `cued`. `hurried` says that a control is held."""
+        if cued != self._cued:
+            self._cued = cued
+            self._proxy_nudged.set()
         if (request, hurried) != (self.request, self._hurried):
             self._hurried, self.request = hurried, request
             self._nudged.set()
+            self._proxy_nudged.set()
 
     def stop(self, wait: bool = False) -> None:
-        self._stopped.set()
-        self._nudged.set()
+        for event in (self._stopped, self._nudged, self._proxy_nudged):
+            event.set()
         for thread in self._threads if wait else ():
             thread.join(_PARTING_SECONDS)
 
@@ -88,19 +112,82 @@ class Loader(ABC):
         self._threads[-1].start()
 
     def _denoising(self, done: int, total: int) -> None:
-        self.activity, self.progress = ("Denoising", done / total) if done < total else (None, None)
-        self._wake()
+        """Show the denoiser's progress, and stop it if the preview that it works for is no longer wanted."""
+        was, self._is_denoising = self._is_denoising, done < total
+        building = getattr(self._building, "request", None)
+        if (
+            done < total
+            and building
+            and (self._stopped.is_set() or building.settings != self.request.settings)
+        ):
+            self._is_denoising, self.activity, self.progress = False, None, None
+            raise _UnwantedError
+        if was or done < total:
+            self.activity, self.progress = ("Denoising", done / total) if done < total else (None, None)
+            self._proxy_nudged.set()
+            self._wake()
 
-    def _proxy(self, request: Request) -> bool | None:
-        """Return whether a new proxy was made; None if the request needs a full preview."""
-        if not (self._hurried and self.preview and needs_proxy(self.preview, request)):
-            return None
-        if self.proxy and self.proxy.request == request:
-            return False
+    def _build(
+        self, builder: PreviewBuilder, request: Request, numbers: Callable[[], Numbers | None]
+    ) -> bool:
+        """Make the preview, and return whether the request has been dealt with."""
+        self._building.request, dealt_with = request, True
         with self._attempt("building"):
-            self.proxy = make_proxy(self.preview, request)
-            return True
-        return None
+            try:
+                self.preview = builder.build(request, numbers())
+            except _UnwantedError:
+                dealt_with = False
+        self._building.request = None
+        return dealt_with
+
+    def _is_left_to_proxy(self, request: Request) -> bool:
+        preview = self.preview
+        return bool(
+            self._hurried and preview and needs_proxy(preview, request) and "proxy" not in self._problems
+        )
+
+    def _make_proxy(self) -> bool:
+        """Show a slow change on a proxy while its control is held, or while the denoiser works on it."""
+        preview, request, made = self.preview, self.request, self.proxy
+        if not (preview and (self._hurried or self._is_denoising) and needs_proxy(preview, request)):
+            self._problems.pop("proxy", None)
+            return False
+        if made and made.request == request:
+            return False
+        with self._attempt("proxy"):
+            self._proxy = make_proxy(preview, request), preview
+        return "proxy" not in self._problems
+
+    def _make_thumbnail(self) -> bool:
+        preview, look = self.preview, self._cued
+        if not (preview and look) or self._hurried or self.playing:
+            return False
+        if self._thumbnailed[0] != (preview.builder, look):
+            self._thumbnailed = (preview.builder, look), [None, *look.cues]
+        if not (waiting := self._thumbnailed[1]):
+            return False
+
+        def give_way(done: int, total: int) -> None:
+            if done < total and (self._hurried or self._stopped.is_set()):
+                raise _UnwantedError
+
+        name, made = waiting[0], None
+        try:
+            with collected_warnings():
+                own = look if name is None else recall_cue(look, name)
+                made = make_thumbnail(preview, shown_at(own, preview.request.frame), give_way)
+        except _UnwantedError:
+            return False
+        except Exception:  # The cause is given when this cue is itself recalled.
+            pass
+        kept = {
+            key: codes
+            for key, codes in self.thumbnails.items()
+            if key != waiting[0] and key in (None, *look.cues)
+        }
+        self.thumbnails = kept if made is None else kept | {name: made}
+        waiting.pop(0)
+        return True
 
     @contextmanager
     def _attempt(self, step: str) -> Iterator[None]:
@@ -142,7 +229,7 @@ class PictureLoader(Loader):
 
     def __init__(self, source: Source, request: Request, wake: Callable[[], None]) -> None:
         super().__init__(source.title, request, wake)
-        self._source, self.activity = source, source.activity
+        self.source, self.activity = source, source.activity
         self._builder: PreviewBuilder | None = None
         self._built: tuple[PreviewBuilder | None, Request] = (None, request)
         self._easing = Easing()
@@ -161,14 +248,14 @@ class PictureLoader(Loader):
         return self.activity is None and self.answered
 
     def files(self) -> Sequence[Path]:
-        return self._source.files()
+        return self.source.files()
 
     def reload(self) -> None:
         if self.files():
             self._read = None
 
     def stop(self, wait: bool = False) -> None:
-        self._source.close()
+        self.source.close()
         super().stop(wait)
 
     def _load(self) -> bool:
@@ -177,10 +264,10 @@ class PictureLoader(Loader):
             self._seen in (self._read, None) or self._seen != before
         ):  # A file that is growing is left to finish.
             return False
-        self._read, self.activity, self.progress = self._seen, self._source.activity, None
+        self._read, self.activity, self.progress = self._seen, self.source.activity, None
         self._wake()
         with self._attempt("reading"):
-            for tree in self._source.trees(self._report):
+            for tree in self.source.trees(self._report):
                 self._builder = PreviewBuilder(require_tree(tree), self._denoising)
                 self._problems.pop("reading", None)
                 self._nudged.set()
@@ -203,16 +290,19 @@ class PictureLoader(Loader):
 
     def _rebuild(self) -> bool:
         builder, request = wanted = self._builder, self.request
-        if wanted == self._built and not self.proxy:
+        if wanted == self._built or self._is_left_to_proxy(request):
             return False
-        if (made := self._proxy(request)) is not None:
-            return made
         numbers = None
-        if builder is not None:
-            with self._attempt("building"):
-                eased = self._easing.step(builder.pipeline, request.look) if self._source.steady else None
-                self.preview, numbers = builder.build(request, eased), eased
-        self._built, self.proxy = (None, request) if numbers else wanted, None
+
+        def eased() -> Numbers | None:
+            nonlocal numbers
+            numbers = (
+                self._easing.step(builder.pipeline, request.look) if builder and self.source.steady else None
+            )
+            return numbers
+
+        dealt_with = builder is None or self._build(builder, request, eased)
+        self._built = wanted if dealt_with and not numbers else (None, request)
         if numbers:
             self._wake()
             self._stopped.wait(STEP_SECONDS)

@@ -14,18 +14,27 @@ from layerkit.display.encoding import glows
 from layerkit.filters.planes import Progress, silent
 from layerkit.gaze import LeafPyramids
 from layerkit.io.files import check_size
+from layerkit.io.looks import at_frame
 from layerkit.look import Boxes, LeafLook, Look, ancestors
 from layerkit.metering.readings import Numbers
 from layerkit.operators.foveal import Foveal, Retina, picture_window
 from layerkit.operators.frame import Frame
 from layerkit.pipeline.chain import Pipeline
-from layerkit.pipeline.stages import grade_key, plate_key
+from layerkit.pipeline.checks import is_blackout
+from layerkit.pipeline.stages import grade_key, meter_key, plate_key
 from layerkit.separation.plate import Plate
 from layerkit.shots.jobs import ComposeJob
 from layerkit.support.memo import Memo
 from layerkit.tree import Image, LayerTree, Window
 from layerkit.viewer.loading.outline import Row, outline
-from layerkit.viewer.loading.scopes import Overlay, Scopes, light_thumbnails, mask_outline, plain_exposure
+from layerkit.viewer.loading.scopes import (
+    LightScope,
+    Overlay,
+    Scopes,
+    light_scopes,
+    mask_outline,
+    plain_exposure,
+)
 
 
 class Mode(Enum):
@@ -46,10 +55,27 @@ class Request:
     frame: int | None = None
     outlined: tuple[str, ...] = ()
     """The entries of the region whose outline is wanted."""
+    reference: Look | None = field(default=None, compare=False)
+    """The look of the cue on the other side of the wipe."""
     settings: object = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "settings", plate_key(self.look) | grade_key(self.look))
+        keys = [plate_key(look) | grade_key(look) for look in (self.shown, self.reference) if look]
+        object.__setattr__(self, "settings", keys)
+
+    @property
+    def shown(self) -> Look:
+        return shown_at(self.look, self.frame)
+
+
+_shown = Memo[Look]()
+
+
+def shown_at(look: Look, frame: int | None) -> Look:
+    """Return the look at a frame of a shot, or at a still the look itself."""
+    if frame is None or not (look.fades or look.regions):
+        return look
+    return _shown.get((look, frame), lambda: at_frame(look, frame))
 
 
 class Patch:
@@ -197,6 +223,8 @@ class Preview:
     outline: Overlay | None
     exposure: float
     """What the other side of the wipe is multiplied by."""
+    is_blackout: bool
+    reference: "Preview | None"
 
     @property
     def pipeline(self) -> Pipeline:
@@ -215,6 +243,9 @@ class PreviewBuilder:
         self.pipeline = source if isinstance(source, Pipeline) else Pipeline(source, progress)
         self.proxies: dict[int, PreviewBuilder] = {}
         """Of the tree's proxies, by their step, once there has been need of them."""
+        self.smallest: Pipeline | None = None
+        """That of the proxy which the cues' thumbnails are made on."""
+        self._other: PreviewBuilder | None = None
         self._content, self._outline = Memo[Content](), Memo[Overlay]()
 
     def content(self, look: Look, boxes: Boxes, like: Content | None = None) -> Content:
@@ -222,13 +253,12 @@ class PreviewBuilder:
         return self._content.get(plate, lambda: Content(plate, self._reflectances, like))
 
     @cached_property
-    def lights(self) -> dict[str, Overlay]:
-        """A thumbnail of each light group."""
-        return light_thumbnails(self.pipeline.tree)
+    def lights(self) -> dict[str, LightScope]:
+        return light_scopes(self.pipeline.tree)
 
     def build(self, request: Request, numbers: Numbers | None = None, like: Preview | None = None) -> Preview:
         """Return a preview. A proxy is `like` the preview that it stands in for."""
-        look, entries = request.look, () if like else request.outlined
+        look, entries = request.shown, () if like else request.outlined
         boxes = self.pipeline.measure(look, ComposeJob(look).boxes(self.pipeline, numbers))
         content = self.content(look, boxes, like.content if like else None)
         if not like:
@@ -251,7 +281,19 @@ class PreviewBuilder:
             content.pyramids if request.mode is Mode.GAZE else None,
             edge,
             like.exposure if like else self._plain_exposure(look, content),
+            like.is_blackout if like else is_blackout(self.pipeline, look),
+            like.reference if like else self._reference(request, numbers),
         )
+
+    def _reference(self, request: Request, numbers: Numbers | None) -> Preview | None:
+        """Return the other side of the wipe. It has a pipeline of its own, so that neither side evicts the
+        other."""
+        if request.reference is None:
+            self._other = None
+            return None
+        self._other = self._other or PreviewBuilder(self.pipeline.tree, self.pipeline.cache.progress)
+        same = meter_key(request.reference) == meter_key(request.shown)
+        return self._other.build(Request(request.reference, frame=request.frame), numbers if same else None)
 
     def _plain_exposure(self, look: Look, content: Content) -> float:
         return self.pipeline.plain_exposure(look) if look.preset == "auto" else content.scopes.exposure

@@ -3,32 +3,56 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+from msgspec import structs
+
+from layerkit.display.encoding import encode
+from layerkit.filters.planes import Progress
+from layerkit.io.framing import framed
+from layerkit.look import Display, Look
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.stages import MIX, meter_key, plate_key, relights, weigh_detail, wrap_borders
 from layerkit.tree import LayerTree
 from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
+from layerkit.viewer.loading.scopes import Overlay
 
 _LEAF_PIXELS = 240_000  # Over all the leaves of a proxy: what two cores can change 30 times a second.
 _PIXELS = 40_000, 130_000  # The least and the most, however many leaves there are.
 _SLOW_SHARE = 0.55  # Of those, under stages that filter the picture, which take twice as long.
+_THUMBNAIL_SIDE = 200  # Twice what is drawn, so that the graphics card averages it.
 
 
 def needs_proxy(preview: Preview, request: Request) -> bool:
     """Return whether the request changes only the look, in a way that takes long on the preview's tree."""
     old = preview.request
-    slow = plate_key(old.look) != plate_key(request.look)
-    return slow and old == replace(request, look=old.look) and _step(preview.tree) > 1
+    slow = plate_key(old.shown) != plate_key(request.shown)
+    return (
+        slow and old == replace(request, look=old.look, reference=old.reference) and _step(preview.tree) > 1
+    )
 
 
 def make_proxy(preview: Preview, request: Request) -> Preview:
-    builder, look = preview.builder, request.look
+    builder, look = preview.builder, request.shown
     step = _step(preview.tree, _SLOW_SHARE if set(relights(look)) - {*MIX, weigh_detail, wrap_borders} else 1)
     if step not in builder.proxies:
         builder.proxies[step] = PreviewBuilder(
             Pipeline(preview.tree.subsampled(step), original=preview.pipeline)
         )
-    numbers = preview.numbers if meter_key(look) == meter_key(preview.request.look) else None
+    numbers = preview.numbers if meter_key(look) == meter_key(preview.request.shown) else None
     return builder.proxies[step].build(request, numbers, like=preview)
+
+
+def make_thumbnail(preview: Preview, look: Look, progress: Progress) -> Overlay:
+    """Return a small picture of the preview's tree under any look, in sRGB."""
+    tree, builder = preview.tree, preview.builder
+    if builder.smallest is None:
+        builder.smallest = Pipeline(
+            tree.subsampled(math.ceil(max(tree.shape) / _THUMBNAIL_SIDE)), progress, preview.pipeline
+        )
+    look, small = structs.replace(look, display=Display()), builder.smallest.tree
+    image = framed(builder.smallest.compose(look).image(), small.metadata)
+    codes = encode(image, colour_space=small.metadata.colour_space)
+    return np.dstack([codes, np.full(codes.shape[:2], 255)]).astype(np.uint8)
 
 
 def _step(tree: LayerTree, share: float = 1) -> int:

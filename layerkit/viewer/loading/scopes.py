@@ -33,6 +33,13 @@ class Histogram(NamedTuple):
     """At most 1."""
 
 
+class LightScope(NamedTuple):
+    thumbnail: Overlay
+    """What a light group adds to the scene, exposed for itself."""
+    colour: tuple[float, ...]
+    """The mean of that, in linear Rec. 709."""
+
+
 class Scopes:
     def __init__(self, plate: Plate, rows: Mapping[str, Row]) -> None:
         tree = plate.tree
@@ -68,16 +75,20 @@ class Scopes:
         """What each row adds to the scene, exposed for itself: RGBA in sRGB."""
 
 
-def light_thumbnails(tree: LayerTree) -> dict[str, Overlay]:
-    """Return what each light group adds to the scene, exposed for itself."""
-
+def light_scopes(tree: LayerTree) -> dict[str, LightScope]:
     def part(group: LightGroup) -> Any:
         if not isinstance(group, Mapping):
-            return _sample(group, tree)
+            return _averaged(group, tree)
         lit = [_sample(k, tree) * _sample(group[name], tree) for name, k, _ in tree.leaves if name in group]
         return sum(lit, 0 * _sample(tree.leaves[0].reflectance, tree))
 
-    return {name: _thumbnail(part(group).astype(float), tree) for name, group in tree.light_groups.items()}
+    def scope(image: Any) -> LightScope:
+        mean = image.mean((0, 1)).clip(0, 1e30).astype(np.float32)
+        return LightScope(
+            _thumbnail(image, tree), tuple(convert(mean, tree.metadata.colour_space, REC709).tolist())
+        )
+
+    return {name: scope(part(group).astype(float)) for name, group in tree.light_groups.items()}
 
 
 def mask_outline(mask: Image) -> Overlay:
@@ -125,6 +136,14 @@ def _sample(image: Image, tree: LayerTree) -> Image:
     step = math.ceil(max(seen.shape) / _SAMPLES_ACROSS)
     down, across = (min(step // 2, side - 1) for side in seen.shape[:2])
     return np.ascontiguousarray(seen[down::step, across::step])
+
+
+def _averaged(image: Image, tree: LayerTree) -> Image:
+    """Return as many pixels as `_sample` does, each the mean of a row of its block. One alone would be
+    noise."""
+    seen = image[tree.visible]
+    step = math.ceil(max(seen.shape) / _SAMPLES_ACROSS)
+    return np.add.reduceat(seen[::step], np.arange(0, seen.shape[1], step), 1) / step
 
 
 def _plain_exposure(luminance: NDArray[np.floating]) -> float:

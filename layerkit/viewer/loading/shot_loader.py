@@ -10,7 +10,6 @@ from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report
 from layerkit.io.sequences import Shot
 from layerkit.look import Look
-from layerkit.pipeline.stages import meter_key
 from layerkit.shots.cuts import Measurement
 from layerkit.shots.jobs import ComposeJob
 from layerkit.shots.smoothing import RADIUS, neighbours
@@ -34,8 +33,7 @@ class ShotLoader(Loader):
         self.numbers = list(shot.frames)
         self.places = {number: index for index, number in enumerate(self.numbers)}
         super().__init__(Path(shot.name).name, replace(request, frame=_first_frame(shot)), wake)
-        self.playing = False
-        self._shot, self._options, self._order = shot, options, list(shot.on_disk)
+        self.shot, self._options, self._order = shot, options, list(shot.on_disk)
         self._builders: dict[int, PreviewBuilder] = {}
         self._stamps: dict[int, object] = {}
         self._failures: dict[int, str] = {}
@@ -62,7 +60,7 @@ class ShotLoader(Loader):
         return set(self._failures.copy())
 
     def files(self) -> Sequence[Path]:
-        return self._shot.files()
+        return self.shot.files()
 
     def reload(self) -> None:
         self._stale = True
@@ -70,14 +68,14 @@ class ShotLoader(Loader):
     def _step(self) -> bool:
         request = self.request
         assert request.frame is not None
-        if (made := self._proxy(request)) is not None:
-            return made
-        if (metered := meter_key(request.look)) != self._meter_key:
+        if self._is_left_to_proxy(request):
+            return False
+        if (metered := ComposeJob(request.look).meter_key()) != self._meter_key:
             self._measured, self._meter_key = {}, metered
             self._timeline = _timeline(self._order, self._measured, request.look)
         near = neighbours(request.frame, self._order)
         self._forget_changed(list(self._stamps) if self._stale else near)
-        if self._settled != request or self.proxy:
+        if self._settled != request:
             self._answer(request, request.frame)
             return True
         start = self.places[request.frame]
@@ -95,20 +93,24 @@ class ShotLoader(Loader):
         if missing is not None and (self.playing or self._drafted == request):
             self._measure(missing, request)
             return
+        builder = None
         with self._attempt("building"):
-            self.preview = self._builder(frame).build(
-                request, self._timeline.numbers(frame) if missing is None else None
-            )
-        self._drafted, self.proxy = request, None
+            builder = self._builder(frame)
+        if builder and not self._build(
+            builder, request, lambda: self._timeline.numbers(frame) if missing is None else None
+        ):
+            return
+        self._drafted = request
         if missing is None:
             self._settled, self.activity, self.progress = request, None, None
 
     def _measure(self, number: int, request: Request) -> None:
         try:
             builder = self._builder(number)
-            self._measured[number] = ComposeJob(request.look).measurement(builder.pipeline)
+            job = ComposeJob(request.look).at(number)
+            self._measured[number] = job.measurement(builder.pipeline)
             if self.playing:
-                builder.content(request.look, builder.pipeline.measure(request.look))
+                builder.content(job.look, builder.pipeline.measure(job.look))
         except Exception:  # The cause is given when this frame is itself asked for.
             self._measured[number] = None
 
@@ -116,9 +118,9 @@ class ShotLoader(Loader):
         if number in self._failures:
             raise LayerkitError(self._failures[number])
         if number not in self._builders:
-            self._stamps[number] = stamp(self._shot.on_disk[number])
+            self._stamps[number] = stamp(self.shot.on_disk[number])
             try:
-                tree = read_with_report(self._shot.on_disk[number], self._options)[0]
+                tree = read_with_report(self.shot.on_disk[number], self._options)[0]
             except Exception as error:
                 self._failures[number] = explained(error, f"frame {number}")
                 raise LayerkitError(self._failures[number]) from None
@@ -130,7 +132,7 @@ class ShotLoader(Loader):
 
     def _wait(self, number: int) -> float:
         """Return how many frames playback would pass before it came to this one."""
-        if number not in self._shot.frames:
+        if number not in self.shot.frames:
             return math.inf
         return (self.places[number] - self.places[self.request.frame or 0]) % len(self.numbers)
 
@@ -138,7 +140,7 @@ class ShotLoader(Loader):
         everything, self._stale = self._stale, False
         for number in numbers:
             if number in self._stamps and (
-                everything or self._stamps[number] != stamp(self._shot.on_disk[number])
+                everything or self._stamps[number] != stamp(self.shot.on_disk[number])
             ):
                 for held in (self._stamps, self._builders, self._failures, self._measured):
                     held.pop(number, None)
@@ -160,7 +162,7 @@ def settled_preview(shot: Shot, options: ReadOptions | None, request: Request) -
                 if number == frame
                 else job.read(shot.on_disk[number], needs=job.needs(measuring=True))
             )
-            measured[number] = job.measurement(other)
+            measured[number] = job.at(number).measurement(other)
     return builder.build(request, timeline.numbers(frame))
 
 

@@ -36,17 +36,17 @@ class Files(Source):
     """A file, or a folder or list of files that hold one pass each."""
 
     def __init__(self, paths: Sequence[Path], options: ReadOptions | None = None) -> None:
-        self._paths, self._options = list(paths), options
+        self.paths, self._options = list(paths), options
         self.title = paths[0].absolute().name + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
 
     def files(self) -> Sequence[Path]:
         mapping = [Path(self._options.mapping)] if self._options and self._options.mapping else []
         with suppress(LayerkitError):  # A folder that is empty for the moment.
-            return [*source_files(self._paths), *mapping]
-        return [*self._paths, *mapping]
+            return [*source_files(self.paths), *mapping]
+        return [*self.paths, *mapping]
 
     def trees(self, progress: Progress) -> Iterator[LayerTree]:
-        yield read_with_report(self._paths[0] if len(self._paths) == 1 else self._paths, self._options)[0]
+        yield read_with_report(self.paths[0] if len(self.paths) == 1 else self.paths, self._options)[0]
 
 
 class Trees(Source):

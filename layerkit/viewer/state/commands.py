@@ -6,6 +6,7 @@ from typing import NamedTuple
 from layerkit.look import Look, ancestors
 from layerkit.support.settings import fields
 from layerkit.viewer.loading.preview import Mode
+from layerkit.viewer.state import cues
 from layerkit.viewer.state.picking import Tool
 from layerkit.viewer.state.session import Showing
 from layerkit.viewer.state.ui_state import Sheet, UiState
@@ -90,10 +91,15 @@ def _step(frames: int) -> Callable[[UiState], None]:
     return step
 
 
+def _recall(number: int) -> Callable[[UiState], None]:
+    return lambda ui: cues.recall_number(ui.session, number)
+
+
 def _back(ui: UiState) -> None:
     session = ui.session
     session.showing, session.solo, session.wipe = Showing.PICTURE, None, None
     session.clipping = session.false_colour = session.eye.held = False
+    ui.desk.probe = None
     session.region, ui.tool = None, Tool.LEAF if ui.tool is Tool.WHITE else ui.tool
 
 
@@ -154,6 +160,24 @@ SECTIONS: dict[str, dict[str, Command]] = {
         "light": Command(("I",), "Show its light, I", _show(Showing.LIGHT), _has_layers),
         "compressed": Command(("C",), "Show its compressed I", _show(Showing.COMPRESSED), _has_layers),
     },
+    "Lights and cues": {
+        "lights": Command(
+            ("D",), "Dimmers, or layers", lambda ui: ui.show_lights(not ui.shows_lights), _has_picture
+        ),
+        "save cue": Command(("N",), "Save what is shown as a cue", UiState.ask_to_save_cue, _has_picture),
+        "update cue": Command(
+            ("U",),
+            "Store the changes in the cue",
+            lambda ui: cues.update(ui.session, str(ui.session.history.state.cue)),
+            lambda ui: ui.session.history.cue_is_changed,
+        ),
+        "base": Command(
+            ("Backspace",),
+            "Back to the base",
+            lambda ui: cues.recall(ui.session, None),
+            lambda ui: ui.session.history.state.cue,
+        ),
+    },
     "Regions": {
         "regions": Command(
             ("O",), "Regions, or layers", lambda ui: ui.show_regions(not ui.shows_regions), _has_layers
@@ -170,7 +194,6 @@ SECTIONS: dict[str, dict[str, Command]] = {
     },
     "Checks": {
         "wipe": Command(("W",), "Wipe against another view", _wipe),
-        "snapshot": Command(("N",), "Keep a snapshot to wipe against", UiState.take_snapshot, _has_picture),
         "clipping": Command(("X",), "Clipping warning", lambda ui: _toggle(ui.session, "clipping")),
         "false colour": Command(
             ("V",), "False colour in cd/m²", lambda ui: _toggle(ui.session, "false_colour")
@@ -178,8 +201,8 @@ SECTIONS: dict[str, dict[str, Command]] = {
         "back": Command(("Esc",), "Back to the picture alone", _back),
     },
     "Window": {
-        "fit": Command(("0", "Home"), "Fit", lambda ui: ui.camera.fit()),
-        "actual": Command(("1",), "One pixel to one pixel", lambda ui: ui.camera.zoom_to(1)),
+        "fit": Command(("0", "Ctrl+0", "Home"), "Fit", lambda ui: ui.camera.fit()),
+        "actual": Command(("Ctrl+1",), "One pixel to one pixel", lambda ui: ui.camera.zoom_to(1)),
         "closer": Command(("+", "="), "Zoom in", lambda ui: ui.camera.step(1), repeats=True),
         "farther": Command(("-",), "Zoom out", lambda ui: ui.camera.step(-1), repeats=True),
         "panels": Command(("Tab",), "Hide or show the panels", lambda ui: _toggle(ui, "panels")),
@@ -193,18 +216,21 @@ SECTIONS: dict[str, dict[str, Command]] = {
     },
 }
 COMMANDS = {name: command for section in SECTIONS.values() for name, command in section.items()}
-BY_KEY = {key: command for command in COMMANDS.values() for key in command.keys}
+BY_KEY = {key: command for command in COMMANDS.values() for key in command.keys} | {
+    str(number): Command((), "", _recall(number)) for number in range(1, 10)
+}
 
 GESTURES = {
     "On the picture": {
         "Drag": "Pan",
         "Wheel": "Zoom, or size the fovea",
         "Ctrl+Wheel": "Zoom in any mode",
-        "Click": "Choose a leaf; hold the gaze",
+        "Click": "Choose a leaf or a spot; hold the gaze",
         "Shift+Click": "Add to the region",
         "Ctrl+Click": "Take from the region",
         "Drop a file": "Open it",
     },
+    "On the desk": {"1 to 9": "Recall a cue", "Ctrl+Click,  Shift+Click": "Select several lights"},
     "On a slider or the limit box": {
         "Shift+Drag": "Adjust finely",
         "Double click": "Type a slider's value",

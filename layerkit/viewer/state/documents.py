@@ -8,19 +8,23 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from layerkit.display.encoding import Codes, target_of
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.io.files import first_bytes, refuse_overwriting
 from layerkit.io.frame_names import as_frame
 from layerkit.io.looks import load_look, save_look
 from layerkit.io.reading import ReadOptions, source_files
-from layerkit.io.sequences import Shot, find_shot
+from layerkit.io.sequences import Shot, find_shot, is_pattern, still_shot
 from layerkit.io.writing import check_output, write, write_codes
 from layerkit.operators.foveal import shown
 from layerkit.shots.jobs import ComposeJob
+from layerkit.shots.sequence import run_shot
 from layerkit.support.text_files import parse_toml, read_text
 from layerkit.tree.kinds import ADDED_LEAVES
-from layerkit.viewer.loading.loader import explained
+from layerkit.viewer.loading.loader import PictureLoader, explained
+from layerkit.viewer.loading.preview import Mode
+from layerkit.viewer.loading.shot_loader import ShotLoader
 from layerkit.viewer.loading.sources import Files, Source
+from layerkit.viewer.state.history import State
 from layerkit.viewer.state.plan import Picture, plan
 from layerkit.viewer.state.session import Session
 
@@ -47,6 +51,11 @@ class Documents:
         self.opened_by_hand = False
         self.draw: Callable[[Picture, int], Codes] | None = None
         """The window's painter, for the views that only its shaders make."""
+        self.offered: Path | None = None
+        """A look that lies beside what was opened."""
+        self.exported_share: float | None = None
+        """How much of a sequence has been exported."""
+        self._looked_beside: object = None
         self._exported: Path | None = None
         self._waiting: list[Path] = []
         self._writers: list[threading.Thread] = []
@@ -63,8 +72,8 @@ class Documents:
             return
         look, history = load_look(paths[0]), self.session.history
         target_of(look.display)
-        history.change(look)
-        history.saved, self.look_path = look, paths[0]
+        history.go(State.of(look))
+        history.saved, self.look_path, self.offered = look, paths[0], None
         self.session.tell(f"Opened the look {paths[0].name}")
         if preview := self.session.preview:
             for sentence in look.unknown_names([*preview.boxes, *ADDED_LEAVES], preview.tree.group_names)[:3]:
@@ -73,16 +82,21 @@ class Documents:
     def save_look(self, path: Path) -> None:
         session, path = self.session, path if path.suffix else path.with_suffix(".toml")
         refuse_overwriting([path], self._inputs())
-        save_look(path, session.look, session.preview.boxes if session.preview else None)
-        session.history.saved, self.look_path = session.look, path
+        history = session.history
+        save_look(path, look := history.document)
+        history.go(history.state._replace(base=look))
+        history.saved, self.look_path, self.offered = look, path, None
         session.tell(f"Saved the look as {path.name}")
 
     def export(self, path: Path) -> None:
-        """Write the picture on another thread, as soon as the preview has caught up with the look."""
+        """Write the picture on another thread, once the preview has caught up. A pattern gets every frame."""
         form, _ = check_output(path, self.session.look.display)
         if form == "EXR" and self.session.is_checking:
             raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
         refuse_overwriting([path], [*self._inputs(), self.look_path])
+        if is_pattern(path):
+            self._start(self._sequence_job(path), path)
+            return
         if conflict := self.session.conflict():
             raise LayerkitError(conflict)
         self._waiting.append(path)
@@ -91,11 +105,17 @@ class Documents:
     def update(self) -> None:
         while self._waiting and self.session.answered:
             path = self._waiting.pop(0)
-            self._writers.append(threading.Thread(target=self._run, args=(self._export_job(path), path)))
-            self._writers[-1].start()
+            self._start(self._export_job(path), path)
+        if (loader := self.session.loader) is not self._looked_beside:
+            asked_for = self.look_path and self._looked_beside is None
+            self._looked_beside, beside = loader, self._look_beside()
+            known = self.look_path and self.look_path.absolute() == beside
+            self.offered = (
+                beside if self._inputs() and os.path.isfile(beside) and not (asked_for or known) else None
+            )
 
     def suggested_look(self) -> Path:
-        return self.look_path or self._folder() / f"{self._stem()}.look.toml"
+        return self.look_path or self._look_beside()
 
     def suggested_picture(self) -> Path:
         session = self.session
@@ -107,6 +127,45 @@ class Documents:
 
     def suggested_folder(self) -> str:
         return os.path.join(self._folder(), "")
+
+    def _look_beside(self) -> Path:
+        return self._folder() / f"{self._stem()}.look.toml"
+
+    def _start(self, job: Callable[[], None], path: Path) -> None:
+        self._writers.append(threading.Thread(target=self._run, args=(job, path)))
+        self._writers[-1].start()
+
+    def _sequence_job(self, pattern: Path) -> Callable[[], None]:
+        """Return the job that writes every frame of the shot, or of a still's fades, as `compose` does."""
+        session, loader = self.session, self.session.loader
+        job = ComposeJob(session.look, session.reading or ReadOptions())
+        if session.is_checking or session.mode is not Mode.LAYERS:
+            raise LayerkitError(
+                f"{pattern}: only the picture in the mode Layers can be exported as a sequence"
+            )
+        if isinstance(loader, ShotLoader):
+            shot = loader.shot
+        elif job.keyed_frames() and isinstance(loader, PictureLoader) and isinstance(loader.source, Files):
+            shot = still_shot(loader.title, loader.source.paths, job.keyed_frames())
+        else:
+            raise LayerkitError(
+                f"{pattern}: names a sequence, and this is one picture with no fades. Leave out the pattern"
+            )
+
+        def report(done: int, total: int) -> None:
+            self.exported_share = done / total
+            session.wake()
+
+        def export() -> None:
+            try:
+                with collected_warnings():
+                    failed = run_shot(shot, pattern, job, progress=report).failed
+            finally:
+                self.exported_share = None
+            if failed:
+                raise LayerkitError(f"{len(failed)} frames were not exported. {next(iter(failed.values()))}")
+
+        return export
 
     def _inputs(self) -> Sequence[Path]:
         return self.session.loader.files() if self.session.loader else ()
@@ -123,7 +182,7 @@ class Documents:
 
     def _export_job(self, path: Path) -> Callable[[], None]:
         """Return the job that writes what is shown. The code of `compose` or `tonemap` draws the picture."""
-        session, look = self.session, self.session.look
+        session, look = self.session, self.session.shown
         preview = session.preview
         assert preview
         if session.is_checking and self.draw:

@@ -1,18 +1,55 @@
-"""The look as it is edited, with undo and redo."""
+"""The look as it is edited, and the cue that is recalled, with undo and redo."""
+
+from typing import NamedTuple
+
+from msgspec.structs import replace
 
 from layerkit.look import Look
+from layerkit.look.cues import recall_cue, store_cue
+from layerkit.support.memo import Memo
+
+
+class State(NamedTuple):
+    base: Look
+    """The look with its cues."""
+    cue: str | None
+    look: Look
+    """What is shown and edited: the base itself, or the cue with any changes that are not yet stored in
+    it."""
+
+    @classmethod
+    def of(cls, base: Look, cue: str | None = None) -> "State":
+        return cls(base, cue, base if cue is None else recall_cue(base, cue))
 
 
 class History:
     def __init__(self, look: Look) -> None:
-        self.look = self.saved = look
-        self._before: list[Look] = []
-        self._after: list[Look] = []
-        self._in_gesture = False
+        self.state, self.saved = State.of(look), look
+        self._before: list[State] = []
+        self._after: list[State] = []
+        self._in_gesture, self._document = False, Memo[Look]()
+
+    @property
+    def look(self) -> Look:
+        return self.state.look
+
+    @property
+    def document(self) -> Look:
+        """The look to save: the base, in which the recalled cue has its changes."""
+        base, cue, look = self.state
+        if cue is None:
+            return base
+        return self._document.get(
+            self.state, lambda: base if look == recall_cue(base, cue) else store_cue(base, cue, look)
+        )
+
+    @property
+    def cue_is_changed(self) -> bool:
+        return self.document != self.state.base
 
     @property
     def unsaved(self) -> bool:
-        return self.look != self.saved
+        return self.document != self.saved
 
     @property
     def can_undo(self) -> bool:
@@ -23,15 +60,20 @@ class History:
         return bool(self._after)
 
     def change(self, look: Look) -> None:
-        """Change the look. Every change up to the next `settle` is one step, as a drag should be."""
-        if look == self.look:
+        """Change what is shown. The display belongs to the base, whichever cue is recalled."""
+        base, cue, _ = self.state
+        self.go(State.of(look) if cue is None else State(replace(base, display=look.display), cue, look))
+
+    def go(self, state: State) -> None:
+        """Go to a state. Every change up to the next `settle` is one step, as a drag should be."""
+        if state == self.state:
             return
         if not self._in_gesture:
-            self._before.append(self.look)
-        self.look, self._after, self._in_gesture = look, [], True
+            self._before.append(self.state)
+        self.state, self._after, self._in_gesture = state, [], True
 
     def settle(self) -> None:
-        if self._in_gesture and self._before[-1] == self.look:
+        if self._in_gesture and self._before[-1] == self.state:
             self._before.pop()
         self._in_gesture = False
 
@@ -41,8 +83,8 @@ class History:
     def redo(self) -> None:
         self._move(self._after, self._before)
 
-    def _move(self, source: list[Look], target: list[Look]) -> None:
+    def _move(self, source: list[State], target: list[State]) -> None:
         self.settle()
         if source:
-            target.append(self.look)
-            self.look = source.pop()
+            target.append(self.state)
+            self.state = source.pop()

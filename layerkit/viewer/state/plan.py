@@ -9,12 +9,12 @@ from layerkit.colour import ColourSpace
 from layerkit.compression.compositor import luminance_weights
 from layerkit.compression.leaf_curve import LeafCurve, common_gain, leaf_curves
 from layerkit.finishing.roll_off import RollOff
-from layerkit.look import Display
+from layerkit.look import Boxes, Display, Look
 from layerkit.operators.foveal import FovealCurve
 from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
 from layerkit.pipeline.cache import run
-from layerkit.viewer.loading.preview import Fit, Framing, Images, Patch, Preview
-from layerkit.viewer.state.session import Session, Showing
+from layerkit.viewer.loading.preview import Content, Fit, Framing, Images, Patch, Preview
+from layerkit.viewer.state.session import Session, Showing, uncrossed
 
 UNCHANGED = LeafCurve(0.0, 1.0, 0.0, 0.0, -200.0, 1.0, 1.0, 1.0, 1.0)
 
@@ -82,8 +82,8 @@ class Plan(NamedTuple):
 
 
 def plan(session: Session, preview: Preview) -> Plan:
-    content, look = preview.content, session.look
-    alpha = (Layer(Images(None, content.alpha), None),) if content.alpha else ()
+    content, look = preview.content, session.shown
+    alpha = _alpha(content)
     metadata = preview.tree.metadata
     plain = Picture(
         content.framing,
@@ -104,15 +104,22 @@ def plan(session: Session, preview: Preview) -> Plan:
         curve = preview.sight.retina.curve(session.eye.stops, session.eye.settings)
         picture = plain._replace(layers=(Layer(preview.sight.images, curve), *alpha), exposure=1.0)
     else:
-        composed = plain._replace(weights=run(luminance_weights, preview.request.look, preview.tree))
-        picture = _layered(session, preview, composed._replace(layers=alpha, exposure=2**look.exposure))
+        picture = _layered(look, session.shown_settings(preview), preview, session.showing, plain)
     if session.wipe is None:
         return Plan(picture, None)
     reference = session.reference
-    if reference.picture:
-        return Plan(picture, reference.picture._replace(clipping=plain.clipping))
+    if (cue := session.reference_look) and (other := preview.reference):
+        settings = {name: uncrossed(cue.for_leaf(name, box)) for name, box in other.boxes.items()}
+        return Plan(
+            picture,
+            _layered(cue, settings, other, Showing.PICTURE, plain._replace(framing=other.content.framing)),
+        )
     as_rendered = plain._replace(layers=(Layer(Images(None, content.ungraded), UNCHANGED), *alpha))
     return Plan(picture, as_rendered._replace(display=reference.display or look.display))
+
+
+def _alpha(content: Content) -> tuple[Layer, ...]:
+    return (Layer(Images(None, content.alpha), None),) if content.alpha else ()
 
 
 def white_luminance(preview: Preview) -> float:
@@ -125,12 +132,17 @@ def false_colour_decades(preview: Preview) -> tuple[int, int]:
     return math.floor(low), max(math.ceil(high), math.floor(low) + 1)
 
 
-def _layered(session: Session, preview: Preview, base: Picture) -> Picture:
-    settings, own, content = session.shown_settings(preview), preview.inspected, preview.content
+def _layered(look: Look, settings: Boxes, preview: Preview, showing: Showing, plain: Picture) -> Picture:
+    own, content = preview.inspected, preview.content
+    base = plain._replace(
+        layers=_alpha(content),
+        weights=run(luminance_weights, preview.request.shown, preview.tree),
+        exposure=2**look.exposure,
+    )
     leaves = settings
-    if own and session.showing is Showing.COMPRESSED:
+    if own and showing is Showing.COMPRESSED:
         leaves = {name: replace(settings[name], mute=False) for name in own.leaves}
-    curves = run(leaf_curves, replace(session.look, exposure=0.0), leaves, preview.tree)  # It is a uniform.
+    curves = run(leaf_curves, replace(look, exposure=0.0), leaves, preview.tree)  # It is a uniform.
     on_base = {name: curve for name, curve in curves.items() if curve.base}
 
     def layer(images: Images, curve: LeafCurve) -> Layer:
@@ -139,18 +151,18 @@ def _layered(session: Session, preview: Preview, base: Picture) -> Picture:
         return Layer(images._replace(planes=content.shared if curve.shared else None), curve)
 
     finishing = None
-    if roll_off := run(RollOff.of, session.look, settings.values(), preview.prepared):
+    if roll_off := run(RollOff.of, look, settings.values(), preview.prepared):
         edge_blend = content.edge_blend if on_base else content.plain_edge_blend
         finishing = Finishing(roll_off, edge_blend, content.coverage, content.undo)
-    if own is None or session.showing is Showing.PICTURE:
+    if own is None or showing is Showing.PICTURE:
         if whole := common_gain(curves.values()):
             layers = [layer(Images(None, content.scene), whole)]
         else:
             layers = [layer(content.leaves[name], own) for name, own in curves.items() if any(own.colour)]
         return base._replace(layers=(*layers, *base.layers), finishing=finishing)
-    if session.showing is Showing.REFLECTANCE:
+    if showing is Showing.REFLECTANCE:
         return base._replace(layers=(Layer(Images(None, own.reflectance), UNCHANGED),), exposure=1.0)
-    if session.showing is Showing.LIGHT:
+    if showing is Showing.LIGHT:
         layers = [Layer(images, UNCHANGED) for images in own.leaves.values()]
         return base._replace(layers=tuple(layers), exposure=own.exposure * base.exposure)
     layers = [layer(images, curves[name]) for name, images in own.leaves.items()]

@@ -14,11 +14,13 @@ from layerkit.gaze import adapt_leaves
 from layerkit.io.reading import ReadOptions
 from layerkit.io.sequences import Shot
 from layerkit.look import Display, LeafLook, Look, ancestors
+from layerkit.look.cues import recall_cue
 from layerkit.operators.foveal import Foveal
 from layerkit.pipeline.chain import Pipeline
+from layerkit.support.memo import Memo
 from layerkit.viewer.loading.loader import Loader, PictureLoader
 from layerkit.viewer.loading.outline import Row
-from layerkit.viewer.loading.preview import Mode, Preview, Request
+from layerkit.viewer.loading.preview import Mode, Preview, Request, shown_at
 from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
 from layerkit.viewer.loading.sources import Source
 from layerkit.viewer.state.eye import Eye
@@ -43,11 +45,11 @@ class Notice(NamedTuple):
 
 
 class Reference(NamedTuple):
-    """The other side of the wipe: the scene through a display, or a snapshot."""
+    """The other side of the wipe: the scene through a display, or a cue."""
 
     name: str
     display: Display | None = None
-    picture: Any = None
+    cue: str | None = None
 
 
 PLAIN = Reference("Plain exposure")
@@ -79,7 +81,9 @@ class Session:
         self.showing = Showing.PICTURE
         self.wipe: float | None = None
         """How much of the picture's width shows the reference."""
-        self.reference, self.snapshots = PLAIN, list[Reference]()
+        self.reference = PLAIN
+        self._reference_look = Memo[Look]()
+        self.shows_cues = False
         self.region: str | None = None
         """The one that is being edited."""
         self.clipping = self.false_colour = False
@@ -88,6 +92,23 @@ class Session:
     @property
     def look(self) -> Look:
         return self.history.look
+
+    @property
+    def frame(self) -> int | None:
+        return self.transport.frame if self.transport else None
+
+    @property
+    def shown(self) -> Look:
+        """The look at this frame. It differs from `look` only under fades, or masks that are sequences."""
+        return shown_at(self.look, self.frame)
+
+    @property
+    def reference_look(self) -> Look | None:
+        """The look of the cue that is on the other side of the wipe, if one is."""
+        base, name = self.history.state.base, self.reference.cue
+        if self.wipe is None or name is None or name not in base.cues:
+            return None
+        return self._reference_look.get((base, name), lambda: recall_cue(base, name))
 
     @property
     def row(self) -> Row | None:
@@ -138,8 +159,11 @@ class Session:
                 self.incoming = None
                 new.stop()
                 raise LayerkitError(new.problem or f"{new.title}: gave no tree to show")
+        base = self.history.state.base
+        if self.reference.cue not in (None, *base.cues):
+            self.reference = PLAIN
         if self.loader:
-            self.loader.ask(self.request(), hurried)
+            self.loader.ask(self.request(), hurried, base if self.shows_cues else None)
             self.proxy = self.loader.proxy  # Before the preview, which is replaced first.
             if (preview := self.loader.preview) and preview is not self.preview:
                 self.take(preview)
@@ -150,8 +174,6 @@ class Session:
         if self.preview is None:
             check, self.check_first = self.check_first, lambda pipeline: None
             check(preview.pipeline)
-        if self.preview and self.preview.content.framing != preview.content.framing:
-            self.reference, self.snapshots = PLAIN if self.reference.picture else self.reference, []
         self.preview = preview
         self.solo = self.solo if self.solo in preview.content.rows else None
         if self.row is None:
@@ -230,13 +252,12 @@ class Session:
         """Return a leaf's complete settings under the look. If its edges have crossed, `conflict` says so."""
         preview = preview or self.preview
         assert preview
-        leaf = self.look.for_leaf(name, preview.boxes[name])
-        return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
+        return uncrossed(self.shown.for_leaf(name, preview.boxes[name]))
 
     def conflict(self) -> str | None:
         """Why `compose` would refuse this look: an edge that was set has passed one that was measured."""
-        for name, measured in self.preview.boxes.items() if self.preview and self.look.leaves else ():
-            if (box := self.look.for_leaf(name, measured).box).min > box.max:
+        for name, measured in self.preview.boxes.items() if self.preview and self.shown.leaves else ():
+            if (box := self.shown.for_leaf(name, measured).box).min > box.max:
                 return f"{name}: min ({box.min:.4g}) is more than max ({box.max:.4g})"
         return None
 
@@ -266,13 +287,14 @@ class Session:
         inspecting = self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
         look = self.look
         night = max(look.night, self.eye.settings.night if self.mode is Mode.FOVEAL else 0.0)
-        region = look.regions.get(self.region or "")
+        region = self.shown.regions.get(self.region or "")
         return Request(
             replace(look, night=night),
             self.mode,
             self.selected if inspecting else None,
-            self.transport.frame if self.transport else None,
+            self.frame,
             region.entries if region else (),
+            self.reference_look,
         )
 
     def _promote(self, new: Loader) -> None:
@@ -280,6 +302,10 @@ class Session:
             self.loader.stop()
         self.loader, self.incoming = new, None
         self.transport = Transport(new) if isinstance(new, ShotLoader) else None
+
+
+def uncrossed(leaf: LeafLook) -> LeafLook:
+    return leaf if leaf.box.min <= leaf.box.max else replace(leaf, min=leaf.max)
 
 
 _BLANK = LeafLook()

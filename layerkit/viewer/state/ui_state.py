@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import Enum
+from functools import partial
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import IMAGE_SUFFIXES
 from layerkit.io.writing import PICTURE_SUFFIXES
 from layerkit.viewer.loading.preview import Mode
+from layerkit.viewer.state import cues
 from layerkit.viewer.state.camera import Camera, Point
+from layerkit.viewer.state.desk import Desk
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.picking import Tool
-from layerkit.viewer.state.plan import plan
-from layerkit.viewer.state.session import Reference, Session
-
-_SNAPSHOTS = 4  # Each may hold a whole tree.
+from layerkit.viewer.state.session import Session
 
 
 @dataclass
@@ -31,6 +31,7 @@ class PathQuestion:
     suffixes: tuple[str, ...] = ()
     """Of the files that are listed; all, if there are none."""
     writes: bool = True
+    hint: str = " "
     problem: str | None = None
     replacing: Path | None = None
     """The file that the user has been told exists already."""
@@ -52,6 +53,26 @@ class PathQuestion:
         return False
 
 
+@dataclass
+class NameQuestion:
+    """A cue is to be named. `act` raises a LayerkitError if the name will not do."""
+
+    title: str
+    verb: str
+    text: str
+    act: Callable[[str], None]
+    problem: str | None = None
+
+    def answer(self) -> bool:
+        """Act on the text, and return whether the question is settled."""
+        try:
+            self.act(self.text.strip())
+        except LayerkitError as error:
+            self.problem = str(error) if self.text.strip() else "Type a name."
+            return False
+        return True
+
+
 class Sheet(Enum):
     HELP = "Keys"
     UNSAVED = "Unsaved look"
@@ -63,7 +84,8 @@ class UiState:
         self.panels = True
         self.full_screen = False
         self.closing = False
-        self.dialog: PathQuestion | Sheet | None = None
+        self.dialog: PathQuestion | NameQuestion | Sheet | None = None
+        self.desk, self._shows_lights = Desk(session), False
         self.tool = Tool.LEAF
         self.brush = 0.03
         """Its radius, as a part of the picture's width."""
@@ -112,13 +134,22 @@ class UiState:
     def shows_regions(self) -> bool:
         return self.tool not in (Tool.LEAF, Tool.WHITE) and self.session.mode is Mode.LAYERS
 
-    def take_snapshot(self) -> None:
-        session = self.session
-        assert session.preview
-        number = int(session.snapshots[-1].name.split()[-1]) + 1 if session.snapshots else 1
-        session.reference = Reference(f"Snapshot {number}", picture=plan(session, session.preview).picture)
-        session.snapshots = [*session.snapshots[1 - _SNAPSHOTS :], session.reference]
-        session.tell(f"{session.reference.name} is kept. W wipes against it.")
+    def show_lights(self, shown: bool) -> None:
+        self.show_regions(False)
+        self._shows_lights = shown
+
+    @property
+    def shows_lights(self) -> bool:
+        return self._shows_lights and not self.shows_regions
+
+    def ask_to_save_cue(self) -> None:
+        name = cues.free_name(self.session)
+        self.dialog = NameQuestion(
+            "Save what is shown as a cue", "Save", name, partial(cues.save, self.session)
+        )
+
+    def ask_to_rename_cue(self, name: str) -> None:
+        self.dialog = NameQuestion("Rename the cue", "Rename", name, partial(cues.rename, self.session, name))
 
     def ask_to_open(self) -> None:
         folder = self.documents.suggested_folder()
@@ -132,9 +163,13 @@ class UiState:
         )
 
     def ask_to_export(self) -> None:
-        path = str(self.documents.suggested_picture())
+        path, moves = (
+            str(self.documents.suggested_picture()),
+            self.session.transport or self.session.look.fades,
+        )
+        hint = "A name such as out.####.png gets every frame." if moves else " "
         self.dialog = PathQuestion(
-            "Export the picture", "Export", path, self.documents.export, PICTURE_SUFFIXES
+            "Export the picture", "Export", path, self.documents.export, PICTURE_SUFFIXES, hint=hint
         )
 
     def save(self, ask: bool = False, then_close: bool = False) -> None:

@@ -1,6 +1,7 @@
 """The toolbar, the timeline of a sequence, and the status bar with its pixel readout."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from imgui_bundle import imgui
 from msgspec.structs import replace
@@ -14,7 +15,7 @@ from layerkit.viewer.state.plan import white_luminance
 from layerkit.viewer.state.session import PLAIN, Reference
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
-from layerkit.viewer.ui.widgets import Box, button, command_button, dragged, room, write
+from layerkit.viewer.ui.widgets import Box, button, command_button, dragged, room, selectable, write
 
 _GAP = 18.0
 _RATES = (6, 12, 24, 25, 30, 48, 60)
@@ -40,7 +41,6 @@ def show_toolbar(ui: UiState) -> None:
             ("wipe", "Wipe", session.wipe is not None),
             ("clipping", "Clipping", session.clipping),
             ("false colour", "False colour", session.false_colour),
-            ("snapshot", "Snapshot", False),
         ],
     ]
     for number, group in enumerate(groups):
@@ -73,18 +73,32 @@ def _choose_reference(ui: UiState) -> None:
         references = [
             PLAIN,
             Reference("AgX", Display(view="AgX", ocio_config=agx.SOURCE)),
-            *session.snapshots,
+            *(Reference(name, cue=name) for name in session.history.state.base.cues),
         ]
         with ui.telling():
             references += [Reference(view, replace(display, view=view)) for view in ocio.views(display)]
         for index, reference in enumerate(references):
-            if imgui.selectable(
-                f"{reference.name}##{index}", reference == session.reference, 0, (0, style.ROW - 5)
-            )[0]:
+            if selectable(reference.name, index, reference == session.reference):
                 with ui.telling():
                     target_of(reference.display or display)
                     session.reference = reference
         imgui.end_combo()
+
+
+def show_offer(ui: UiState, box: Box, path: Path) -> None:
+    """Offer the look that lies beside the picture."""
+    box.fill(style.CHOSEN)
+    imgui.push_clip_rect(box[:2], (box.right - 160, box.bottom), True)
+    write((box.left + 12, box.centre[1]), f"{style.printable(path.name)} lies beside this picture.")
+    imgui.pop_clip_rect()
+    imgui.set_cursor_screen_pos((box.right - 156, box.centre[1] - style.ROW / 2))
+    if button("Use it", width=70):
+        ui.documents.offered = None
+        with ui.telling():
+            ui.documents.open([path])
+    imgui.same_line(0, 4)
+    if button("Not now", width=74, flat=True):
+        ui.documents.offered = None
 
 
 def show_timeline(ui: UiState, transport: Transport) -> None:
@@ -120,7 +134,8 @@ def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple
     loader, preview = session.incoming or session.loader, session.preview
     activity = "Exporting" if ui.documents.exporting else loader and loader.activity
     if activity:
-        if loader and (done := loader.progress) is not None:  # Read once: another thread sets it.
+        done = ui.documents.exported_share if ui.documents.exporting else loader and loader.progress
+        if isinstance(done, float):
             bar = Box(right - 90, middle - 2, right, middle + 2)
             bar.fill(style.RAISED, 2)
             bar._replace(right=bar.left + bar.width * done).fill(style.ACCENT, 2)

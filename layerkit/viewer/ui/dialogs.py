@@ -6,15 +6,15 @@ from functools import lru_cache
 from imgui_bundle import imgui
 
 from layerkit.viewer.state.commands import GESTURES, SECTIONS
-from layerkit.viewer.state.ui_state import PathQuestion, Sheet, UiState
+from layerkit.viewer.state.ui_state import NameQuestion, PathQuestion, Sheet, UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.widgets import Box, button, heading, paragraph, room, write
 
 _FLAGS = imgui.WindowFlags_
 _HELP_COLUMNS = (
-    ("Files", "Look", "Regions", "Sequence"),
-    ("Layers", "Modes", "Checks"),
-    ("Window", *GESTURES),
+    ("Files", "Look", "Lights and cues"),
+    ("Layers", "Modes", "Checks", "Regions"),
+    ("Window", "Sequence", *GESTURES),
 )
 _LISTED_FILES = 500
 
@@ -30,7 +30,7 @@ class Dialogs:
         fresh, self._shown = ui.dialog is not self._shown, ui.dialog
         if ui.dialog and not imgui.is_popup_open("dialog"):
             imgui.open_popup("dialog")
-        width = 1120.0 if ui.dialog is Sheet.HELP else 420 if ui.dialog is Sheet.UNSAVED else 620
+        width = 1120.0 if ui.dialog is Sheet.HELP else 620 if isinstance(ui.dialog, PathQuestion) else 420
         width = min(width, size.x - 24)
         imgui.set_next_window_pos((size.x / 2, size.y / 2), 0, (0.5, 0.5))
         imgui.set_next_window_size_constraints((width, 0), (width, size.y - 24))
@@ -47,6 +47,9 @@ class Dialogs:
         if isinstance(ui.dialog, PathQuestion):
             self._focus |= fresh
             self._ask_path(ui.dialog, entered)
+        elif isinstance(ui.dialog, NameQuestion):
+            self._focus |= fresh
+            self._ask_name(ui.dialog, entered)
         elif ui.dialog is Sheet.UNSAVED:
             self._ask_unsaved(entered)
         elif ui.dialog is Sheet.HELP:
@@ -70,6 +73,21 @@ class Dialogs:
         elif answer:
             ui.dialog, ui.closing = None, answer == "Discard"
 
+    def _ask_name(self, question: NameQuestion, entered: bool) -> None:
+        imgui.text(question.title)
+        imgui.spacing()
+        if self._focus and not imgui.is_mouse_down(0):
+            imgui.set_keyboard_focus_here()
+            self._focus = False
+        imgui.set_next_item_width(room())
+        question.text = imgui.input_text("##name", question.text, imgui.InputTextFlags_.auto_select_all)[1]
+        paragraph(question.problem or " ", style.WARNING)
+        answer = _answers("Cancel", question.verb)
+        if answer == "Cancel" or ((answer or entered) and question.answer()):
+            self._ui.dialog = None
+        elif answer or entered:
+            self._focus = True
+
     def _ask_path(self, question: PathQuestion, entered: bool) -> None:
         imgui.text(question.title)
         imgui.spacing()
@@ -89,7 +107,9 @@ class Dialogs:
         elif question.replacing:
             paragraph(f"{question.replacing.name} exists already. Replace it?", style.ACCENT)
         else:
-            paragraph(" " if question.writes else "Name a sequence as shot.####.exr, or open its folder.")
+            paragraph(
+                question.hint if question.writes else "Name a sequence as shot.####.exr, or open its folder."
+            )
         answer = _answers(
             "Cancel", "Replace" if question.replacing and not question.problem else question.verb
         )
@@ -107,7 +127,7 @@ class Dialogs:
         return 0
 
     def _browse(self, question: PathQuestion) -> bool:
-        """Return the folder that the text is in. Returns whether a file was double-clicked."""
+        """List the folder that the text is in, and return whether a file was double-clicked."""
         folder, chosen = os.path.dirname(os.path.expanduser(question.text)), False
         imgui.push_style_color(imgui.Col_.child_bg, imgui.ImVec4(*style.WELL))
         imgui.begin_child("folder", (0, 220), imgui.ChildFlags_.always_use_window_padding)

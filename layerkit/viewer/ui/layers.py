@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from layerkit.viewer.loading.outline import Row
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
-from layerkit.viewer.ui.widgets import Box, heading, picture_in, room, scope, tip, write
+from layerkit.viewer.ui.widgets import Box, heading, icon_button, picture_in, room, scope, write
 
 Thumbnails = Callable[[str, NDArray[np.uint8]], imgui.ImTextureRef]
 
 _HEIGHT, _THUMBNAIL, _ICON = 38.0, (48.0, 30.0), 22.0
 _INDENT, _DEEPEST_INDENT = 10.0, 4
-_LIGHT_HEIGHT, _LEAST_ROWS = 92.0, 3
+_LEAST_ROWS = 3
 
 
 class LayerList:
@@ -28,8 +28,7 @@ class LayerList:
         session = self._session
         assert session.preview
         heading("Layers")
-        rows, groups = session.listed_rows(), len(session.preview.tree.light_groups)
-        free = imgui.get_content_region_avail().y - (64 + _LIGHT_HEIGHT * groups if groups else 0)
+        rows, free = session.listed_rows(), imgui.get_content_region_avail().y
         imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(0, 0))
         imgui.begin_child("layers", (0, min(len(rows) * _HEIGHT, max(free, _LEAST_ROWS * _HEIGHT))))
         imgui.pop_style_var()
@@ -97,9 +96,4 @@ class LayerList:
 
 
 def _icon(name: str, box: Box, icon: str, lit: bool, hint: str) -> bool:
-    imgui.set_cursor_screen_pos(box[:2])
-    pressed = imgui.invisible_button(name, (box.width, box.height))
-    colour = style.ACCENT if lit else style.TEXT if imgui.is_item_hovered() else style.DIM
-    write(box.centre, icon, colour, 0.5)
-    tip(hint)
-    return pressed
+    return icon_button(name, box, icon, style.ACCENT if lit else style.DIM, hint)

@@ -1,64 +1,197 @@
-"""The light mixer: a thumbnail and the controls of each light group."""
+"""The lighting desk: a master dimmer, and one row for each light group."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
 
+import numpy as np
 from imgui_bundle import imgui
 
-from layerkit.look import LightLook, Look
-from layerkit.relighting.light_groups import changed_lights
+from layerkit.colour import NEUTRAL_KELVIN, REC709, black_body
+from layerkit.look import MASTER, LightLook, Look
 from layerkit.support.settings import fields
-from layerkit.viewer.state.session import Session
+from layerkit.viewer.loading.scopes import LightScope
+from layerkit.viewer.state.desk import DARKEST_STOPS
+from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.layers import Thumbnails
-from layerkit.viewer.ui.widgets import Box, Controls, button, heading, picture_in, room, scope, tip
+from layerkit.viewer.ui.widgets import Box, Controls, button, icon_button, paragraph, room, scope, tip, write
 
 _LIGHT = {field.name: field for field in fields(LightLook)}
+_STOPS = _LIGHT["stops"]._replace(help="")
+_PER_CENT = _STOPS._replace(low=0.0, high=200.0)
 _DENOISE = next(field for field in fields(Look) if field.name == "denoise")
-_THUMBNAIL = (48.0, 28.0)
-_DAYLIGHT = 6500.0
+_METER = _DENOISE._replace(
+    help="Adapt the picture to the changed lights. Otherwise it keeps the render's exposure."
+)
+_ROW, _GAP, _ICON, _SHARE = 19.0, 1.0, 19.0, 36.0
+_LEAST_SHARE = 0.005
+_NO_GROUPS = "This picture has no light groups. Render with some, and each gets a dimmer here."
 
 
-def show_lights(session: Session, controls: Controls, thumbnails: Thumbnails) -> None:
-    assert session.preview
-    look, groups = session.look, session.preview.builder.lights
-    heading("Lights" if groups else "Noise")
-    if change := controls.show(_DENOISE, "Denoise", look.denoise, look.denoise):
-        session.edit({"denoise": change.value})
-    if groups:
-        imgui.same_line(0, 16)
-        with scope("meter", look.preset == "auto"):
-            if button("Meter again", look.meter == "mix", room()):
-                session.edit({"meter": None if look.meter == "mix" else "mix"})
-            tip("Adapt the picture to the changed lights. Otherwise it keeps the render's exposure.")
-    shining = changed_lights(look.lights, session.preview.tree)
-    for group, codes in groups.items():
-        with scope(group):
-            imgui.dummy(_THUMBNAIL)
-            off = not shining.get(group, LightLook()).on
-            picture_in(Box.of_item(), thumbnails(f"light {group}", codes), codes.shape, off)
-            imgui.same_line()
-            _show_group(session, controls, group, off)
-
-
-def _show_group(session: Session, controls: Controls, group: str, off: bool) -> None:
-    light = session.look.lights.get(group, LightLook())
-
-    def setting(name: str, label: str, value: Any, text: str = "") -> None:
-        if change := controls.show(
-            _LIGHT[name], label, value, getattr(light, name) != _LIGHT[name].default, text
-        ):
-            session.edit({f"lights.{group}.{name}": change.value})
-
-    setting("on", style.printable(group), light.on)
-    imgui.same_line(max(imgui.get_cursor_pos_x() + room() - 68, 0))
-    if button("Solo", light.solo, 40):  # One at a time; Shift adds another.
-        others = (
-            {} if imgui.get_io().key_shift else {f"lights.{name}.solo": None for name in session.look.lights}
+class DeskPanel:
+    def __init__(self, ui: UiState, controls: Controls, thumbnails: Thumbnails) -> None:
+        self._session, self._desk, self._controls, self._thumbnails = (
+            ui.session,
+            ui.desk,
+            controls,
+            thumbnails,
         )
-        session.edit(others | {f"lights.{group}.solo": None if light.solo else True})
-    with scope("shining", not off):
-        imgui.same_line(0, 4)
-        setting("colour", "##Filter", light.colour)
-        setting("stops", "Intensity", light.stops, f"{light.stops:+.2f} stops")
-        kelvin = f"{light.temperature:.0f} K" if light.temperature else "as rendered"
-        setting("temperature", "Temperature", light.temperature or _DAYLIGHT, kelvin)
+        self._has_dragged = False
+
+    def show(self) -> None:
+        session, desk = self._session, self._desk
+        assert session.preview
+        groups = session.preview.builder.lights
+        self._show_dimmer(MASTER, "Master", style.ROW, 62)
+        imgui.same_line(0, 2)
+        if button("Stops" if desk.in_stops else "Per cent", width=room(), flat=True):
+            desk.in_stops = not desk.in_stops
+        tip("Show the dimmers in per cent, or in stops.")
+        if groups:
+            self._show_filter()
+            self._show_rows(groups)
+            self._show_temperature(groups)
+        else:
+            paragraph(_NO_GROUPS)
+        look = session.look
+        with scope("meter", look.preset == "auto"):
+            if change := self._controls.show(
+                _METER, "Meter the mix", look.meter == "mix", look.meter == "mix"
+            ):
+                session.edit({"meter": "mix" if change.value else None})
+        imgui.same_line(0, 16)
+        if change := self._controls.show(_DENOISE, "Denoise", look.denoise, look.denoise):
+            session.edit({"denoise": change.value})
+
+    def _show_filter(self) -> None:
+        desk = self._desk
+        imgui.set_next_item_width(room() - 62 - (72 if desk.probe else 0))
+        desk.filter = imgui.input_text_with_hint("##filter", "Filter by name", desk.filter)[1]
+        if desk.probe:
+            imgui.same_line(0, 2)
+            if button(f"Spot  {style.CLOSE}", True, 70):
+                desk.probe = None
+            tip("Stop showing which lights reach the spot that was clicked.")
+        imgui.same_line(0, 2)
+        if button("All", width=room(), flat=True):
+            desk.select_listed()
+        tip("Select every listed light, or none. Ctrl+click and Shift+click select several.")
+
+    def _show_rows(self, groups: dict[str, LightScope]) -> None:
+        desk = self._desk
+        names, shares, shining = desk.listed(), desk.shares(), desk.shining()
+        ungrouped = 1 - sum(shares.values()) if any(shares.values()) else 0.0
+        footer = 2 * (style.ROW + imgui.get_style().item_spacing.y)
+        imgui.begin_child("lights", (0, max(imgui.get_content_region_avail().y - footer, 3 * _ROW)))
+        imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(0, _GAP))
+        for name in names:
+            with scope(name):
+                self._show_row(name, groups[name], shining[name], shares.get(name))
+        imgui.pop_style_var()
+        if not names:
+            paragraph("No light has such a name.")
+        elif ungrouped >= 10 * _LEAST_SHARE:
+            paragraph(f"{ungrouped:.0%} of the light there is in no group.")
+        imgui.end_child()
+
+    def _show_row(self, name: str, group: LightScope, shining: LightLook, share: float | None) -> None:
+        desk, light, corner = self._desk, self._desk.light(name), imgui.get_cursor_screen_pos()
+        row = Box(corner.x, corner.y, corner.x + room(), corner.y + _ROW)
+        cells = [row._replace(left=row.left + n * _ICON, right=row.left + (n + 1) * _ICON) for n in range(3)]
+        if name in desk.selected:
+            row.fill(style.CHOSEN, 3)
+        colour = style.TEXT if shining.on else style.FAINT
+        if icon_button(f"switch {name}", cells[0], style.POWER, colour, "Switch on or off"):
+            desk.change(name, "on", not light.on)
+        if icon_button(
+            f"solo {name}",
+            cells[1],
+            "S",
+            style.ACCENT if light.solo else style.FAINT,
+            "Solo. Shift adds another.",
+        ):
+            desk.solo(name, imgui.get_io().key_shift)
+        self._show_swatch(name, cells[2], _swatch(light, group.colour), shining.on)
+        imgui.set_cursor_screen_pos((cells[2].right + 2, row.top))
+        self._show_dimmer(name, style.printable(name), _ROW, 0 if share is None else _SHARE, shining.on)
+        self._select_by_pointer(name)
+        if not imgui.is_any_item_active() and imgui.begin_item_tooltip():
+            height, width = group.thumbnail.shape[:2]
+            imgui.text_unformatted(style.printable(name))
+            imgui.image(self._thumbnails(f"light {name}", group.thumbnail), (2 * width, 2 * height))
+            imgui.end_tooltip()
+        if share is not None and share >= _LEAST_SHARE:
+            bar = row._replace(left=row.right - _SHARE + 2)
+            bar._replace(right=bar.left + max(share * bar.width, 1)).fill(style.COOL, 2, 0.3)
+            write((row.right - 1, row.centre[1]), f"{share:.0%}", style.COOL, 1, small=True)
+
+    def _select_by_pointer(self, name: str) -> None:
+        """Select a dimmer that is clicked. A drag of one that is selected moves all that are."""
+        io, desk = imgui.get_io(), self._desk
+        if imgui.is_item_activated():
+            self._has_dragged = False
+        if imgui.is_item_active() and imgui.is_mouse_dragging(0) and not self._has_dragged:
+            self._has_dragged = True
+            if name not in desk.selected:
+                desk.select(name)
+        elif imgui.is_item_deactivated() and not self._has_dragged and imgui.is_mouse_released(0):
+            desk.select(name, io.key_ctrl, io.key_shift)
+
+    def _show_dimmer(self, name: str, label: str, height: float, spare: float, lit: bool = True) -> None:
+        desk, stops = self._desk, self._desk.light(name).stops
+        per_cent = 100 * 2**stops if stops > DARKEST_STOPS else 0.0
+        text = f"{per_cent:.0f} %" if per_cent >= 10 or not per_cent else f"{per_cent:.2g} %"
+        field, value, text = (
+            (_STOPS, stops, f"{stops:+.2f}") if desk.in_stops else (_PER_CENT, per_cent, text)
+        )
+        imgui.push_style_var(imgui.StyleVar_.alpha, 1.0 if lit else 0.45)
+        change = self._controls.slider(field, label, value, stops != 0, text, spare, height)
+        imgui.pop_style_var()
+        if change and (change.value is None or desk.in_stops):
+            desk.dim(name, change.value)
+        elif change:
+            desk.dim(name, math.log2(max(change.value / 100, 2**DARKEST_STOPS)))
+
+    def _show_swatch(self, name: str, cell: Box, colour: Sequence[float], lit: bool) -> None:
+        desk = self._desk
+        if icon_button(f"colour {name}", cell, "", style.TEXT, "A colour filter. Right click removes it."):
+            desk.selected = desk.together(name)
+            imgui.open_popup("filter")
+        elif imgui.is_item_clicked(1):
+            desk.change(name, "colour", None)
+        red, green, blue = colour
+        Box(cell.left + 3, cell.top + 3, cell.right - 3, cell.bottom - 3).fill(
+            (red, green, blue, 1), 7, 1 if lit else 0.3
+        )
+        if imgui.begin_popup("filter"):
+            flags = imgui.ColorEditFlags_
+            how = (
+                flags.float
+                | flags.picker_hue_wheel
+                | flags.no_side_preview
+                | flags.display_rgb
+                | flags.no_options
+            )
+            changed, channels = imgui.color_picker3("##picker", list(desk.light(name).colour), how)
+            if changed:
+                desk.change(name, "colour", [max(round(channel, 4), 0.0) for channel in channels])
+            imgui.end_popup()
+
+    def _show_temperature(self, groups: dict[str, LightScope]) -> None:
+        desk = self._desk
+        name = next((own for own in desk.selected if own in groups), None)
+        kelvin = desk.light(name).temperature if name else None
+        text = "select a light" if name is None else f"{kelvin:.0f} K" if kelvin else "as rendered"
+        with scope("temperature", name):
+            change = self._controls.show(
+                _LIGHT["temperature"], "Temperature", kelvin or NEUTRAL_KELVIN, bool(kelvin), text
+            )
+        if change and name:
+            desk.change(name, "temperature", change.value)
+
+
+def _swatch(light: LightLook, rendered: Sequence[float]) -> list[float]:
+    """Return the colour of a group's light under its settings, in sRGB at full brightness."""
+    own = rendered if light.temperature is None else black_body(light.temperature, REC709)
+    colour = np.maximum(np.multiply(own, light.colour), 0)
+    return ((colour / max(colour.max(), 1e-30)) ** (1 / 2.2)).tolist()

@@ -4,6 +4,7 @@ import math
 
 from imgui_bundle import imgui
 
+from layerkit.pipeline.checks import BLACKOUT
 from layerkit.viewer.loading.preview import Mode, Preview
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.picking import Tool
@@ -41,6 +42,8 @@ def show_overlays(ui: UiState, box: Box) -> None:
     messages = [(notice.text, notice.warning) for notice in session.notices[-4:]]
     if conflict := session.conflict():
         messages.insert(0, (conflict, True))
+    if session.preview and session.preview.is_blackout:
+        messages.insert(0, (f"{BLACKOUT.capitalize()}.", True))
     if session.loader and (problem := session.loader.problem):
         kept = " Showing the last good picture." if session.preview else ""
         messages.insert(0, (f"{problem.rstrip('.')}.{kept}", True))

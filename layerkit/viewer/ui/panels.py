@@ -8,19 +8,19 @@ from imgui_bundle import imgui
 from layerkit import tree
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.ui_state import UiState
-from layerkit.viewer.ui import bars, style
+from layerkit.viewer.ui import bars, cues, style
 from layerkit.viewer.ui.dialogs import Dialogs
 from layerkit.viewer.ui.layers import LayerList, Thumbnails
 from layerkit.viewer.ui.leaf import LeafPanel
-from layerkit.viewer.ui.lights import show_lights
+from layerkit.viewer.ui.lights import DeskPanel
 from layerkit.viewer.ui.look import show_display, show_gaze, show_look
 from layerkit.viewer.ui.overlays import show_overlays
 from layerkit.viewer.ui.picture import PicturePanel
 from layerkit.viewer.ui.regions import show_regions
-from layerkit.viewer.ui.widgets import Box, Controls, button, region, room
+from layerkit.viewer.ui.widgets import Box, Controls, button, region, room, scope
 from layerkit.viewer.ui.window import Window
 
-_LEFT, _RIGHT, _TOOLBAR, _TIMELINE, _STATUS = 264.0, 288.0, 38.0, 40.0, 28.0
+_LEFT, _RIGHT, _TOOLBAR, _TIMELINE, _STATUS, _OFFER = 264.0, 288.0, 38.0, 40.0, 28.0, 36.0
 _MARGIN = 8
 
 
@@ -37,7 +37,7 @@ class Panels:
         self._controls, self._thumbnails = Controls(), thumbnails
         self.leaf = LeafPanel(ui, self._controls)
         self._layers, self._picture = LayerList(ui, thumbnails), PicturePanel(ui, window, thumbnails)
-        self._dialogs = Dialogs(ui)
+        self._dialogs, self._desk = Dialogs(ui), DeskPanel(ui, self._controls, thumbnails)
         self.picture_area = tree.Window(0, 0, 1, 1)
         """In screen pixels."""
         self.has_keyboard = False
@@ -50,6 +50,18 @@ class Panels:
         left, right = middle._replace(right=_LEFT), middle._replace(left=size.x - _RIGHT)
         picture = (
             middle._replace(left=left.right, right=right.left) if ui.panels and session.preview else middle
+        )
+        offered = ui.documents.offered if ui.panels else None
+        session.shows_cues = bool(
+            ui.panels and session.preview and (ui.shows_lights or session.history.state.base.cues)
+        )
+        offer, strip = (
+            picture._replace(bottom=picture.top + _OFFER),
+            picture._replace(top=picture.bottom - cues.HEIGHT),
+        )
+        picture = picture._replace(
+            top=offer.bottom if offered else picture.top,
+            bottom=strip.top if session.shows_cues else picture.bottom,
         )
         if ui.panels and session.transport:
             picture = picture._replace(bottom=picture.bottom - _TIMELINE)
@@ -66,8 +78,18 @@ class Panels:
                     self._show_left(shares)
                 with region("right", right, scrolls=True):
                     self._show_right()
+            if offered:
+                with region("offer", offer, (0, 0)):
+                    bars.show_offer(ui, offer, offered)
+            if session.shows_cues:
+                with region("strip", strip, (8, 6)):
+                    cues.show_cues(ui, self._thumbnails)
             if session.transport:
-                with region("timeline", picture._replace(top=picture.bottom, bottom=middle.bottom), (8, 8)):
+                with region(
+                    "timeline",
+                    picture._replace(top=picture.bottom, bottom=picture.bottom + _TIMELINE),
+                    (8, 8),
+                ):
                     bars.show_timeline(ui, session.transport)
             with region("status", status := whole._replace(top=middle.bottom), (0, 0)):
                 bars.show_status(ui, status, shares, ui.pixel and self._probe(*ui.pixel))
@@ -95,19 +117,24 @@ class Panels:
         show_look(self._ui, self._controls)
         if session.mode is not Mode.FOVEAL:
             self._layers.show(shares)
-        show_lights(session, self._controls, self._thumbnails)
 
     def _show_right(self) -> None:
-        session = self._ui.session
-        if session.mode is not Mode.LAYERS:
+        ui, session = self._ui, self._ui.session
+        third, layers = (room() - 4) / 3, session.mode is Mode.LAYERS
+        if button("Layer" if layers else "Gaze", not (ui.shows_regions or ui.shows_lights), third):
+            ui.show_lights(False)
+        imgui.same_line(0, 2)
+        if button("Lights", ui.shows_lights, third):
+            ui.show_lights(True)
+        imgui.same_line(0, 2)
+        with scope("regions", layers):
+            if button("Regions", ui.shows_regions, third) and not ui.shows_regions:
+                ui.show_regions(True)
+        if ui.shows_lights:
+            self._desk.show()
+            return
+        if not layers:
             show_gaze(session, self._controls)
-        else:
-            half = room() / 2 - 1
-            if button("Layer", not self._ui.shows_regions, half):
-                self._ui.show_regions(False)
-            imgui.same_line(0, 2)
-            if button("Regions", self._ui.shows_regions, half) and not self._ui.shows_regions:
-                self._ui.show_regions(True)
         if self._ui.shows_regions:
             show_regions(self._ui, self._controls)
         elif session.mode is not Mode.FOVEAL:

@@ -51,6 +51,8 @@ class PicturePanel:
                 self._click()
         if ui.shows_regions:
             self._draw_outline(hovered)
+        if ui.shows_lights and ui.desk.probe:
+            self._draw_probe(*ui.desk.probe)
         if hovered and pointer:
             self._turn_wheel(pointer)
             ui.pixel = ui.pixel_at(pointer)
@@ -61,7 +63,12 @@ class PicturePanel:
         if session.mode is not Mode.LAYERS:
             self._draw_fovea()
         if session.wipe is not None:
-            _draw_wipe(box, box.left + session.wipe * box.width, session.reference.name)
+            _draw_wipe(
+                box,
+                box.left + session.wipe * box.width,
+                session.reference.name,
+                session.history.state.cue or "Look",
+            )
 
     def _drag(self, box: Box, moved: tuple[float, float]) -> None:
         scale = self._window.scale
@@ -79,6 +86,9 @@ class PicturePanel:
         if ui.pixel and session.mode is not Mode.LAYERS:
             session.eye.held = not session.eye.held
             session.eye.change(x=float(ui.pixel[0]), y=float(ui.pixel[1]))
+        if ui.shows_lights and ui.tool is not Tool.WHITE:
+            ui.desk.probe = ui.array_pixel
+            return
         if not ui.array_pixel or session.mode is Mode.FOVEAL:
             return
         if ui.tool is Tool.WHITE:
@@ -124,6 +134,16 @@ class PicturePanel:
             first, last = ((x / scale, y / scale) for x, y in corners)
             draw.add_image(self._textures("outline", preview.outline), first, last)
 
+    def _draw_probe(self, column: int, row: int) -> None:
+        assert self._session.preview
+        framing, scale = self._session.preview.content.framing, self._window.scale
+        (across, down), window = framing.to_frame, framing.window
+        x, y = self._ui.camera.placement.to_screen(
+            ((column - window.x + 0.5) / across, (row - window.y + 0.5) / down)
+        )
+        for colour, width in ((ink(style.RULE, 0.6), 4), (ink(style.COOL), 2)):
+            imgui.get_window_draw_list().add_circle((x / scale, y / scale), 8, colour, 32, width)
+
     def _turn_wheel(self, pointer: tuple[float, float]) -> None:
         io, session, camera = imgui.get_io(), self._session, self._ui.camera
         assert session.preview
@@ -148,10 +168,10 @@ class PicturePanel:
             draw.add_ellipse((left / scale, top / scale), (radii[0], radii[1]), colour, 0, 72, width)
 
 
-def _draw_wipe(box: Box, x: float, reference: str) -> None:
+def _draw_wipe(box: Box, x: float, reference: str, own: str) -> None:
     middle = box.centre[1]
     Box(x - 0.5, box.top, x + 0.5, box.bottom).fill(style.TEXT, alpha=0.85)
     Box(x - 4, middle - 19, x + 4, middle + 19).fill(style.RULE, 4, 0.6)
     Box(x - 3, middle - 18, x + 3, middle + 18).fill(style.TEXT, 3)
     badge((x - 8, box.top + 52), reference, align=1)
-    badge((x + 8, box.top + 52), "Look")
+    badge((x + 8, box.top + 52), own)

@@ -68,8 +68,10 @@ def _show_region(ui: UiState, controls: Controls, name: str, region: RegionLook)
     words = [
         kind if (kind := entry.partition(":")[0]).lstrip("-") in DRAWN else entry for entry in region.entries
     ]
-    paragraph(", ".join(words) or "The whole picture")
-    labels = {f"{row.label}, {row.name}": row.name for row in session.preview.content.rows.values()}
+    rows = session.preview.content.rows
+    shown = " and ".join(rows[leaf].label.lower() if leaf in rows else leaf for leaf in region.named_leaves)
+    paragraph(", ".join(words) or (f"Wherever the {shown} shows" if shown else "The whole picture"))
+    labels = {f"{row.label}, {row.name}": row.name for row in rows.values()}
     if picked := choice("Acts on", ", ".join(region.named_leaves) or _ALL, lambda: [_ALL, *labels]):
         session.edit({f"regions.{name}.leaves": [labels[picked]] if picked in labels else None})
     setting("exposure", "Exposure", f"{region.exposure:+.2f} stops")

@@ -27,6 +27,7 @@ ROW = 24.0
 # Code points of Font Awesome.
 UNDO, REDO, HELP = "\uf0e2", "\uf01e", "\uf128"
 EYE, EYE_SHUT, PLAY, PAUSE = "\uf06e", "\uf070", "\uf04b", "\uf04c"
+POWER, CLOSE = "\uf011", "\uf00d"
 FOLDED, UNFOLDED, MENU, FOLDER, ALERT = "\uf0da", "\uf0d7", "\uf0c9", "\uf07b", "\uf071"
 
 _COLOURS = {

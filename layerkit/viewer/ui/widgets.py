@@ -149,6 +149,17 @@ def button(label: str, on: object = False, width: float = 0.0, flat: bool = Fals
     return pressed
 
 
+def icon_button(name: str, box: Box, icon: str, colour: Colour, hint: str) -> bool:
+    """Show a button that is only an icon, at a place of its own."""
+    imgui.set_cursor_screen_pos(box[:2])
+    pressed = imgui.invisible_button(name, (box.width, box.height))
+    if imgui.is_item_hovered():
+        box.fill(style.HOVERED, 3)
+    write(box.centre, icon, colour, 0.5)
+    tip(hint)
+    return pressed
+
+
 def command_button(ui: UiState, name: str, label: str, on: object = False, **looks: Any) -> None:
     command = COMMANDS[name]
     with scope(name, command.enabled(ui)):
@@ -176,6 +187,16 @@ def choice(label: str, current: str, options: Callable[[], Sequence[str]]) -> st
                 picked = option
         imgui.end_combo()
     return picked
+
+
+def selectable(text: str, index: int, chosen: bool) -> bool:
+    """Show a line of a list. The text is drawn apart, since ImGui would hide what follows a ## in it."""
+    corner = imgui.get_cursor_screen_pos()
+    pressed = imgui.selectable(f"##{text} {index}", chosen, 0, (imgui.calc_text_size(text).x + 40, ROW - 5))[
+        0
+    ]
+    write((corner.x, corner.y + (ROW - 5) / 2), text)
+    return pressed
 
 
 def dragged() -> Point | None:
@@ -206,7 +227,7 @@ class Controls:
         """Show a setting's control. `own` says that the value was set by hand. `text` stands in for a
         number's figure, and a slider leaves `spare` room beside it."""
         if field.type is float:
-            return self._slider(field, label, value, own, text, spare)
+            return self.slider(field, label, value, own, text, spare)
         imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*(style.ACCENT if own else style.TEXT)))
         new: object
         if field.type is bool:
@@ -220,18 +241,18 @@ class Controls:
         tip(field.help)
         return Change(new) if changed else Change(None) if imgui.is_item_clicked(1) else None
 
-    def _slider(
-        self, field: Field, label: str, value: float, own: bool, text: str, spare: float
+    def slider(
+        self, field: Field, label: str, value: float, own: bool, text: str, spare: float, height: float = ROW
     ) -> Change | None:
         """Show a slider that moves from where it is, so a click alone changes nothing."""
         identity = imgui.get_id(label)
         if self._typing == identity:
-            return self._typed(label, value)
+            return self._typed(label, value, height)
         assert field.low is not None and field.high is not None
         low, high, here = (
             math.log(max(v, 1e-300)) if field.log else v for v in (field.low, field.high, value)
         )
-        imgui.invisible_button(label, (max(room() - spare, 1), ROW))
+        imgui.invisible_button(label, (max(room() - spare, 1), height))
         box, hovered, moved, change = Box.of_item(), imgui.is_item_hovered(), dragged(), None
         if imgui.is_item_activated():
             here = low if field.log and value <= 0 else here
@@ -250,19 +271,25 @@ class Controls:
         if (end := box.left + share * box.width) > box.left + 1:
             box._replace(right=end).fill(style.ACCENT if own else style.TEXT, 3, 0.2 if own else 0.13)
         middle = box.centre[1]
+        figure = write(
+            (box.right - 9, middle), text or style.figure(value), style.ACCENT if own else style.DIM, 1
+        )
+        imgui.push_clip_rect(box[:2], (box.right - figure - 13, box.bottom), True)
         write((box.left + 9, middle), label)
-        write((box.right - 9, middle), text or style.figure(value), style.ACCENT if own else style.DIM, 1)
+        imgui.pop_clip_rect()
         if hovered or moved:
             imgui.set_mouse_cursor(imgui.MouseCursor_.resize_ew)
         tip(field.help)
         return change
 
-    def _typed(self, label: str, value: float) -> Change | None:
+    def _typed(self, label: str, value: float, height: float) -> Change | None:
         focusing, self._focus = self._focus, self._focus and imgui.is_mouse_down(0)
         if focusing and not self._focus:
             imgui.set_keyboard_focus_here()
         imgui.set_next_item_width(room())
+        imgui.push_style_var(imgui.StyleVar_.frame_padding, imgui.ImVec2(9, (height - style.FONT_SIZE) / 2))
         text = imgui.input_text(f"##{label}", f"{value:.6g}", imgui.InputTextFlags_.auto_select_all)[1]
+        imgui.pop_style_var()
         if imgui.is_item_active() and imgui.is_item_edited():
             self._text = text
         elif imgui.is_item_activated():

@@ -27,7 +27,20 @@ _LEAST_SIZE = 860, 480
 _SETTLING_FRAMES = 3  # ImGui places some things a frame or two after it has measured them.
 _NAMED_KEYS = {
     getattr(glfw, f"KEY_{name.upper()}"): name
-    for name in ("Up", "Down", "Left", "Right", "Enter", "Tab", "Home", "Space", "F1", "F5", "F11")
+    for name in (
+        "Up",
+        "Down",
+        "Left",
+        "Right",
+        "Enter",
+        "Tab",
+        "Home",
+        "Space",
+        "Backspace",
+        "F1",
+        "F5",
+        "F11",
+    )
 } | {glfw.KEY_ESCAPE: "Esc", glfw.KEY_KP_ENTER: "Enter"}
 _CURSORS = {
     imgui.MouseCursor_.text_input: glfw.IBEAM_CURSOR,

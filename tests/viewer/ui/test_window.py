@@ -115,9 +115,11 @@ def test_a_click_picks_a_leaf_which_can_be_muted_soloed_and_inspected(launch):
 def test_presets_lights_glare_and_the_display_reach_the_screen(launch):
     user = launch()
     user.slide("Strength", 60)
-    user.slide("Intensity", -40, index=1)
-    user.slide("Temperature", -60, index=1)
-    user.click("fill")
+    user.click("Lights")
+    user.slide("key", -80)
+    user.slide("Temperature", -60)
+    user.click("switch fill")
+    user.click("Layer")
     user.slide("Glare", 80)
     user.click("##View")
     user.click(next(label for label in user.controls if "ACES 2.0" in label))
@@ -157,9 +159,9 @@ def test_regions_are_picked_and_painted_and_the_export_equals_the_window(launch)
     assert abs(load_codes("composed.png") - picture()).max() > 20
 
 
-def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(launch):
+def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx(launch):
     user = launch()
-    user.press("n", "b")
+    user.press("b")
     user.point_at(150, 100)
     user.do("click", 1)
     assert user.session.look.white_balance == pytest.approx((1, 0.8, 0.6), abs=0.01)
@@ -167,12 +169,13 @@ def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx_and_snapshots(l
     user.until_sees(picture(), np.s_[CLEAR, :76])
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), np.s_[CLEAR, 84:])
     user.click("##against")
-    user.click("AgX##1")
+    user.click("##AgX 1")
     scene = STUDIO.collapse() * user.session.preview.exposure
     user.until_sees(layerkit.encode(scene, user.session.reference.display).astype(int), np.s_[CLEAR, :76])
     user.press("w")
-    user.click("Solo")
-    user.click("Meter again")
+    user.press("d")
+    user.click("solo fill")
+    user.click("Meter the mix")
     assert user.session.look.meter == "mix" and user.session.look.lights["fill"].solo
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), CLEAR)
 
