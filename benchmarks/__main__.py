@@ -7,7 +7,7 @@ from pathlib import Path
 
 import layerkit
 
-PARTS = ("compositing", "filters", "tracing", "window")
+PARTS = ("compositing", "mixing", "filters", "tracing", "window")
 
 
 def main() -> None:
@@ -15,13 +15,18 @@ def main() -> None:
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(PARTS)}. Default: all.")
     parser.add_argument("--render", type=Path, help="A denoised 1080p Cycles EXR. Default: a synthetic room.")
     parser.add_argument("--masks", type=Path, help="The same render with Cryptomatte and light groups.")
+    parser.add_argument("--lights", type=Path, help="A denoised 1080p Cycles EXR with 24 light groups.")
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part '{unknown.pop()}'")
     compileall.compile_dir(Path(layerkit.__file__).parent, quiet=1)  # As pip does when it installs.
     print("| work | beside | measured |\n|---|---|---|")
     for part in options.parts or PARTS:
-        arguments = {"compositing": [options.render, options.masks], "window": [options.masks]}.get(part, [])
+        arguments = {
+            "compositing": [options.render, options.masks],
+            "mixing": [options.lights],
+            "window": [options.masks, options.lights],
+        }.get(part, [])
         for work, beside, figure in import_module(f"benchmarks.{part}").run(*arguments):
             print(f"| {work} | {beside} | {figure:.3g} |", flush=True)
 

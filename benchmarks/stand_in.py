@@ -10,8 +10,8 @@ _SCALE = 4
 _SAMPLES = 3
 
 
-def save_stand_in(path: Path, masks: bool = False) -> Path:
-    """`masks` adds Cryptomatte and three light groups."""
+def save_stand_in(path: Path, masks: bool = False, groups: int = 0) -> Path:
+    """`masks` adds Cryptomatte and three light groups, unless `groups` gives their number."""
     small, rng = blender(room(1080 // _SCALE, 1920 // _SCALE)), np.random.default_rng(0)
     clean = {name: image.repeat(_SCALE, 0).repeat(_SCALE, 1) for name, image in small.items()}
     beauty = clean["ViewLayer.Combined"]
@@ -22,10 +22,10 @@ def save_stand_in(path: Path, masks: bool = False) -> Path:
     images = {name: image.astype("f2") if "Color" in name else noisy(image) for name, image in clean.items()}
     images["ViewLayer.Combined"] = noisy(beauty, 1e4)  # Even a denoised picture does not compress to nothing.
     parts: dict[str, object] = {name: {name: image} for name, image in images.items()}
+    for index in range(groups := groups or 3 * masks):
+        name = f"ViewLayer.Combined_light{index}"
+        parts[name] = {name: noisy(beauty / groups, _SAMPLES / groups)}
     if masks:
-        for group in ("lamps", "sun", "sky"):
-            name = f"ViewLayer.Combined_{group}"
-            parts[name] = {name: noisy(beauty / 3)}
         ranks = np.zeros((*beauty.shape[:2], 4), np.float32)
         ranks[..., 0], ranks[..., 1] = 1 + clean["ViewLayer.Diffuse Color"][..., 0], 1
         for index, kind in enumerate(("Object", "Material")):

@@ -118,7 +118,7 @@ def drag_sliders(tree: LayerTree, select: str, name: str) -> Iterator[Row]:
     """Those that change more than a uniform, each from the plain look."""
     with opened(tree, (1280, 720)) as app:
         session = app.ui.session
-        for label, work in (("Intensity", "a light"), ("Strength", "strength"), ("Glare", "glare")):
+        for label, work in (("Strength", "strength"), ("Glare", "glare")):
             yield sweep(app, f"Dragging {work}, {name}", slider(app, label), 60, held=True)
             session.history.change(Look())
             settle(app)
@@ -132,8 +132,19 @@ def drag_sliders(tree: LayerTree, select: str, name: str) -> Iterator[Row]:
         yield sweep(app, f"Dragging a region's exposure, {name}", slider(app, "Exposure"), 60, held=True)
 
 
-def run(render: Path | None = None) -> Iterator[Row]:
-    """`render` has light groups and Cryptomatte."""
+def drag_lights(tree: LayerTree) -> Iterator[Row]:
+    """Drag some lights in turn, each from the mix that the last one left, and report the slowest."""
+    with opened(tree, (1280, 720)) as app:
+        app.ui.show_lights(True)
+        settle(app)
+        names = list(tree.light_groups)
+        work = f"Dragging any of {len(names)} lights, {tree.shape[1]}x{tree.shape[0]}"
+        rows = [sweep(app, work, slider(app, name), 60, held=True) for name in names[:20:4]]
+        yield min(rows, key=lambda row: row.figure)
+
+
+def run(render: Path | None = None, lights: Path | None = None) -> Iterator[Row]:
+    """`render` has Cryptomatte, and `lights` many light groups."""
     tree = four_leaves()
     with virtual_display(*_ROOMY) as display:
         environment = {"DISPLAY": display, "LIBGL_ALWAYS_SOFTWARE": "1", "LAYERKIT_SCALE": "1"}
@@ -151,5 +162,6 @@ def run(render: Path | None = None) -> Iterator[Row]:
                 turn_for(app, SECONDS)
                 yield Row("Idle: frames drawn", f"in {SECONDS:g} s", app.frames - frames)
             yield from drag_sliders(tree, "gradient:0.3 0.5 0.7 0.5", "1280x720")
+            yield from drag_lights(layerkit.read(lights) if lights else tree)
             if render:
                 yield from drag_sliders(layerkit.read(render), "material:*a*", "the 1080p render")

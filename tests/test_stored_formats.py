@@ -39,6 +39,7 @@ def test_look_version_1():
         exposure=-0.5,
         glare=0.1,
         detail=(1.5, 1, 0.5),
+        mixer="smooth",
         display=Display(name="pq", **config, peak=600, contrast=2000, dither=True),
         leaves={"*": LeafLook(saturation=1.25), "I_s.I_d": leaf},
         lights={"key.1": LightLook(stops=1.5, colour=(1, 0.5, 0.25), temperature=3200, on=False)},
@@ -93,3 +94,28 @@ def test_statistics_keep_their_pixels(version):
     cli("compose -o out.#.png", PIXELS / "render.#.exr", "--stats", saved / "statistics.json")
     for frame in (1, 2):
         assert steps_apart(load_codes(f"out.{frame}.png"), load_codes(saved / f"shot.{frame}.png")) <= 1
+
+
+@pytest.mark.parametrize("name", ["mixed", "denoised", "mixed-shot"])
+def test_a_mix_of_noisy_light_groups_from_version_2_keeps_its_pixels(name):
+    saved = FIXTURES / "pixels-v2"
+    if name == "denoised":
+        pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
+    if name == "mixed-shot":
+        cli(
+            "compose -o out.#.png --set lights.sun.on=false",
+            saved / "groups.#.exr",
+            "--stats",
+            saved / "mixed.json",
+        )
+    else:
+        layerkit.save_look("again.toml", layerkit.load_look(saved / f"{name}.toml"))
+        cli("compose -o out.1.png --look again.toml", saved / "groups.1.exr")
+    assert steps_apart(load_codes("out.1.png"), load_codes(saved / f"{name}.png")) <= 1
+
+
+def test_a_frozen_look_with_cues_of_version_3_keeps_its_pixels():
+    pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
+    saved = FIXTURES / "pixels-v3"
+    cli("compose -o out.#.png --frames 2", FIXTURES / "pixels-v2/groups.1.exr", "--look", saved / "cues.toml")
+    assert steps_apart(load_codes("out.2.png"), load_codes(saved / "cues.png")) <= 1

@@ -14,7 +14,7 @@ import layerkit
 from docs.figures.renders import IMAGES, agx, rendered, save
 from layerkit import LimitBox, Look, encode, picture
 from layerkit.comparison.sheet import BACKGROUND, CAPTION_COLOUR, TITLE_COLOUR, Tile
-from layerkit.relighting.light_groups import Mixer
+from layerkit.pipeline.chain import Pipeline
 
 AMBER, ZOOM = (255, 184, 76), 3
 
@@ -59,7 +59,7 @@ def steady_shot(room):
     with tempfile.TemporaryDirectory() as folder:
         for number in range(9):
             lights = {"sun": layerkit.LightLook(stops=-2.5 * (number == 4))}
-            frame = room.with_illumination(Mixer(room).light(lights))
+            frame = Pipeline(room).relight(Look(lights=lights)).tree
             layerkit.write_tree(Path(folder, f"in.{number}.exr"), frame)
         tiles = []
         for title, smooth in (("Metered alone", 0), ("Held", None)):

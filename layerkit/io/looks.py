@@ -29,9 +29,9 @@ def load_look(path: FilePath) -> Look:
             _join_names(tables)
     folder = os.path.dirname(path)
     look = look_from(data, str(path), text)
-    if "mixer" not in data and _has_frozen_mix(look):  # It was saved before there was a choice.
-        look = replace(look, mixer="smooth")
-    if version < 3 and look.preset == "auto" and any(leaf.is_frozen for leaf in look.leaves.values()):
+    if "mixer" not in data and _is_frozen(look) and (look.lights or look.denoise):
+        look = replace(look, mixer="smooth")  # It was saved before there was a choice.
+    if version < 3 and look.preset == "auto" and _is_frozen(look):
         look = replace(look, wrap=False)  # Its glare did not go round a panorama.
     return with_masks(look, lambda mask: os.path.join(folder, mask))
 
@@ -43,7 +43,7 @@ def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | Non
     data = (
         {"version": VERSION, "preset": look.preset}
         | data
-        | ({"mixer": look.mixer} if _has_frozen_mix(look) else {})
+        | ({"mixer": look.mixer} if _is_frozen(look) else {})
     )
     comments = {("leaves", name): box.given() for name, box in (measured or {}).items()}
     if comments:
@@ -51,10 +51,8 @@ def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | Non
     write_text(path, "\n".join(_blocks(data, (), comments)))
 
 
-def _has_frozen_mix(look: Look) -> bool:
-    return bool(look.lights or look.denoise or look.cues) and any(
-        leaf.is_frozen for leaf in look.leaves.values()
-    )
+def _is_frozen(look: Look) -> bool:
+    return any(leaf.is_frozen for leaf in look.leaves.values())
 
 
 def _blocks(table: Mapping[str, Any], place: tuple[str, ...], comments: Mapping[Any, Any]) -> Iterator[str]:

@@ -428,10 +428,13 @@ def _checked_cues(look: Look, source: str, text: str) -> dict[str, dict[str, Any
         for key in table.keys() & NOT_IN_CUES:
             raise located_error(source, text, ("cues", name, key), "a cue cannot change this")
     convert({"cues": stated(look.cues)}, _Cues, source, text)
-    presets = set()
+    presets, frames = set(), set[int]()
     for frame, name in look.fades.items():
         if not re.fullmatch(r"-?\d{1,9}", frame, re.ASCII):
             raise located_error(source, text, ("fades", frame), 'expected a frame, as in 48 = "dusk"')
+        if int(frame) in frames:
+            raise located_error(source, text, ("fades", frame), f"the fades have frame {int(frame)} twice")
+        frames.add(int(frame))
         if name not in look.cues:
             raise located_error(
                 source, text, ("fades", frame), f"there is no cue '{name}'. {nearest(name, look.cues)}"

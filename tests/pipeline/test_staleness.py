@@ -25,7 +25,17 @@ PLACES = {
     LightLook: "lights.key.",
     RegionLook: "regions.near.",
 }
-TABLES = {"display", "leaves", "lights", "regions", "regions.near.boxes", "I_d.explicit"}
+TABLES = {
+    "display",
+    "leaves",
+    "lights",
+    "regions",
+    "cues",
+    "fades",
+    "crossfade",
+    "regions.near.boxes",
+    "I_d.explicit",
+}
 NEED_FILES = {"display.ocio_config", "display.look"}
 CHOSEN = {
     "detail": (2, 1, 1),
@@ -124,4 +134,4 @@ def test_saved_statistics_are_refused_or_give_what_measuring_gives(look):
 def test_every_setting_of_the_look_reaches_a_stage():
     chain = (*stages.RELIGHT, *stages.BOXES, stages.grade_regions, *stages.COMPRESS)
     taken = settings_of(Look(), *chain) | stages.meter_key(Look())
-    assert {field.name for field in fields(Look)} <= set(taken)
+    assert {field.name for field in fields(Look)} - set(taken) == {"cues", "fades"}  # These choose a look.

@@ -30,20 +30,20 @@ def test_solo_switches_the_other_groups_off():
 
 
 def test_with_the_sun_off_a_denoised_render_is_near_a_new_one(corpus):
-    pytest.importorskip("pyoidn", reason="it is in the extra layerkit[denoise]")
+    pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
     tree, truth = (
         layerkit.read(corpus.parent / f"scenes/breakfast-room{n}.exr") for n in ("", "-sun-off.beauty")
     )
-    look, wanted = Look(preset="linear", denoise=True), truth.collapse() @ LUMA
+    look, wanted = Look(preset="linear"), truth.collapse() @ LUMA
     got, floor = compose(tree, look.updated({"lights.sun.on": False})) @ LUMA, 0.05 * np.median(wanted)
-    assert np.abs(np.log2((got + floor) / (wanted + floor))).mean() < 0.09
-    assert np.array_equal(compose(tree, look), compose(tree, Look(preset="linear")))
+    assert np.abs(np.log2((got + floor) / (wanted + floor))).mean() < 0.08
+    assert np.array_equal(compose(tree, look.updated({"denoise": True})), compose(tree, look))
 
 
-@pytest.mark.parametrize("extra", [True, False])
-def test_a_noisy_render_is_cleaned(monkeypatch, recwarn, extra):
-    if extra:
-        pytest.importorskip("pyoidn", reason="it is in the extra layerkit[denoise]")
+@pytest.mark.parametrize("installed", [True, False])
+def test_a_noisy_render_is_cleaned(monkeypatch, recwarn, installed):
+    if installed:
+        pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
     else:
         monkeypatch.setitem(sys.modules, "pyoidn", None)
     passes = room(120, 192, sun=5)
@@ -52,7 +52,10 @@ def test_a_noisy_render_is_cleaned(monkeypatch, recwarn, extra):
     )
     cleaned = compose(noisy, Look(preset="linear", denoise=True))
     assert mean_error(cleaned, passes["d"]) < mean_error(noisy.collapse(), passes["d"]) / 3
-    assert any(w.category is LayerkitWarning and "[denoise]" in str(w.message) for w in recwarn) != extra
+    assert (
+        any(w.category is LayerkitWarning and "Open Image Denoise" in str(w.message) for w in recwarn)
+        != installed
+    )
 
 
 @pytest.mark.parametrize("nits", [0.01, 1, 100, 1e4])
@@ -82,6 +85,10 @@ def test_a_denoiser_whose_library_is_missing_gives_one_warning(monkeypatch):
     def denoise(*_, **__):
         raise OSError("cannot load library 'libOpenImageDenoise.so'")
 
-    monkeypatch.setitem(sys.modules, "pyoidn", mock.Mock(denoise=denoise))
+    monkeypatch.setitem(
+        sys.modules, "pyoidn", mock.Mock(denoise=denoise, Device=denoise, **{"version.oidn_version": ""})
+    )
     with pytest.warns(LayerkitWarning, match="its library does not load.*libOpenImageDenoise"):
-        assert compose(STUDIO, Look(denoise=True)).any()
+        assert compose(
+            LayerTree.flat(np.random.default_rng(0).gamma(2, 1, (40, 40))), Look(denoise=True)
+        ).any()

@@ -21,7 +21,7 @@ from layerkit.viewer.loading.scopes import Overlay
 from layerkit.viewer.loading.sources import Source, require_tree
 
 WATCH_SECONDS = 0.25
-_PARTING_SECONDS = 2.0
+_PARTING_SECONDS = _PROXY_SECONDS = 2.0
 
 
 class Loader(ABC):
@@ -126,6 +126,10 @@ class Loader(ABC):
             self.activity, self.progress = ("Denoising", done / total) if done < total else (None, None)
             self._proxy_nudged.set()
             self._wake()
+        if building and self._is_denoising and not was:  # The proxy comes sooner with both cores.
+            deadline = time.monotonic() + _PROXY_SECONDS
+            while self._awaits_proxy() and time.monotonic() < deadline:
+                self._stopped.wait(0.01)
 
     def _build(
         self, builder: PreviewBuilder, request: Request, numbers: Callable[[], Numbers | None]
@@ -146,13 +150,17 @@ class Loader(ABC):
             self._hurried and preview and needs_proxy(preview, request) and "proxy" not in self._problems
         )
 
-    def _make_proxy(self) -> bool:
-        """Show a slow change on a proxy while its control is held, or while the denoiser works on it."""
+    def _awaits_proxy(self) -> bool:
         preview, request, made = self.preview, self.request, self.proxy
         if not (preview and (self._hurried or self._is_denoising) and needs_proxy(preview, request)):
             self._problems.pop("proxy", None)
             return False
-        if made and made.request == request:
+        return not (made and made.request == request)
+
+    def _make_proxy(self) -> bool:
+        """Show a slow change on a proxy while its control is held, or while the denoiser works on it."""
+        preview, request = self.preview, self.request
+        if not (preview and self._awaits_proxy()):
             return False
         with self._attempt("proxy"):
             self._proxy = make_proxy(preview, request), preview

@@ -66,7 +66,7 @@ def _show_tile(ui: UiState, number: int, name: str | None, thumbnails: Thumbnail
         left += write((left, middle), str(number), style.DIM, small=True) + 6
     right = frame.right - 2
     if chosen and session.history.cue_is_changed:
-        right -= write((right, middle), "changed", style.ACCENT, 1, small=True) + 4
+        right -= write((right, middle), "*", style.ACCENT, 1) + 4
     imgui.push_clip_rect((left, box.top), (right, box.bottom), True)
     write(
         (left, middle), "Base" if name is None else name, style.ACCENT if chosen else style.TEXT, small=True

@@ -12,9 +12,9 @@ from layerkit.viewer.ui.widgets import Box, button, heading, paragraph, room, wr
 
 _FLAGS = imgui.WindowFlags_
 _HELP_COLUMNS = (
-    ("Files", "Look", "Lights and cues"),
+    ("Files", "Look", "Lights and cues", "Sequence"),
     ("Layers", "Modes", "Checks", "Regions"),
-    ("Window", "Sequence", *GESTURES),
+    ("Window", *GESTURES),
 )
 _LISTED_FILES = 500
 

@@ -1,0 +1,60 @@
+"""The light mixer: 24 groups beside 3 at 1080p, and 3 at 8K. One group is changed."""
+
+import os
+import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import OpenEXR
+
+from benchmarks.measuring import LAYERKIT, Row, in_turns, process
+from benchmarks.stand_in import save_stand_in
+from tests.helpers import save_parts
+
+_GROUP = re.compile(r".*\.Combined_(.*)")
+
+
+def run(render: Path | None = None) -> Iterator[Row]:
+    """`render` is a denoised 1080p Cycles file with a part for each pass, and 24 light groups."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        many = render.resolve() if render else save_stand_in(folder / "many.exr", groups=24)
+        os.environ["LAYERKIT_CACHE"] = str(folder / "cache")
+        OpenEXR.set_global_thread_count(os.cpu_count() or 1)
+        images = {part.name(): _image(part) for part in OpenEXR.File(str(many), separate_channels=True).parts}
+        groups = [name for name in images if _GROUP.fullmatch(name)]
+        changed = max(groups, key=lambda name: images[name][..., :3].sum(dtype=float))
+        option = _GROUP.sub(r"--set=lights.\1.stops=-3", changed)
+
+        def compose(path: object) -> list[object]:
+            return [*LAYERKIT, "compose", path, "-o", "out.png", option]
+
+        others = [name for name in groups if name != changed]
+        few = {name: image for name, image in images.items() if name not in others[2:]}
+        few[others[1]] = np.sum([images[name] for name in others[1:]], 0, np.float32).astype("f2")
+        save_parts(folder / "few.exr", {name: {name: image} for name, image in few.items()})
+        first = process(compose(many), folder)
+        yield Row(
+            f"The first mix of {len(groups)} groups, which denoises ({first}): seconds", "", first.seconds
+        )
+        process(compose("few.exr"), folder)
+        of_many, of_few = in_turns([compose(many), compose("few.exr")], folder, 8)
+        yield Row(f"The next mix ({of_many}): time", f"3 groups ({of_few})", of_many.seconds / of_few.seconds)
+        yield Row("The same: peak memory", "3 groups", of_many.peak_bytes / of_few.peak_bytes)
+
+        shutil.rmtree(folder / "cache")
+        save_parts(
+            folder / "8k.exr",
+            {name: {name: np.tile(image, (4, 4, 1)[: image.ndim])} for name, image in few.items()},
+        )
+        first, again = (process(compose("8k.exr"), folder) for _ in range(2))
+        yield Row(f"The first mix of 3 groups at 8K ({first}): GB", "", first.peak_bytes / 1e9)
+        yield Row(f"The next mix at 8K ({again}): GB", "", again.peak_bytes / 1e9)
+
+
+def _image(part: OpenEXR.Part) -> np.ndarray:
+    planes = {name.rpartition(".")[2]: channel.pixels for name, channel in part.channels.items()}
+    return np.dstack([planes[name] for name in "RGBAXYZ" if name in planes]).squeeze()

@@ -1,0 +1,34 @@
+"""A render as Cycles saves one: a clean beauty over light groups that are noisy, and whose truth is known."""
+
+import numpy as np
+
+from tests.helpers import blender, save_parts
+
+
+def lights(height=72, width=128):
+    """The albedo, and what each light gives it: sun through a blind, a sky, and two lamps' pools."""
+    y, x = np.mgrid[:height, :width][..., None] / height
+    albedo = np.where((np.floor(x * 6) + np.floor(y * 6)) % 2, [0.6, 0.5, 0.4], [0.3, 0.3, 0.35])
+    light = {
+        "sun": 8 * (np.sin(60 * (y + 0.3 * x)) > 0) * (abs(x - 0.9) < 0.5) * np.array([1, 0.9, 0.7]),
+        "sky": (0.3 + 0.3 * x) * np.array([0.7, 0.85, 1]),
+        "left": 2 * np.exp(-((x - 0.3) ** 2 + (y - 0.5) ** 2) / 0.05) * np.array([1, 0.7, 0.4]),
+        "right": 2 * np.exp(-((x - 1.4) ** 2 + (y - 0.5) ** 2) / 0.05) * np.ones(3),
+    }
+    return albedo.astype("f"), {name: (albedo * own).astype("f") for name, own in light.items()}
+
+
+def save_render(path, shape=(72, 128), ungrouped=(), denoised=True, noisy_pass=True, seed=0):
+    """Save it, a part for each pass, and return the truth of each light."""
+    (albedo, truth), rng = lights(*shape), np.random.default_rng(seed)
+    noisy = {name: own * rng.gamma(6, 1 / 6, (*shape, 1)).astype("f") for name, own in truth.items()}
+    total, none = sum(noisy.values()), np.zeros_like(albedo)
+    passes = {f"{part}{pair}": none for part in ("K_", "I_", "") for pair in ("s", "t", "e", "sky")}
+    passes |= {"K_d": albedo, "I_d": total / albedo, "beauty": sum(truth.values()) if denoised else total}
+    images = blender(passes) | {
+        f"ViewLayer.Combined_{n}": own for n, own in noisy.items() if n not in ungrouped
+    }
+    if denoised and noisy_pass:
+        images["ViewLayer.Noisy Image"] = total
+    save_parts(path, {name: {name: image.astype("f2")} for name, image in images.items()})
+    return truth if denoised else noisy
