@@ -34,6 +34,7 @@ class Mixer:
 
     def __init__(self, tree: LayerTree) -> None:
         self._tree, self._can_denoise = tree, True
+        self._sets: list[tuple[str, ...]] = []
         self._in_beauty = [name for name in tree.light_groups if name not in tree.leaf_groups]
 
     def factors(
@@ -56,7 +57,11 @@ class Mixer:
         mixed = None
         if submixes and submixes.images:
             mixed = self._submixes.mixed(
-                submixes, [factors[own[0]] * master if own else master for own in submixes.images]
+                submixes,
+                [
+                    factors[own[0]] * master if own and own[0] in factors else master
+                    for own in submixes.images
+                ],
             )
         exact = {name: factor for name, factor in factors.items() if name in tree.leaf_groups}
         smoothed = [name for name in factors if name in self._in_beauty and submixes is None]
@@ -135,10 +140,13 @@ class Mixer:
                 alike[key] = (*alike.get(key, ()), name)
         if not alike:
             return None
+        sets = list(alike.values())
+        if self._tree.subsampling > 1:  # A dragged dimmer that passes another's level must cause no pause.
+            sets = self._sets = self._sets if _refines(self._sets, sets) else sets
         from layerkit.relighting.oidn import UnavailableError
 
         try:
-            return self._submixes.split(list(alike.values()), progress) if self._can_denoise else None
+            return self._submixes.split(sets, progress) if self._can_denoise else None
         except UnavailableError as error:
             self._can_denoise = False
             warn(f"noisy light groups need Open Image Denoise: {error}. A plainer filter stands in")
@@ -170,6 +178,13 @@ class Mixer:
         luminance = samples @ weights
         bright = luminance >= np.quantile(luminance, 0.95)
         return np.maximum(np.median(samples[bright] / luminance[bright, None], axis=0), 0.02)
+
+
+def _refines(fine: list[tuple[str, ...]], coarse: list[tuple[str, ...]]) -> bool:
+    """Return whether the submixes of some sets of groups can give every mix that those of others can."""
+    places = {name: index for index, names in enumerate(coarse) for name in names}
+    uniform = all(len({places.get(name) for name in names}) == 1 for names in fine)
+    return uniform and places.keys() <= {name for names in fine for name in names}
 
 
 def _with_beauty(tree: LayerTree, old: Image, new: Image) -> LayerTree:
