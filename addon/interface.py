@@ -6,7 +6,7 @@ from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
-from bpy.props import BoolProperty, FloatProperty, PointerProperty, StringProperty
+from bpy.props import BoolProperty, FloatProperty, FloatVectorProperty, PointerProperty, StringProperty
 
 from . import lights
 from .commands import Failure
@@ -41,6 +41,16 @@ class Settings(bpy.types.PropertyGroup):
         name="Strength", default=0.5, min=0, max=1, subtype="FACTOR", update=_strength_changed
     )
     exposure: FloatProperty(name="Exposure", min=-60, max=60, soft_min=-4, soft_max=4, update=_changed)
+    white_luminance: FloatProperty(
+        name="White",
+        description="The cd/m² of RGB 1,1,1, for analysis. 0 assumes that lights have real watts",
+        min=0,
+        max=1e12,
+        update=_changed,
+    )
+    spot_lux: FloatProperty(
+        name="Lux", description="What a spot is known to have", default=300, min=1e-3, max=1e9
+    )
     output: StringProperty(
         name="Frames", description="Where the animation goes", default="//layerkit/####.png"
     )
@@ -111,6 +121,38 @@ class MeterAgain(Button, bpy.types.Operator):
         work().meter_again(scene)
 
 
+class Calibrate(Button, bpy.types.Operator):
+    """Click a matte surface in the Image Editor. The scale is set so that it has these lux"""
+
+    bl_idname, bl_label = "layerkit.calibrate", "Pick"
+    place: FloatVectorProperty(size=2, options={"HIDDEN"})
+    """As parts of the picture, from its bottom left."""
+
+    @classmethod
+    def poll(cls, context: bpy.types.Context) -> bool:
+        return not work().job
+
+    def invoke(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        context.window.cursor_modal_set("EYEDROPPER")
+        context.window_manager.modal_handler_add(self)
+        return {"RUNNING_MODAL"}
+
+    def modal(self, context: bpy.types.Context, event: bpy.types.Event) -> set[str]:
+        if event.value != "PRESS" or event.type not in ("LEFTMOUSE", "RIGHTMOUSE", "ESC"):
+            return {"RUNNING_MODAL"}
+        context.window.cursor_modal_restore()
+        for area in context.window.screen.areas if event.type == "LEFTMOUSE" else ():
+            for region in area.regions if area.type == "IMAGE_EDITOR" else ():
+                x, y = event.mouse_x - region.x, event.mouse_y - region.y
+                if region.type == "WINDOW" and 0 <= x < region.width and 0 <= y < region.height:
+                    self.place = region.view2d.region_to_view(x, y)
+                    return self.execute(context)
+        return {"CANCELLED"}
+
+    def run(self, scene: bpy.types.Scene) -> None:
+        work().calibrate(scene, *self.place)
+
+
 class Animate(Button, bpy.types.Operator):
     """Render every frame in the background, and write them with the look, without flicker"""
 
@@ -146,6 +188,16 @@ class LAYERKIT_PT_render(bpy.types.Panel):
         buttons = layout.column(align=True)
         for button in (Show, View, ApplyMix, MeterAgain):
             buttons.operator(button.bl_idname)
+        layout.separator()
+        scale = layout.column(align=True)
+        scale.prop(
+            settings,
+            "white_luminance",
+            text="cd/m² of White" if settings.white_luminance else "Scale (Assumed)",
+        )
+        row = scale.row(align=True)
+        row.prop(settings, "spot_lux", text="A Spot's Lux")
+        row.operator(Calibrate.bl_idname, text="", icon="EYEDROPPER")
         layout.separator()
         layout.prop(settings, "output", text="")
         layout.operator(Animate.bl_idname, icon="RENDER_ANIMATION")
@@ -200,6 +252,7 @@ _CLASSES = (
     View,
     ApplyMix,
     MeterAgain,
+    Calibrate,
     Animate,
     Stop,
     LAYERKIT_PT_render,

@@ -147,6 +147,27 @@ class Work:
         words = [*layerkit(), "info", self.render, "--json", *self._look_options(scene)[:2]]
         self.job = Job("Reading the mix", words, applied)
 
+    def calibrate(self, scene: bpy.types.Scene, x: float, y: float) -> None:
+        """Set the scale from the lux of a spot, which is given as parts of the picture from its bottom
+        left."""
+        if not (self.render.exists() and (image := bpy.data.images.get(IMAGE))):
+            raise Failure("There is no render yet. Press F12 first.")
+
+        def take(report: str) -> None:
+            scene.layerkit.white_luminance = json.loads(report)["calibration"]["white_luminance"]
+
+        spot = f"{x * image.size[0]:.0f},{(1 - y) * image.size[1]:.0f}={scene.layerkit.spot_lux:.6g}"
+        options = [
+            "--quantity",
+            "illuminance",
+            "--unit",
+            "lx",
+            "--calibrate",
+            spot,
+            *self._look_options(scene),
+        ]
+        self.job = Job("Calibrating", [*layerkit(), "analyse", self.render, "--json", *options], take)
+
     def meter_again(self, scene: bpy.types.Scene) -> None:
         scene.layerkit.look, self.stale = _MEASURED.sub("", scene.layerkit.look), True
 
@@ -175,7 +196,7 @@ class Work:
 
     def _look_options(self, scene: bpy.types.Scene) -> list[object]:
         settings = scene.layerkit
-        self._written = settings.look or "version = 3\n"
+        self._written = _with_white(settings.look or "version = 3\n", settings.white_luminance)
         self.look.write_text(self._written, "utf-8")
         return [
             "--look",
@@ -191,7 +212,13 @@ class Work:
     def _take_look(self, scene: bpy.types.Scene, text: str) -> None:
         look, settings, stale = tomllib.loads(text), scene.layerkit, self.stale
         settings.strength, settings.exposure = look.get("strength", 0.5), look.get("exposure", 0.0)
+        settings.white_luminance = look.get("white_luminance", 0.0)
         settings.look, self.stale = text, stale
+
+
+def _with_white(look: str, white: float) -> str:
+    """Return a look's text with this scale, or with none for 0."""
+    return f"white_luminance = {white:.6g}\n" * bool(white) + re.sub(r"(?m)^white_luminance = .*\n", "", look)
 
 
 @contextmanager

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from layerkit.analysis.api import analyse, false_colour, meet_goals
     from layerkit.colour import ColourSpace
     from layerkit.comparison.quality import tmqi
     from layerkit.comparison.side_by_side import compare
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = "0.2.0"
 
 _HOMES = {
+    "analysis.api": "analyse false_colour meet_goals",
     "colour": "ColourSpace",
     "comparison.side_by_side": "compare",
     "pipeline.api": "compose compose_leaves measure picture",
@@ -60,10 +62,11 @@ _HOMES = {
 
 __all__ = [
     "ColourSpace", "Display", "Feed", "LayerTree", "LayerkitError", "LayerkitWarning", "LeafLook",
-    "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "compare", "compose",
-    "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers", "load_look",
-    "look_at_frame", "measure", "picture", "read", "recall_cue", "save_look", "screenshot", "store_cue",
-    "tmqi", "tonemap", "tonemap_sequence", "view", "write", "write_tree",
+    "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "analyse", "compare",
+    "compose", "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers",
+    "false_colour", "load_look", "look_at_frame", "measure", "meet_goals", "picture", "read", "recall_cue",
+    "save_look", "screenshot", "store_cue", "tmqi", "tonemap", "tonemap_sequence", "view", "write",
+    "write_tree",
 ]  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 //   STRETCHED     makes pixels square, as framed() in layerkit/io/framing.py does.
 //   ALPHA         the sum is premultiplied. With CHEQUER it is laid over a pattern; without, alpha is kept.
 //   GLOW          alpha rises to carry light that has none, as _covering() in layerkit/display/encoding.py does.
-//   FALSE_COLOUR  shows luminance on a scale of colours; CLIPPING marks what the display cannot show.
+//   CLIPPING      marks what the display cannot show.
 
 #include "encode.glsl"
 
@@ -18,9 +18,6 @@ uniform float exposure;
 uniform float pattern_scale;  // Of the chequer and the stripes, which keep their size on any screen.
 
 uniform float white_signal;   // The signal at which the display clips.
-uniform vec3 weights;
-uniform vec2 scale_stops;     // log2 of the luminance at the ends of the false colour scale.
-uniform vec3 palette[9];
 
 out vec4 colour;
 
@@ -52,13 +49,6 @@ vec4 sampled(vec2 place, vec2 pixel) {
 }
 #endif
 
-vec3 false_colour(vec3 linear) {
-    float stops = log2(max(dot(weights, linear), 1e-37));
-    float at = 8.0 * clamp((stops - scale_stops.x) / (scale_stops.y - scale_stops.x), 0.0, 1.0);
-    int below = min(int(at), 7);
-    return mix(palette[below], palette[below + 1], at - float(below));
-}
-
 vec3 warned(vec3 shown) {
     bool stripe = fract((gl_FragCoord.x + gl_FragCoord.y) * pattern_scale / 8.0) < 0.5;
     float top = max(shown.r, max(shown.g, shown.b));
@@ -79,11 +69,7 @@ void main() {
     linear /= alpha > 1e-6 ? alpha : 1.0;
 #endif
 #endif
-#ifdef FALSE_COLOUR
-    vec3 shown = false_colour(linear);
-#else
     vec3 shown = signal(linear);
-#endif
 #ifdef CLIPPING
     shown = warned(shown);
 #endif

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import layerkit
 from layerkit import LayerkitError, Look, compose, look_at_frame, recall_cue, store_cue
@@ -85,7 +86,13 @@ def test_a_cue_is_the_look_with_its_changes_and_survives_saving(look):
 
 @given(STATES, STATES)
 def test_a_stored_cue_recalls_its_state_and_holds_only_what_it_changes(base, state):
-    assert recall_cue(store_cue(base, "a.b", state), "a.b").updated({}) == state.updated({})
+    def changes(look):
+        look = look.updated({})
+        return replace(
+            look, lights={name: own for name, own in look.lights.items() if own != layerkit.LightLook()}
+        )
+
+    assert changes(recall_cue(store_cue(base, "a.b", state), "a.b")) == changes(state)
     assert store_cue(base, "same", base).cues == {"same": {}}
 
 

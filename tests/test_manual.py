@@ -13,6 +13,7 @@ import typer
 
 import layerkit
 from layerkit.cli import application
+from layerkit.look.analysis import Analysis
 from layerkit.support.settings import fields
 from tests.cluster import cluster  # noqa: F401
 from tests.helpers import blender, cli, room, save_exr
@@ -21,9 +22,11 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RUN_HERE = (
     "README",
+    "analysis",
     "auto",
     "format",
     "inputs",
+    "lights",
     "looks",
     "pipeline",
     "python",
@@ -77,9 +80,13 @@ def test_the_examples_run(page, files, request):
                 continue
             if command == "render":
                 words += ["--size", "96x60", "--samples", "2"]
+            if command == "analyse":  # Its pixels are those of a picture that is about nine times as large.
+                words = [
+                    re.sub(r"\d+(?=,\d)|(?<=\d,)\d+", lambda n: str(int(n[0]) // 9), word) for word in words
+                ]
             assert "warning" not in cli(command, *words).err
             if "-o" in words and command != "blender-addon":
-                outputs = list(Path().glob(re.sub(r"#+|%04d", "*", words[words.index("-o") + 1])))
+                outputs = list(Path().glob(re.sub(r"#+|%04d|{cue}", "*", words[words.index("-o") + 1])))
                 assert np.any(layerkit.read(outputs[0], estimate="none").collapse())
 
 
@@ -97,10 +104,19 @@ def test_every_public_name_and_every_key_of_a_look_is_documented():
     api, looks, regions = (
         (ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("python", "looks", "regions")
     )
+    looks += (ROOT / "docs/analysis.md").read_text("utf-8")
     looks += regions.replace("boxes.LEAF", "boxes")
     assert [name for name in layerkit.__all__ if f"`{name}`" not in api] == []
-    records = (layerkit.Look, layerkit.LeafLook, layerkit.LightLook, layerkit.RegionLook, layerkit.Display)
+    records = (
+        layerkit.Look,
+        layerkit.LeafLook,
+        layerkit.LightLook,
+        layerkit.RegionLook,
+        layerkit.Display,
+        Analysis,
+    )
     keys = {field.name for record in records for field in fields(record)} - {
+        "analysis",
         "display",
         "leaves",
         "lights",

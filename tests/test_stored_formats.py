@@ -119,3 +119,19 @@ def test_a_frozen_look_with_cues_of_version_3_keeps_its_pixels():
     saved = FIXTURES / "pixels-v3"
     cli("compose -o out.#.png --frames 2", FIXTURES / "pixels-v2/groups.1.exr", "--look", saved / "cues.toml")
     assert steps_apart(load_codes("out.2.png"), load_codes(saved / "cues.png")) <= 1
+
+
+@pytest.mark.parametrize(
+    ("command", "option", "saved", "name"),
+    [
+        ("compose", "--look", "night.toml", "night"),
+        ("compose --set night=1", "--stats", "night.json", "night-shot"),
+        ("tonemap --operator tumblin-rushmeier", "--stats", "operator.json", "operator"),
+    ],
+)
+def test_what_version_2_saved_of_a_blender_render_keeps_the_scale_that_it_assumed(
+    command, option, saved, name
+):
+    folder = FIXTURES / "pixels-v2"
+    cli(f"{command} -o out.#.png", folder / "blender.#.exr", option, folder / saved)
+    assert steps_apart(load_codes("out.1.png"), load_codes(folder / f"{name}.png")) <= 1

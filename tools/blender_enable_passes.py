@@ -10,7 +10,7 @@ The add-on holds this same file.
 import bpy
 
 LOBES, PARTS = ("diffuse", "glossy", "transmission"), ("color", "direct", "indirect")
-CYCLES_PASSES = [*(f"{lobe}_{part}" for lobe in LOBES for part in PARTS), "emit", "environment"]
+CYCLES_PASSES = [*(f"{lobe}_{part}" for lobe in LOBES for part in PARTS), "emit", "environment", "z"]
 
 
 def switch_on_passes(scene: bpy.types.Scene) -> None:

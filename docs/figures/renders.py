@@ -32,6 +32,14 @@ def rendered(name):
     return layerkit.read(path)
 
 
+def look_in(page, name):
+    """A look that a page of the manual spells out."""
+    text = (IMAGES.parent / f"{page}.md").read_text("utf-8")
+    path = Path(sys.argv[1], name)
+    path.write_text(text[text.index(f"# {name}") :].partition("```")[0])
+    return layerkit.load_look(path)
+
+
 def agx(tree):
     """At the exposure that the viewer's wipe gives it: the scene's own, unless that is in physical units."""
     return as_lit(tree.collapse() * pipeline_of(tree).plain_exposure(Look()))

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 import layerkit
-from docs.figures.renders import IMAGES, agx, rendered, save
+from docs.figures.renders import IMAGES, agx, look_in, rendered, save
 from layerkit import LimitBox, Look, encode, picture
 from layerkit.comparison.sheet import BACKGROUND, CAPTION_COLOUR, TITLE_COLOUR, Tile
 from layerkit.pipeline.chain import Pipeline
@@ -81,8 +81,16 @@ def main():
     view = {"regions.view.select": "material:pane", "regions.view.exposure": -0.7}
     save("tutorial-window.jpg", [first, tile("The view, 0.7 stops down", view)], 2, 600)
     evening = tile("Evening", {"lights.sun.temperature": 3200, "lights.sky.stops": -1})
-    overcast = tile("No sun, metered again", {"lights.sun.on": False, "meter": "mix"})
+    overcast = tile("No sun, and the mix metered", {"lights.sun.on": False, "meter": "mix"})
     save("tutorial-relight.jpg", [first._replace(title="As rendered"), evening, overcast], 3, 400)
+    floor = {"regions.floor.select": "material:floor"}
+    gloss = floor | {"regions.floor.leaves": "I_s", "regions.floor.exposure": -4}
+    darker = tile("The whole floor, darker", floor | {"regions.floor.exposure": -1.5})
+    tiles = [first._replace(title="As rendered"), darker, tile("Only its gloss, darker", gloss)]
+    save("tutorial-gloss.jpg", tiles, 3, 400)
+    office, look = rendered("office"), look_in("tutorial", "office.toml")
+    cues = [Tile(picture(office, layerkit.recall_cue(look, name)), name) for name in look.cues]
+    save("tutorial-cues.jpg", cues, 3, 400)
     steady_shot(room)
     leaves = layerkit.compose_leaves(room, Look(display=layerkit.Display(name="scene-linear")))
     passes = [Tile(encode(leaves[name]), f"compressed.{name}") for name in ("I_d", "I_s.I_d", "I_t.I_d")]

@@ -17,6 +17,7 @@ COMMANDS = (
     "render",
     "compose",
     "view",
+    "analyse",
     "tonemap",
     "enhance",
     "compare",

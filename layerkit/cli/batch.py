@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from layerkit.shots.sequence import ShotReport
 
 Job = TypeVar("Job", bound="FrameJob")
-_LISTED_FAILURES = 20
+LISTED_FAILURES = 20
 
 Output = Annotated[
     Path | None,
@@ -63,11 +63,11 @@ def run(
     from layerkit.io.sequences import find_shot
 
     batch, first = {name: given[name] for name in BATCH}, next(iter(jobs.values()))
-    outputs = _for_cues(output, jobs)
+    outputs = for_cues(output, jobs)
     if shot := find_shot(inputs, given["frames"], output, first.keyed_frames()):
         check_shot(shot)
         own = {
-            name: _for_cues(batch[name], jobs, name == "stats") for name in ("report", "save_stats", "stats")
+            name: for_cues(batch[name], jobs, name == "stats") for name in ("report", "save_stats", "stats")
         }
         failed = [
             _run_shot(shot, outputs[cue], job, **batch | {name: paths[cue] for name, paths in own.items()})
@@ -100,7 +100,7 @@ def run(
     return pipeline
 
 
-def _for_cues(
+def for_cues(
     path: Path | None, cues: Collection[str | None], may_share: bool = False
 ) -> dict[str | None, Path | None]:
     """Return each cue's own file. No two may differ only in their case, which some disks ignore."""
@@ -145,7 +145,7 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | Non
             } | result.failed
             _tell(result, report)
         raise
-    for cause in list(result.failed.values())[:_LISTED_FAILURES]:
+    for cause in list(result.failed.values())[:LISTED_FAILURES]:
         console.say(f"error: {cause}")
     counts = {"written": result.written, "up to date": result.skipped, "failed": result.failed}
     summary = ", ".join(f"{len(frames)} {what}" for what, frames in counts.items() if frames)

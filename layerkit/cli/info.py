@@ -40,7 +40,8 @@ def _sequence(frames: list[int], missing: list[int]) -> str:
 
 
 def _lines(facts: dict[str, Any]) -> Iterator[str]:
-    unit = f", white is {facts['white_luminance']:g} cd/m²" if facts["white_luminance"] else ""
+    known = facts["white_luminance"]
+    unit = f", white is {'' if known else 'assumed to be '}{known or facts['assumed_luminance']:g} cd/m²"
     error = facts["rebuild_error"]
     rebuilt = "" if error is None else f"the passes are within {100 * error:.2f} % of the beauty"
     rebuilt += "; they are noisier, so the beauty was shared out among them" if facts["shared_out"] else ""

@@ -81,7 +81,7 @@ READING = {
         "Finds a flat image's layers: auto, wls, lcis, levelset, robust, bilateral, gaussian or none.",
     ),
 }
-_SETTINGS = {name: name for name in ("preset", "strength", "exposure", "denoise")} | {
+_SETTINGS = {name: name for name in ("preset", "strength", "exposure", "denoise", "white_luminance")} | {
     name: "display." + {"display": "name", "ocio_look": "look"}.get(name, name)
     for name in (*DISPLAY, "ocio_config")
 }
@@ -139,12 +139,19 @@ def build_cues(given: Given, look: Look) -> dict[str, Look]:
     names, source = given["cues"] or [], given["look_file"] or "--cue"
     if ALL_CUES in names and not look.cues:
         raise LayerkitError(f"{source}: the look has no cues")
-    typed = [
-        text for text in given.get("assignments") or () if not text.lstrip().startswith(("cues.", "fades."))
-    ]
     with naming(source):
         recalled = {name: recall_cue(look, name) for name in (look.cues if ALL_CUES in names else names)}
-    return {name: build_look({**given, "assignments": typed}, own) for name, own in recalled.items()}
+    return {name: over_cue(given, own) for name, own in recalled.items()}
+
+
+def over_cue(given: Given, recalled: Look) -> Look:
+    """Return a cue's look with the options laid over it, but for those that the cues share."""
+    from layerkit.look import OF_EVERY_CUE
+
+    common = ("cues.", "fades.", *OF_EVERY_CUE)
+    typed = [text for text in given.get("assignments") or () if not text.lstrip().startswith(common)]
+    own = {name: value for name, value in given.items() if not _SETTINGS.get(name, "").startswith(common)}
+    return build_look(own | {"assignments": typed}, recalled)
 
 
 def one_cue(given: Given, look: Look) -> tuple[str | None, Look]:

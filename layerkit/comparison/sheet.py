@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw
 
 from layerkit.errors import LayerkitError
+from layerkit.support.fonts import lettered
 
 Picture = NDArray[np.uint8]
 """Display codes, height x width x 3 (or height x width, for grey)."""
@@ -91,9 +92,10 @@ def _write(
 ) -> None:
     """Write one line, in smaller type if it would not fit, and cut short if that is not enough."""
     smallest = size * 3 // 4
-    while draw.textlength(text, font := ImageFont.load_default(size)) > room:
+    while draw.textlength(*lettered(text, size)) > room:
         if size > smallest:
             size -= 1
         else:
             text = text.removesuffix("...")[:-1] + "..."
+    text, font = lettered(text, size)
     draw.text(place, text, colour, font)

@@ -102,7 +102,7 @@ def leaf_curves(
 def has_one_gain(look: Look) -> bool:
     """Return whether the leaves of any tree will have a `common_gain` under this look."""
     curves = (LeafCurve.of(look.for_leaf(name, _ANY_BOX)) for name in {EVERY_LEAF, *look.leaves})
-    return look.preset == "auto" and not look.regions and bool(common_gain(curves))
+    return look.preset == "auto" and not look.grading and bool(common_gain(curves))
 
 
 def common_gain(curves: Iterable[LeafCurve]) -> LeafCurve | None:

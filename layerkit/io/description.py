@@ -47,6 +47,7 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
         "display_window": metadata.display_window and metadata.display_window._asdict(),
         "colour_space": metadata.colour_space.name.replace("unknown", "its own primaries"),
         "white_luminance": metadata.white_luminance,
+        "assumed_luminance": metadata.assumed_luminance,
         "alpha": tree.alpha is not None and bool(tree.alpha.min() < 1),
         "contrast": _contrast(pipeline.as_read),
         "light_groups": list(tree.light_groups),

@@ -14,6 +14,7 @@ from layerkit.io.sequences import frame_path, is_pattern
 from layerkit.look import VERSION, LeafLook, Look, checked_look, look_from
 from layerkit.look.cues import look_at_frame
 from layerkit.support.text_files import check_version, parse_toml, read_text
+from layerkit.tree import USUAL_LUMINANCE
 
 
 def load_look(path: FilePath) -> Look:
@@ -29,8 +30,11 @@ def load_look(path: FilePath) -> Look:
             _join_names(tables)
     folder = os.path.dirname(path)
     look = look_from(data, str(path), text)
-    if "mixer" not in data and _is_frozen(look) and (look.lights or look.denoise):
-        look = replace(look, mixer="smooth")  # It was saved before there was a choice.
+    early = "mixer" not in data and _is_frozen(look)  # It was saved before there was a choice.
+    if early and (look.lights or look.denoise):
+        look = replace(look, mixer="smooth")
+    if (early or version < 3) and look.night:  # Blender's unit was not known.
+        look = replace(look, assumed_luminance=look.assumed_luminance or USUAL_LUMINANCE)
     if version < 3 and look.preset == "auto" and _is_frozen(look):
         look = replace(look, wrap=False)  # Its glare did not go round a panorama.
     return with_masks(look, lambda mask: os.path.join(folder, mask))

@@ -11,7 +11,7 @@ from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, s
 from layerkit.filters.planes import Progress
 from layerkit.io import encodings, folders, pass_files
 from layerkit.io.aov.assembly import has_light
-from layerkit.io.aov.light_groups import guide_passes, guides, light_groups
+from layerkit.io.aov.light_groups import geometry_pass, guide_passes, guides, light_groups
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import PassLayout, recognise
@@ -52,6 +52,7 @@ class Needs(NamedTuple):
     """Without them, a large render's are read only if they are asked for after all."""
     light_groups: bool = True
     mattes: bool = True
+    """With them comes the position or the depth."""
     other_views: bool = True
     held_groups: bool = True
     """Without this, each light group is decoded from the file whenever it is used."""
@@ -143,6 +144,12 @@ def _interpret(
             return read_with_report(source, options, None, Needs(True, False, False, False))[0].pairs
 
     with naming(passes.source):
+        grouped = {name: () for name in passes.planes if name.startswith("lights.")}
+        own = layout or PassLayout(None, "", {}, dict(grouped))
+        denoising, geometry = guide_passes(passes, own), geometry_pass(passes, own)
+        guiding = guides(
+            passes, (denoising if needs.light_groups else {}) | (geometry if needs.mattes else {})
+        )
         if layout is None:
             tree, used = layer_tree(passes, report, needs.light_groups)
         elif options.mapping is not None and not layout.lobes:
@@ -152,19 +159,19 @@ def _interpret(
             if options.layer is None and len(others := [n for n in layout.layers if n]) > 1:
                 names = ", ".join(f"'{name}'" for name in others if name != layout.layer)
                 passes.notes.append(f"showing the layer '{layout.layer}'; --layer picks another: {names}")
-            named = guide_passes(passes, layout)
-            groups, guiding = light_groups(passes, layout), guides(passes, named)
+            groups = light_groups(passes, layout)
             tree = pass_tree(
                 passes, layout, options.estimate, report, progress, None if needs.leaves else again
             )
-            used = [*layout.used(), *(name for names in named.values() for name in names)]
+            used = layout.used()
             if needs.light_groups and needs.held_groups:
                 tree.light_groups = {name: image for name, image in groups.items() if has_light(image)}
                 tree.black_groups = tuple(name for name in groups if name not in tree.light_groups)
-                tree.guides = dict(guiding)
             elif needs.light_groups:
-                tree.light_groups, tree.guides = groups, guiding
-    tree.mattes, used = mattes, [*used, *of_mattes]
+                tree.light_groups = groups
+        tree.guides = dict(guiding) if needs.held_groups else guiding
+    tree.mattes = mattes
+    used += [*of_mattes, *(name for names in (denoising | geometry).values() for name in names)]
     report.ignored = [n for n in everything if n not in used and n != "Y" and not n.startswith(elsewhere)]
     if layout and options.layer is None:
         passes.notes += _left_out(

@@ -81,6 +81,8 @@ def pass_tree(
         report.estimated = estimate != "none"
         return _flat_tree(passes, passes.take(layout.beauty), passes.alpha(layout.beauty), estimate, progress)
     report.renderer, proxy = layout.mapping.name, None
+    if (lobe := layout.lobes.get("d")) and not (lobe.light and lobe.reflectance):
+        passes.metadata = passes.metadata.changed(diffuse_inferred=True)
     used, step = layout._replace(groups={}).used(), working_step(passes.shape)
     if step > 1 and layout.beauty is not None and ("d" not in layout.lobes or layout.lobes["d"].reflectance):
         made = assemble(thin := passes.subsampled(used, step), layout)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from layerkit.errors import LayerkitError, nearest
+from layerkit.look.analysis import Analysis
 from layerkit.sigmoid import LimitBox
 from layerkit.support.settings import Settings, about
 from layerkit.support.text_files import located_error
@@ -21,10 +22,16 @@ MAX_REGIONS = 1000
 MAX_CUES, MAX_CUE_NAME = 200, 100
 DEFAULT = "default"
 """In a cue, this value takes a setting back to its default."""
-NOT_IN_CUES = ("display", "cues", "fades", "crossfade")
+OF_EVERY_CUE = ("display", "analysis", "white_luminance", "assumed_luminance")
+"""The settings that all of a look's cues share."""
+NOT_IN_CUES = (*OF_EVERY_CUE, "cues", "fades", "crossfade")
+_TABLES = ("leaves", "lights", "regions", "display", "analysis", "cues", "fades", "crossfade")
+DARKEST_STOPS = -20.0
+"""Where a dimmer at 0 % stands. Lights that move with it keep their distance, and so come back in balance."""
 
 _LUMINANCE: dict[str, Any] = {"ge": 1e-36, "le": 1e36, "log": True}
 _STOPS: dict[str, Any] = {"ge": -8, "le": 8, "slider": (-2, 2)}
+_WHITE: dict[str, Any] = {"ge": 1e-12, "le": 1e12, "log": True, "slider": (1, 1e5)}
 _Channel = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 Colour = tuple[_Channel, _Channel, _Channel]
 
@@ -207,6 +214,17 @@ class RegionLook(Settings, frozen=True, kw_only=True):
     tint: Annotated[Colour, about("Multiplies the region's red, green and blue.")] = (1.0, 1.0, 1.0)
     boxes: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     """A leaf's own settings in the region."""
+    goal: (
+        Annotated[
+            float, about("The mean illuminance that is wanted, in lux.", ge=0, le=1e9, slider=(0, 1500))
+        ]
+        | None
+    ) = None
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether it changes nothing, as one that only marks an area to measure."""
+        return self == RegionLook(select=self.select, leaves=self.leaves, goal=self.goal)
 
     @property
     def entries(self) -> tuple[str, ...]:
@@ -301,6 +319,14 @@ class Look(Settings, frozen=True, kw_only=True):
         Annotated[bool, about("Join the left and right borders, as a panorama's. Default: by the file.")]
         | None
     ) = None
+    white_luminance: (
+        Annotated[float, about("The cd/m² of RGB 1,1,1. Default: the file's.", **_WHITE)] | None
+    ) = None
+    assumed_luminance: (
+        Annotated[float, about("The same, for a file that states none. Default: by its renderer.", **_WHITE)]
+        | None
+    ) = None
+    analysis: Analysis = msgspec.field(default_factory=Analysis)
     display: Display = msgspec.field(default_factory=Display)
     leaves: dict[str, LeafLook] = {}  # noqa: RUF012 (msgspec copies it)
     lights: dict[str, LightLook] = {}  # noqa: RUF012
@@ -337,6 +363,11 @@ class Look(Settings, frozen=True, kw_only=True):
         return [
             name for name in self.lights | (self.crossfade.lights if self.crossfade else {}) if name != MASTER
         ]
+
+    @property
+    def grading(self) -> dict[str, RegionLook]:
+        """The regions that change the picture."""
+        return {name: region for name, region in self.regions.items() if not region.is_neutral}
 
     @property
     def is_even(self) -> bool:
@@ -408,6 +439,7 @@ def look_with(look: Look, changes: Mapping[tuple[str, ...], Any], source: str) -
     for region in data.get("regions", {}).values():
         if boxes := {name: table for name, table in region.pop("boxes", {}).items() if table}:
             region["boxes"] = boxes
+    data["analysis"] = {key: value for key, value in data.get("analysis", {}).items() if value != {}}
     for section in ("leaves", "lights", "regions"):
         data[section] = {name: table for name, table in data.get(section, {}).items() if table}
     changed = look_from(data, source)
@@ -478,15 +510,17 @@ def _place(name: str, source: str) -> tuple[str, ...]:
         cue, _, inner = name.removeprefix("cues.").partition(".")
         return ("cues", cue, *_place(inner, source)) if inner else ("cues", cue)
     if not owner:
-        if key in ("leaves", "lights", "regions", *NOT_IN_CUES):
+        if key in _TABLES:
             raise LayerkitError(f"{source}: '{key}' is a table: name one of its settings")
         if key in _DEFAULTS:
             raise LayerkitError(
                 f"{source}: '{key}' belongs to a leaf: write I_d.{key}, or *.{key} for every leaf"
             )
         return (key,)
-    if owner in ("display", "fades"):
+    if owner in ("display", "analysis", "fades"):
         return owner, key
+    if section == "analysis":
+        return tuple(name.split(".", 2))
     if section == "regions" and ".boxes." in member:
         region, _, leaf = member.partition(".boxes.")
         return section, region, "boxes", leaf, key

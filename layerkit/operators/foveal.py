@@ -24,7 +24,7 @@ from layerkit.operators.tumblin_rushmeier import Viewing, adapting_stops
 from layerkit.operators.visibility import night_vision
 from layerkit.sigmoid import LimitBox, log_sig
 from layerkit.support.settings import about
-from layerkit.tree import Image, Metadata, Window
+from layerkit.tree import Image, Window, picture_window
 
 USUAL_DIAMETER = 1 / 14
 """Of the picture's side: between 3 and 4 degrees in an ordinary field of view."""
@@ -102,12 +102,6 @@ class Retina:
         level = max(level, min(top, level + middle))
         centre = min(2**level, _BRIGHTEST_FOVEA)
         return FovealCurve(adaptation, gamma * (1 + centre) / (1 - centre), centre, math.log2(centre), gamma)
-
-
-def picture_window(metadata: Metadata, shape: tuple[int, ...]) -> Window:
-    """Return the display window, counted from the top left of the arrays."""
-    frame, (left, top) = metadata.display_window, metadata.origin
-    return frame._replace(x=frame.x - left, y=frame.y - top) if frame else Window(0, 0, shape[1], shape[0])
 
 
 def gaze_of(settings: Foveal, window: Window) -> tuple[float, float, float]:

@@ -14,7 +14,6 @@ from layerkit.support.kernels import kernel
 from layerkit.tree import LARGEST, Image, Metadata, repair
 
 MIDDLE_GREY = 0.18
-ASSUMED_WHITE_LUMINANCE = 100.0
 """cd/m² of RGB 1,1,1 where the image does not say: the reference white of a video display."""
 
 _DARKEST = 1e-30  # Luminance below this counts as no light.
@@ -63,13 +62,12 @@ class Frame:
     @cached_property
     def white_luminance(self) -> float:
         """cd/m² of RGB 1,1,1. If the image does not say, one is assumed, with a warning."""
-        if self.metadata.white_luminance is not None:
-            return self.metadata.white_luminance
-        warn(
-            f"the image has no absolute scale, so RGB 1,1,1 is taken as {ASSUMED_WHITE_LUMINANCE:g} cd/m²; "
-            "--white-luminance changes that"
-        )
-        return ASSUMED_WHITE_LUMINANCE
+        if self.metadata.white_luminance is None:
+            warn(
+                f"the image has no absolute scale, so RGB 1,1,1 is taken as {self.metadata.white:g} cd/m²; "
+                "--white-luminance changes that"
+            )
+        return self.metadata.white
 
     @cached_property
     def stops(self) -> Plane:

@@ -9,16 +9,16 @@ from layerkit.compression.compositor import Composition, leaf_settings, luminanc
 from layerkit.compression.leaf_curve import leaf_curves
 from layerkit.filters.planes import Progress, silent
 from layerkit.finishing.roll_off import RollOff
-from layerkit.look import EVERY_LEAF, Boxes, LeafLook, Look, stand_in
+from layerkit.look import EVERY_LEAF, MASTER, Boxes, LeafLook, Look, stand_in
 from layerkit.metering.auto import auto_boxes
 from layerkit.metering.exposure import plain_stops
 from layerkit.metering.full_range import full_range
 from layerkit.metering.readings import Numbers, averaged, read_meter
 from layerkit.pipeline.cache import Cache, Stage, is_on, run
-from layerkit.pipeline.stages import MIX, RELIGHT, before_meter, grade_regions, needs_leaves
+from layerkit.pipeline.stages import MIX, RELIGHT, before_meter, calibrate, grade_regions, needs_leaves
 from layerkit.relighting.light_groups import Mixer
 from layerkit.separation.plate import Plate
-from layerkit.tree import LayerTree
+from layerkit.tree import Image, LayerTree
 
 if TYPE_CHECKING:
     from layerkit.regions.selection import Selector
@@ -53,6 +53,10 @@ class Pipeline:
         tree = self._through(RELIGHT, look)
         return self.as_read if tree is self.tree else self.cache.run(Plate, look, tree)
 
+    def mixed(self, look: Look) -> LayerTree:
+        """Return the tree under the look's lights and at its scale, before glare or night."""
+        return self._through((*MIX, calibrate), look)
+
     def metered(self, look: Look) -> LayerTree:
         """Return the tree that the meter reads."""
         return self._through(before_meter(look), look)
@@ -86,9 +90,9 @@ class Pipeline:
     def grade(self, look: Look, boxes: Boxes) -> Plate:
         """Return the relit plate with the look's regions applied."""
         plate = self.relight(look)
-        if not look.regions:
+        if not look.grading:
             return plate
-        own = {region.strength for region in look.regions.values()} - {None} if look.preset == "auto" else ()
+        own = {region.strength for region in look.grading.values()} - {None} if look.preset == "auto" else ()
         strengths = {value: self.measure(replace(look, strength=value)) for value in own}
         strengths |= {None: self.measure(look)} if strengths else {}
         return self.cache.run(grade_regions, look, plate, boxes, strengths, self.selector)
@@ -110,11 +114,13 @@ class Pipeline:
         """Return the factor to give a view transform that is shown beside `auto`."""
         return 2 ** min(run(plain_stops, look, self.readings(look)), 120)
 
-    def light_factors(self, look: Look) -> dict[str, list[float]]:
-        """Return what the look multiplies each changed group's red, green and blue by."""
+    def mix_factors(self, look: Look) -> dict[str, Image]:
+        """Return what the look multiplies each changed group by, and under MASTER all other light."""
         mixer = self.cache.run(Mixer, look, self._through(MIX[:-1], look))
-        factors = mixer.factors(look.lights, look.crossfade, look.mixer, self.cache.progress)
-        return {name: factor.tolist() for name, factor in factors.items()}
+        return mixer.factors(look.lights, look.crossfade, look.mixer, self.cache.progress)
+
+    def light_factors(self, look: Look) -> dict[str, list[float]]:
+        return {name: factor.tolist() for name, factor in self.mix_factors(look).items() if name != MASTER}
 
     def _through(self, stages: tuple[Stage, ...], look: Look) -> LayerTree:
         tree = self.tree

@@ -46,6 +46,18 @@ def mix_lights(
     return cache.run(Mixer, None, tree).relit(lights, crossfade, mixer, progress)
 
 
+def calibrate(
+    tree: LayerTree, *, white_luminance: float | None, assumed_luminance: float | None
+) -> LayerTree:
+    known, assumed = tree.metadata.white_luminance, tree.metadata.assumed_luminance
+    wanted = white_luminance or known, assumed_luminance or assumed
+    return (
+        tree
+        if wanted == (known, assumed)
+        else tree.with_metadata(white_luminance=wanted[0], assumed_luminance=wanted[1])
+    )
+
+
 def weigh_detail(tree: LayerTree, *, detail: tuple[float, ...]) -> LayerTree:
     return tree.with_detail(detail)
 
@@ -67,24 +79,24 @@ def grade_regions(
     strengths: Mapping[float | None, Boxes],
     selector: Any,
     *,
-    regions: Mapping[str, RegionLook],
+    grading: Mapping[str, RegionLook],
     region_leaves: Mapping[str, LeafLook],
     preset: str,
 ) -> Plate:
     from layerkit.regions.grading import graded
 
     weights = luminance_weights(plate.tree, preset=preset)
-    return graded(plate, regions, boxes, strengths, region_leaves, selector, weights)
+    return graded(plate, grading, boxes, strengths, region_leaves, selector, weights)
 
 
 MIX: tuple[Stage, ...] = (denoise_tree, find_levels, mix_lights)
-RELIGHT: tuple[Stage, ...] = (*MIX, weigh_detail, wrap_borders, add_glare, add_night)
+RELIGHT: tuple[Stage, ...] = (*MIX, calibrate, weigh_detail, wrap_borders, add_glare, add_night)
 """Each takes a tree and returns one. A stage whose settings are all at their defaults is skipped."""
 BOXES: tuple[Stage, ...] = (auto_boxes, full_range)
 COMPRESS: tuple[Stage, ...] = (leaf_settings, leaf_curves, luminance_weights, RollOff.of)
 """These give only numbers, for the compositor's kernels or the viewer's shaders."""
 
-_KEEP_DEFERRED = (mix_lights, wrap_borders, add_glare)
+_KEEP_DEFERRED = (mix_lights, calibrate, wrap_borders, add_glare)
 """These need no leaves at full size. Leaving a stage out costs only time."""
 
 
@@ -109,7 +121,7 @@ def meter_key(look: Look) -> dict[str, Any]:
 
 def plate_key(look: Look) -> dict[str, Any]:
     """Return every setting that the compositor's images depend on. Changing one takes long."""
-    return settings_of(look, *RELIGHT) | (grade_key(look) if look.regions else {})
+    return settings_of(look, *RELIGHT) | (grade_key(look) if look.grading else {})
 
 
 def grade_key(look: Look) -> dict[str, Any]:

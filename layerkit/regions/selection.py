@@ -10,13 +10,14 @@ import numpy as np
 from layerkit.errors import LayerkitError, nearest
 from layerkit.filters.planes import Plane
 from layerkit.filters.reduced import resized
-from layerkit.regions.strokes import brushed, graded
+from layerkit.regions.strokes import brushed, graded, rectangle
 from layerkit.separation.plate import Plate
 from layerkit.support.stamps import stamp
 
 DRAWN = {
     "brush": "a radius, and then pairs of x and y",
     "gradient": "x and y where it is whole, then where it ends",
+    "rectangle": "x and y of one corner, then of the opposite one",
 }
 _KEPT = 16
 _SHAPE_SLACK = 0.02
@@ -73,7 +74,8 @@ class Selector:
 
     def _find(self, kind: str, names: list[str]) -> Plane:
         if kind in DRAWN:
-            return (brushed if kind == "brush" else graded)(self._plate, _numbers(kind, names[0]))
+            draw = {"brush": brushed, "gradient": graded, "rectangle": rectangle}[kind]
+            return draw(self._plate, _numbers(kind, names[0]))
         if kind == "mask":
             return self._file(names[0])
         known = [name for name in names if not self.unmatched([f"{kind}:{name}"])]
@@ -135,9 +137,7 @@ def _numbers(kind: str, text: str) -> list[float]:
         numbers = [float(word) for word in text.split()]
     except ValueError:
         numbers = []
-    fits = (
-        len(numbers) == 4 if kind == "gradient" else len(numbers) > 2 and len(numbers) % 2 and numbers[0] > 0
-    )
+    fits = len(numbers) == 4 if kind != "brush" else len(numbers) > 2 and len(numbers) % 2 and numbers[0] > 0
     if not fits or not all(math.isfinite(number) and abs(number) <= 100 for number in numbers):
         raise LayerkitError(f"select: a {kind} takes {DRAWN[kind]}, as parts of the picture, between spaces")
     return numbers

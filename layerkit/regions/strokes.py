@@ -1,4 +1,4 @@
-"""Masks that are drawn by hand, and then follow the picture's edges.
+"""Masks that are drawn by hand, and then follow the picture's edges; and plain rectangles.
 
 The idea is that of Lischinski, Farbman, Uyttendaele and Szeliski, "Interactive Local Adjustment of Tonal
 Values" (2006), with the smoother of the WLS paper. Places are parts of the frame's width and height, from the
@@ -17,6 +17,7 @@ from layerkit.filters.planes import Plane, extent
 from layerkit.filters.wls import wls
 from layerkit.separation.plate import Plate
 from layerkit.support.ramps import smoothstep
+from layerkit.tree import picture_window
 
 SPREAD = 3.0
 """A stroke spreads over at most this many of its radii."""
@@ -86,6 +87,21 @@ def graded(plate: Plate, numbers: Sequence[float]) -> Plane:
     ramp = 1 - smoothstep(_along(sheet.places, start, end), 0, 1)
     followed = sheet.along_edges(ramp, float(np.linalg.norm(end - start)) / 4)
     return sheet.enlarged(smoothstep(followed, 0.05, 0.95))
+
+
+def rectangle(plate: Plate, numbers: Sequence[float]) -> Plane:
+    """Return the part of each pixel that lies between two corners."""
+    window, (height, width) = picture_window(plate.tree.metadata, plate.tree.shape), plate.tree.shape
+    (left, top), (right, bottom) = np.sort(np.reshape(numbers, (2, 2)) * window[2:] + window[:2], 0)
+    across, down = (
+        np.diff(np.arange(width + 1).clip(left, right)),
+        np.diff(np.arange(height + 1).clip(top, bottom)),
+    )
+    return np.outer(down.astype(np.float32), across.astype(np.float32))
+
+
+def rectangle_entry(corners: Sequence[float]) -> str:
+    return f"rectangle:{' '.join(f'{part:.6g}' for part in corners)}"
 
 
 def _along(places: Any, start: Any, end: Any) -> Any:

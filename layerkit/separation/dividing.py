@@ -10,7 +10,8 @@ from layerkit.tree import Image
 BLACK = 0.004
 """Below this reflectance, dividing by K is meaningless."""
 
-_FAINT_CHANNEL = 0.02
+FAINT_CHANNEL = 0.02
+"""Below this part of its strongest channel, K says nothing of the light in another."""
 _LAMP_EDGE = 2
 _SEARCH = 6
 
@@ -62,7 +63,7 @@ def mark_surface(mask: Any, k: Image) -> None:
 def _separate(k: Image, light: Image, multiplied: bool) -> None:
     for i in range(len(k)):
         top = max(k[i, 0], k[i, 1], k[i, 2])
-        least = np.float32(_FAINT_CHANNEL) * top
+        least = np.float32(FAINT_CHANNEL) * top
         if not multiplied and (top <= 0 or min(k[i, 0], k[i, 1], k[i, 2]) >= least):
             continue
         if multiplied and top < BLACK:

@@ -30,6 +30,7 @@ from layerkit.pipeline.checks import idle_settings
 from layerkit.shots import records
 from layerkit.shots.cuts import Measurement, reflectance_signature, signature
 from layerkit.shots.sinks import FinishedFrame
+from layerkit.tree import USUAL_LUMINANCE
 from layerkit.tree.kinds import ADDED_LEAVES
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
@@ -177,9 +178,10 @@ class ComposeJob(FrameJob):
             stages.meter_key(self.look),
             {f: stages.meter_key(look) for f, look in self._keyed.items()},
         )
-        return (
+        key = (
             own | {"fades": keyed if any(key != own for key in keyed.values()) else {}} | super().meter_key()
         )
+        return key | {"white_luminance": own.get("white_luminance") or self.reading.white_luminance}
 
     def for_statistics(self, saved: records.Statistics) -> Self:
         return replace(self, look=saved.migrated(self.look, self.meter_key()))
@@ -243,6 +245,7 @@ class TonemapJob(FrameJob):
     reading: ReadOptions = field(default_factory=lambda: ReadOptions(estimate="none"))
     display: Display = field(default_factory=Display)
     bits: int | None = None
+    assumed_luminance: float | None = None
 
     def __post_init__(self) -> None:
         """Check the settings, so that a mistake is one error and not one for each frame."""
@@ -253,6 +256,11 @@ class TonemapJob(FrameJob):
 
         settings = msgspec.structs.asdict(settings_for(self.operator, self.settings))
         return {"operator": self.operator} | settings | super().meter_key()
+
+    def for_statistics(self, saved: records.Statistics) -> Self:
+        """Those of versions 1 and 2 did not know Blender's unit."""
+        job = super().for_statistics(saved)
+        return replace(job, assumed_luminance=USUAL_LUMINANCE) if saved.version < 3 else job
 
     def measure(self, pipeline: Pipeline) -> Numbers:
         """Return the operator's statistics; none for a black frame, which says nothing of those around it."""
@@ -267,7 +275,7 @@ class TonemapJob(FrameJob):
     ) -> FinishedFrame:
         from layerkit.operators import Statistics, tonemap
 
-        tree = pipeline.tree
+        tree = stages.calibrate(pipeline.tree, white_luminance=None, assumed_luminance=self.assumed_luminance)
         statistics = Statistics({n: v[0] if len(v) == 1 else np.array(v) for n, v in (numbers or {}).items()})
         context: dict[str, Any] = {"metadata": tree.metadata, "alpha": tree.alpha, "progress": progress}
         image = tonemap(tree.collapse(), self.operator, statistics=statistics, **context, **self.settings)

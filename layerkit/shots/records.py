@@ -17,6 +17,7 @@ from layerkit.metering.readings import are_sound
 from layerkit.shots.cuts import Measurement, is_sound
 from layerkit.support.stamps import stamp
 from layerkit.support.text_files import check_version
+from layerkit.tree import USUAL_LUMINANCE
 
 VERSION = 3
 NOTES_FOLDER = ".layerkit"
@@ -57,6 +58,9 @@ class Statistics(NamedTuple):
             meter_key = {name: value for name, value in meter_key.items() if name != "mixer"}
             if self.meter_key.get("lights") or self.meter_key.get("denoise"):
                 look = replace(look, mixer="smooth")
+        if self.version < 3 and look.night:  # Blender's unit was not known.
+            look = replace(look, assumed_luminance=look.assumed_luminance or USUAL_LUMINANCE)
+            meter_key = {name: value for name, value in meter_key.items() if name != "assumed_luminance"}
         if self.version < 3:  # They hold boxes, which depend on more than readings do.
             named = (name for name in _BOXES_DEPEND_ON if name not in meter_key)
             target = target_of(look.display)

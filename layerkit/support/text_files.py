@@ -19,8 +19,11 @@ _MAX_BITS = 1024  # No float is larger.
 _DEEP_KEY = re.compile(rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}""")
 
 
-def read_text(path: str | PathLike[str]) -> str:
-    """Read a text file as editors save it: UTF-8, UTF-16 or UTF-32, with any mark and any line ends."""
+def read_text(path: str | PathLike[str], fallback: str | None = None) -> str:
+    """Read a text file as editors save it: UTF-8, UTF-16 or UTF-32, with any mark and any line ends.
+
+    One that is none of them is refused, unless a `fallback` encoding is given.
+    """
     try:
         with Path(path).open("rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -37,8 +40,10 @@ def read_text(path: str | PathLike[str]) -> str:
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise LayerkitError(f"{path}, line {line}: is not Unicode text; save the file as UTF-8") from None
+        if not fallback:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise LayerkitError(f"{path}, line {line}: is not Unicode text; save the file as UTF-8") from None
+        text = raw.decode(fallback)
     return re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a"))
 
 

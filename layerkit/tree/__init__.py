@@ -33,6 +33,9 @@ LARGEST = np.float32(1e30)
 
 HALF_ROUNDING = np.float32(2.0**-9)
 """A difference of less than this part of a sum of half floats may be only their rounding."""
+USUAL_LUMINANCE, BLENDER_LUMINANCE = 100.0, 683.0
+"""The cd/m² of RGB 1,1,1 in a file that states none: a monitor's white; and for Blender, whose pixels are in
+W/(sr m²), the lumens in a watt by which its own glTF exporter converts lights."""
 PAIR_NAME = re.compile(r"[^\W_][\w-]*")
 
 
@@ -67,6 +70,16 @@ class Metadata:
     """The filter that guessed the layers, if it was not the default one."""
     latlong: bool = False
     """Whether it is a panorama whose left and right borders join."""
+    assumed_luminance: float = USUAL_LUMINANCE
+    """What stands in for an unknown `white_luminance`."""
+    diffuse_inferred: bool = False
+    """Whether the file lacked the diffuse light or its albedo, so that I_d is not the light on the
+    surfaces."""
+
+    @property
+    def white(self) -> float:
+        """cd/m² of RGB 1,1,1, known or assumed."""
+        return self.white_luminance or self.assumed_luminance
 
     @property
     def luminance_weights(self) -> tuple[float, float, float]:
@@ -77,6 +90,12 @@ class Metadata:
         if "colour_space" in changes:
             changes.setdefault("colour_assumed", False)
         return replace(self, **changes)
+
+
+def picture_window(metadata: Metadata, shape: tuple[int, ...]) -> Window:
+    """Return the display window, counted from the top left of the arrays."""
+    frame, (left, top) = metadata.display_window, metadata.origin
+    return frame._replace(x=frame.x - left, y=frame.y - top) if frame else Window(0, 0, shape[1], shape[0])
 
 
 class Pair(NamedTuple):
@@ -147,8 +166,8 @@ class LayerTree:
         self.black_groups: tuple[str, ...] = ()
         """The light groups of its file that give no light in this frame. A look may still name them."""
         self.guides: Mapping[str, Image] = {}
-        """What its file has for a denoiser: `albedo`, `normal`, and the `noisy` image that the beauty came
-        from."""
+        """Its file's data passes. For a denoiser: `albedo`, `normal`, and the `noisy` image that the beauty
+        came from. For the area of surfaces: `position`, or `depth`, which is one plane."""
         self.other_views: tuple[LayerTree, ...] = ()
         """The other eye of a stereo file, which is metered with this one."""
         self._remembered: dict[str, Memo[Any]] = {}

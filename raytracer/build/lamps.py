@@ -11,6 +11,7 @@ import numpy as np
 from layerkit.colour import REC709, black_body
 from raytracer.build.geometry import Shapes, facing, flat_shapes
 from raytracer.scenefile import schema
+from raytracer.scenefile.ies import Photometry
 from raytracer.support.meshes import unit
 from raytracer.support.records import (
     BALL,
@@ -19,6 +20,7 @@ from raytracer.support.records import (
     FACET,
     GLOW,
     LAMP,
+    LUMINAIRE,
     PANEL,
     PARALLELOGRAM,
     POINT,
@@ -31,6 +33,7 @@ from raytracer.support.records import (
     record,
 )
 
+_LEAST_OPENING = 0.002  # Metres. Some files give a point a token size.
 _AREA_OF_UNIT_SHAPE = {TRIANGLE: 0.5, PARALLELOGRAM: 1.0, DISC: math.pi}
 
 
@@ -55,7 +58,8 @@ class Lamps:
         self.groups = groups
         self.records: list[Array] = []
         self.facets = [np.zeros(0, FACET)]
-        self._facet_count = 0
+        self.profiles = [np.zeros(0)]
+        self._facet_count, self._profile_starts = 0, dict[str, int]()
 
     def add_point(self, light: schema.PointLight) -> None:
         axis, cos_outer, cos_inner, solid_angle = np.zeros(3), -2.0, -1.0, 4 * math.pi
@@ -68,6 +72,40 @@ class Lamps:
         self._add(
             POINT, light, candela, position=light.position, radius=light.radius, strength=candela, **beam
         )
+
+    def add_luminaire(self, light: schema.Luminaire, table: Photometry) -> tuple[Shapes | None, int]:
+        """Add a luminaire, and return its opening, if it has one, and its index."""
+        x, y, z = light.position
+        right, _, axis = facing(light.position, light.look_at or (x, y - 1, z))
+        turn, peak = math.radians(light.turn), float(table.candela.max())
+        along = right * math.cos(turn) + np.cross(right, axis) * math.sin(turn)
+        planes = np.array([along, np.cross(along, axis)])
+        if light.file not in self._profile_starts:
+            self._profile_starts[light.file] = sum(map(len, self.profiles))
+            angles = np.radians([*table.vertical, *table.horizontal])
+            self.profiles.append(
+                np.concatenate([table.candela.shape[::-1], angles, table.candela.ravel() / peak])
+            )
+        candela = peak * (1 if light.lumens is None else light.lumens / table.lumens())
+        shape = None
+        if light.opening and min(table.length, table.width) > _LEAST_OPENING:
+            edges = planes[None, ::-1] * [[table.width], [table.length]]
+            corner = light.position - edges.sum(1) / 2
+            shape = (
+                flat_shapes(DISC, np.array([light.position]), edges / 2)
+                if table.is_round
+                else flat_shapes(PARALLELOGRAM, corner, edges)
+            )
+            index = self._add_panel(LUMINAIRE, light, candela, shape.kind, shape.origins, shape.frames)
+        else:
+            index = self._add(LUMINAIRE, light, candela, position=light.position, axis=axis)
+        made = self.records[index]
+        made["to_local"][:2], made["strength"], made["profile"] = (
+            padded(planes),
+            candela,
+            self._profile_starts[light.file],
+        )
+        return shape, index
 
     def add_sun(self, sun: schema.Sun) -> None:
         half = math.radians(sun.angle / 2)

@@ -1,24 +1,27 @@
 """From a scene to the arrays that kernels trace."""
 
 import math
+from functools import cache
 
 import msgspec
 import numpy as np
 
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.reduced import resized
+from layerkit.tree import USUAL_LUMINANCE
 from raytracer.build import bvh
 from raytracer.build.geometry import Shapes, facing, pieces, rotations
 from raytracer.build.lamps import Lamps, rectangle
 from raytracer.scenefile import schema
 from raytracer.scenefile.assets import read_image
+from raytracer.scenefile.ies import read_ies
 from raytracer.scenefile.scene import Scene
 from raytracer.support import records
 from raytracer.support.records import NONE, Array, World, padded, record
 
 MAX_LAMPS = 1024
 """Every surface weighs every sampled lamp, so the time grows with their number."""
-_USUAL_WHITE = 100.0
+_OPAL = 0.5  # What a diffuser reflects, so that a luminaire that is off is not black.
 _BRIGHTEST_VALUE = 16384.0
 """A quarter of the largest half float."""
 
@@ -73,6 +76,7 @@ def build_world(scene: Scene) -> World:
         hotspots=np.array(hotspots, records.HOTSPOT),
         setup=setup,
         owners=owners,
+        profiles=np.concatenate(lamps.profiles, dtype=np.float32),
         dome=np.zeros(0) if panorama is None else _dome(panorama),
     )
 
@@ -85,12 +89,15 @@ def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
     """Return everything that a ray can hit. What gives light is added to `lamps`."""
     description = scene.description
     names, surfaces = list(description.materials), list[_Surface]()
-    sampled = len(description.lights)
+    sampled, photometry = len(description.lights), cache(read_ies)
     if sampled > MAX_LAMPS:
         raise scene.mistake(("lights", MAX_LAMPS), f"is past the limit of {MAX_LAMPS} lamps")
     for light in description.lights:
         if isinstance(light, schema.PointLight):
             lamps.add_point(light)
+        elif isinstance(light, schema.Luminaire):
+            opening, index = lamps.add_luminaire(light, photometry(scene.locate(light.file)))
+            surfaces += [(opening, len(names) + 1, index, len(description.objects))] if opening else []
         elif isinstance(light, schema.Sun):
             lamps.add_sun(light)
         elif isinstance(light, schema.Area):
@@ -133,9 +140,10 @@ def _rgb(color: object) -> Array:
 
 
 def _materials(description: schema.Description) -> Array:
-    """Return the scene's materials in order, then the one for its area lights."""
+    """Return the scene's materials in order, then those of its area lights and of its luminaires'
+    openings."""
     textures, made = list(description.textures), []
-    for material in (*description.materials.values(), schema.Emitter(0.0)):
+    for material in (*description.materials.values(), schema.Emitter(0.0), schema.Diffuse(_OPAL)):
         color, roughness = material.color, getattr(material, "roughness", 0.0)
         made.append(
             record(
@@ -221,8 +229,10 @@ def _setup(scene: Scene) -> Array:
 def _scale_to_white(lamps: Array, setup: Array) -> None:
     """Choose the luminance of RGB 1,1,1 as a power of ten at which the brightest source fits a half float."""
     colors = [setup["zenith"], setup["horizon"], setup["ground"]]
-    peak = np.concatenate([lamps["emission"][lamps["kind"] != records.POINT], *colors]).max()
-    white = 10.0 ** math.ceil(math.log10(max(float(peak) / _BRIGHTEST_VALUE, _USUAL_WHITE)))
+    peak = np.concatenate(
+        [lamps["emission"][~np.isin(lamps["kind"], (records.POINT, records.LUMINAIRE))], *colors]
+    ).max()
+    white = 10.0 ** math.ceil(math.log10(max(float(peak) / _BRIGHTEST_VALUE, USUAL_LUMINANCE)))
     for color in (lamps["emission"], *colors):
         color /= white
     setup["white_luminance"] = white

@@ -9,13 +9,11 @@ import numpy as np
 
 from layerkit.colour import REC709
 from layerkit.errors import LayerkitError, warn
+from layerkit.tree import BLENDER_LUMINANCE
 from raytracer.scenefile import schema
 from raytracer.scenefile.assets import gltf_triangles
 from raytracer.scenefile.gltf import explained, open_gltf
 from raytracer.support.records import Array
-
-LUMENS_A_WATT = 683.0
-"""Blender's exporter multiplies its lights by this, but not its emission."""
 
 _KNOWN = ("KHR_lights_punctual", "EXT_mesh_gpu_instancing", "KHR_mesh_quantization")
 _KNOWN_OF_MATERIALS = ("emissive_strength", "ior", "specular", "transmission", "volume", "unlit")
@@ -181,7 +179,8 @@ class _Translation:
             more.get("emissive_strength", {}).get("emissiveStrength", 1),
         )
         if glow.any() and "emissiveTexture" not in material:
-            unit = LUMENS_A_WATT if "Blender" in self._document["asset"].get("generator", "") else 1.0
+            # Blender's exporter converts its lights from watts, but not its emission.
+            unit = BLENDER_LUMINANCE if "Blender" in self._document["asset"].get("generator", "") else 1.0
             luminance = unit * float(glow @ REC709.luminance_weights)
             return {
                 "type": "emitter",

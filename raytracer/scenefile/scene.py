@@ -13,11 +13,11 @@ from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.io.files import first_bytes
 from layerkit.support.text_files import Place, check_version, located_error, parse_toml, read_text
 from layerkit.support.validation import convert
-from layerkit.tree import PAIR_NAME
+from layerkit.tree import BLENDER_LUMINANCE, PAIR_NAME
 from raytracer.scenefile import gltf, gltf_scene, schema
 from raytracer.scenefile.objects import Box, Mesh, Object, Part, Sheet, Tube
 
-BUILT_IN = ("lamp", "street", "window", "cornell")
+BUILT_IN = ("lamp", "street", "window", "office", "cornell")
 MAX_GROUPS = 8
 MAX_HOTSPOTS = 8
 MAX_NESTING = 16
@@ -31,7 +31,7 @@ class Scene:
     path: Path
     text: str
     files: tuple[Path, ...]
-    """The scene file, then its meshes and images."""
+    """The scene file, then its meshes, images and photometric files."""
 
     @property
     def size(self) -> tuple[int, int]:
@@ -73,7 +73,7 @@ def load_scene(path_or_name: str | PathLike[str], *, sky: str | PathLike[str] | 
         raise LayerkitError(f"{path}: a scene file begins with 'version = {schema.VERSION}'")
     check_version(data["version"], schema.VERSION, path, "a scene")
     if sky is not None and isinstance(
-        own := data.get("sky", {"luminance": gltf_scene.LUMENS_A_WATT, "group": "sky"}), dict
+        own := data.get("sky", {"luminance": BLENDER_LUMINANCE, "group": "sky"}), dict
     ):
         first_bytes(sky)
         data["sky"] = own | {"file": str(Path(sky).absolute())}
@@ -209,9 +209,9 @@ def _check_lights(description: schema.Description) -> _Mistakes:
     for index, light in enumerate(description.lights):
         place = ("lights", index)
         units = [unit for unit in ("candela", "luminance", "lumens") if hasattr(light, unit)]
-        if units and sum(getattr(light, unit) is not None for unit in units) != 1:
+        if units[1:] and sum(getattr(light, unit) is not None for unit in units) != 1:
             yield place, f"give either '{units[0]}' or '{units[1]}'"
-        if isinstance(light, schema.Spot | schema.Area | schema.Portal) and light.look_at == light.position:
+        if not isinstance(light, schema.Sun) and getattr(light, "look_at", None) == light.position:
             yield (*place, "look_at"), "is the light's own position"
         if isinstance(light, schema.Sun) and not any(light.direction):
             yield (*place, "direction"), "cannot be 0, 0, 0"
@@ -242,10 +242,16 @@ def _warn_of_unused(scene: Scene) -> None:
 
 def _assets(scene: Scene) -> Iterator[Path]:
     textures = ((("textures", name), texture) for name, texture in scene.description.textures.items())
+    lights = ((("lights", index), light) for index, light in enumerate(scene.description.lights))
     seen = set()
-    for place, item in (*_all_objects(scene.description), *textures, (("sky",), scene.description.sky)):
+    for place, item in (
+        *_all_objects(scene.description),
+        *textures,
+        *lights,
+        (("sky",), scene.description.sky),
+    ):
         if (
-            isinstance(item, Mesh | schema.Picture | schema.Sky)
+            isinstance(item, Mesh | schema.Picture | schema.Sky | schema.Luminaire)
             and item.file is not None
             and item.file not in seen
         ):

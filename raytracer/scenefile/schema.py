@@ -139,6 +139,15 @@ class Spot(PointLight, frozen=True, kw_only=True, tag="spot"):
     blend: Annotated[Share, about("The part of the angle over which the beam fades.")] = 0.2
 
 
+class Luminaire(Glowing, frozen=True, tag="ies"):
+    file: str
+    position: Point
+    look_at: Annotated[Point, about("Where its nadir points. Default: straight down.")] | None = None
+    turn: Annotated[float, about("About its own axis, anticlockwise from above.", ge=-360, le=360)] = 0.0
+    lumens: Annotated[float, about("In place of the file's own flux.", ge=0, le=1e12)] | None = None
+    opening: Annotated[bool, about("False makes it a point, which is never seen.")] = True
+
+
 class Area(Glowing, frozen=True, tag="area"):
     position: Point
     look_at: Point
@@ -161,7 +170,7 @@ class Portal(Settings, frozen=True, tag_field="type", tag="portal"):
     size: tuple[Length, Length]
 
 
-Light = PointLight | Spot | Area | Sun | Portal
+Light = PointLight | Spot | Luminaire | Area | Sun | Portal
 
 
 class Hotspot(Settings, frozen=True):

@@ -58,7 +58,7 @@ TEXTURE = _record(
     height="i8",
 )
 
-POINT, SUN, PORTAL, BALL, PANEL, GLOW, DOME = range(7)
+POINT, SUN, PORTAL, BALL, PANEL, GLOW, DOME, LUMINAIRE = range(8)
 LAMP = _record(
     position=_VECTOR,
     axis=_VECTOR,
@@ -74,10 +74,13 @@ LAMP = _record(
     group="i4",
     first_facet="i4",
     last_facet="i4",
+    profile="i8",
 )
 """Anything that gives light. `strength` is its rough intensity, and `cap` a sun's 1 - cos.
 
-Light sampling picks every kind but GLOW.
+Light sampling picks every kind but GLOW. A LUMINAIRE's `emission` is its greatest intensity, and its
+`to_local`
+holds the directions of its planes at 0 and at 90 degrees.
 """
 
 FACET = _record(origin=_VECTOR, edges=("f4", (2, 4)), normal=_VECTOR, below="f8", share="f8", kind="i4")
@@ -126,6 +129,9 @@ class World(NamedTuple):
     """One record."""
     owners: Array
     """For each shape, the scene's object that it is part of; past the last for an area light."""
+    profiles: Array
+    """From each luminaire's `profile` on: the numbers of vertical and of horizontal angles, both in radians,
+    and then the intensities."""
     dome: Array
     """For a grid over the panorama, from its top left: the chance of all the cells before each, and then
     1."""

@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from layerkit.colour import REC709
 from layerkit.support.kernels import for_bands
 from layerkit.tree import Image, LayerTree, Metadata, Pair
 from layerkit.tree.kinds import kind_of
@@ -55,7 +56,18 @@ class Film:
         if not pairs:
             pairs = {"d": Pair(0.0, np.zeros(self.shape, np.float32))}
         lit = {group: leaves for group, leaves in parts.items() if leaves}
-        return LayerTree(pairs, Metadata(white_luminance=self.white), light_groups=lit)
+        tree = LayerTree(pairs, Metadata(white_luminance=self.white), light_groups=lit)
+        tree.guides = {"position": self._position()}
+        return tree
+
+    def _position(self) -> Image:
+        """Return the mean place of the diffuse surfaces that the camera sees directly."""
+        position = np.zeros(self.shape, np.float32)
+        for (y, x), sums in self._slots.get(slot_of(0, "d"), {}).items():
+            weight = sums[:, :, WEIGHT, :3] @ np.array(REC709.luminance_weights, np.float32)
+            tile = position[y : y + len(sums), x : x + sums.shape[1]]
+            np.divide(sums[:, :, POSITION, :3], weight[..., None], out=tile, where=weight[..., None] > 0)
+        return position
 
     def _scene(
         self, scene: int, path: str, above: Image, smooth: bool, parts: dict[str, dict[str, Image]]

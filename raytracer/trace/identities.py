@@ -34,7 +34,9 @@ def mattes(description: Description, world: World, size: tuple[int, int], seed: 
         "CryptoObject": (objects, world.owners),
         "CryptoMaterial": (list(description.materials), world.shapes["material"]),
     }
-    ids = {layer: _ids([*names, _AREA_LIGHTS], owners) for layer, (names, owners) in named.items()}
+    ids = {
+        layer: _ids([*names, _AREA_LIGHTS, _AREA_LIGHTS], owners) for layer, (names, owners) in named.items()
+    }
     (width, height), shape = size, (RANKS, size[1], size[0])
     found = {layer: (np.zeros(shape, np.uint32), np.zeros(shape, np.float32)) for layer in named}
     for top in range(0, height, _BAND_ROWS):

@@ -12,7 +12,7 @@ import numpy as np
 
 from layerkit.tree.kinds import USUAL_PAIRS
 from raytracer.support.jit import entry, inline, shared
-from raytracer.support.records import NONE, Array, Record, World
+from raytracer.support.records import LUMINAIRE, NONE, Array, Record, World
 from raytracer.support.simd import Vector, load, maximum, store, vector
 from raytracer.support.vectors import (
     FAR,
@@ -27,6 +27,7 @@ from raytracer.support.vectors import (
 )
 from raytracer.trace.intersect import Hit, departure, describe_hit, nearest_shape
 from raytracer.trace.lights import sky_radiance, within_sun
+from raytracer.trace.luminaires import radiance
 from raytracer.trace.materials import Lobes, lobes_at, refract
 from raytracer.trace.paths import DIRECT, gather
 from raytracer.trace.sampling import next_key, square_point
@@ -175,11 +176,12 @@ def _trace_sample(world: World, pixel: _Pixel, rays: Array, depth: int, key: int
             continue
         hit = describe_hit(world.shapes, world.corners, shape, origin, direction, distance)
         if world.shapes[shape].lamp != NONE:
+            lamp = world.lamps[world.shapes[shape].lamp]
             if hit.from_outside:
-                lamp = world.lamps[world.shapes[shape].lamp]
-                accumulate(pixel.light[DIRECT, lamp.group], load(lamp.emission))
+                accumulate(pixel.light[DIRECT, lamp.group], radiance(world.profiles, lamp, direction * -1.0))
                 _deposit(pixel, scene * _SLOTS + _EMITTED, above, above, hit.normal, hit.point)
-            continue
+            if lamp.kind != LUMINAIRE:
+                continue
         lobes = lobes_at(world, hit, direction)
         for pair in range(_EMITTED):
             reflectance, lobe, scale = _only(lobes, pair)

@@ -9,6 +9,7 @@ from raytracer.support.records import (
     DISC,
     DOME,
     GLOW,
+    LUMINAIRE,
     NONE,
     POINT,
     PORTAL,
@@ -22,12 +23,15 @@ from raytracer.support.records import (
 from raytracer.support.simd import Vector, dot, lane, load
 from raytracer.support.vectors import FAR, TINY, combine, grey, mix, normalize, saturate, smoothstep
 from raytracer.trace.intersect import departure, describe_hit, nearest_shape
+from raytracer.trace.luminaires import intensity
 from raytracer.trace.materials import absorb, sheet_reflectance
 from raytracer.trace.panorama import panorama_density, panorama_direction, panorama_radiance
 from raytracer.trace.sampling import ball_cap, circle_point, cone_direction
 
 _MAX_PANES = 32
 """A shadow ray that crosses more glass surfaces than this counts as blocked."""
+_STRAY = 0.02
+"""Of a luminaire's greatest intensity. Its edge may shine where its middle does not."""
 
 
 class LightSample(NamedTuple):
@@ -100,7 +104,7 @@ def lamp_density(lamp: Record, origin: Vector, point: Vector, normal: Vector) ->
 
 
 @inline
-def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
+def _importance(profiles: Array, lamp: Record, point: Vector, normal: Vector) -> float:
     """Return a guess at a lamp's light on a surface. It is 0 only where no light can arrive."""
     if lamp.kind == DOME:
         return lamp.strength
@@ -112,6 +116,8 @@ def _importance(lamp: Record, point: Vector, normal: Vector) -> float:
     ahead = -dot(offset, load(lamp.axis))
     if lamp.kind == POINT:
         facing *= 1.0 if (ahead + 2.0 * lamp.radius) * inverse >= lamp.cos_outer else 0.0
+    elif lamp.kind == LUMINAIRE:
+        facing *= intensity(profiles, lamp, offset * -inverse) + _STRAY if facing > 0.0 else 0.0
     elif ahead < 0.0:  # Behind a flat lamp; the others have no axis.
         return 0.0
     return lamp.strength * facing * inverse * inverse
@@ -124,7 +130,7 @@ def choose_lamp(
     """Return one lamp of a group, or NONE; the chance of that choice; and `u`, made uniform again."""
     chosen, weight, total = NONE, 0.0, 0.0
     for index in range(world.group_starts[group], world.group_starts[group + 1]):
-        importance = _importance(world.lamps[index], point, normal)
+        importance = _importance(world.profiles, world.lamps[index], point, normal)
         if importance > 0.0:
             before, total = total, total + importance
             if u * total < before:
@@ -163,6 +169,15 @@ def _sample_point(lamp: Record, origin: Vector, u: float, v: float) -> LightSamp
     )
 
 
+@shared
+def _sample_luminaire(world: World, lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
+    """Return a point of the opening. Every part of it shines as the whole does from afar."""
+    offset = (_point_on_panel(lamp, world.facets, u, v)[0] if lamp.area else load(lamp.position)) - origin
+    squared, direction = dot(offset, offset) + TINY, normalize(offset)
+    light = load(lamp.emission) * (intensity(world.profiles, lamp, direction * -1.0) / squared)
+    return LightSample(direction, light, math.sqrt(squared), 0.0)
+
+
 @inline
 def _sample_ball(lamp: Record, origin: Vector, u: float, v: float) -> LightSample:
     offset = load(lamp.position) - origin
@@ -182,6 +197,8 @@ def sample_lamp(world: World, lamp: Record, origin: Vector, u: float, v: float) 
     """Return a direction from `origin` to a lamp."""
     if lamp.kind == POINT:
         return _sample_point(lamp, origin, u, v)
+    if lamp.kind == LUMINAIRE:
+        return _sample_luminaire(world, lamp, origin, u, v)
     if lamp.kind == BALL:
         return _sample_ball(lamp, origin, u, v)
     if lamp.kind == SUN:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from raytracer.support.jit import inline
-from raytracer.support.records import NONE, POINT, Array, World
+from raytracer.support.records import LUMINAIRE, NONE, POINT, Array, World
 from raytracer.support.simd import Vector, dot, load
 from raytracer.support.vectors import FAR, accumulate, grey, largest
 from raytracer.trace.hotspots import steer
@@ -23,6 +23,7 @@ from raytracer.trace.lights import (
     transmittance,
     within_sun,
 )
+from raytracer.trace.luminaires import radiance
 from raytracer.trace.materials import Lobes, evaluate, is_rough, lobes_at
 from raytracer.trace.sampling import next_key, power_heuristic, square_point
 
@@ -68,7 +69,7 @@ def _add_sampled_lamps(
         if largest(value) <= 0.0 or dot(sample.direction, hit.flat_normal) <= 0.0:
             continue
         passed, solid = transmittance(world, origin, sample)
-        if lamp.kind == POINT:
+        if (lamp.kind == POINT) | (lamp.kind == LUMINAIRE):
             share = 1.0
         elif solid:  # Either this straight line stands in for the refracted paths, or they count alone.
             share = 0.0 if world.setup[0].caustics or is_sky(lamp) else 1.0
@@ -135,8 +136,12 @@ def gather(
         hit = describe_hit(world.shapes, world.corners, shape, origin, direction, distance)
         if world.shapes[shape].lamp != NONE:
             lamp = world.lamps[world.shapes[shape].lamp]
-            if hit.from_outside:
-                share = _lamp_weight(source, lamp_density(lamp, source.point, hit.point, hit.flat_normal))
-                accumulate(part[lamp.group], weight * load(lamp.emission) * share)
-            return
+            if lamp.kind == LUMINAIRE:  # It lights rough surfaces only by being sampled.
+                if hit.from_outside and not rough_bounces:
+                    accumulate(part[lamp.group], weight * radiance(world.profiles, lamp, direction * -1.0))
+            else:
+                if hit.from_outside:
+                    share = _lamp_weight(source, lamp_density(lamp, source.point, hit.point, hit.flat_normal))
+                    accumulate(part[lamp.group], weight * load(lamp.emission) * share)
+                return
         lobes = lobes_at(world, hit, direction)

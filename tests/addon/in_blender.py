@@ -91,6 +91,9 @@ def the_rest(scene):
         facts.setdefault("groups", []).append(scene.view_layers[0].lightgroups.keys())
     bpy.ops.render.render()
     keep("first")
+    scene.layerkit.spot_lux = 25
+    bpy.ops.layerkit.calibrate(place=(0.5, 0.1))
+    facts["calibrated"] = wait(), scene.layerkit.white_luminance, work().look.read_text()
     facts["no mix"] = press("apply_mix")
     preferences = bpy.context.preferences.addons[MODULE].preferences
     preferences.command = "nowhere/layerkit"

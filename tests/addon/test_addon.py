@@ -83,6 +83,12 @@ def test_undo_errors_the_viewer_the_saved_look_and_an_animation(artist):
     facts = artist("the rest", "garden-night")
     assert facts["undone"] and facts["groups"][0] == facts["groups"][1]
     assert "There is no render yet" in facts["too early"]
+    problem, white, look = facts["calibrated"]
+    spot = layerkit.Look().updated({"analysis.probes.a": (0.5, 0.9), "white_luminance": white})
+    assert not problem and tomllib.loads(look)["white_luminance"] == pytest.approx(white)
+    assert layerkit.analyse(layerkit.read("first.exr"), spot)["figures"][0]["mean"] == pytest.approx(
+        25, rel=0.1
+    )
     assert "The look changes no light" in facts["no mix"]
     assert "nowhere/layerkit is not a program" in facts["no command"]
     assert "Composing failed" in facts["bad look"] and "'strength'" in facts["bad look"]

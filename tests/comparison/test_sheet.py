@@ -54,3 +54,9 @@ def test_a_long_label_is_drawn_and_stays_under_its_picture():
 def test_mistakes_are_named(tiles, keywords, words):
     with pytest.raises(LayerkitError, match=words):
         contact_sheet(tiles, **keywords)
+
+
+@pytest.mark.parametrize("names", [("Dämmerung", "Dömmerung"), ("ночь", "день"), ("夜", "朝")])
+def test_titles_in_any_script_can_be_told_apart(names):
+    first, second = (contact_sheet([Tile(np.zeros((8, 8), np.uint8), name)]) for name in names)
+    assert not np.array_equal(first, second)

@@ -115,5 +115,6 @@ def test_help_loads_neither_numba_nor_opengl():
 
 def test_every_key_has_one_meaning_and_is_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "viewer.md").read_text("utf-8")
-    assert len(BY_KEY) == sum(len(command.keys) for command in COMMANDS.values())
-    assert [key for key in BY_KEY if f"`{key}`" not in manual] == []
+    keys = [*(key for command in COMMANDS.values() for key in command.keys), "1", "9"]
+    assert len(BY_KEY) == len(keys) + len("2345678")
+    assert [key for key in keys if f"`{key}`" not in manual] == []

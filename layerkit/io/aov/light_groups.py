@@ -1,4 +1,4 @@
-"""A render's light groups, and the passes that guide their denoising."""
+"""A render's light groups, and its data passes: those that guide a denoiser, and position or depth."""
 
 from collections.abc import Iterable, Mapping, MutableMapping
 from dataclasses import replace
@@ -15,6 +15,8 @@ from layerkit.tree.lazy import LazyImages
 
 _ALBEDOS = ("Denoising Albedo", "denoise_albedo", "DenoiseAlbedo")
 _NORMALS = ("Denoising Normal", "denoise_normal", "Normal", "Ns", "N", "Nn", "VRayNormals", "ShadingNormal")
+_POSITIONS = ("Position", "P", "Pworld", "WorldPosition", "world_position", "CGeometry_WorldPosition")
+_DEPTHS = ("Depth", "Z", "depth.Z", "Pz", "ZDepth", "Denoising Depth")
 
 
 def light_groups(passes: Passes, layout: PassLayout) -> LazyImages:
@@ -23,16 +25,7 @@ def light_groups(passes: Passes, layout: PassLayout) -> LazyImages:
 
 def guide_passes(passes: Passes, layout: PassLayout) -> dict[str, list[str]]:
     """Return the passes that sum to `albedo`, `normal`, and `noisy`, which is the beauty before denoising."""
-    prefix = f"{layout.layer}." if layout.layer else ""
-    found = {squeeze(name.removeprefix(prefix)): name for name in passes.planes if name.startswith(prefix)}
-    usable = {key: name for key, name in found.items() if name not in (layout.beauty, *passes.absent)}
-
-    def first(names: Iterable[str], *components: str) -> list[str]:
-        present = (usable[key] for key in map(squeeze, names) if key in usable)
-        return [name for name in present if any(set(own) <= set(passes.planes[name]) for own in components)][
-            :1
-        ]
-
+    first = partial(_first, passes, layout)
     reflectances = dict.fromkeys(lobe.reflectance for lobe in layout.lobes.values() if lobe.reflectance)
     named = {
         "albedo": first(_ALBEDOS, "RGB") or list(reflectances),
@@ -41,7 +34,28 @@ def guide_passes(passes: Passes, layout: PassLayout) -> dict[str, list[str]]:
             [*BEAUTY_NAMES[::-1], *(listed(layout.mapping.beauty) if layout.mapping else ())], "RGB"
         ),
     }
-    return {guide: names for guide, names in named.items() if names and (layout.groups or named["normal"])}
+    return {
+        guide: names
+        for guide, names in named.items()
+        if names and (layout.groups or named["normal"] or guide == "noisy")
+    }
+
+
+def geometry_pass(passes: Passes, layout: PassLayout) -> dict[str, list[str]]:
+    """Return the pass of `position`, or else that of `depth`, if there is either."""
+    if position := _first(passes, layout, _POSITIONS, "XYZ", "RGB"):
+        return {"position": position}
+    depth = _first(passes, layout, _DEPTHS, *"ZYRV") or [""] * ("Z" in passes.planes.get("", ()))
+    return {"depth": depth} if depth else {}
+
+
+def _first(passes: Passes, layout: PassLayout, names: Iterable[str], *components: str) -> list[str]:
+    """Return, in a list, the first of the named passes that the layout's layer has with such components."""
+    prefix = f"{layout.layer}." if layout.layer else ""
+    found = {squeeze(name.removeprefix(prefix)): name for name in passes.planes if name.startswith(prefix)}
+    usable = {key: name for key, name in found.items() if name not in (layout.beauty, *passes.absent)}
+    present = (usable[key] for key in map(squeeze, names) if key in usable)
+    return [name for name in present if any(set(own) <= set(passes.planes[name]) for own in components)][:1]
 
 
 def guides(passes: Passes, named: Mapping[str, list[str]]) -> LazyImages:
@@ -49,7 +63,14 @@ def guides(passes: Passes, named: Mapping[str, list[str]]) -> LazyImages:
     if albedo := named.get("albedo"):  # The tree is made of these too, so they are decoded once and kept.
         shared = replace(passes, planes={name: passes.planes[name] for name in albedo})
         loaders["albedo"] = partial(shared.take, *albedo, keep=True)
+    if depth := named.get("depth"):
+        loaders["depth"] = partial(_depth, _undecoded(passes.planes[depth[0]]))
     return LazyImages(loaders)
+
+
+def _depth(planes: MutableMapping[str, Plane]) -> Image:
+    component = next(own for own in "ZYRV" if own in planes.keys())  # noqa: SIM118
+    return np.nan_to_num(_undecoded(planes)[component].astype(np.float32), posinf=0, neginf=0)
 
 
 def _apart(passes: Passes, names: Iterable[str]) -> Passes:

@@ -17,7 +17,7 @@ from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.cryptomatte import manifests
 from layerkit.io.formats.exr_parts import is_deep, open_parts, use_threads
 from layerkit.io.passes import Components, Declared, Passes, Plane, pad, union
-from layerkit.tree import Metadata, Window
+from layerkit.tree import BLENDER_LUMINANCE, USUAL_LUMINANCE, Metadata, Window
 
 MAGIC = b"\x76\x2f\x31\x01"
 
@@ -173,12 +173,21 @@ def _metadata(header: Mapping[str, Any], data: Window, declared: Declared) -> Me
         estimated=header.get("layerkit/estimated") == 1,
         estimator=str(header.get("layerkit/estimator", "")) or None,
         latlong=header.get("envmap") == OpenEXR.ENVMAP_LATLONG,
+        assumed_luminance=BLENDER_LUMINANCE if _is_blenders(header) else USUAL_LUMINANCE,
+        diffuse_inferred=header.get("layerkit/diffuseInferred") == 1,
         attributes={
             name: value
             for name, value in header.items()
             if not (_NOT_KEPT.fullmatch(name) or _SPACE_TAG.search(name))
         },
     )
+
+
+def _is_blenders(header: Mapping[str, Any]) -> bool:
+    """Return whether Blender rendered it. Before version 5 only its stamps say so."""
+    stamps = "BlenderMultiChannel" in header or {"RenderTime", "Scene"} <= header.keys()
+    named = str(header.get("Software")).startswith("Blender")
+    return stamps or named or any(name.startswith("cycles.") for name in header)
 
 
 def _declared(header: Mapping[str, Any], notes: list[str]) -> Declared:

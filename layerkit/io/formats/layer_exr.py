@@ -20,6 +20,7 @@ VERSION = 1
 _PATH = rf"(?:I_{PAIR_NAME.pattern}\.)*"
 _LAYER = re.compile(rf"{_PATH}[KI]_{PAIR_NAME.pattern}")
 _GROUP = re.compile(rf"lights\.(.+?)(?:\.({_PATH}I_{PAIR_NAME.pattern}))?")
+_GUIDE_PASSES = {"albedo": "denoise_albedo", "noisy": "noisy", "normal": "N", "position": "P"}
 _HALF_RANGE = (2.0**-14, 65504.0)
 
 
@@ -83,11 +84,17 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
         parts = group.items() if isinstance(group, Mapping) else [("", group)]
         images |= {f"lights.{name}.{leaf}".removesuffix("."): image for leaf, image in parts}
     mattes, manifests = stored(tree.mattes)
+    images |= {_GUIDE_PASSES[name]: tree.guides[name] for name in ("albedo", "noisy") if name in tree.guides}
     channels = mattes | rgb_channels(images, half)
+    for name in tree.guides.keys() & {"normal", "position"}:
+        vectors = tree.guides[name]
+        channels |= {f"{_GUIDE_PASSES[name]}.{c}": vectors[..., i] for i, c in enumerate("XYZ")}
+    channels |= {"Z": tree.guides["depth"]} if "depth" in tree.guides else {}
     if tree.alpha is not None:
         channels["A"] = tree.alpha.astype(np.float16) if half else tree.alpha
     estimated: dict[str, object] = {"layerkit/estimated": 1} if tree.metadata.estimated else {}
     estimated |= {"layerkit/estimator": tree.metadata.estimator} if tree.metadata.estimator else {}
+    estimated |= {"layerkit/diffuseInferred": 1} if tree.metadata.diffuse_inferred else {}
     write_exr(path, channels, tree.metadata, {"layerkit/version": VERSION, **estimated, **manifests})
 
 

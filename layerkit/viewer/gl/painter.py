@@ -16,7 +16,7 @@ from layerkit.viewer.gl.pace import Pace
 from layerkit.viewer.gl.programs import Programs
 from layerkit.viewer.gl.textures import Textures, Tile, overlap, tiles_of
 from layerkit.viewer.state.camera import Placement
-from layerkit.viewer.state.plan import PALETTE, Picture, Plan
+from layerkit.viewer.state.plan import Picture, Plan
 
 _MOST_TAPS = 4
 _COARSE = 1.5  # Screen pixels to a composed one, from which a draft is encoded at its own size.
@@ -170,7 +170,6 @@ class Painter:
             "ALPHA": _has_alpha(picture),
             "GLOW": _has_alpha(picture) and picture.glows and 2**surface.bits - 1,
             "CHEQUER": _has_alpha(picture) and height is not None,
-            "FALSE_COLOUR": picture.false_colour,
             "CLIPPING": picture.clipping,
             "DITHER": picture.display.dither and not filtered,
         }
@@ -186,9 +185,6 @@ class Painter:
             "texel_scale": 1 / canvas.stride,
             "exposure": exposure,
             "pattern_scale": 1 / surface.scale,
-            "weights": picture.weights,
-            "scale_stops": picture.false_colour,
-            "palette": list(PALETTE),
         }
         surface.target.use()
         surface.target.viewport = surface.viewport(area)

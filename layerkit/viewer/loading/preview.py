@@ -8,16 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from layerkit.analysis.false_colour import Range
+from layerkit.analysis.figures import Analyser
+from layerkit.analysis.light_map import lack_of_illuminance
+from layerkit.analysis.survey import Survey
 from layerkit.compression.leaf_curve import LeafCurve
 from layerkit.compression.local_exposure import LocalExposure
 from layerkit.display.encoding import glows
+from layerkit.display.transfer_functions import srgb_to_linear
 from layerkit.filters.planes import Progress, silent
 from layerkit.gaze import LeafPyramids
 from layerkit.io.files import check_size
 from layerkit.io.looks import at_frame
 from layerkit.look import Boxes, LeafLook, Look, ancestors
 from layerkit.metering.readings import Numbers
-from layerkit.operators.foveal import Foveal, Retina, picture_window
+from layerkit.operators.foveal import Foveal, Retina
 from layerkit.operators.frame import Frame
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.checks import is_blackout
@@ -25,7 +30,7 @@ from layerkit.pipeline.stages import grade_key, meter_key, plate_key
 from layerkit.separation.plate import Plate
 from layerkit.shots.jobs import ComposeJob
 from layerkit.support.memo import Memo
-from layerkit.tree import Image, LayerTree, Window
+from layerkit.tree import Image, LayerTree, Window, picture_window
 from layerkit.viewer.loading.outline import Row, outline
 from layerkit.viewer.loading.scopes import (
     LightScope,
@@ -36,11 +41,21 @@ from layerkit.viewer.loading.scopes import (
     plain_exposure,
 )
 
+_LINEAR = srgb_to_linear(np.arange(256) / 255).astype(np.float32)
+
 
 class Mode(Enum):
     LAYERS = "Layers"
     FOVEAL = "Foveal"
     GAZE = "Layers + gaze"
+
+
+class Measuring(NamedTuple):
+    """What is asked of the analysis, beside the look's own settings."""
+
+    false_colour: bool
+    held_span: Range | None
+    """The palette's ends, where the look does not set them."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +72,12 @@ class Request:
     """The entries of the region whose outline is wanted."""
     reference: Look | None = field(default=None, compare=False)
     """The look of the cue on the other side of the wipe."""
+    measuring: Measuring | None = None
     settings: object = field(init=False)
 
     def __post_init__(self) -> None:
         keys = [plate_key(look) | grade_key(look) for look in (self.shown, self.reference) if look]
+        keys += [{"areas": self.shown.regions, "analysis": self.look.analysis}] if self.measuring else []
         object.__setattr__(self, "settings", keys)
 
     @property
@@ -207,12 +224,21 @@ class Sight(NamedTuple):
     images: Images
 
 
+class Analysed(NamedTuple):
+    survey: Survey
+    span: Range
+    false_colour: Patch | None
+    """In linear Rec. 709."""
+
+
 @dataclass(frozen=True, eq=False)
 class Preview:
     request: Request
     builder: "PreviewBuilder"
     prepared: LayerTree
     """The tree after relighting."""
+    mixed: LayerTree
+    """The tree under the look's lights alone, which is what a meter would find."""
     content: Content
     boxes: Mapping[str, LeafLook]
     numbers: Numbers | None
@@ -225,6 +251,7 @@ class Preview:
     """What the other side of the wipe is multiplied by."""
     is_blackout: bool
     reference: "Preview | None"
+    analysed: Analysed | None
 
     @property
     def pipeline(self) -> Pipeline:
@@ -273,6 +300,7 @@ class PreviewBuilder:
             request,
             self,
             self.pipeline.relight(look).tree,
+            self.pipeline.mixed(look),
             content,
             boxes,
             numbers,
@@ -283,7 +311,22 @@ class PreviewBuilder:
             like.exposure if like else self._plain_exposure(look, content),
             like.is_blackout if like else is_blackout(self.pipeline, look),
             like.reference if like else self._reference(request, numbers),
+            self._analysed(look, request.measuring) if request.measuring else None,
         )
+
+    @cached_property
+    def _analyser(self) -> Analyser:
+        return Analyser(self.pipeline)
+
+    def _analysed(self, look: Look, wanted: Measuring) -> Analysed:
+        """Measure the tree. One that has no illuminance gives its luminance."""
+        if look.analysis.quantity == "illuminance" and lack_of_illuminance(self.pipeline.tree):
+            look = look.updated({"analysis.quantity": "luminance"})
+        survey = Survey(self._analyser, look)
+        span = Range.of(look.analysis, [survey.light], wanted.held_span)
+        if not wanted.false_colour:
+            return Analysed(survey, span, None)
+        return Analysed(survey, span, Patch(_LINEAR[survey.false_colour(span)], trimmed=False))
 
     def _reference(self, request: Request, numbers: Numbers | None) -> Preview | None:
         """Return the other side of the wipe. It has a pipeline of its own, so that neither side evicts the

@@ -11,7 +11,15 @@ from layerkit.filters.planes import Progress
 from layerkit.io.framing import framed
 from layerkit.look import Display, Look
 from layerkit.pipeline.chain import Pipeline
-from layerkit.pipeline.stages import MIX, meter_key, plate_key, relights, weigh_detail, wrap_borders
+from layerkit.pipeline.stages import (
+    MIX,
+    calibrate,
+    meter_key,
+    plate_key,
+    relights,
+    weigh_detail,
+    wrap_borders,
+)
 from layerkit.tree import LayerTree
 from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request
 from layerkit.viewer.loading.scopes import Overlay
@@ -26,14 +34,19 @@ def needs_proxy(preview: Preview, request: Request) -> bool:
     """Return whether the request changes only the look, in a way that takes long on the preview's tree."""
     old = preview.request
     slow = plate_key(old.shown) != plate_key(request.shown)
-    return (
-        slow and old == replace(request, look=old.look, reference=old.reference) and _step(preview.tree) > 1
+    slow |= bool(request.measuring) and old.look.analysis != request.look.analysis
+    alike = replace(
+        request, look=old.look, reference=old.reference, measuring=request.measuring and old.measuring
     )
+    return slow and old == alike and _step(preview.tree) > 1
 
 
 def make_proxy(preview: Preview, request: Request) -> Preview:
     builder, look = preview.builder, request.shown
-    step = _step(preview.tree, _SLOW_SHARE if set(relights(look)) - {*MIX, weigh_detail, wrap_borders} else 1)
+    step = _step(
+        preview.tree,
+        _SLOW_SHARE if set(relights(look)) - {*MIX, calibrate, weigh_detail, wrap_borders} else 1,
+    )
     if step not in builder.proxies:
         builder.proxies[step] = PreviewBuilder(
             Pipeline(preview.tree.subsampled(step), original=preview.pipeline)

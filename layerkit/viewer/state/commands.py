@@ -52,7 +52,7 @@ def _mode(mode: Mode) -> Callable[[UiState], None]:
 def _show(showing: Showing) -> Callable[[UiState], None]:
     def show(ui: UiState) -> None:
         _toggle(ui.session, "showing", showing, Showing.PICTURE)
-        ui.session.false_colour = False
+        ui.session.analysing = False
 
     return show
 
@@ -98,7 +98,7 @@ def _recall(number: int) -> Callable[[UiState], None]:
 def _back(ui: UiState) -> None:
     session = ui.session
     session.showing, session.solo, session.wipe = Showing.PICTURE, None, None
-    session.clipping = session.false_colour = session.eye.held = False
+    session.clipping = session.analysing = session.eye.held = False
     ui.desk.probe = None
     session.region, ui.tool = None, Tool.LEAF if ui.tool is Tool.WHITE else ui.tool
 
@@ -195,9 +195,7 @@ SECTIONS: dict[str, dict[str, Command]] = {
     "Checks": {
         "wipe": Command(("W",), "Wipe against another view", _wipe),
         "clipping": Command(("X",), "Clipping warning", lambda ui: _toggle(ui.session, "clipping")),
-        "false colour": Command(
-            ("V",), "False colour in cd/m²", lambda ui: _toggle(ui.session, "false_colour")
-        ),
+        "analysis": Command(("V",), "Analysis: lux and cd/m²", lambda ui: _toggle(ui.session, "analysing")),
         "back": Command(("Esc",), "Back to the picture alone", _back),
     },
     "Window": {
@@ -228,6 +226,7 @@ GESTURES = {
         "Click": "Choose a leaf or a spot; hold the gaze",
         "Shift+Click": "Add to the region",
         "Ctrl+Click": "Take from the region",
+        "Click,  Shift+Drag": "In the analysis: a probe, an area",
         "Drop a file": "Open it",
     },
     "On the desk": {"1 to 9": "Recall a cue", "Ctrl+Click,  Shift+Click": "Select several lights"},

@@ -12,8 +12,6 @@ from layerkit.support.memo import Memo
 from layerkit.tree import LayerTree
 from layerkit.viewer.state.session import Session
 
-DARKEST_STOPS = -20.0
-"""Where a dimmer at 0 % stands. Lights that move with it keep their distance, and so come back in balance."""
 _SPOT = 1 / 160
 """The radius that a probe averages, as a part of the picture's width. A group's single pixels are noise."""
 _MOST_STOPS = 40.0

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from layerkit.analysis.annotation import annotated
 from layerkit.display.encoding import Codes, target_of
 from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.io.files import first_bytes, refuse_overwriting
@@ -185,6 +186,10 @@ class Documents:
         session, look = self.session, self.session.shown
         preview = session.preview
         assert preview
+        if session.shows_false_colour and (analysed := preview.analysed):
+            return lambda: write_codes(
+                path, annotated({session.history.state.cue: analysed.survey}, analysed.span)
+            )
         if session.is_checking and self.draw:
             picture = plan(session, preview).picture._replace(clipping=False)
             form, bits = check_output(path, picture.display)

@@ -1,10 +1,11 @@
 """The look as it is edited, and the cue that is recalled, with undo and redo."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
-from layerkit.look import Look
+from layerkit.look import OF_EVERY_CUE, Look
 from layerkit.look.cues import recall_cue, store_cue
 from layerkit.support.memo import Memo
 
@@ -60,9 +61,15 @@ class History:
         return bool(self._after)
 
     def change(self, look: Look) -> None:
-        """Change what is shown. The display belongs to the base, whichever cue is recalled."""
+        """Change what is shown. What the cues share belongs to the base, whichever of them is recalled."""
         base, cue, _ = self.state
-        self.go(State.of(look) if cue is None else State(replace(base, display=look.display), cue, look))
+        shared = {name: getattr(look, name) for name in OF_EVERY_CUE}
+        self.go(State.of(look) if cue is None else State(replace(base, **shared), cue, look))
+
+    def change_everywhere(self, changes: Mapping[str, Any]) -> None:
+        """Change the base as well as what is shown, with names as for `--set`."""
+        base, cue, look = self.state
+        self.go(State(base.updated(changes), cue, look.updated(changes)))
 
     def go(self, state: State) -> None:
         """Go to a state. Every change up to the next `settle` is one step, as a drag should be."""

@@ -1,35 +1,20 @@
 """What is to be drawn, as plain values. Two equal plans give the same pixels, so nothing is drawn twice."""
 
-import math
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from layerkit.colour import ColourSpace
+from layerkit.colour import REC709, ColourSpace
 from layerkit.compression.compositor import luminance_weights
 from layerkit.compression.leaf_curve import LeafCurve, common_gain, leaf_curves
 from layerkit.finishing.roll_off import RollOff
 from layerkit.look import Boxes, Display, Look
 from layerkit.operators.foveal import FovealCurve
-from layerkit.operators.frame import ASSUMED_WHITE_LUMINANCE
 from layerkit.pipeline.cache import run
 from layerkit.viewer.loading.preview import Content, Fit, Framing, Images, Patch, Preview
 from layerkit.viewer.state.session import Session, Showing, uncrossed
 
 UNCHANGED = LeafCurve(0.0, 1.0, 0.0, 0.0, -200.0, 1.0, 1.0, 1.0, 1.0)
-
-PALETTE = (
-    (0.04, 0.03, 0.16),
-    (0.20, 0.12, 0.55),
-    (0.10, 0.38, 0.82),
-    (0.05, 0.66, 0.72),
-    (0.25, 0.76, 0.32),
-    (0.90, 0.84, 0.20),
-    (0.97, 0.52, 0.12),
-    (0.86, 0.14, 0.18),
-    (1.00, 0.90, 0.92),
-)
-"""Of false colour, from dark to bright, in sRGB."""
 
 
 class Layer(NamedTuple):
@@ -58,8 +43,6 @@ class Picture(NamedTuple):
     display: Display
     exposure: float = 1.0
     clipping: bool = False
-    false_colour: tuple[float, float] | None = None
-    """log2 of the luminance at the ends of the scale."""
     finishing: Finishing | None = None
     glows: bool = False
 
@@ -95,11 +78,9 @@ def plan(session: Session, preview: Preview) -> Plan:
         session.clipping,
         glows=content.glows,
     )
-    if session.false_colour:
-        low, high = (
-            math.log2(10**decade / white_luminance(preview)) for decade in false_colour_decades(preview)
-        )
-        picture = plain._replace(exposure=1.0, clipping=False, display=Display(), false_colour=(low, high))
+    if session.shows_false_colour and preview.analysed and (colours := preview.analysed.false_colour):
+        layers = (Layer(Images(None, colours), UNCHANGED),)
+        picture = Picture(content.framing, layers, REC709.luminance_weights, REC709, Display())
     elif preview.sight and session.eye.stops is not None:
         curve = preview.sight.retina.curve(session.eye.stops, session.eye.settings)
         picture = plain._replace(layers=(Layer(preview.sight.images, curve), *alpha), exposure=1.0)
@@ -120,16 +101,6 @@ def plan(session: Session, preview: Preview) -> Plan:
 
 def _alpha(content: Content) -> tuple[Layer, ...]:
     return (Layer(Images(None, content.alpha), None),) if content.alpha else ()
-
-
-def white_luminance(preview: Preview) -> float:
-    return preview.tree.metadata.white_luminance or ASSUMED_WHITE_LUMINANCE
-
-
-def false_colour_decades(preview: Preview) -> tuple[int, int]:
-    """log10 of the cd/m² at the ends of the scale."""
-    low, high = (math.log10(end * white_luminance(preview)) for end in preview.content.scopes.extremes)
-    return math.floor(low), max(math.ceil(high), math.floor(low) + 1)
 
 
 def _layered(look: Look, settings: Boxes, preview: Preview, showing: Showing, plain: Picture) -> Picture:

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 from msgspec.structs import replace
 
+from layerkit.analysis.false_colour import Range
+from layerkit.analysis.survey import Survey
 from layerkit.display.encoding import target_of
 from layerkit.errors import LayerkitError
 from layerkit.gaze import adapt_leaves
@@ -20,7 +22,7 @@ from layerkit.pipeline.chain import Pipeline
 from layerkit.support.memo import Memo
 from layerkit.viewer.loading.loader import Loader, PictureLoader
 from layerkit.viewer.loading.outline import Row
-from layerkit.viewer.loading.preview import Mode, Preview, Request, shown_at
+from layerkit.viewer.loading.preview import Analysed, Measuring, Mode, Preview, Request, shown_at
 from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
 from layerkit.viewer.loading.sources import Source
 from layerkit.viewer.state.eye import Eye
@@ -86,7 +88,11 @@ class Session:
         self.shows_cues = False
         self.region: str | None = None
         """The one that is being edited."""
-        self.clipping = self.false_colour = False
+        self.clipping = self.analysing = False
+        self.false_colour = True
+        """Whether the analysis shows it, and not the picture."""
+        self.held_span: tuple[object, Range] | None = None
+        """The palette's range as it was first fitted, and the settings that it suits."""
         self.notices: list[Notice] = []
 
     @property
@@ -115,9 +121,29 @@ class Session:
         return self.preview.content.rows.get(self.selected) if self.preview else None
 
     @property
+    def survey(self) -> Survey | None:
+        """The figures of what is drawn, while the analysis is open."""
+        return analysed.survey if (analysed := self._analysed) else None
+
+    @property
+    def span(self) -> Range | None:
+        return analysed.span if (analysed := self._analysed) else None
+
+    @property
+    def _analysed(self) -> Analysed | None:
+        preview = self.proxy or self.preview
+        return preview.analysed if preview and self.analysing else None
+
+    @property
+    def shows_false_colour(self) -> bool:
+        return self.analysing and self.false_colour
+
+    @property
     def is_checking(self) -> bool:
         """Whether false colour, or one of a row's own images, is shown in place of the picture."""
-        return self.false_colour or (self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL)
+        return self.shows_false_colour or (
+            self.showing is not Showing.PICTURE and self.mode is not Mode.FOVEAL
+        )
 
     @property
     def answered(self) -> bool:
@@ -175,6 +201,8 @@ class Session:
             check, self.check_first = self.check_first, lambda pipeline: None
             check(preview.pipeline)
         self.preview = preview
+        if (analysed := preview.analysed) and (asked := preview.request.measuring) and not asked.held_span:
+            self.held_span = _span_key(preview.request.look), analysed.span
         self.solo = self.solo if self.solo in preview.content.rows else None
         if self.row is None:
             weight = preview.content.scopes.weight
@@ -288,6 +316,7 @@ class Session:
         look = self.look
         night = max(look.night, self.eye.settings.night if self.mode is Mode.FOVEAL else 0.0)
         region = self.shown.regions.get(self.region or "")
+        held = self.held_span[1] if self.held_span and self.held_span[0] == _span_key(look) else None
         return Request(
             replace(look, night=night),
             self.mode,
@@ -295,13 +324,20 @@ class Session:
             self.frame,
             region.entries if region else (),
             self.reference_look,
+            Measuring(self.false_colour, held) if self.analysing else None,
         )
 
     def _promote(self, new: Loader) -> None:
         if self.loader:
             self.loader.stop()
-        self.loader, self.incoming = new, None
+        self.loader, self.incoming, self.held_span = new, None, None
         self.transport = Transport(new) if isinstance(new, ShotLoader) else None
+
+
+def _span_key(look: Look) -> object:
+    """Return the settings whose change calls for another range."""
+    own = look.analysis
+    return own.quantity, own.unit, own.log, look.white_luminance
 
 
 def uncrossed(leaf: LeafLook) -> LeafLook:

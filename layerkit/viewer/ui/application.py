@@ -22,7 +22,7 @@ from layerkit.viewer.ui.window import Window
 _UPLOAD_SECONDS = 0.012  # Of each frame, while a large tree goes to the graphics card.
 _ANIMATION_SECONDS = 1 / 60
 _LONGEST_SLEEP = 0.25  # Python sees Ctrl+C only between two waits.
-_TOOLTIP_SECONDS = 0.7
+_TOOLTIP_SECONDS = (0.7, 0.8)  # A tooltip is measured in one frame, and shown in the next.
 _PROXY_SECONDS = 0.06  # The longest that a dragged slider waits for its picture.
 _GLANCE_SECONDS = 0.2  # After the gaze has rested this long, a draft gives way to the whole picture.
 
@@ -94,7 +94,8 @@ class Application:
         times = [notice.until for notice in session.notices]
         if adapting:
             times.append(now + _ANIMATION_SECONDS)
-        times += [end for end in (window.last_input + _TOOLTIP_SECONDS, self._glance_ends) if end > now]
+        tooltips = (window.last_input + delay for delay in _TOOLTIP_SECONDS)
+        times += [end for end in (*tooltips, self._glance_ends) if end > now]
         if transport := session.transport:
             before = transport.index
             times.append(transport.advance(now, current and session.answered) or math.inf)
@@ -179,7 +180,7 @@ class Application:
 
     def _probe(self, x: int, y: int) -> tuple[int, ...] | None:
         """Return the code values drawn at a pixel of the image, on the pointer's side of the wipe."""
-        if not self.drawn or self.drawn.picture.false_colour:
+        if not self.drawn or self.ui.session.shows_false_colour:
             return None
         picture, slot, pointer = self.drawn.picture, "picture", self.window.pointer
         if self.drawn.plain and pointer and pointer[0] < self._cut(self.panels.picture_area):

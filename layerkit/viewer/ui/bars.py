@@ -3,15 +3,17 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 from imgui_bundle import imgui
 from msgspec.structs import replace
 
+from layerkit.analysis.light_map import beauty_of
 from layerkit.display.encoding import target_of
 from layerkit.look import Display
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.shot_loader import Transport
 from layerkit.viewer.state.commands import SECTIONS
-from layerkit.viewer.state.plan import white_luminance
+from layerkit.viewer.state.measuring import illuminance_at
 from layerkit.viewer.state.session import PLAIN, Reference
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
@@ -40,7 +42,7 @@ def show_toolbar(ui: UiState) -> None:
         [
             ("wipe", "Wipe", session.wipe is not None),
             ("clipping", "Clipping", session.clipping),
-            ("false colour", "False colour", session.false_colour),
+            ("analysis", "Analysis", session.analysing),
         ],
     ]
     for number, group in enumerate(groups):
@@ -147,11 +149,16 @@ def show_status(ui: UiState, box: Box, shares: Mapping[str, float], codes: tuple
     if ui.pixel:
         cells.append(("", f"{ui.pixel[0]}, {ui.pixel[1]}", 84))
         if pixel := ui.array_pixel:
-            scene, metadata = preview.content.scene.image[pixel[1], pixel[0]], preview.tree.metadata
-            luminance = float(scene @ metadata.luminance_weights) * white_luminance(preview)
+            scene, metadata = preview.content.scene.image[pixel[1], pixel[0]], preview.mixed.metadata
+            light = beauty_of(preview.mixed, np.s_[pixel[1] : pixel[1] + 1, pixel[0] : pixel[0] + 1])
+            luminance = float(light[0, 0] @ metadata.luminance_weights) * metadata.white
             assumed = "" if metadata.white_luminance else "~"
             cells.append(("Scene", "  ".join(map(style.figure, scene.tolist())), 220))
             cells.append(("", f"{assumed}{style.figure(luminance)} cd/m²", 116))
+            lux = illuminance_at(session, *pixel)
+            cells.append(
+                ("", "" if lux is None else f"{assumed}{style.figure(lux)} {session.look.analysis.unit}", 96)
+            )
         if codes:
             cells.append(("Display", "  ".join(map(str, codes)), 166))
         for name in sorted(shares, key=shares.__getitem__, reverse=True)[:_LISTED_SHARES]:

@@ -7,10 +7,9 @@ import numpy as np
 from imgui_bundle import imgui
 
 from layerkit.colour import NEUTRAL_KELVIN, REC709, black_body
-from layerkit.look import MASTER, LightLook, Look
+from layerkit.look import DARKEST_STOPS, MASTER, LightLook, Look
 from layerkit.support.settings import fields
 from layerkit.viewer.loading.scopes import LightScope
-from layerkit.viewer.state.desk import DARKEST_STOPS
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.layers import Thumbnails

@@ -1,29 +1,16 @@
-"""What is written over the picture: what is being shown, the false colour legend, and messages."""
-
-import math
+"""What is written over the picture: what is being shown, and messages."""
 
 from imgui_bundle import imgui
 
 from layerkit.pipeline.checks import BLACKOUT
-from layerkit.viewer.loading.preview import Mode, Preview
-from layerkit.viewer.state.camera import Point
+from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.picking import Tool
-from layerkit.viewer.state.plan import PALETTE, false_colour_decades, white_luminance
 from layerkit.viewer.state.session import Session, Showing
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
-from layerkit.viewer.ui.style import Colour, ink
-from layerkit.viewer.ui.widgets import Box, write
-
-_LEGEND_HEIGHT = 68.0
-
-
-def badge(place: Point, text: str, colour: Colour = style.TEXT, align: float = 0.0) -> float:
-    width = imgui.calc_text_size(text).x + 18
-    left = place[0] - align * width
-    Box(left, place[1] - 12, left + width, place[1] + 12).fill(style.SHADE, 4)
-    write((left + 9, place[1]), text, colour)
-    return width
+from layerkit.viewer.ui.readings import LEGEND_HEIGHT, show_legend
+from layerkit.viewer.ui.style import ink
+from layerkit.viewer.ui.widgets import Box, badge, write
 
 
 def show_overlays(ui: UiState, box: Box) -> None:
@@ -36,9 +23,9 @@ def show_overlays(ui: UiState, box: Box) -> None:
             ui.tool is Tool.WHITE
         ):
             left += badge((left, box.top + 22), text, style.ACCENT) + 6
-        if session.false_colour:
-            _show_legend(session.preview, box)
-            bottom -= _LEGEND_HEIGHT + 8
+        if session.shows_false_colour and session.survey and session.span:
+            show_legend(session.survey, session.span, box)
+            bottom -= LEGEND_HEIGHT + 8
     messages = [(notice.text, notice.warning) for notice in session.notices[-4:]]
     if conflict := session.conflict():
         messages.insert(0, (conflict, True))
@@ -54,8 +41,8 @@ def show_overlays(ui: UiState, box: Box) -> None:
 def _states(session: Session) -> list[str]:
     """Return every way in which the window shows something other than the look's picture."""
     states, row = [], session.row
-    if session.false_colour:
-        return ["Scene luminance"]
+    if session.shows_false_colour:
+        return []
     if session.mode is not Mode.FOVEAL and row:
         names = {
             Showing.REFLECTANCE: row.reflectance_name,
@@ -90,24 +77,3 @@ def _show_message(text: str, warning: bool, box: Box) -> float:
         imgui.get_font(), style.FONT_SIZE, place, colour, text, wrap_width=wrap + 1
     )
     return frame.height
-
-
-def _show_legend(preview: Preview, box: Box) -> None:
-    half, x = min(box.width / 2 - 12, 250), box.centre[0]
-    frame = Box(x - half, box.bottom - 12 - _LEGEND_HEIGHT, x + half, box.bottom - 12)
-    frame.fill(style.SHADE, 5)
-    bar = Box(frame.left + 26, frame.top + 27, frame.right - 26, frame.top + 41)
-    step, colours = bar.width / (len(PALETTE) - 1), [ink((*colour, 1.0)) for colour in PALETTE]
-    for index in range(len(PALETTE) - 1):
-        left, (dark, light) = bar.left + index * step, colours[index : index + 2]
-        imgui.get_window_draw_list().add_rect_filled_multi_color(
-            (left, bar.top), (left + step, bar.bottom), dark, light, light, dark
-        )
-    low, high = false_colour_decades(preview)
-    for decade in range(low, high + 1, math.ceil((high - low) / 9)):
-        at = bar.left + (decade - low) / (high - low) * bar.width
-        Box(at - 0.5, bar.bottom, at + 0.5, bar.bottom + 4).fill(style.TEXT)
-        write((at, bar.bottom + 14), style.figure(10.0**decade), style.TEXT, 0.5, small=True)
-    known = preview.tree.metadata.white_luminance is not None
-    assumed = "" if known else f", if RGB 1,1,1 is {white_luminance(preview):g}: the file does not say"
-    write((x, frame.top + 14), f"cd/m²{assumed}", style.TEXT if known else style.DIM, 0.5, small=True)

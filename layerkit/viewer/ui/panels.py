@@ -9,6 +9,7 @@ from layerkit import tree
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import bars, cues, style
+from layerkit.viewer.ui.analysis import show_analysis
 from layerkit.viewer.ui.dialogs import Dialogs
 from layerkit.viewer.ui.layers import LayerList, Thumbnails
 from layerkit.viewer.ui.leaf import LeafPanel
@@ -114,6 +115,9 @@ class Panels:
 
     def _show_left(self, shares: dict[str, float]) -> None:
         session = self._ui.session
+        if session.analysing:
+            show_analysis(self._ui, self._controls)
+            return
         show_look(self._ui, self._controls)
         if session.mode is not Mode.FOVEAL:
             self._layers.show(shares)

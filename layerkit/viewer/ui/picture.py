@@ -5,14 +5,15 @@ import math
 from imgui_bundle import imgui
 
 from layerkit.viewer.loading.preview import Mode
+from layerkit.viewer.state import measuring
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.picking import Tool, draw_region, pick_region, pick_white
 from layerkit.viewer.state.ui_state import UiState
 from layerkit.viewer.ui import style
 from layerkit.viewer.ui.layers import Thumbnails
-from layerkit.viewer.ui.overlays import badge
+from layerkit.viewer.ui.readings import show_readings
 from layerkit.viewer.ui.style import ink
-from layerkit.viewer.ui.widgets import Box, dragged
+from layerkit.viewer.ui.widgets import Box, badge, dragged
 from layerkit.viewer.ui.window import Window
 
 _CLICK_REACH, _WIPE_REACH = 4.0, 7.0
@@ -24,6 +25,7 @@ class PicturePanel:
     def __init__(self, ui: UiState, window: Window, textures: Thumbnails) -> None:
         self._ui, self._session, self._window = ui, ui.session, window
         self._textures, self._wiping, self._panning = textures, False, False
+        self._marking = False
         self._stroke: list[Point] = []
         """On the screen."""
 
@@ -41,18 +43,25 @@ class PicturePanel:
         on_wipe = session.wipe is not None and abs(box.left + session.wipe * box.width - mouse) <= _WIPE_REACH
         if imgui.is_item_activated():
             self._wiping, self._panning = on_wipe and imgui.is_mouse_down(0), imgui.is_mouse_down(2)
+            self._marking = (
+                session.analysing and imgui.get_io().key_shift and not (ui.shows_regions or self._panning)
+            )
         drawing = ui.shows_regions and ui.tool in _DRAWING and not (self._wiping or self._panning)
-        if (moved := dragged()) and drawing:
+        if (moved := dragged()) and self._marking:
+            self._mark_area(imgui.is_item_deactivated())
+        elif moved and drawing:
             self._draw_stroke(imgui.is_item_deactivated())
         elif moved:
             self._drag(box, moved)
-        if released and not (self._wiping or self._panning or drawing):
+        if released and not (self._wiping or self._panning or drawing or self._marking):
             with ui.telling():
                 self._click()
         if ui.shows_regions:
             self._draw_outline(hovered)
         if ui.shows_lights and ui.desk.probe:
             self._draw_probe(*ui.desk.probe)
+        if session.survey:
+            show_readings(ui, session.survey, self._window.scale)
         if hovered and pointer:
             self._turn_wheel(pointer)
             ui.pixel = ui.pixel_at(pointer)
@@ -86,6 +95,13 @@ class PicturePanel:
         if ui.pixel and session.mode is not Mode.LAYERS:
             session.eye.held = not session.eye.held
             session.eye.change(x=float(ui.pixel[0]), y=float(ui.pixel[1]))
+        if ui.pixel and session.analysing and not ui.shows_regions:
+            assert session.preview
+            window = session.preview.content.framing.window
+            measuring.pin_probe(
+                session, ((ui.pixel[0] + 0.5) / window.width, (ui.pixel[1] + 0.5) / window.height)
+            )
+            return
         if ui.shows_lights and ui.tool is not Tool.WHITE:
             ui.desk.probe = ui.array_pixel
             return
@@ -98,6 +114,21 @@ class PicturePanel:
             pick_region(session, ui.tool, *ui.array_pixel, imgui.get_io().key_shift, imgui.get_io().key_ctrl)
         else:
             session.pick(*ui.array_pixel)
+
+    def _mark_area(self, ended: bool) -> None:
+        assert self._session.preview
+        (width, height), scale = self._session.preview.content.framing.size, self._window.scale
+        corners = self._window.pressed_at, self._window.pointer or self._window.pressed_at
+        low, high = (
+            (pick(x for x, _ in corners) / scale, pick(y for _, y in corners) / scale) for pick in (min, max)
+        )
+        imgui.get_window_draw_list().add_rect(low, high, ink(style.ACCENT))
+        if ended:
+            first, last = (
+                (x / width, y / height) for x, y in map(self._ui.camera.placement.to_picture, corners)
+            )
+            with self._ui.telling():
+                measuring.draw_area(self._session, first, last)
 
     def _draw_stroke(self, ended: bool) -> None:
         ui, scale = self._ui, self._window.scale

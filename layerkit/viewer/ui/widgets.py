@@ -98,6 +98,14 @@ def write(
     return width
 
 
+def badge(place: Point, text: str, colour: Colour = style.TEXT, align: float = 0.0) -> float:
+    width = imgui.calc_text_size(text).x + 18
+    left = place[0] - align * width
+    Box(left, place[1] - 12, left + width, place[1] + 12).fill(style.SHADE, 4)
+    write((left + 9, place[1]), text, colour)
+    return width
+
+
 def paragraph(text: str, colour: Colour = style.DIM) -> None:
     imgui.push_style_color(imgui.Col_.text, imgui.ImVec4(*colour))
     imgui.text_wrapped(style.printable(text))

@@ -136,8 +136,8 @@ def test_without_a_beauty_the_passes_are_summed():
 
 def test_info_says_what_is_missing_and_what_is_ignored():
     images = {name: image for name, image in blender(ROOM).items() if "Emission" not in name}
-    facts = layerkit.describe(save_exr("a.exr", images | {"ViewLayer.Normal": ROOM["K_s"]}))
-    assert (facts["switch_on"], facts["ignored"]) == (["Emission"], ["ViewLayer.Normal"])
+    facts = layerkit.describe(save_exr("a.exr", images | {"ViewLayer.AO": ROOM["K_s"]}))
+    assert (facts["switch_on"], facts["ignored"]) == (["Emission"], ["ViewLayer.AO"])
     assert facts["rebuild_error"] == pytest.approx(ROOM["e"].sum() / ROOM["beauty"].sum(), rel=1e-3)
     assert mean_error(leaves_of("a.exr")["residual"][1], ROOM["e"]) < 1e-3
 

@@ -12,7 +12,7 @@ import layerkit
 from layerkit import Look
 from layerkit.gaze import gazed_look
 from layerkit.support.settings import fields
-from layerkit.viewer.state.plan import PALETTE, false_colour_decades, plan
+from layerkit.viewer.state.plan import plan
 from layerkit.viewer.state.ui_state import Sheet
 from tests import charts
 from tests.helpers import cli, load_codes
@@ -166,7 +166,6 @@ def test_the_white_picker_reads_the_light_and_the_wipe_shows_agx(launch):
     user.do("click", 1)
     assert user.session.look.white_balance == pytest.approx((1, 0.8, 0.6), abs=0.01)
     user.press("w")
-    user.until_sees(picture(), np.s_[CLEAR, :76])
     user.until_sees(layerkit.picture(STUDIO, user.session.look).astype(int), np.s_[CLEAR, 84:])
     user.click("##against")
     user.click("##AgX 1")
@@ -196,10 +195,9 @@ def test_a_photograph_has_detail_sliders_that_show_while_they_are_held(launch):
     assert abs(user.sees() - made).mean() < 0.3 * abs(made - before).mean()
 
 
-def test_the_wipe_the_clipping_warning_and_false_colour(launch):
+def test_the_wipe_and_the_clipping_warning(launch):
     user = launch()
     scene = STUDIO.collapse()
-    luminance = scene @ charts.LUMA
     plain = layerkit.encode(scene * user.session.preview.exposure).astype(int)
     user.press("w")
     user.until_sees(plain, np.s_[CLEAR, :76])
@@ -214,16 +212,6 @@ def test_the_wipe_the_clipping_warning_and_false_colour(launch):
     assert marked[expected.max(2) == 255].all() and 0 < marked.mean() < 0.5
     assert not marked[(expected.max(2) < 254) & (expected.max(2) > 1)].any()
 
-    user.press("v")
-    places = np.linspace(*false_colour_decades(user.session.preview), len(PALETTE))
-    colours = [np.interp(np.log10(100 * luminance), places, channel) for channel in np.transpose(PALETTE)]
-    user.until_sees(expected := np.round(255 * np.stack(colours, -1)), CLEAR)
-    user.press("ctrl+e")
-    user.until(lambda: user.typing)
-    user.press("Return")
-    user.until(Path("studio.png").exists)
-    assert abs(load_codes("studio.png") - expected).max() <= 1
-
 
 def test_zoom_keeps_its_place_and_a_drag_pans(launch):
     user = launch()
@@ -231,7 +219,7 @@ def test_zoom_keeps_its_place_and_a_drag_pans(launch):
     zoom = user.ui.camera.zoom
     user.do("click", "--repeat", 4, "--delay", 1, 4)
     assert user.ui.camera.zoom == pytest.approx(2 * zoom) and user.ui.pixel == (100, 70)
-    user.press("0", "1")
+    user.press("0", "ctrl+1")
     left, top, _ = user.ui.camera.placement
     user.drag((left + 30, top + 30), 41, -23)
     assert user.ui.camera.placement == (left + 41, top - 23, 1)
@@ -259,7 +247,9 @@ def test_a_high_dpi_screen_draws_and_picks_single_pixels(launch, monkeypatch):
         written.clear()
         user.point_at(x, y)
         scene = STUDIO.collapse()[y, x]
-        _, rgb, nits, display = written[written.index(f"{x}, {y}") :: 2][:4]
+        _, rgb, nits, lux, display = written[written.index(f"{x}, {y}") :: 2][:5]
+        light = STUDIO.pairs["d"].illumination[y, x] @ charts.LUMA
+        assert float(lux.removesuffix(" lx")) == pytest.approx(100 * np.pi * light, rel=0.006)
         assert list(map(float, rgb.split())) == pytest.approx(scene, rel=0.006)
         assert float(nits.split()[0]) == pytest.approx(100 * scene @ charts.LUMA, rel=0.006)
         assert list(map(int, display.split())) == pytest.approx(expected[y, x], abs=1)

@@ -1,0 +1,1 @@
+"""Lighting analysis: lux and cd/m² from a tree, as figures and as false colour."""

@@ -1,0 +1,79 @@
+"""The area of surface that each pixel shows, so that the far end of a floor counts as much as the near."""
+
+import math
+
+import numpy as np
+
+from layerkit.analysis.light_map import Crop
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.support.kernels import inline, kernel
+from layerkit.tree import Image, LayerTree, picture_window
+
+_LENS = 1.0
+"""The focal length in widths of the picture. Depth does not tell it, and on one flat surface it cancels."""
+_REACH = 1 / 480  # Of the picture's width. Over a shorter step, half floats are mostly rounding.
+_JUMP = 3.0  # A step that is this many times the one to the next pixel has left the surface.
+_FAR = 1e9  # Renderers give the sky some such depth.
+
+
+def weighted_by(tree: LayerTree) -> str:
+    return next((name for name in ("position", "depth") if name in tree.guides), "pixel")
+
+
+def surface_areas(tree: LayerTree, crop: Crop) -> Plane | None:
+    """Return each pixel's area in a crop, in no unit; or None if the tree has no position and no depth."""
+    if (source := weighted_by(tree)) == "pixel":
+        return None
+    window = picture_window(tree.metadata, tree.shape)
+    points = tree.guides[source][crop]
+    if source == "depth":
+        rows, columns = (
+            np.arange(side, dtype=np.float32)[own] for side, own in zip(tree.shape, crop, strict=True)
+        )
+        across = (columns + 0.5 - window.x - window.width / 2) / (_LENS * window.width)
+        down = (rows + 0.5 - window.y - window.height / 2) / (
+            _LENS * window.width * tree.metadata.pixel_aspect
+        )
+        depth = np.where(np.abs(points) < _FAR, points, np.float32(0))
+        points = np.dstack([depth * across, depth * down[:, None], depth])
+    areas = np.empty(points.shape[:2], np.float32)
+    reach = max(round(_REACH * window.width), 1)
+    over_rows(areas.shape, _areas, areas, np.ascontiguousarray(points, np.float32), reach)
+    return areas
+
+
+Step = tuple[float, float, float, float]
+"""A vector, and its length."""
+
+
+@inline
+def _step(points: Image, y: int, x: int, down: int, across: int) -> Step:
+    if not (0 <= y + down < points.shape[0] and 0 <= x + across < points.shape[1]):
+        return 0.0, 0.0, 0.0, 1e300
+    here, there, pixels = points[y, x], points[y + down, x + across], float(down + across)
+    a, b, c = (there[0] - here[0]) / pixels, (there[1] - here[1]) / pixels, (there[2] - here[2]) / pixels
+    return a, b, c, math.sqrt(a * a + b * b + c * c)
+
+
+@inline
+def _slope(points: Image, y: int, x: int, down: int, across: int) -> Step:
+    """Return the mean of the steps ahead and behind; or the shorter, if the other crosses an edge."""
+    ahead, behind = _step(points, y, x, down, across), _step(points, y, x, -down, -across)
+    if max(ahead[3], behind[3]) > 1.5 * min(ahead[3], behind[3]):
+        return ahead if ahead[3] < behind[3] else behind
+    return (ahead[0] + behind[0]) / 2, (ahead[1] + behind[1]) / 2, (ahead[2] + behind[2]) / 2, ahead[3]
+
+
+@inline
+def _tangent(points: Image, y: int, x: int, down: int, across: int, reach: int) -> Step:
+    near, far = _slope(points, y, x, down, across), _slope(points, y, x, down * reach, across * reach)
+    return near if far[3] > _JUMP * near[3] > 0 else far
+
+
+@kernel
+def _areas(areas: Plane, points: Image, reach: int, start: int, stop: int) -> None:
+    for y in range(start, stop):
+        for x in range(areas.shape[1]):
+            u, v = _tangent(points, y, x, 0, 1, reach), _tangent(points, y, x, 1, 0, reach)
+            a, b, c = u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u[0] * v[1] - u[1] * v[0]
+            areas[y, x] = min(math.sqrt(a * a + b * b + c * c), 1e30)

@@ -1,0 +1,86 @@
+"""A report as a table for the terminal, and as CSV for a spreadsheet."""
+
+import csv
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from layerkit.analysis.wording import WEIGHTINGS, Calibration, group_label, listed_shares, number, with_error
+
+Row = Mapping[str, Any]
+_MONTHS = "january february march april may june july august september october november december"
+
+
+def as_text(report: Row) -> str:
+    """Return the figures, with each probe's or area's cues and frames together."""
+    rows, calibration = report["figures"], Calibration(**report["calibration"])
+    order = {
+        key: index for index, key in enumerate(dict.fromkeys((row["kind"], row["name"]) for row in rows))
+    }
+    rows = sorted(rows, key=lambda row: order[row["kind"], row["name"]])
+    cells = [dict(_cells(row, calibration.mark)) for row in rows]
+    names = ("name", "cue", "frame", "mean", "minimum", "maximum", "uniformity", "goal", "lit by", "unknown")
+    widths = {
+        n: max(len(n), *(len(own.get(n, "")) for own in cells))
+        for n in names
+        if any(n in own for own in cells)
+    }
+    table = [
+        "  ".join(own.get(name, "").ljust(width) for name, width in widths.items()).rstrip()
+        for own in ({name: name for name in widths}, *cells)
+    ]
+    notes = dict.fromkeys(WEIGHTINGS[row["weighted_by"]] for row in rows if row["weighted_by"])
+    return "\n".join(
+        [f"{report['quantity'].capitalize()}, {report['unit']}. {calibration}.", *notes, "", *table]
+    )
+
+
+def _cells(row: Row, mark: str) -> Iterator[tuple[str, str]]:
+    yield from ((key, str(row[key])) for key in ("name", "cue", "frame") if row.get(key) is not None)
+    for key in ("mean", "minimum", "maximum"):
+        if row[key] is not None:
+            yield key, with_error(row[key], row[f"{key}_error"], mark)
+    if row["uniformity"] is not None:
+        yield "uniformity", f"{row['uniformity']:.2f}"
+    if row["goal"] is not None:
+        yield "goal", number(row["goal"])
+    if shares := listed_shares(row["shares"]):
+        yield "lit by", ", ".join(map(" ".join, shares.items()))
+    if round(row["unknown"], 2):
+        yield "unknown", f"{row['unknown']:.0%}: {row['cause']}"
+
+
+def as_csv(report: Row) -> str:
+    """Return a line for each figure. It starts with the mark by which spreadsheets know UTF-8."""
+    rows, calibration = report["figures"], report["calibration"]
+    groups = list(dict.fromkeys(name for row in rows for name in row["shares"]))
+    common = {"quantity": report["quantity"], "unit": report["unit"]} | {
+        "white_luminance": calibration["white_luminance"],
+        "scale": "assumed" if calibration["assumed"] else "calibrated",
+    }
+    table = [
+        {key: value for key, value in row.items() if key != "shares"}
+        | common
+        | {f"share of {group_label(name)}": row["shares"].get(name) for name in groups}
+        for row in rows
+    ]
+    text = io.StringIO("\ufeff")
+    text.seek(1)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([*map(list, table[:1]), *([_cell(value) for value in row.values()] for row in table)])
+    return text.getvalue()
+
+
+def _cell(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would take for a formula, a number or a date."""
+    if isinstance(value, str):
+        word = value.rstrip("0123456789 -/.,").casefold()
+        dated = (
+            word != value.casefold()
+            and len(word) >= 3
+            and any(month.startswith(word) for month in _MONTHS.split())
+        )
+        return (
+            f"'{value}" if value and (not value[0].isalpha() or dated or word in ("true", "false")) else value
+        )
+    return f"{value:.6g}" if isinstance(value, float) else value

@@ -1,0 +1,78 @@
+"""The words and numbers that the reports, the pictures and the window share."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+from layerkit.analysis.light_map import unit_of
+from layerkit.look import MASTER, Look
+from layerkit.tree import BLENDER_LUMINANCE, Metadata
+
+if TYPE_CHECKING:
+    from layerkit.analysis.figures import Figures
+
+WEIGHTINGS = {
+    "position": "Means are weighted by surface area, from the position pass.",
+    "depth": "Means are weighted by surface area, from depth. That is exact on one flat surface.",
+    "pixel": "The file has no depth or position, so near surfaces count for more than far ones.",
+}
+
+
+_LISTED_SHARES, _LEAST_SHARE = 4, 0.005
+
+
+class Calibration(NamedTuple):
+    white_luminance: float
+    """cd/m² of RGB 1,1,1."""
+    assumed: bool
+    source: str
+
+    @classmethod
+    def of(cls, metadata: Metadata, look: Look) -> "Calibration":
+        """Return the calibration of a tree that the look has mixed."""
+        if metadata.white_luminance is not None:
+            return cls(metadata.white, False, "as set" if look.white_luminance else "from the file")
+        blender = metadata.white == BLENDER_LUMINANCE
+        return cls(
+            metadata.white, True, "if Blender's lights have real watts" if blender else "the file states none"
+        )
+
+    @property
+    def mark(self) -> str:
+        """What goes before every figure."""
+        return "~" * self.assumed
+
+    def __str__(self) -> str:
+        scale = "Assumed scale" if self.assumed else "Scale"
+        return f"{scale}: RGB 1,1,1 is {number(self.white_luminance)} cd/m², {self.source}"
+
+
+def number(value: float) -> str:
+    """Return a level in three digits, and without an exponent where it can be."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 100 <= rounded < 1e9 else f"{rounded:.3g}"
+
+
+def with_error(value: float, error: float, mark: str) -> str:
+    return f"{mark}{number(value)} ± {number(float(f'{error:.2g}'))}"
+
+
+def group_label(name: str) -> str:
+    return "(no group)" if name == MASTER else name
+
+
+def listed_shares(shares: Mapping[str, float]) -> dict[str, str]:
+    """Return the largest few shares, in per cent."""
+    largest = sorted(shares, key=shares.__getitem__, reverse=True)[:_LISTED_SHARES]
+    return {group_label(name): f"{shares[name]:.0%}" for name in largest if shares[name] >= _LEAST_SHARE}
+
+
+def title(look: Look) -> str:
+    return f"{look.analysis.quantity.capitalize()}, {unit_of(look.analysis)}"
+
+
+def label(figures: "Figures", unit: str, mark: str) -> str:
+    """Return what is written beside a probe, or on an area."""
+    if figures.mean is None:
+        return f"{figures.name}: {figures.cause}"
+    uniformity = "" if figures.uniformity is None else f", U0 {figures.uniformity:.2f}"
+    return f"{figures.name}: {mark}{number(figures.mean)} {unit}{uniformity}"

@@ -1,0 +1,47 @@
+"""`layerkit analyse`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from layerkit.cli import batch, head_start, options
+from layerkit.cli.options import flag
+
+ANALYSIS = {
+    "quantity": flag(str, "--quantity", "NAME", "illuminance (the default) or luminance."),
+    "unit": flag(str, "--unit", "NAME", "Of illuminance: lx (the default) or fc."),
+    "spots": flag(list[str], "--at", "X,Y", "A probe, in pixels from the top left. NAME=X,Y names it."),
+    "areas": flag(list[str], "--area", "NAME=X,Y,W,H", "A rectangle of pixels; or NAME=object:Desk."),
+    "span": flag(str, "--range", "LOW:HIGH", "The ends of the palette. Default: by the picture."),
+    "linear": flag(bool, "--linear", "", "Space the palette evenly, and not by tenfold steps."),
+    "contours": flag(bool, "--contours", "", "Draw a line at each level of the legend."),
+    "grid": flag(int, "--grid", "N", "Write a grid of values, N across."),
+    "calibrate": flag(str, "--calibrate", "X,Y=LEVEL", "Set the scale so that this spot has this level."),
+    "goals": flag(list[str], "--goal", "AREA=LEVEL", "Set the dimmers to give an area this mean."),
+    "solve": flag(bool, "--solve", "", "Set the dimmers for the goals that the look has."),
+    "hold": flag(list[str], "--hold", "GROUP", "A light that goals leave alone, such as the sun."),
+    "limits": flag(list[str], "--limit", "GROUP=LOW:HIGH", "A dimmer's limits in per cent. Default: 0:100."),
+}
+
+
+@options.shared(ANALYSIS, options.LOOK, options.CUE, options.READING, batch.FRAMES, without="estimate")
+def analyse(
+    given: options.Given,
+    inputs: options.Inputs,
+    output: Annotated[
+        Path | None, Option("-o", "--output", metavar="OUT", help="The false colour: a .png, .jpg or .tif.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write the figures for a spreadsheet.")] = None,
+    save_look: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the look, with its probes, scale and dimmers.")
+    ] = None,
+) -> None:
+    """Measure lux or cd/m², draw them in false colour, and set dimmers from goals."""
+    head_start.begin_reading(inputs)
+    head_start.begin_compiling()
+
+    from layerkit.cli.analysis_run import AnalysisRun
+
+    AnalysisRun(given, inputs, output, csv, save_look).run(as_json)

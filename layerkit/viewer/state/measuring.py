@@ -1,0 +1,66 @@
+"""What the analysis panel and the pointer do to the look: probes, areas, the scale, and dimmers from
+goals."""
+
+from layerkit.analysis.figures import Figures, is_mixed_by_beauty, probe_crop
+from layerkit.analysis.goals import solve_dimmers
+from layerkit.analysis.light_map import KNOWN, lack_of_illuminance, light_map
+from layerkit.errors import LayerkitError
+from layerkit.look.analysis import Analysis, free_name
+from layerkit.regions.strokes import rectangle_entry
+from layerkit.viewer.state.session import Session
+
+Place = tuple[float, float]
+"""As parts of the picture's width and height."""
+
+
+def pin_probe(session: Session, place: Place) -> None:
+    name = free_name("P", session.look.analysis.probes)
+    session.edit({f"analysis.probes.{name}": [round(part, 6) for part in place]})
+
+
+def draw_area(session: Session, first: Place, last: Place) -> None:
+    """Make an area of a rectangle, in the base, so that every cue has it."""
+    corners = [min(max(part, 0), 1) for part in (*first, *last)]
+    if corners[0] != corners[2] and corners[1] != corners[3]:
+        name = free_name("A", session.look.regions | session.history.state.base.regions)
+        session.history.change_everywhere({f"regions.{name}.select": rectangle_entry(corners)})
+
+
+def remove(session: Session, figures: Figures) -> None:
+    if figures.kind == "probe":
+        session.edit({f"analysis.probes.{figures.name}": None})
+    else:
+        session.history.change_everywhere(
+            {f"regions.{figures.name}.{key}": None for key in ("select", "goal")}
+        )
+
+
+def calibrate(session: Session, figures: Figures, level: float) -> None:
+    """Set the scale so that a probe or an area has a level."""
+    assert session.survey
+    session.edit({"white_luminance": session.survey.white_for(figures, level, figures.name)})
+
+
+def meet_goals(session: Session) -> None:
+    survey = session.survey
+    if not (survey and session.answered):
+        raise LayerkitError("The figures are not ready yet.")
+    solution = solve_dimmers(session.look, survey.figures)
+    session.edit(solution.changes)
+    for sentence in solution.misses[:3]:
+        session.tell(f"{sentence}.", warning=True)
+    if not solution.misses:
+        session.tell("The dimmers now meet every goal.")
+
+
+def illuminance_at(session: Session, column: int, row: int) -> float | None:
+    """Return the illuminance around a pixel of the arrays, in the look's unit, if it is known."""
+    preview = session.proxy or session.preview
+    if not preview or lack_of_illuminance(tree := preview.mixed):
+        return None
+    look, step = preview.request.shown, tree.subsampling
+    settings = Analysis(unit=session.look.analysis.unit)
+    crop = probe_crop(tree, column // step, row // step)
+    light = light_map(tree, settings, is_mixed_by_beauty(preview.tree, look), crop)
+    known = light.status == KNOWN
+    return float(light.values[known].mean()) if known.sum() > known.size / 2 else None

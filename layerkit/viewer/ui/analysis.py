@@ -1,0 +1,194 @@
+"""The analysis panel: what is measured, the palette's range, the scale, and the figures with their goals."""
+
+from typing import Any
+
+from imgui_bundle import imgui
+
+from layerkit.analysis.figures import Figures
+from layerkit.analysis.light_map import in_lux, lack_of_illuminance
+from layerkit.analysis.survey import Survey
+from layerkit.analysis.wording import WEIGHTINGS, listed_shares, number, with_error
+from layerkit.look import Look, RegionLook
+from layerkit.look.analysis import Analysis
+from layerkit.support.settings import fields
+from layerkit.viewer.state import measuring
+from layerkit.viewer.state.session import Session
+from layerkit.viewer.state.ui_state import UiState
+from layerkit.viewer.ui import style
+from layerkit.viewer.ui.widgets import (
+    Box,
+    Controls,
+    button,
+    heading,
+    icon_button,
+    paragraph,
+    room,
+    scope,
+    tip,
+    write,
+)
+
+_FIELDS = {field.name: field for record in (Look, RegionLook, Analysis) for field in fields(record)}
+_LEVEL = _FIELDS["max"]._replace(help="Type what was really measured here. The scale follows from it.")
+_GRID = 12
+_HINT = "Click the picture to pin a probe, and Shift+drag to mark an area. Every region is an area too."
+
+
+def show_analysis(ui: UiState, controls: Controls) -> None:
+    session, survey = ui.session, ui.session.survey
+    heading("Analysis", first=True)
+    if survey is None:
+        paragraph("Measuring…")
+        return
+    _show_quantity(session, survey)
+    _show_palette(session, controls)
+    heading("Scale")
+    scale, own = survey.calibration, session.look.white_luminance
+    white = own or scale.white_luminance
+    if change := controls.show(
+        _FIELDS["white_luminance"], "White", white, bool(own), f"{number(white)} cd/m²"
+    ):
+        session.edit({"white_luminance": change.value})
+    if scale.assumed:
+        paragraph("Assumed. Set it here, or at a probe.", style.ACCENT)
+        tip(f"{scale}.")
+    if any(figures.goal is not None for figures in survey.figures):
+        _show_goals(ui)
+    heading("Probes and areas")
+    for figures in survey.figures:
+        with scope(f"{figures.kind} {figures.name}"):
+            _show_figures(ui, controls, survey, figures)
+    if not survey.figures:
+        paragraph(_HINT)
+
+
+def _show_quantity(session: Session, survey: Survey) -> None:
+    assert session.preview
+    settings, third = survey.look.analysis, (room() - 4) / 3
+    cause = lack_of_illuminance(session.preview.tree)
+    for label, changes in (
+        ("Lux", {"quantity": None, "unit": None}),
+        ("Foot-candles", {"quantity": None, "unit": "fc"}),
+        ("cd/m²", {"quantity": "luminance"}),
+    ):
+        on = survey.unit == {"Lux": "lx", "Foot-candles": "fc"}.get(label, label)
+        with scope(label, not cause or label == "cd/m²"):
+            if button(label, on, third + (28 if label == "Foot-candles" else -14)) and not on:
+                _edit(session, **changes, min=None, max=None)
+        imgui.same_line(0, 2)
+    imgui.new_line()
+    if cause:
+        paragraph(f"Illuminance is unknown: {cause}.")
+    for sentence in survey.analyser.doubts(settings):
+        paragraph(f"{sentence}.", style.WARNING)
+
+
+def _show_palette(session: Session, controls: Controls) -> None:
+    settings, span = session.look.analysis, session.span
+    session.false_colour = imgui.checkbox("False colour", session.false_colour)[1]
+    imgui.same_line(room() / 2 + 24)
+    if (grid := imgui.checkbox("Grid", settings.grid > 0))[0]:
+        _edit(session, grid=_GRID if grid[1] else None)
+    with scope("palette", session.false_colour):
+        for key, label in (("log", "Logarithmic"), ("contours", "Contours")):
+            if change := controls.show(_FIELDS[key], label, getattr(settings, key), False):
+                _edit(session, **{key: change.value})
+            if key == "log":
+                imgui.same_line(room() / 2 + 24)
+        if span:
+            low, high = settings.min or span.low, settings.max or span.high
+            if change := controls.show(_FIELDS["max"], "Highest", high, bool(settings.max), number(high)):
+                _edit(session, max=change.value and max(change.value, 1.1 * low, 1e-12))
+            if change := controls.show(_FIELDS["min"], "Lowest", low, bool(settings.min), number(low)):
+                _edit(session, min=change.value and min(change.value, high / 1.1))
+        if button("Fit the range to this light", width=room()):
+            _edit(session, min=None, max=None)
+            session.held_span = None
+        tip("The range holds still while you mix, so that colours can be compared.")
+
+
+def _edit(session: Session, **changes: Any) -> None:
+    session.edit({f"analysis.{key}": value for key, value in changes.items()})
+
+
+def _show_figures(ui: UiState, controls: Controls, survey: Survey, figures: Figures) -> None:
+    session, mark, key = ui.session, survey.calibration.mark, f"{figures.kind} {figures.name}"
+    if imgui.invisible_button(key, (room() - style.ROW, style.ROW)):
+        controls.unfolded ^= {key}
+    box, is_open = Box.of_item(), key in controls.unfolded
+    box.fill(style.CHOSEN if is_open else style.HOVERED if imgui.is_item_hovered() else style.RAISED, 3)
+    level = figures.cause if figures.mean is None else f"{mark}{number(figures.mean)} {survey.unit}"
+    width = write((box.right - 8, box.centre[1]), level, style.DIM if figures.mean is None else style.COOL, 1)
+    imgui.push_clip_rect(box[:2], (box.right - width - 12, box.bottom), True)
+    write((box.left + 8, box.centre[1]), style.UNFOLDED if is_open else style.FOLDED, style.DIM)
+    write((box.left + 22, box.centre[1]), style.printable(figures.name))
+    imgui.pop_clip_rect()
+    region = session.look.regions.get(figures.name)
+    with scope("remove", figures.kind == "probe" or (region and region.is_neutral)):
+        if icon_button(
+            "remove",
+            box._replace(left=box.right, right=box.right + style.ROW),
+            style.CLOSE,
+            style.DIM,
+            "Remove it",
+        ):
+            measuring.remove(session, figures)
+    if is_open and figures.mean is not None:
+        _show_details(survey, figures)
+        if figures.kind == "area" and survey.look.analysis.quantity == "illuminance" and region:
+            _show_goal(session, controls, survey, figures.name, region)
+        elif change := controls.show(_LEVEL, "This spot has", figures.mean, False, level):
+            with ui.telling():
+                if change.value is not None:
+                    measuring.calibrate(session, figures, change.value)
+
+
+def _show_details(survey: Survey, figures: Figures) -> None:
+    lines = {
+        label: with_error(value, getattr(figures, f"{key}_error"), survey.calibration.mark)
+        for key, label in (("mean", "Mean"), ("minimum", "Minimum"), ("maximum", "Maximum"))
+        if (value := getattr(figures, key)) is not None
+    }
+    lines |= {} if figures.uniformity is None else {"Uniformity": f"{figures.uniformity:.2f}"}
+    lines |= {style.printable(name): share for name, share in listed_shares(figures.shares).items()}
+    lines |= {f"Unknown: {figures.cause}": f"{figures.unknown:.0%}"} if round(figures.unknown, 2) else {}
+    imgui.dummy((room(), 17 * len(lines)))
+    box = Box.of_item()
+    tip(WEIGHTINGS.get(figures.weighted_by or "", ""))
+    for index, (label, text) in enumerate(lines.items()):
+        write((box.left + 22, box.top + 8 + 17 * index), label, style.DIM, small=True)
+        write((box.right - style.ROW - 8, box.top + 8 + 17 * index), text, style.TEXT, 1, small=True)
+
+
+def _show_goal(session: Session, controls: Controls, survey: Survey, name: str, region: RegionLook) -> None:
+    lux, field = in_lux(survey.look.analysis), _FIELDS["goal"]
+    goal = (region.goal or 0) / lux
+    text = "none" if region.goal is None else f"{number(goal)} {survey.unit}"
+    field = field._replace(
+        high=(field.high or 0) / lux, help="The mean that is wanted. Right click removes it."
+    )
+    if change := controls.show(field, "Goal", goal, region.goal is not None, text):
+        session.edit({f"regions.{name}.goal": None if change.value is None else round(change.value * lux)})
+
+
+def _show_goals(ui: UiState) -> None:
+    session = ui.session
+    assert session.preview
+    heading("Goals")
+    groups = list(session.preview.tree.light_groups)
+    held = list(filter(session.look.analysis.holds, groups))
+    imgui.set_next_item_width(room() - 118)
+    if imgui.begin_combo(
+        "##hold", style.printable(f"Hold: {', '.join(held) or 'none'}").replace("##", "# #")
+    ):
+        for index, name in enumerate(groups):
+            if imgui.checkbox(f"##held {index}", name in held)[0]:
+                _edit(session, hold=[own for own in groups if (own in held) != (own == name)] or None)
+            imgui.same_line()
+            imgui.text_unformatted(style.printable(name))
+        imgui.end_combo()
+    tip("The lights that goals leave alone, such as the sun.")
+    imgui.same_line(0, 2)
+    if button("Set the dimmers", width=room()):
+        with ui.telling():
+            measuring.meet_goals(session)

@@ -1,0 +1,114 @@
+"""Photometric files: IES LM-63, of 1986 to 2019, with type C photometry.
+
+A vertical angle runs from the nadir. A horizontal one runs from the luminaire's length, anticlockwise as seen
+from
+above.
+"""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from layerkit.errors import LayerkitError, warn
+from layerkit.io.files import naming
+from layerkit.support.text_files import read_text
+from raytracer.support.records import Array
+
+_TILT = re.compile(r"^[ \t]*TILT[ \t]*=[ \t]*(\S*).*$", re.MULTILINE | re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
+_NOT_A_NUMBER = re.compile(r"[^\d\s.,;eE+-]|(?<![\d.])[eE]")
+_LATER_EDITION = re.compile(r"LM-63-20\d\d")
+_TYPES = {2: "B", 3: "A"}
+_METRES = {1: 0.3048, 2: 1.0}
+_STEPS = 1440
+
+
+class Photometry(NamedTuple):
+    vertical: Array
+    horizontal: Array
+    """Rising, in degrees. The horizontal ones go all the way round."""
+    candela: Array
+    """Horizontal x vertical. There is no light past the vertical angles."""
+    length: float
+    width: float
+    """Of the luminous opening, in metres."""
+    is_round: bool
+
+    def lumens(self) -> float:
+        around = np.trapezoid(self.candela, np.radians(self.horizontal), axis=0)
+        angles = np.linspace(self.vertical[0], self.vertical[-1], _STEPS)
+        rings = np.interp(angles, self.vertical, around) * np.sin(np.radians(angles))
+        return float(np.trapezoid(rings, np.radians(angles)))
+
+
+def read_ies(path: Path) -> Photometry:
+    text = read_text(path, fallback="latin-1")  # Only its labels have letters, in any code page.
+    with naming(path):
+        if not (tilt := _TILT.search(text)):
+            raise LayerkitError("is not an IES LM-63 file: it has no line TILT=")
+        numbers = _Numbers(text[tilt.end() :])
+        varies = tilt[1].upper() != "NONE"
+        if tilt[1].upper() == "INCLUDE":
+            count = int(numbers.take(2, "tilt")[1])
+            varies = bool((numbers.take(2 * count, "tilt")[count:] != 1).any())
+        _, _, multiplier, downward, around, kind, unit, width, length, _, ballast, lamp, _ = numbers.take(
+            13, "header"
+        )
+        if kind != 1:
+            raise LayerkitError(
+                f"has photometry of type {_TYPES.get(kind, f'{kind:g}')}, and only type C is read"
+            )
+        if unit not in _METRES or downward < 2 or around < 1 or downward % 1 or around % 1:
+            raise LayerkitError("its header is damaged: the unit or the numbers of angles are not possible")
+        vertical, horizontal = numbers.take(int(downward), "angles"), numbers.take(int(around), "angles")
+        candela = numbers.take(len(vertical) * len(horizontal), "intensities").reshape(len(horizontal), -1)
+        if (np.diff(vertical) < 0).any() or vertical[0] < 0 or not vertical[0] < vertical[-1] <= 180:
+            raise LayerkitError("its vertical angles must rise, within 0 to 180")
+        lamp = 1 if _LATER_EDITION.search(text[: tilt.start()]) else lamp  # The field has another use there.
+        candela = np.maximum(candela * multiplier * (ballast or 1) * (lamp or 1), 0)
+        if not 0 < candela.max() < 1e12:
+            raise LayerkitError(f"its greatest intensity is {candela.max():g} cd")
+        horizontal, candela = _all_round(horizontal, candela)
+    if varies:
+        warn(f"{path}: its lamp's output changes when it is tilted, and that is left out")
+    is_round = min(width, length) < 0  # A circle may give its diameter only once.
+    length, width = (abs(side or min(width, length, 0)) * _METRES[unit] for side in (length, width))
+    return Photometry(vertical, horizontal, candela, length, width, is_round)
+
+
+class _Numbers:
+    """The numbers of a file, which may be spread over lines in any way, and be followed by any text."""
+
+    def __init__(self, text: str) -> None:
+        end = _NOT_A_NUMBER.search(text)
+        self._stop = f"at '{text[end.start() :].split()[0][:20]}'" if end else "early"
+        self._left = np.array(_NUMBER.findall(text[: end.start()] if end else text), float)
+
+    def take(self, count: int, what: str) -> Array:
+        if not 0 <= count <= len(self._left):
+            raise LayerkitError(
+                f"its numbers end {self._stop}, in the {what}: {len(self._left)} of {count} are there"
+            )
+        taken, self._left = self._left[:count], self._left[count:]
+        if not (np.abs(taken) < 1e30).all():
+            raise LayerkitError(f"has a number that is too large, in the {what}")
+        return taken
+
+
+def _all_round(angles: Array, candela: Array) -> tuple[Array, Array]:
+    """Return the planes from 0 to 360 degrees. The first and the last angle of a file say what it mirrors."""
+    span = angles[0], angles[-1]
+    if (np.diff(angles) <= 0).any() or angles[-1] - angles[0] > 360:
+        raise LayerkitError("its horizontal angles must rise, and go round at most once")
+    mirrors = {(0, 90): (90, 180), (0, 180): (180,), (90, 270): (270,), (-90, 90): (90,)}
+    for mirror in mirrors.get(span, ()):
+        angles, candela = np.append(angles, 2 * mirror - angles), np.vstack([candela, candela])
+    planes = np.unique(angles % 360)
+    if len(planes) > 1 and np.diff(planes, append=planes[0] + 360).max() > 180:
+        raise LayerkitError(
+            f"its horizontal angles run from {span[0]:g} to {span[1]:g}, which fits no symmetry"
+        )
+    wanted = np.unique([0, *planes, 360])
+    return wanted, np.stack([np.interp(wanted, angles, ring, period=360) for ring in candela.T], 1)

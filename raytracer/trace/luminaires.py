@@ -1,0 +1,52 @@
+"""Luminaires: lamps whose intensity in each direction comes from a photometric table."""
+
+import math
+
+from raytracer.support.jit import inline, shared
+from raytracer.support.records import LUMINAIRE, Array, Record
+from raytracer.support.simd import Vector, dot, load
+from raytracer.support.vectors import TINY, saturate
+
+_GRAZING = 0.03  # The cosine below which a flat opening looks no brighter.
+
+
+@inline
+def _between(table: Array, first: int, count: int, angle: float) -> tuple[int, float]:
+    """Return the index of the last of some rising angles that is not past one, and the way on to the next."""
+    low, high = 0, count - 2
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if table[first + middle] <= angle else (low, middle - 1)
+    before = table[first + low]
+    return low, saturate((angle - before) / (table[first + low + 1] - before + TINY))
+
+
+@shared
+def intensity(profiles: Array, lamp: Record, direction: Vector) -> float:
+    """Return a luminaire's intensity in a direction, over its greatest."""
+    start = lamp.profile + 2
+    rings, planes = int(profiles[start - 2]), int(profiles[start - 1])
+    x, y = dot(direction, load(lamp.to_local[0])), dot(direction, load(lamp.to_local[1]))
+    vertical, horizontal = (
+        math.atan2(math.sqrt(x * x + y * y), dot(direction, load(lamp.axis))),
+        math.atan2(y, x),
+    )
+    if not profiles[start] - 1e-6 <= vertical <= profiles[start + rings - 1] + 1e-6:
+        return 0.0
+    ring, down = _between(profiles, start, rings, vertical)
+    plane, around = _between(profiles, start + rings, planes, horizontal + 2.0 * math.pi * (horizontal < 0.0))
+    near = start + rings + planes + plane * rings + ring
+    far = near + rings
+    first = profiles[near] + down * (profiles[near + 1] - profiles[near])
+    return first + around * (profiles[far] + down * (profiles[far + 1] - profiles[far]) - first)
+
+
+@inline
+def radiance(profiles: Array, lamp: Record, toward_eye: Vector) -> Vector:
+    """Return what a ray finds on the glowing side of any lamp."""
+    if lamp.kind != LUMINAIRE:
+        return load(lamp.emission)
+    cosine = dot(toward_eye, load(lamp.axis))
+    return load(lamp.emission) * (
+        intensity(profiles, lamp, toward_eye) / (lamp.area * (cosine if cosine > _GRAZING else _GRAZING))
+    )

@@ -1,0 +1,89 @@
+"""The analysis in the real window. What it shows is compared with `layerkit analyse`."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import layerkit
+from layerkit.analysis.wording import number
+from tests.analysis.scenes import floor
+from tests.helpers import cli, load_codes
+from tests.viewer.desktop import screen
+
+SHAPE = (400, 800)
+
+
+def sees_the_commands_picture(user):
+    user.until_shown()
+    span = user.session.span
+    look = user.session.look.updated({"analysis.min": span.low, "analysis.max": span.high})
+    user.press("ctrl+1")
+    left, top, _ = user.ui.camera.placement
+    wanted = layerkit.false_colour(floor(SHAPE), look).astype(int)[:100, 400:600]
+    user.until(lambda: abs(screen()[top : top + 100, left + 400 : left + 600] - wanted).max() <= 1)
+    user.press("0")
+
+
+def test_probes_areas_a_range_that_holds_and_dimmers_from_a_goal(launch):
+    layerkit.write_tree("floor.exr", floor(SHAPE))
+    user = launch("floor.exr")
+    user.press("v", "d")
+    sees_the_commands_picture(user)
+    span = user.session.span
+    user.point_at(100, 300)
+    user.do("click", 1)
+    user.do("keydown", "shift")
+    user.drag(user.ui.camera.placement.to_screen((300, 250)), 90, 50)
+    user.do("keyup", "shift")
+    user.until_shown()
+    before = [own.mean for own in user.session.survey.figures]
+    assert [own.name for own in user.session.survey.figures] == ["P1", "A1"]
+
+    user.slide("left", -70, release=False)
+    user.until(lambda: user.session.proxy and user.session.proxy.request.look == user.session.look)
+    live = [own.mean for own in user.session.survey.figures]
+    user.do("mouseup", 1)
+    sees_the_commands_picture(user)
+    exact = [own["mean"] for own in layerkit.analyse(floor(SHAPE), user.session.look)["figures"]]
+    assert live == pytest.approx(exact, rel=0.02) and live[0] < 0.8 * before[0]
+    assert [own.mean for own in user.session.survey.figures] == pytest.approx(exact)
+    assert user.session.span == span
+
+    user.click("area A1")
+    user.double_click("Goal")
+    user.type("500")
+    user.until_shown()
+    user.click("Set the dimmers")
+    user.until_shown()
+    assert number(user.session.survey.figures[1].mean) == "500"
+
+    user.click("probe P1")
+    user.double_click("This spot has")
+    user.type("300")
+    user.until_shown()
+    assert user.session.survey.figures[0].mean == pytest.approx(300, rel=1e-4)
+    user.click("Fit the range to this light")
+    user.until_shown()
+    user.press("ctrl+s", "Return")
+    user.until(Path("floor.look.toml").exists)
+    user.press("ctrl+e")
+    user.type("exported.png")
+    user.until(Path("exported.png").exists)
+    cli("analyse floor.exr --look floor.look.toml -o own.png")
+    assert np.array_equal(load_codes("exported.png"), load_codes("own.png"))
+
+
+def test_a_photograph_gives_its_luminance_and_probes_serve_every_cue(launch):
+    layerkit.write("photo.exr", floor().collapse())
+    Path("look.toml").write_text("[cues.dusk]\nexposure = -1\n")
+    user = launch("photo.exr --look look.toml --cue dusk")
+    user.press("v")
+    user.until_shown()
+    user.point_at(100, 50)
+    user.do("click", 1)
+    user.press("BackSpace")
+    user.until_shown()
+    survey = user.session.survey
+    assert survey.unit == "cd/m²" and survey.calibration.assumed and survey.figures[0].name == "P1"
+    assert user.session.history.document.cues == {"dusk": {"exposure": -1}}
