@@ -18,6 +18,7 @@ from .commands import Failure, Job, layerkit
 
 IMAGE = "layerkit"
 POLL_SECONDS = 0.2
+_MOVIES = (".mp4", ".mov", ".webm")
 _MEASURED = re.compile(
     r"^(adaptation|min|max|contrast|gamma|level|chroma|keep_black|base|shared|clarity) = .*\n", re.M
 )
@@ -107,6 +108,8 @@ class Work:
             bpy.path.abspath(scene.layerkit.output),
             *options,
         ]
+        if Path(scene.layerkit.output).suffix.casefold() in _MOVIES:
+            compose += ["--fps", f"{scene.render.fps / scene.render.fps_base:.6g}"]
         bpy.ops.wm.save_as_mainfile(filepath=str(copy), copy=True)
 
         def write(_: str) -> None:
@@ -117,11 +120,14 @@ class Work:
             if bpy.app.binary_path
             else [sys.executable]
         )
-        self.animation = Job(
-            "Rendering the animation",
-            [*blender, Path(__file__).with_name("frames.py"), "--", copy, frames / "####"],
-            write,
-        )
+        script = Path(__file__).with_name("frames.py")
+
+        def render(_: str) -> None:
+            self.animation = Job(
+                "Rendering the animation", [*blender, script, "--", copy, frames / "####"], write
+            )
+
+        self.animation = Job("Checking the output", [*compose, "--check"], render)
 
     def apply_mix(self, scene: bpy.types.Scene) -> None:
         """The boxes are frozen, or the next render would be metered anew, and be another picture."""

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import layerkit
 
-PARTS = ("compositing", "mixing", "filters", "tracing", "window")
+PARTS = ("compositing", "mixing", "delivering", "filters", "tracing", "window")
 
 
 def main() -> None:
@@ -25,6 +25,7 @@ def main() -> None:
         arguments = {
             "compositing": [options.render, options.masks],
             "mixing": [options.lights],
+            "delivering": [options.lights],
             "window": [options.masks, options.lights],
         }.get(part, [])
         for work, beside, figure in import_module(f"benchmarks.{part}").run(*arguments):

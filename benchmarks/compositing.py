@@ -36,6 +36,7 @@ def run(render: Path | None = None, masks: Path | None = None) -> Iterator[Row]:
             )
         render = render.resolve()
         yield from _whole_process(render, masks and masks.resolve(), folder)
+        yield from _analysis((masks or render).resolve(), folder)
         yield from _sequence(render, folder)
         yield from _beside_pfstmo(render, folder)
         yield from _ten_times(render, folder)
@@ -47,14 +48,14 @@ def _compose(render: object, *options: str) -> list[object]:
     return [*LAYERKIT, "compose", render, "-o", "out.png", *options]
 
 
-def _view_transform(render: Path) -> list[object]:
+def _view_transform(render: Path, output: str = "agx.png") -> list[object]:
     """What a pipeline runs: it reads only the beauty. This is the program, without its Python wrapper."""
     config = required_config()
     return [
         Path(OpenImageIO.__file__).parent / "bin/oiiotool",
         *("--colorconfig", config, render, "--subimage", 0, "--ch", "0,1,2", "--chnames", "R,G,B"),
         *("--ociodisplay:from=Linear Rec.709", "sRGB", "AgX"),
-        *("-d", "uint8", "--attrib", "png:compressionLevel", 1, "-o", "agx.png"),
+        *("-d", "uint8", "--attrib", "png:compressionLevel", 1, "-o", output),
     ]
 
 
@@ -100,18 +101,50 @@ def _whole_process(render: Path, masks: Path | None, folder: Path) -> Iterator[R
         yield Row("The same: peak memory", "without", cost.peak_bytes / plain.peak_bytes)
 
 
+def _analysis(render: Path, folder: Path) -> Iterator[Row]:
+    line = [*LAYERKIT, "analyse", render, "-o", "out.png"]
+    measured = [*line, "--at", "900,900", "--area", "600,700,500,300"]
+    plain, whole, own = in_turns([_compose(render), line, measured], folder, 8)
+    yield Row(f"`analyse` to PNG ({whole}): time", f"`compose` ({plain})", whole.seconds / plain.seconds)
+    yield Row(
+        f"With a probe, an area and three lights' shares ({own})", "`compose`", own.seconds / plain.seconds
+    )
+
+
 def _sequence(render: Path, folder: Path) -> Iterator[Row]:
     frames = [shutil.copy(render, folder / f"shot.{number:04d}.exr") for number in range(FRAMES)]
     shot = [*LAYERKIT, "compose", "shot.####.exr", "-o", "out.####.png"]
-    rounds = [
-        (process(shot, folder), sum(process(_view_transform(frame), folder).seconds for frame in frames))
-        for _ in range(3)
+    movie = [*shot[:-1], "out.mp4"]
+    encoder = [
+        "ffmpeg",
+        "-v",
+        "error",
+        "-y",
+        "-i",
+        "agx.%d.png",
+        "-pix_fmt",
+        "yuv420p",
+        "-crf",
+        "15",
+        "-preset",
+        "faster",
+        "agx.mp4",
     ]
-    ours, peer = map(min, zip(*rounds, strict=True))
+    rounds = []
+    for _ in range(3):
+        stills = sum(
+            process(_view_transform(own, f"agx.{n}.png"), folder).seconds for n, own in enumerate(frames)
+        )
+        rounds.append(
+            (process(shot, folder), stills, process(movie, folder), process(encoder, folder).seconds)
+        )
+    ours, peer, encoded, encoding = map(min, zip(*rounds, strict=True))
     beside = f"AgX by oiiotool, once a frame ({peer:.2f} s)"
     yield Row(f"A shot of {FRAMES} frames, one job ({ours}): time", beside, ours.seconds / peer)
     one = process(_compose(render), folder, 2)
     yield Row("The same: peak memory", "one frame's `compose`", ours.peak_bytes / one.peak_bytes)
+    beside = f"the same, and then ffmpeg at our settings ({encoding:.2f} s)"
+    yield Row(f"That shot to MP4 ({encoded}): time", beside, encoded.seconds / (peer + encoding))
 
 
 def _beside_pfstmo(render: Path, folder: Path) -> Iterator[Row]:

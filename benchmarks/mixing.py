@@ -14,7 +14,7 @@ from benchmarks.measuring import LAYERKIT, Row, in_turns, process
 from benchmarks.stand_in import save_stand_in
 from tests.helpers import save_parts
 
-_GROUP = re.compile(r".*\.Combined_(.*)")
+GROUP = re.compile(r".*\.Combined_(.*)")
 
 
 def run(render: Path | None = None) -> Iterator[Row]:
@@ -23,18 +23,16 @@ def run(render: Path | None = None) -> Iterator[Row]:
         folder = Path(name)
         many = render.resolve() if render else save_stand_in(folder / "many.exr", groups=24)
         os.environ["LAYERKIT_CACHE"] = str(folder / "cache")
-        OpenEXR.set_global_thread_count(os.cpu_count() or 1)
-        images = {part.name(): _image(part) for part in OpenEXR.File(str(many), separate_channels=True).parts}
-        groups = [name for name in images if _GROUP.fullmatch(name)]
+        images = passes_of(many)
+        groups = [name for name in images if GROUP.fullmatch(name)]
         changed = max(groups, key=lambda name: images[name][..., :3].sum(dtype=float))
-        option = _GROUP.sub(r"--set=lights.\1.stops=-3", changed)
+        option = GROUP.sub(r"--set=lights.\1.stops=-3", changed)
 
         def compose(path: object) -> list[object]:
             return [*LAYERKIT, "compose", path, "-o", "out.png", option]
 
         others = [name for name in groups if name != changed]
-        few = {name: image for name, image in images.items() if name not in others[2:]}
-        few[others[1]] = np.sum([images[name] for name in others[1:]], 0, np.float32).astype("f2")
+        few = merged(images, others[1:])
         save_parts(folder / "few.exr", {name: {name: image} for name, image in few.items()})
         first = process(compose(many), folder)
         yield Row(
@@ -55,6 +53,17 @@ def run(render: Path | None = None) -> Iterator[Row]:
         yield Row(f"The next mix at 8K ({again}): GB", "", again.peak_bytes / 1e9)
 
 
+def passes_of(render: Path) -> dict[str, np.ndarray]:
+    OpenEXR.set_global_thread_count(os.cpu_count() or 1)
+    return {part.name(): _image(part) for part in OpenEXR.File(str(render), separate_channels=True).parts}
+
+
+def merged(images: dict[str, np.ndarray], names: list[str]) -> dict[str, np.ndarray]:
+    """Return the passes with some light groups made one."""
+    total = np.sum([images[name] for name in names], 0, np.float32).astype("f2")
+    return {name: image for name, image in images.items() if name not in names} | {names[0]: total}
+
+
 def _image(part: OpenEXR.Part) -> np.ndarray:
-    planes = {name.rpartition(".")[2]: channel.pixels for name, channel in part.channels.items()}
+    planes = {name.rpartition(".")[2].upper(): channel.pixels for name, channel in part.channels.items()}
     return np.dstack([planes[name] for name in "RGBAXYZ" if name in planes]).squeeze()

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from layerkit.operators import tonemap
     from layerkit.pipeline.api import compose, compose_leaves, measure, picture
     from layerkit.separation.estimate import estimate_layers
+    from layerkit.sharing.page import share
     from layerkit.shots.api import compose_sequence, tonemap_sequence
     from layerkit.sigmoid import LimitBox
     from layerkit.tree import LayerTree, Metadata, Pair, Window
@@ -52,6 +53,7 @@ _HOMES = {
     "look": "Display LeafLook LightLook Look RegionLook",
     "look.cues": "look_at_frame recall_cue store_cue",
     "operators": "tonemap",
+    "sharing.page": "share",
     "shots.api": "compose_sequence tonemap_sequence",
     "comparison.quality": "tmqi",
     "sigmoid": "LimitBox",
@@ -65,8 +67,8 @@ __all__ = [
     "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "analyse", "compare",
     "compose", "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers",
     "false_colour", "load_look", "look_at_frame", "measure", "meet_goals", "picture", "read", "recall_cue",
-    "save_look", "screenshot", "store_cue", "tmqi", "tonemap", "tonemap_sequence", "view", "write",
-    "write_tree",
+    "save_look", "screenshot", "share", "store_cue", "tmqi", "tonemap", "tonemap_sequence", "view",
+    "write", "write_tree",
 ]  # fmt: skip
 
 

@@ -24,6 +24,7 @@ RUN_HERE = (
     "README",
     "analysis",
     "auto",
+    "delivering",
     "format",
     "inputs",
     "lights",
@@ -84,10 +85,15 @@ def test_the_examples_run(page, files, request):
                 words = [
                     re.sub(r"\d+(?=,\d)|(?<=\d,)\d+", lambda n: str(int(n[0]) // 9), word) for word in words
                 ]
+            if {".mp4", ".mov"} & {Path(word).suffix for word in words}:
+                pytest.importorskip("av", reason="movies need the extra `movie`")
             assert "warning" not in cli(command, *words).err
             if "-o" in words and command != "blender-addon":
                 outputs = list(Path().glob(re.sub(r"#+|%04d|{cue}", "*", words[words.index("-o") + 1])))
-                assert np.any(layerkit.read(outputs[0], estimate="none").collapse())
+                if outputs[0].suffix in (".mp4", ".mov", ".html"):
+                    assert outputs[0].stat().st_size > 1000
+                else:
+                    assert np.any(layerkit.read(outputs[0], estimate="none").collapse())
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

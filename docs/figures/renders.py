@@ -8,11 +8,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from benchmarks.pictures.references import as_lit, fusion
 from PIL import Image
 
 import layerkit
 import raytracer
+from benchmarks.pictures.rivals import as_lit, fusion
 from layerkit import Look, picture
 from layerkit.comparison.sheet import Tile, contact_sheet
 from layerkit.pipeline.api import pipeline_of
@@ -65,7 +65,7 @@ def main():
     fitted = {
         n: p.resize((p.width * 400 // p.height, 400), Image.Resampling.HAMMING) for n, p in heights.items()
     }
-    save("scenes.jpg", [Tile(np.asarray(shown), name) for name, shown in fitted.items()], 2)
+    save("scenes.jpg", [Tile(np.asarray(shown), name) for name, shown in fitted.items()], 3)
 
     presets = [
         Tile(picture(scenes["window"], Look(preset=name)), name) for name in ("linear", "paper", "auto")

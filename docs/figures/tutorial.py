@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 import layerkit
 from docs.figures.renders import IMAGES, agx, look_in, rendered, save
-from layerkit import LimitBox, Look, encode, picture
+from layerkit import LimitBox, Look, picture
 from layerkit.comparison.sheet import BACKGROUND, CAPTION_COLOUR, TITLE_COLOUR, Tile
 from layerkit.pipeline.chain import Pipeline
 
@@ -92,9 +92,6 @@ def main():
     cues = [Tile(picture(office, layerkit.recall_cue(look, name)), name) for name in look.cues]
     save("tutorial-cues.jpg", cues, 3, 400)
     steady_shot(room)
-    leaves = layerkit.compose_leaves(room, Look(display=layerkit.Display(name="scene-linear")))
-    passes = [Tile(encode(leaves[name]), f"compressed.{name}") for name in ("I_d", "I_s.I_d", "I_t.I_d")]
-    save("tutorial-passes.jpg", passes, 3, 400)
     limit_box()
 
 

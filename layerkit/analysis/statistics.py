@@ -111,7 +111,7 @@ class _Cells:
         rivals = self.whole & (sign * level >= np.quantile(own, 2 / 3))
         relative = self.noise[rivals] / np.maximum(self.level[rivals], 1e-300)
         luck = max(_DEVIATIONS, math.sqrt(2 * math.log(own.size)))  # How far the luckiest of so many strays.
-        value, noise = float(sign * own.max()), luck * math.sqrt(np.mean(relative**2))
+        value, noise = float(sign * own.max()), luck * _FROM_MEDIAN * float(np.median(relative))
         return Estimate(value, value * max(noise, luck * self._blotches(rivals))), noise
 
     def _blotches(self, chosen: Any) -> float:

@@ -18,6 +18,7 @@ COMMANDS = (
     "compose",
     "view",
     "analyse",
+    "share",
     "tonemap",
     "enhance",
     "compare",

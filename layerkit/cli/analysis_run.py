@@ -82,7 +82,7 @@ class AnalysisRun:
         all."""
         assert self._shot
         shot, last = self._shot, None
-        errors = [f"{shot.name}: frame {number} is missing" for number in shot.missing]
+        errors = list(shot.gaps().values())
         with console.progress(f"{len(shot.frames)} frames") as progress:
             for done, (number, files) in enumerate(shot.frames.items()):
                 progress(done, len(shot.frames))

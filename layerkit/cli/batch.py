@@ -27,7 +27,10 @@ LISTED_FAILURES = 20
 Output = Annotated[
     Path | None,
     Option(
-        "-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file; out.####.png for a sequence."
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="A .png, .jpg, .tif or .exr; out.####.png; or a .mp4, .mov or .webm.",
     ),
 ]
 FRAMES = {"frames": flag(str, "--frames", "RANGE", "Of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")}
@@ -40,6 +43,7 @@ BATCH = {
     "jobs": flag(int, "--jobs", "N", "Work on N frames at once, in N processes."),
     "scheduler": flag(str, "--scheduler", "ADDRESS", "Work on this Dask cluster."),
     "report": flag(Path, "--report", "FILE", "Write what became of each frame, as JSON."),
+    "fps": flag(str, "--fps", "RATE", "Of a movie: 25, 23.976 or 30000/1001. Default: the file's, or 24."),
 }
 
 
@@ -123,6 +127,16 @@ def for_cues(
     return paths
 
 
+def check(output: Path | None, jobs: Mapping[str | None, Job], given: Given) -> None:
+    """Raise what writing a sequence to `output` would raise before its first frame."""
+    from layerkit.io.sequences import Shot
+    from layerkit.shots.sequence import Batch, sink_for
+
+    frames = {1: ()}
+    for cue, path in for_cues(output, jobs).items():
+        sink_for(Shot("the shot", dict(frames), (), dict(frames)), path, jobs[cue], Batch(fps=given["fps"]))
+
+
 def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | None, **batch: Any) -> bool:
     """Run a shot with one progress bar. Return whether a frame failed, and if so give the report."""
     from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
@@ -145,6 +159,11 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | Non
             } | result.failed
             _tell(result, report)
         raise
+    return summarise(result, shot, report)
+
+
+def summarise(result: ShotReport, shot: Shot, report: Path | None = None) -> bool:
+    """Say what became of the frames, and return whether any failed."""
     for cause in list(result.failed.values())[:LISTED_FAILURES]:
         console.say(f"error: {cause}")
     counts = {"written": result.written, "up to date": result.skipped, "failed": result.failed}

@@ -21,13 +21,21 @@ def compose(
         bool, Option("--freeze", help="Save the measured limit boxes as part of the look.")
     ] = False,
     passes: Annotated[
-        bool, Option("--passes", help="Add each compressed layer to an EXR, as a pass.")
+        bool, Option("--passes", help="Add the layers, the lights, the mattes and the gain to an EXR.")
     ] = False,
+    gain_map: Annotated[
+        bool, Option("--gain-map", help="Make a JPEG shine on HDR screens, up to --peak.")
+    ] = False,
+    burn_in: Annotated[
+        bool, Option("--burn-in", help="Write the name, the cue and the frame on it.")
+    ] = False,
+    check: Annotated[bool, Option("--check", help="Only check the options and a sequence's output.")] = False,
 ) -> None:
     """Compress each layer's light, and write the picture."""
     head_start.begin_reading(inputs)
     head_start.begin_compiling()
 
+    from layerkit.display.encoding import USUAL_PEAK
     from layerkit.io import looks
     from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.reading import source_files
@@ -36,14 +44,27 @@ def compose(
     from layerkit.pipeline.chain import Pipeline
     from layerkit.shots.jobs import ComposeJob
 
+    peak = None
+    if gain_map:  # The peak is then not that of the display.
+        peak = Look().updated({"display.peak": given["peak"] or USUAL_PEAK}, "--peak").display.peak
+        given = {**given, "peak": None}
     look, mapping = options.build_look(given), given["mapping"]
     cues: dict[Any, Look] = options.build_cues(given, look) or {None: look}
     reading = options.build_reading(given, look)
-    jobs = {name: ComposeJob(own, reading, given["bits"], passes) for name, own in cues.items()}
+    jobs = {
+        name: ComposeJob(
+            own, reading, given["bits"], passes, peak, _burn_in(inputs, name) if burn_in else None
+        )
+        for name, own in cues.items()
+    }
     if freeze and not save_look:
         raise LayerkitError("--freeze puts the measured boxes in a saved look: add --save-look FILE")
     refuse_image_names(save_look)
     refuse_overwriting([save_look], [mapping])
+
+    if check:
+        batch.check(output, jobs, given)
+        return
 
     def check_shot(shot: Shot) -> None:
         if freeze:
@@ -61,3 +82,10 @@ def compose(
     pipeline = batch.run(inputs, output, jobs, given, check_shot=check_shot, check_picture=check_picture)
     if pipeline and save_look:
         looks.save_look(save_look, look.frozen(pipeline.measure(look)) if freeze else look)
+
+
+def _burn_in(inputs: list[Path], cue: str | None) -> Any:
+    from layerkit.io.frame_names import shot_name
+    from layerkit.shots.burn_in import BurnIn
+
+    return BurnIn(shot_name(inputs[0]), cue or "")

@@ -56,18 +56,18 @@ class Composition:
         weights: Sequence[float],
         roll_off: RollOff | None,
     ) -> None:
-        self._plate, self._shape, self._curves, self._roll_off = (
+        self._plate, self._shape, self.curves, self.roll_off = (
             plate,
             (*plate.tree.shape, 3),
             curves,
             roll_off,
         )
         self._weights = np.array(weights, np.float32)
-        on_base = {name: curve for name, curve in self._curves.items() if curve.base}
+        on_base = {name: curve for name, curve in self.curves.items() if curve.base}
         self._exposure = LocalExposure(plate.bases, on_base) if on_base else None
-        self._planes = plate.shared if any(own.shared for own in self._curves.values()) else None
-        self._whole = common_gain(self._curves.values())
-        if self._roll_off:  # Found now, because the bands' threads cannot spread work over the cores.
+        self._planes = plate.shared if any(own.shared for own in self.curves.values()) else None
+        self._whole = common_gain(self.curves.values())
+        if self.roll_off:  # Found now, because the bands' threads cannot spread work over the cores.
             self._edge_blend, self._coverage = plate.edge_blend(bool(on_base)), plate.coverage
 
     def image(self) -> Image:
@@ -78,19 +78,19 @@ class Composition:
     def leaf_images(self) -> dict[str, Image]:
         """Return each leaf's part of the picture, in proportion to what its own curve gives."""
         leaves = self._plate.tree.leaves
-        images = {name: np.empty(self._shape, np.float32) for name in self._curves}
+        images = {name: np.empty(self._shape, np.float32) for name in self.curves}
         gains = {
             name: leaf_gain(self._plate.bases, name, curve)
-            for name, curve in self._curves.items()
+            for name, curve in self.curves.items()
             if curve.base
         }
 
         def fill(start: int, stop: int) -> None:
             own = {name: gain[start:stop] for name, gain in gains.items()}
             parts = np.array([self._sum([leaf], start, stop, own.get(leaf.name)) for leaf in leaves])
-            if self._roll_off or gains:
+            if self.roll_off or gains:
                 parts = parts.clip(0, 1e30).astype(float)
-                if self._roll_off:  # Desaturation fills channels that were empty.
+                if self.roll_off:  # Desaturation fills channels that were empty.
                     parts += 1e-3 * parts.sum(3, keepdims=True)
                 parts += 1e-200
                 parts *= self._rows(start, stop) / parts.sum(0)
@@ -128,25 +128,25 @@ class Composition:
     def _rows(self, start: int, stop: int) -> Image:
         """Return finished rows of the picture. Edge blending needs a few more on each side."""
         first, last = (
-            (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self._roll_off else (start, stop)
+            (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self.roll_off else (start, stop)
         )
         if self._whole:
             rows = self._gain(self._whole, first, last)
             rows *= self._plate.beauty[first:last]
         else:
             rows = self._sum(self._plate.tree.leaves, first, last)
-        if not self._roll_off:
+        if not self.roll_off:
             return rows
         coverage = None if self._coverage is None else self._coverage[first:last]
         undo = None if self._plate.undo is None else self._plate.undo[first:last]
-        return finished(rows, self._roll_off, coverage, undo, self._edge_blend[start:stop], start - first)
+        return finished(rows, self.roll_off, coverage, undo, self._edge_blend[start:stop], start - first)
 
     def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
         """Return rows of the sum of some leaves. `local` stands in for their local exposure."""
         rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
         out, gains = rows.reshape(-1), {}
         for name, k, light in leaves:
-            t = self._curves[name]
+            t = self.curves[name]
             if not any(t.colour):
                 continue
             k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)

@@ -72,6 +72,13 @@ def leaf_gain(layers: BaseLayers, name: str, curve: LeafCurve) -> Plane:
     return layers.at_full_size(gain / weight)
 
 
+def curve_gains(curve: LeafCurve, stops: Plane) -> Plane:
+    """Return what a curve multiplies light of these levels by, without any detail."""
+    gain, weight = np.zeros((2, *stops.shape), np.float32)
+    _add_leaf(BaseLayer(stops, 0 * stops, np.ones_like(stops)), curve, 1.0, gain, weight)
+    return gain
+
+
 def _add_leaf(layer: BaseLayer, curve: LeafCurve, level: float, gain: Plane, weight: Plane) -> None:
     over_rows(gain.shape, _add_gain, *layer, curve.for_kernel, _F(level), gain, weight)
 

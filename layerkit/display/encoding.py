@@ -16,6 +16,8 @@ from layerkit.tree import Image
 Codes = NDArray[np.uint8] | NDArray[np.uint16]
 
 SCENE_LINEAR = "scene-linear"
+USUAL_PEAK = 1000.0
+"""cd/m², of an HDR display."""
 _SCENE_HEADROOM = 8.0  # About where a filmic view's shoulder ends.
 _RUN = 2048
 _SPACES = {"srgb": REC709, "p3": P3, "pq": REC2020, SCENE_LINEAR: REC709}
@@ -55,7 +57,7 @@ def target_of(display: Display) -> Target:
             raise LayerkitError(
                 f"the display '{name}' is not HDR, so it has no peak. Choose the display 'pq'"
             )
-        headroom = (display.peak or 1000.0) / REFERENCE_WHITE
+        headroom = (display.peak or USUAL_PEAK) / REFERENCE_WHITE
     else:
         headroom = _SCENE_HEADROOM if name == SCENE_LINEAR else 1.0
     return Target(name, space, transfer, headroom, display.contrast or 100.0 * headroom**2, through_ocio)

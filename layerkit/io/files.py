@@ -17,11 +17,16 @@ IMAGE_SUFFIXES = (
     ".exr", ".sxr", ".hdr", ".pic", ".rgbe", ".xyze", ".pfm", ".tif", ".tiff", ".png", ".jpg", ".jpeg",
     ".jxl", ".avif", ".hdr.gz", ".pic.gz",
 )  # fmt: skip
+MOVIE_SUFFIXES = (".mp4", ".mov", ".webm")
 MAX_PIXELS = 2**28
 """Eight times an 8K frame."""
 MAX_CHANNELS = 4096
 MAX_VALUES = 2**35
 """Pixels times channels: five times an 8K frame with 200 channels."""
+
+
+def is_movie(path: FilePath) -> bool:
+    return Path(path).suffix.casefold() in MOVIE_SUFFIXES
 
 
 def check_size(path: FilePath, width: int, height: int, channels: int = 3) -> None:

@@ -57,6 +57,12 @@ def as_frame(path: PurePath) -> tuple[FrameName, int] | None:
     return next(iter(_readings(path, _NUMBER)), None)
 
 
+def shot_name(path: PurePath) -> str:
+    """Return what a file or a pattern is called, without its frame's number and its suffix."""
+    name = as_pattern(path) or next(iter(as_frame(path) or ()), None)
+    return (name.before.rstrip("._- ") if isinstance(name, FrameName) else path.stem) or path.parent.name
+
+
 def as_frames(paths: Sequence[PurePath]) -> list[tuple[FrameName, int] | None]:
     """Parse names together: each one's frame is the number in which most others differ from it."""
     readings = [_readings(path, _NUMBER) + _readings(path, _AFTER_WORD) for path in paths]

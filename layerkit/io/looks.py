@@ -42,8 +42,13 @@ def load_look(path: FilePath) -> Look:
 
 def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | None = None) -> None:
     """Write a look. Values that were `measured` are added as comments, ready to be switched on and edited."""
-    look, folder = checked_look(look), os.path.dirname(os.path.abspath(path))
-    data = with_masks(look, lambda mask: _relative(mask, folder)).as_data()
+    write_text(path, look_text(look, os.path.dirname(os.path.abspath(path)), measured))
+
+
+def look_text(look: Look, folder: str | None = None, measured: Mapping[str, LeafLook] | None = None) -> str:
+    """Return a look as its file has it. Masks are named from `folder`, if one is given."""
+    look = checked_look(look)
+    data = with_masks(look, lambda mask: _relative(mask, folder) if folder else mask).as_data()
     data = (
         {"version": VERSION, "preset": look.preset}
         | data
@@ -52,7 +57,7 @@ def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | Non
     comments = {("leaves", name): box.given() for name, box in (measured or {}).items()}
     if comments:
         data["leaves"] = {name: {} for _, name in comments} | data.get("leaves", {})
-    write_text(path, "\n".join(_blocks(data, (), comments)))
+    return "\n".join(_blocks(data, (), comments))
 
 
 def _is_frozen(look: Look) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from layerkit.errors import LayerkitError, brief, warn
-from layerkit.io.files import FilePath
+from layerkit.io.files import FilePath, is_movie
 from layerkit.io.folders import image_files, is_pass_file, listed, nearby
 from layerkit.io.frame_names import FrameName, as_frames, as_pattern
 
@@ -25,6 +25,11 @@ class Shot(NamedTuple):
     on_disk: dict[int, tuple[Path, ...]]
     """Every frame, wanted or not. Smoothing looks at neighbours, so a frame is the same in any chunk."""
 
+    def gaps(self) -> dict[int, str]:
+        """Return a sentence for each frame that is missing."""
+        span = f"the files run from {min(self.on_disk)} to {max(self.on_disk)}"
+        return {number: f"{self.name}: frame {number} is missing; {span}" for number in self.missing}
+
     def files(self) -> list[Path]:
         """Return the files of every frame on disk."""
         return list(dict.fromkeys(path for paths in self.on_disk.values() for path in paths))
@@ -39,8 +44,9 @@ def find_shot(
     """Return the sequence that `inputs` names, or None if it is a single picture.
 
     A sequence is a pattern with `####`, `%04d` or `$F4`, one such pattern for each pass, or a folder or list
-    of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern as the
-    `output`, one numbered file is a sequence too; and given the `keys` of a fade, one still is all its
+    of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern or a
+    movie as
+    the `output`, one numbered file is a sequence too; and given the `keys` of a fade, one still is all its
     frames.
     """
     paths = [Path(path) for path in inputs] if isinstance(inputs, list | tuple) else [Path(str(inputs))]
@@ -56,9 +62,9 @@ def find_shot(
     else:
         files = [file for path in paths for file in (image_files(path) if path.is_dir() else [path])]
         found = _numbered(files, name)
-        if len(found) < 2 and keys and (frames or (output and is_pattern(output))):
+        if len(found) < 2 and keys and (frames or (output and takes_frames(output))):
             return still_shot(name, files, keys, frames)
-        if len(found) < 2 and not (found and (frames or (output and is_pattern(output)))):
+        if len(found) < 2 and not (found and (frames or (output and takes_frames(output)))):
             if frames is not None:
                 raise LayerkitError(
                     f"{name}: is not a sequence, so --frames does not apply. Name it as shot.####.exr"
@@ -100,6 +106,10 @@ def parse_frames(text: str) -> list[int]:
 
 def is_pattern(path: FilePath) -> bool:
     return as_pattern(Path(path)) is not None
+
+
+def takes_frames(output: FilePath) -> bool:
+    return is_pattern(output) or is_movie(output)
 
 
 def frame_path(pattern: FilePath, number: int) -> Path:

@@ -10,20 +10,24 @@ from numpy.typing import ArrayLike
 from layerkit.display.encoding import SCENE_LINEAR, Codes, encode, target_of
 from layerkit.display.transfer_functions import HDR_TRANSFERS
 from layerkit.errors import LayerkitError
-from layerkit.io.files import FilePath, replacing
+from layerkit.filters.planes import Plane
+from layerkit.io.files import FilePath, is_movie, replacing
 from layerkit.io.formats.exr import write_exr
+from layerkit.io.formats.gain_map import OFFSET, gain_map_jpeg
 from layerkit.io.formats.icc import make_profile
-from layerkit.io.formats.jpeg import LONGEST_SIDE, write_jpeg
+from layerkit.io.formats.jpeg import LONGEST_SIDE, jpeg_bytes
 from layerkit.io.formats.layer_exr import rgb_channels
-from layerkit.io.formats.png import png_tags, write_png
+from layerkit.io.formats.png import label_chunks, png_tags, write_png
 from layerkit.io.formats.tiff import write_tiff
 from layerkit.io.framing import framed
+from layerkit.io.labels import Labels
 from layerkit.look import Display
 from layerkit.tree import Image, LayerTree, Metadata
 
 _FORMATS = {".png": "PNG", ".jpg": "JPEG", ".jpeg": "JPEG", ".tif": "TIFF", ".tiff": "TIFF", ".exr": "EXR"}
 PICTURE_SUFFIXES = tuple(_FORMATS)
 _DEPTHS = {"PNG": (8, 16), "JPEG": (8,), "TIFF": (8, 16), "EXR": (32, 16)}
+_UNLABELLED = Labels()
 _PROFILE_NAMES = {"srgb": "sRGB", "p3": "Display P3"}
 
 
@@ -32,6 +36,10 @@ def check_output(
 ) -> tuple[str, int]:
     """Return the format and depth that `path` will get. Call it before long work, to fail early."""
     form = _FORMATS.get(Path(path).suffix.casefold())
+    if is_movie(path):
+        raise LayerkitError(
+            f"{path}: a movie is composed of a sequence, such as shot.####.exr, or of a look with fades"
+        )
     if form is None:
         raise LayerkitError(f"{path}: the name must end in .png, .jpg, .tif or .exr, which picks the format")
     target, depths = target_of(display or Display()), _DEPTHS[form]
@@ -59,11 +67,13 @@ def write(
     display: Display | None = None,
     bits: int | None = None,
     passes: Mapping[str, Image] | None = None,
+    hdr: Image | None = None,
 ) -> None:
     """Write linear light, white at 1. Give the `metadata` and `alpha` of the tree that it was composed from.
 
     PNG, JPEG and TIFF are encoded for `display` and show the display window with square pixels. EXR is linear
     and unclipped, keeps the windows and attributes, and can hold `passes`, as from `compose_leaves`.
+    A JPEG can hold a gain map, which leads to `hdr`: the same picture with more headroom.
     An image of uint8 or uint16, as from `picture` or `encode`, holds code values, and is written as it is.
     """
     if isinstance(image, LayerTree):
@@ -73,10 +83,12 @@ def write(
         and image.dtype in (np.uint8, np.uint16)
         and image.shape[2:] in ((3,), (4,))
     ):
-        write_codes(path, image, display)
+        write_codes(path, image, display, Labels.of(metadata or Metadata()))
         return
     form, bits = check_output(path, display, bits, bool(passes))
     metadata = metadata or Metadata()
+    if hdr is not None:
+        check_gain_map(path, display)
     picture = np.asarray(image, np.float32)
     picture = np.repeat(picture[..., None], 3, 2) if picture.ndim == 2 else picture
     coverage = None if alpha is None else np.asarray(alpha, np.float32)
@@ -85,21 +97,57 @@ def write(
     if coverage is not None and coverage.shape != picture.shape[:2]:
         raise LayerkitError(f"{path}: alpha has the shape {coverage.shape}, but the image {picture.shape}")
     if form == "EXR":
-        images = {"": picture} | {f"compressed.{name}": layer for name, layer in (passes or {}).items()}
-        channels = rgb_channels(images, half=bits == 16)
-        if coverage is not None:
-            channels["A"] = coverage.astype(f"float{bits}")
-        write_exr(path, channels, replace(metadata, white_luminance=None))  # Compressed light has no unit.
+        write_linear(path, picture, metadata, coverage, bits, passes)
         return
     if coverage is not None and (form == "JPEG" or coverage.min() >= 1):
         coverage = None
     picture = framed(picture, metadata, path)
     coverage = None if coverage is None else framed(coverage, metadata, path)
     codes = encode(picture, display, colour_space=metadata.colour_space, alpha=coverage, bits=bits)
-    write_codes(path, codes, display)
+    stops = None if hdr is None else _gained_stops(picture, framed(hdr, metadata, path), metadata)
+    write_codes(path, codes, display, Labels.of(metadata), stops)
 
 
-def write_codes(path: FilePath, codes: Codes, display: Display | None = None) -> None:
+def check_gain_map(path: FilePath, display: Display | None) -> None:
+    if _FORMATS.get(Path(path).suffix.casefold()) != "JPEG":
+        raise LayerkitError(f"{path}: a gain map needs a .jpg file")
+    if (target := target_of(display or Display())).ocio or target.transfer != "srgb":
+        raise LayerkitError(f"{path}: a gain map needs the display srgb or p3, and no OCIO view")
+
+
+def _gained_stops(picture: Image, hdr: Image, metadata: Metadata) -> Plane:
+    weights = np.array(metadata.luminance_weights, np.float32)
+    low, high = (np.maximum(own @ weights, 0) + np.float32(OFFSET) for own in (np.minimum(picture, 1), hdr))
+    return np.log2(high / low)
+
+
+def write_linear(
+    path: FilePath,
+    picture: Image,
+    metadata: Metadata,
+    alpha: Image | None,
+    bits: int,
+    passes: Mapping[str, Image] | None,
+    more: Mapping[str, Plane] | None = None,
+    attributes: Mapping[str, str] | None = None,
+) -> None:
+    """Write a picture as EXR, with its leaves' `passes`, and any `more` channels."""
+    images = {"": picture} | {f"compressed.{name}": layer for name, layer in (passes or {}).items()}
+    channels = {**(more or {}), **rgb_channels(images, half=bits == 16)}
+    if alpha is not None:
+        channels["A"] = alpha.astype(f"float{bits}")
+    write_exr(
+        path, channels, replace(metadata, white_luminance=None), attributes
+    )  # Compressed light has no unit.
+
+
+def write_codes(
+    path: FilePath,
+    codes: Codes,
+    display: Display | None = None,
+    labels: Labels = _UNLABELLED,
+    gained_stops: Plane | None = None,
+) -> None:
     """Write RGB or RGBA code values that are already encoded for `display`."""
     form, _ = check_output(path, display, 8 * codes.itemsize)
     target = target_of(display or Display())
@@ -112,8 +160,12 @@ def write_codes(path: FilePath, codes: Codes, display: Display | None = None) ->
     with replacing(path) as temporary:
         if form == "PNG":
             with temporary.open("wb") as file:
-                write_png(file, codes, png_tags(target, profile))
+                write_png(
+                    file, codes, [*png_tags(target, profile).items(), *label_chunks(labels, codes.shape)]
+                )
+        elif gained_stops is not None:
+            temporary.write_bytes(gain_map_jpeg(codes, gained_stops, profile, labels))
         elif form == "JPEG":
-            write_jpeg(temporary, codes, profile)
+            temporary.write_bytes(jpeg_bytes(codes, profile, labels, labels.xmp(codes.shape)))
         else:
-            write_tiff(temporary, codes, profile, name)
+            write_tiff(temporary, codes, profile, name, labels)

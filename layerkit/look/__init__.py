@@ -223,8 +223,9 @@ class RegionLook(Settings, frozen=True, kw_only=True):
 
     @property
     def is_neutral(self) -> bool:
-        """Whether it changes nothing, as one that only marks an area to measure."""
-        return self == RegionLook(select=self.select, leaves=self.leaves, goal=self.goal)
+        """Whether it changes nothing, as one that only marks an area to measure, or that has no place."""
+        marked = RegionLook(select=self.select, leaves=self.leaves, goal=self.goal)
+        return self == marked or not (self.entries or self.named_leaves)
 
     @property
     def entries(self) -> tuple[str, ...]:

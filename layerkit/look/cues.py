@@ -67,13 +67,25 @@ def look_at_frame(look: Look, frame: int) -> Look:
     holds."""
     if not look.fades:
         return look
-    names = {int(key): name for key, name in look.fades.items()}
-    start = max((key for key in names if key <= frame), default=min(names))
-    end = min((key for key in names if key >= frame), default=start)
+    names, start, end = _keys_around(look, frame)
     first = recall_cue(look, names[start])
     if names[start] == names[end]:
         return first
     return _faded(first, recall_cue(look, names[end]), (frame - start) / (end - start))
+
+
+def fade_label(look: Look, frame: int) -> str:
+    """Return the name of the cue at a frame, or those of the two that it lies between."""
+    if not look.fades:
+        return ""
+    names, start, end = _keys_around(look, frame)
+    return " > ".join(dict.fromkeys((names[start], names[end])))
+
+
+def _keys_around(look: Look, frame: int) -> tuple[dict[int, str], int, int]:
+    names = {int(key): name for key, name in look.fades.items()}
+    start = max((key for key in names if key <= frame), default=min(names))
+    return names, start, min((key for key in names if key >= frame), default=start)
 
 
 def _faded(a: Look, b: Look, amount: float) -> Look:

@@ -3,6 +3,7 @@
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+import numpy as np
 from msgspec.structs import replace
 
 from layerkit.compression.compositor import Composition, leaf_settings, luminance_weights
@@ -116,8 +117,20 @@ class Pipeline:
 
     def mix_factors(self, look: Look) -> dict[str, Image]:
         """Return what the look multiplies each changed group by, and under MASTER all other light."""
-        mixer = self.cache.run(Mixer, look, self._through(MIX[:-1], look))
-        return mixer.factors(look.lights, look.crossfade, look.mixer, self.cache.progress)
+        return self.mixer(look).factors(look.lights, look.crossfade, look.mixer, self.cache.progress)
+
+    def mixer(self, look: Look) -> Mixer:
+        return self.cache.run(Mixer, look, self._through(MIX[:-1], look))
+
+    def relit_groups(self, look: Look) -> dict[str, Image]:
+        """Return each group's light under the look, and under MASTER any other. They sum to the mixed
+        beauty."""
+        groups = self.mixer(look).separated(look.mixer, self.cache.progress)[0]
+        factors = self.mix_factors(look)
+        parts = {name: image * factors.get(name, factors[MASTER]) for name, image in groups.items()}
+        total, beauty = sum(parts.values(), np.float32(0)), self.mixed(look).beauty
+        fit = np.divide(beauty, total, out=np.zeros_like(beauty), where=total > 1e-30)
+        return {name: image * fit for name, image in parts.items()}
 
     def light_factors(self, look: Look) -> dict[str, list[float]]:
         return {name: factor.tolist() for name, factor in self.mix_factors(look).items() if name != MASTER}

@@ -62,7 +62,7 @@ def graded(
     shown = cache(composition(boxes).image)
     for region in regions.values():
         leaves = [leaf for leaf in tree.leaves if region.acts_on(leaf.name)]
-        if not (leaves and changes_anything(region)) or not (mask := selector.mask(region.entries)).any():
+        if not leaves or not (mask := selector.mask(region.entries)).any():
             continue
         light = plate.beauty if len(leaves) == len(tree.leaves) else add_up(leaves, tree.shape)
         luminance = luminance_of(light)
@@ -108,13 +108,6 @@ def _changes(
 
 def _ratio(after: Image, before: Image) -> Image:
     return np.divide(after, before, out=np.ones_like(after), where=before > 1e-30)
-
-
-def changes_anything(region: RegionLook) -> bool:
-    """Return whether a region has an effect. One that selects nothing and names no leaf has none."""
-    return (
-        bool(region.entries or region.named_leaves) and replace(region, select=(), leaves=()) != RegionLook()
-    )
 
 
 def _common_factor(region: RegionLook, light: Image, luminance: Plane) -> Any:

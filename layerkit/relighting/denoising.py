@@ -11,7 +11,7 @@ from layerkit.filters.planes import Progress
 from layerkit.relighting.oidn import Denoiser, UnavailableError, albedo_of, library, summed_reflectance
 from layerkit.separation.reconcile import reconcile
 from layerkit.separation.smoothing import Smoother
-from layerkit.tree import Image, LayerTree, LightGroup, add_up
+from layerkit.tree import Image, LayerTree, LightGroup, in_beauty
 
 NOISY_STOPS = 0.04
 """The light's median step from a pixel to the mean of those beside it. Denoised renders have a third of
@@ -32,7 +32,7 @@ def denoised(tree: LayerTree, mixer: str, *, progress: Progress) -> LayerTree:
     except UnavailableError:
         return _with_clean_groups(tree, beauty, progress)
     progress(1, 1)
-    groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
+    groups = {name: in_beauty(tree, group) for name, group in tree.light_groups.items()}
     guides = {"albedo": summed_reflectance(tree)} if tree.is_layered else {}
     return clean.replaced(light_groups=groups, guides={**guides, **tree.guides, "noisy": beauty})
 
@@ -42,7 +42,7 @@ def _with_clean_groups(tree: LayerTree, beauty: Image, progress: Progress) -> La
     pixels."""
     denoise = _denoiser()
     albedo = None if tree.metadata.estimated or tree.is_flat else summed_reflectance(tree)
-    groups = {name: _in_beauty(tree, group) for name, group in tree.light_groups.items()}
+    groups = {name: in_beauty(tree, group) for name, group in tree.light_groups.items()}
     noisy, steps = is_noisy(beauty, albedo), iter(range(len(groups) + 1))
 
     def clean(image: Image) -> Image:
@@ -70,15 +70,6 @@ def _denoiser() -> Any:
         warn(f"denoise needs Open Image Denoise: {error}. A plainer filter stands in")
         return None
     return pyoidn.denoise
-
-
-def _in_beauty(tree: LayerTree, group: LightGroup) -> Image:
-    if not isinstance(group, Mapping):
-        return group
-    return add_up(
-        [leaf._replace(illumination=group[leaf.name]) for leaf in tree.leaves if leaf.name in group],
-        tree.shape,
-    )
 
 
 def is_noisy(beauty: Image, albedo: Image | None) -> bool:

@@ -11,7 +11,7 @@ from layerkit.colour import NEUTRAL_KELVIN, black_body
 from layerkit.errors import warn
 from layerkit.filters.planes import Progress
 from layerkit.look import MASTER, Crossfade, LightLook
-from layerkit.tree import HALF_ROUNDING, LARGEST, Deferred, Image, LayerTree, replace_light
+from layerkit.tree import HALF_ROUNDING, LARGEST, Deferred, Image, LayerTree, in_beauty, replace_light
 from layerkit.tree.proxy import subsampled, working_step
 
 if TYPE_CHECKING:
@@ -84,6 +84,26 @@ class Mixer:
                 else _with_beauty(tree, tree.beauty, np.minimum(tree.beauty * master, LARGEST))
             )
         return _with_beauty(tree, self._submixes.beauty, mixed)
+
+    def separated(self, method: str, progress: Progress) -> tuple[dict[str, Image], dict[str, Any]]:
+        """Return each group's clean light in the beauty, with any other under MASTER; and each group's
+        colour."""
+        tree, apart = self._tree, (LightLook(temperature=NEUTRAL_KELVIN),)
+        submixes = (
+            self._split(dict.fromkeys(self._in_beauty, apart), progress) if method == "denoise" else None
+        )
+        images = {name: in_beauty(tree, group) for name, group in tree.leaf_groups.items()}
+        if submixes and submixes.images:
+            rest = submixes.images[()] - sum(images.values())
+            images |= {names[0]: image for names, image in submixes.images.items() if names}
+        else:
+            beauty = tree.beauty
+            images |= {name: beauty * self._shares[name] for name in self._in_beauty}
+            rest = beauty - sum(images.values())
+            rest *= rest > HALF_ROUNDING * beauty
+        ordered = {name: images[name] for name in tree.light_groups if name in images and images[name].any()}
+        colours = {name: self._colour(name, submixes) for name in ordered}
+        return ordered | ({MASTER: np.maximum(rest, 0)} if rest.max() > 0 or not ordered else {}), colours
 
     @cached_property
     def _shares(self) -> dict[str, Image]:

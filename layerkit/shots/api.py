@@ -9,6 +9,7 @@ from layerkit.io.files import FilePath
 from layerkit.io.reading import ReadOptions, Source
 from layerkit.io.sequences import Shot, find_shot
 from layerkit.look import Display, Look, checked_look
+from layerkit.shots.burn_in import BurnIn
 from layerkit.shots.jobs import ComposeJob, FrameJob, TonemapJob
 from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
@@ -21,18 +22,22 @@ def compose_sequence(
     frames: str | None = None,
     bits: int | None = None,
     passes: bool = False,
+    burn_in: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> ShotReport:
-    """Compose the frames of a pattern or a folder, and write them to the pattern `output`.
+    """Compose the frames of a pattern or a folder, and write them to `output`: a pattern, or a movie.
 
-    If the look has fades, the source may be one still.
+    If the look has fades, the source may be one still. `burn_in` is a name to write on each frame, with its
+    cue and its number.
 
-    The other keywords are `smooth`, `lock`, `stats`, `save_stats`, `resume`, `jobs`, `scheduler`, and those
-    of `read`. A bad frame raises nothing: it is in the report's `failed`.
+    The other keywords are `smooth`, `lock`, `stats`, `save_stats`, `resume`, `jobs`, `scheduler`, `fps`,
+    and those of `read`. A bad frame raises nothing: it is in the report's `failed`.
     """
     batch, reading = _split(options)
-    job = ComposeJob(checked_look(look), reading, bits, passes)
+    job = ComposeJob(
+        checked_look(look), reading, bits, passes, burn_in=None if burn_in is None else BurnIn(burn_in)
+    )
     return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
 

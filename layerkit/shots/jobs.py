@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import msgspec
 import numpy as np
@@ -19,19 +19,23 @@ from layerkit.io.files import FilePath
 from layerkit.io.frame_names import as_frame
 from layerkit.io.looks import at_frame, masks_at_frame, with_masks
 from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
-from layerkit.io.writing import check_output
+from layerkit.io.writing import check_gain_map, check_output
 from layerkit.look import EVERY_LEAF, Display, LeafLook, Look
-from layerkit.look.cues import keyed_frames, recall_cue
+from layerkit.look.cues import fade_label, keyed_frames, recall_cue
 from layerkit.metering.readings import KEY, Numbers
 from layerkit.metering.samples import sample
 from layerkit.pipeline import stages
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.checks import idle_settings
+from layerkit.pipeline.headroom import hdr_rendition
 from layerkit.shots import records
 from layerkit.shots.cuts import Measurement, reflectance_signature, signature
 from layerkit.shots.sinks import FinishedFrame
 from layerkit.tree import USUAL_LUMINANCE
 from layerkit.tree.kinds import ADDED_LEAVES
+
+if TYPE_CHECKING:
+    from layerkit.shots.burn_in import BurnIn
 
 _STOPS = ("adaptation", "min", "max", "contrast", "level")
 
@@ -52,6 +56,11 @@ class FrameJob(ABC):
     def check(self, output: FilePath) -> None:
         """Raise now what writing to `output` would raise later."""
         check_output(output, self.display, self.bits, self.passes)
+
+    def check_movie(self, output: FilePath) -> None:
+        """Raise if any setting is only for single pictures."""
+        if self.bits or self.passes:
+            raise LayerkitError(f"{output}: a movie takes neither --bits nor --passes")
 
     def read(self, source: Source, progress: Progress | None = None, needs: Needs | None = None) -> Pipeline:
         """Return the pipeline of a frame. By default it is read to be rendered."""
@@ -137,6 +146,9 @@ class ComposeJob(FrameJob):
     reading: ReadOptions = field(default_factory=ReadOptions)
     bits: int | None = None
     passes: bool = False
+    gain_map: float | None = None
+    """The peak of a gain map's HDR rendition, in cd/m²."""
+    burn_in: "BurnIn | None" = None
 
     @property
     def display(self) -> Display:  # type: ignore[override]
@@ -147,14 +159,34 @@ class ComposeJob(FrameJob):
         return self.look.preset == "auto"
 
     def needs(self, measuring: bool) -> Needs:
-        return needs_of(self._keyed.values() or [self.look], measuring, self._in_parts)
+        needs = needs_of(self._keyed.values() or [self.look], measuring, self._in_parts)
+        return needs._replace(light_groups=True, mattes=True) if self.passes and not measuring else needs
+
+    def check(self, output: FilePath) -> None:
+        if self.gain_map:
+            check_gain_map(output, self.display)
+        if check_output(output, self.display, self.bits, self.passes)[0] == "EXR" and self.burn_in:
+            raise LayerkitError(
+                f"{output}: --burn-in is for movies and for a display's pictures, not for EXR"
+            )
+
+    def check_movie(self, output: FilePath) -> None:
+        if self.gain_map:
+            check_gain_map(output, self.display)
+        super().check_movie(output)
 
     def at(self, frame: int) -> Self:
-        return replace(self, look=at_frame(self.look, frame))
+        text = self.burn_in and self.burn_in._replace(
+            frame=frame, cue=self.burn_in.cue or fade_label(self.look, frame)
+        )
+        return replace(self, look=at_frame(self.look, frame), burn_in=text)
 
     def for_picture(self, files: Sequence[Path]) -> Self:
         frame = as_frame(files[0]) if files else None
-        return replace(self, look=masks_at_frame(self.look, frame[1])) if frame else self
+        if not frame:
+            return self
+        text = self.burn_in and self.burn_in._replace(frame=frame[1])
+        return replace(self, look=masks_at_frame(self.look, frame[1]), burn_in=text)
 
     def keyed_frames(self) -> list[int]:
         return keyed_frames(self.look)
@@ -226,7 +258,20 @@ class ComposeJob(FrameJob):
             pipeline.tree,
         )
         passes = composition.leaf_images() if self._in_parts else None
-        return FinishedFrame(composition.image(), tree.metadata, tree.alpha, self.display, self.bits, passes)
+        frame = FinishedFrame(composition.image(), tree.metadata, tree.alpha, self.display, self.bits, passes)
+        if self.passes:
+            from layerkit.shots.hand_over import hand_over
+
+            frame = frame._replace(hand_over=hand_over(pipeline, self.look, frame.image, self.bits == 16))
+        if self.gain_map:
+            hdr = hdr_rendition(
+                pipeline,
+                self.look,
+                self.gain_map,
+                lambda look: replace(self, look=look).boxes(pipeline, numbers),
+            )
+            frame = frame._replace(hdr=hdr)
+        return self.burn_in.over(frame) if self.burn_in else frame
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(

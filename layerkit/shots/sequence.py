@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from layerkit import __version__
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import silent
-from layerkit.io.files import FilePath, check_writable, refuse_overwriting
+from layerkit.io.files import MOVIE_SUFFIXES, FilePath, check_writable, is_movie, refuse_overwriting
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot
 from layerkit.metering.readings import KEY, Numbers
@@ -45,6 +46,8 @@ class Batch:
     resume: bool = False
     jobs: int = 1
     scheduler: str | None = None
+    fps: float | str | None = None
+    """Of a movie. By default, the rate that the first frame states, or else 24."""
 
 
 @dataclass
@@ -69,7 +72,7 @@ def run_shot(
     A `report` that is given is filled as the work goes on, and so outlasts an interrupt.
     """
     batch = batch or Batch()
-    sink = _sink(shot, output, job, batch)
+    sink = sink_for(shot, output, job, batch)
     run = _Run(shot, sink, job, batch, progress or silent, report or ShotReport())
     complete = False
     try:
@@ -92,12 +95,20 @@ def run_shot(
     return run.report
 
 
-def _sink(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch: Batch) -> Sink | None:
+def sink_for(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch: Batch) -> Sink | None:
     """Return the sink for an output, once it is known that every file may be written."""
     if output is None and not batch.save_stats:
         raise LayerkitError(f"{shot.name}: give an output pattern, or --save-stats to measure only")
+    if batch.fps is not None and not (isinstance(output, str | PathLike) and is_movie(output)):
+        raise LayerkitError(f"--fps is for movies: {', '.join(MOVIE_SUFFIXES)}")
     if output is None or isinstance(output, Sink):
         sink = output
+    elif is_movie(output):
+        sink = movie_sink(output, job, batch.fps)
+        if gaps := shot.gaps():
+            raise LayerkitError(
+                f"{next(iter(gaps.values()))}. A movie needs every frame, or --frames to name others"
+            )
     else:
         sink = ImageSequence(Path(output).absolute() if batch.scheduler else output, shot.frames)
         job.check(output)
@@ -106,6 +117,16 @@ def _sink(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch: Batc
     refuse_overwriting([*(sink.files if sink else ()), batch.save_stats], [*shot.files(), batch.stats])
     if batch.save_stats:
         check_writable(batch.save_stats)
+    return sink
+
+
+def movie_sink(path: FilePath, job: FrameJob, fps: object) -> Sink:
+    """Return a movie's sink, once it is known that it can be written."""
+    from layerkit.shots.movies import Movie
+
+    job.check_movie(path)
+    sink = Movie(path, job.display, fps)
+    check_writable(path)
     return sink
 
 
@@ -122,9 +143,8 @@ class _Run:
         if not 0 <= (batch.smooth or 0) <= MAX_RADIUS:
             raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
         self.shot, self.job, self.batch, self._progress = shot, job.portable(), batch, progress
-        span = f"the files run from {min(shot.on_disk)} to {max(shot.on_disk)}"
         self.report = report
-        report.failed |= {n: f"{shot.name}: frame {n} is missing; {span}" for n in shot.missing}
+        report.failed |= shot.gaps()
         self.sink, self.outputs = sink, list(shot.frames) if sink else []
         self.measured: dict[int, Measurement | None] = {}
         if batch.stats:
@@ -209,7 +229,8 @@ class _Run:
     def _writing(self, number: int) -> Task | None:
         """Return the task that writes a frame, unless the frame is bad or up to date."""
         if (own := self.measured.get(number)) is None:
-            self.report.failed.setdefault(number, f"{self.batch.stats}: has no statistics for frame {number}")
+            if number not in self.report.failed:
+                self._fail(number, f"{self.batch.stats}: has no statistics for frame {number}")
             return None
         assert self.sink
         job, numbers = self.job.at(number), self._numbers(number)
@@ -261,8 +282,13 @@ class _Run:
                 self._said.add(gist)
                 warn(text)
         if outcome.error:
-            self.report.failed[number] = outcome.error
+            self._fail(number, outcome.error)
         self._advance(1)
+
+    def _fail(self, number: int, cause: str) -> None:
+        if self.sink and self.sink.needs_every_frame:
+            raise LayerkitError(f"{cause}. {self.sink.files[0]} needs every frame, and was not written")
+        self.report.failed[number] = cause
 
     def _advance(self, steps: int) -> None:
         self._done += steps

@@ -6,17 +6,20 @@ from contextlib import suppress
 from functools import partial
 from glob import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
 from layerkit.io.sequences import frame_path, is_pattern
-from layerkit.io.writing import write
+from layerkit.io.writing import write, write_linear
 from layerkit.look import Display
 from layerkit.shots import records
 from layerkit.tree import Image, Metadata
+
+if TYPE_CHECKING:
+    from layerkit.shots.hand_over import HandOver
 
 
 class FinishedFrame(NamedTuple):
@@ -28,9 +31,24 @@ class FinishedFrame(NamedTuple):
     display: Display
     bits: int | None
     passes: Mapping[str, Image] | None = None
+    hdr: Image | None = None
+    hand_over: "HandOver | None" = None
 
     def write(self, path: FilePath) -> None:
-        write(path, **self._asdict())
+        image, metadata, alpha, display, bits, passes, hdr, hand_over = self
+        if hand_over:
+            write_linear(path, image, metadata, alpha, bits or 32, passes, *hand_over)
+        else:
+            write(
+                path,
+                image,
+                metadata=metadata,
+                alpha=alpha,
+                display=display,
+                bits=bits,
+                passes=passes,
+                hdr=hdr,
+            )
 
 
 FrameEncoder = Callable[[FinishedFrame], Any]
@@ -42,6 +60,8 @@ class Sink(ABC):
 
     files: list[Path]
     """The files that it will write."""
+    needs_every_frame = False
+    """Whether a bad or missing frame ends the run."""
 
     @abstractmethod
     def encoder(self, number: int, note: records.Note) -> FrameEncoder:

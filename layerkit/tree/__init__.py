@@ -325,6 +325,16 @@ def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
     return total
 
 
+def in_beauty(tree: LayerTree, group: LightGroup) -> Image:
+    """Return what a light group adds to a tree's beauty."""
+    if not isinstance(group, Mapping):
+        return group
+    return add_up(
+        [leaf._replace(illumination=group[leaf.name]) for leaf in tree.leaves if leaf.name in group],
+        tree.shape,
+    )
+
+
 def repair(values: NDArray[Any]) -> tuple[Image, int]:
     """Return values as contiguous, finite float32, and how many were not finite. It seldom copies."""
     with np.errstate(over="ignore"):

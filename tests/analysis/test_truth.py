@@ -24,7 +24,10 @@ def rendered(text, **options):
 def test_a_point_over_a_plane():
     lamp = 'lights = [{ type = "point", position = [0, 2, 0], candela = 800, temperature = 3000 }]\n'
     tree = rendered(
-        camera((0, 6, 5), fov=50) + f"objects = [{FLOOR}]\n" + lamp + GREY, size=(160, 120), samples=8, denoise=False
+        camera((0, 6, 5), fov=50) + f"objects = [{FLOOR}]\n" + lamp + GREY,
+        size=(160, 120),
+        samples=8,
+        denoise=False,
     )
     for x, y in ((80, 60), (30, 80), (130, 40)):
         found = figures(tree, {"analysis.probes.p": ((x + 0.5) / 160, (y + 0.5) / 120)})["p"]

@@ -151,6 +151,28 @@ def test_resume_does_only_what_is_missing_or_stale(folder):
     assert written("--set I_d.gain=0.9") == [1, 2, 3, 4, 5]
 
 
+def test_resume_leaves_a_held_shot_alone_unless_a_frame_that_it_is_metered_on_moves_the_meter(folder):
+    def written():
+        resumed = run("out", "--resume --report report.json")
+        assert np.array_equal(resumed, run("fresh"))
+        return json.loads((folder / "report.json").read_text())["written"]
+
+    shoot([room()] * 10)
+    assert len(written()) == 10
+    for number in (3, 10):
+        save_exr(f"in.{number:02d}.exr", blender(room(lamp_x=0.35, sun=400)))
+        assert written() == [number]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_convert_takes_a_sequence(jobs):
+    shoot(moving(4))
+    Path("in.03.exr").write_text("damaged")
+    result = cli(f"convert in.##.exr -o layers/a.####.exr --frames 2-4 --jobs {jobs}", status=1)
+    assert "in.03.exr" in result.err and sorted(os.listdir("layers")) == ["a.0002.exr", "a.0004.exr"]
+    assert steps_apart(layerkit.picture(layerkit.read("layers/a.0004.exr")), alone(4)) <= 1
+
+
 def test_a_killed_run_leaves_whole_files_and_resumes(folder):
     shoot(moving(10) * 4)
     wanted = run("whole")

@@ -1,16 +1,30 @@
 """JPEG out."""
 
 import io
-from pathlib import Path
 
 from layerkit.display.encoding import Codes
+from layerkit.io.labels import Labels
 
 LONGEST_SIDE = 65_500
+_COPYRIGHT = 0x8298  # EXIF's tag.
 
 
-def write_jpeg(path: Path, codes: Codes, profile: bytes | None) -> None:
+def jpeg_bytes(codes: Codes, profile: bytes | None, labels: Labels, xmp: bytes) -> bytes:
+    """Return the file of grey, RGB or RGBA codes. Given a file, the library takes a short write for a whole
+    one."""
     from PIL import Image as Pillow
 
-    stream = io.BytesIO()  # Given a file, the library takes a short write for a whole one.
-    Pillow.fromarray(codes[..., :3]).save(stream, "JPEG", quality=95, subsampling=0, icc_profile=profile)
-    path.write_bytes(stream.getbuffer())
+    stream, exif = io.BytesIO(), Pillow.Exif()
+    if labels.owner:
+        exif[_COPYRIGHT] = labels.owner.encode()
+    Pillow.fromarray(codes[..., :3] if codes.ndim == 3 else codes).save(
+        stream,
+        "JPEG",
+        quality=95,
+        subsampling=0,
+        icc_profile=profile,
+        dpi=(labels.dots_per_inch or 0,) * 2,
+        exif=exif.tobytes() if exif else b"",
+        xmp=xmp,
+    )
+    return stream.getvalue()

@@ -72,13 +72,17 @@ def read_pairs(passes: Passes, with_groups: bool) -> tuple[dict[str, Pair], dict
     return pairs, groups, used
 
 
+def check_tree_name(path: FilePath) -> None:
+    if not str(path).casefold().endswith(".exr"):
+        raise LayerkitError(f"{path}: a layer tree is written as EXR, so the name must end in .exr")
+
+
 def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     """Write a tree, with its beauty, as a layer EXR.
 
     With `half`, each image whose values fit is stored as 16-bit floats, which halves the file.
     """
-    if not str(path).casefold().endswith(".exr"):
-        raise LayerkitError(f"{path}: a layer tree is written as EXR, so the name must end in .exr")
+    check_tree_name(path)
     images = {"": tree.collapse(), **dict(_images(tree.pairs, ""))}
     for name, group in tree.light_groups.items():
         parts = group.items() if isinstance(group, Mapping) else [("", group)]

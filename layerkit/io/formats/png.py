@@ -2,7 +2,7 @@
 
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import BinaryIO
 
 import numpy as np
@@ -11,13 +11,16 @@ from isal import isal_zlib
 from layerkit.colour import REC709
 from layerkit.display.encoding import Codes, Target
 from layerkit.display.transfer_functions import CICP_PRIMARIES, CICP_TRANSFERS
+from layerkit.io.labels import Labels
 from layerkit.support.kernels import for_bands
+
+Chunk = tuple[bytes, bytes]
 
 _BAND_ROWS = 64
 _UP_FILTER = 2
 
 
-def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> None:
+def write_png(file: BinaryIO, codes: Codes, chunks: Sequence[Chunk]) -> None:
     """Write RGB or RGBA codes, with the same bytes on any number of cores. ISA-L is 5x as fast as zlib."""
     height, width, channels = codes.shape
     rows = np.ascontiguousarray(codes, codes.dtype.newbyteorder(">")).reshape(height, -1).view(np.uint8)
@@ -41,7 +44,7 @@ def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> No
     file.write(b"\x89PNG\r\n\x1a\n")
     for name, data in (
         (b"IHDR", header),
-        *chunks.items(),
+        *chunks,
         *((b"IDAT", band) for band in bands),
         (b"IEND", b""),
     ):
@@ -51,6 +54,14 @@ def write_png(file: BinaryIO, codes: Codes, chunks: Mapping[bytes, bytes]) -> No
             + data
             + struct.pack(">I", isal_zlib.crc32(data, zlib.crc32(name)))
         )
+
+
+def label_chunks(labels: Labels, shape: tuple[int, ...]) -> list[Chunk]:
+    texts = {b"Copyright": labels.owner.encode(), b"XML:com.adobe.xmp": labels.xmp(shape)}
+    chunks = [(b"iTXt", key + bytes(5) + text) for key, text in texts.items() if text]
+    if labels.dots_per_inch:
+        chunks.append((b"pHYs", struct.pack(">IIB", *[round(labels.dots_per_inch / 0.0254)] * 2, 1)))
+    return chunks
 
 
 def png_tags(target: Target, profile: bytes | None) -> dict[bytes, bytes]:

@@ -11,6 +11,7 @@ from layerkit.display.transfer_functions import CICP_TRANSFERS, HDR_TRANSFERS
 from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.io.formats import raster_tags as tags
+from layerkit.io.labels import raster_metadata
 from layerkit.io.passes import Declared, Passes
 from layerkit.tree import Metadata
 
@@ -38,7 +39,9 @@ def raster_format(start: bytes) -> str | None:
 
 def read_raster(path: Path, form: str) -> Passes:
     notes: list[str] = []
-    pixels, declared, orientation = _load_avif(path, notes) if form == "AVIF" else _load(path, form, notes)
+    pixels, declared, orientation, metadata = (
+        _load_avif(path, notes) if form == "AVIF" else _load(path, form, notes)
+    )
     values = pixels.astype(np.float32)
     if declared.bits:
         top = np.iinfo(pixels.dtype).max
@@ -47,12 +50,12 @@ def read_raster(path: Path, form: str) -> Passes:
         if ends := declared.ends or (declared.narrow and (16 * step, 235 * step)):
             colours = values[..., : 3 if values.shape[2] > 2 else 1]
             colours[:] = np.maximum((colours * top - ends[0]) / (ends[1] - ends[0]), 0)
-    passes = Passes.of_image(str(path), _upright(values, orientation), Metadata(), form)
+    passes = Passes.of_image(str(path), _upright(values, orientation), metadata, form)
     passes.declared, passes.notes = declared, notes
     return passes
 
 
-def _load(path: Path, form: str, notes: list[str]) -> tuple[Any, Declared, int]:
+def _load(path: Path, form: str, notes: list[str]) -> tuple[Any, Declared, int, Metadata]:
     import OpenImageIO as oiio
 
     directory = tags.tiff_tags(path, notes) if form == "TIFF" else {}
@@ -96,6 +99,7 @@ def _load(path: Path, form: str, notes: list[str]) -> tuple[Any, Declared, int]:
         pixels,
         declared._replace(bits=bits, straight=straight, ends=ends),
         spec.getattribute("Orientation") or 1,
+        raster_metadata(spec),
     )
 
 
@@ -114,7 +118,7 @@ def _main_page(file: Any, notes: list[str]) -> int:
     return pages[0]
 
 
-def _load_avif(path: Path, notes: list[str]) -> tuple[Any, Declared, int]:
+def _load_avif(path: Path, notes: list[str]) -> tuple[Any, Declared, int, Metadata]:
     from PIL import AvifImagePlugin
 
     try:
@@ -132,7 +136,7 @@ def _load_avif(path: Path, notes: list[str]) -> tuple[Any, Declared, int]:
     declared: Any = (
         tags.from_profile(profile, notes) if profile else codes and tags.from_cicp((*codes, 0, 1), notes)
     )
-    return pixels, (declared or Declared())._replace(bits=8, straight=True), orientation
+    return pixels, (declared or Declared())._replace(bits=8, straight=True), orientation, Metadata()
 
 
 def _first_line(text: str) -> str:

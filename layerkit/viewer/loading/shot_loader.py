@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
+from layerkit.io.labels import USUAL_RATE, Labels
 from layerkit.io.reading import ReadOptions, read_with_report
 from layerkit.io.sequences import Shot
 from layerkit.look import Look
@@ -180,8 +181,14 @@ class Transport:
     """Which frame is wanted. Playback shows every frame, and slows down if they cannot be had in time."""
 
     def __init__(self, loader: ShotLoader) -> None:
-        self.loader, self.index, self.rate = loader, 0, 24.0
-        self._due = 0.0
+        self.loader, self.index, self._due = loader, 0, 0.0
+        self.chosen_rate: float | None = None
+
+    @property
+    def rate(self) -> float:
+        """Frames a second: those that were chosen, or else the file's own."""
+        preview = self.loader.preview
+        return self.chosen_rate or float((preview and Labels.of(preview.tree.metadata).rate) or USUAL_RATE)
 
     @property
     def frame(self) -> int:

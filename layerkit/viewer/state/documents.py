@@ -10,15 +10,15 @@ from msgspec.structs import replace
 from layerkit.analysis.annotation import annotated
 from layerkit.display.encoding import Codes, target_of
 from layerkit.errors import LayerkitError, collected_warnings
-from layerkit.io.files import first_bytes, refuse_overwriting
+from layerkit.io.files import first_bytes, is_movie, refuse_overwriting
 from layerkit.io.frame_names import as_frame
 from layerkit.io.looks import load_look, save_look
 from layerkit.io.reading import ReadOptions, source_files
-from layerkit.io.sequences import Shot, find_shot, is_pattern, still_shot
+from layerkit.io.sequences import Shot, find_shot, still_shot, takes_frames
 from layerkit.io.writing import check_output, write, write_codes
 from layerkit.operators.foveal import shown
 from layerkit.shots.jobs import ComposeJob
-from layerkit.shots.sequence import run_shot
+from layerkit.shots.sequence import Batch, run_shot, sink_for
 from layerkit.support.text_files import parse_toml, read_text
 from layerkit.tree.kinds import ADDED_LEAVES
 from layerkit.viewer.loading.loader import PictureLoader, explained
@@ -90,12 +90,14 @@ class Documents:
         session.tell(f"Saved the look as {path.name}")
 
     def export(self, path: Path) -> None:
-        """Write the picture on another thread, once the preview has caught up. A pattern gets every frame."""
-        form, _ = check_output(path, self.session.look.display)
+        """Write the picture on another thread, once the preview has caught up. A pattern or a movie gets
+        every
+        frame."""
+        form = "movie" if is_movie(path) else check_output(path, self.session.look.display)[0]
         if form == "EXR" and self.session.is_checking:
             raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
         refuse_overwriting([path], [*self._inputs(), self.look_path])
-        if is_pattern(path):
+        if takes_frames(path):
             self._start(self._sequence_job(path), path)
             return
         if conflict := self.session.conflict():
@@ -149,9 +151,10 @@ class Documents:
         elif job.keyed_frames() and isinstance(loader, PictureLoader) and isinstance(loader.source, Files):
             shot = still_shot(loader.title, loader.source.paths, job.keyed_frames())
         else:
-            raise LayerkitError(
-                f"{pattern}: names a sequence, and this is one picture with no fades. Leave out the pattern"
-            )
+            raise LayerkitError(f"{pattern}: is for a sequence, and this is one picture with no fades")
+
+        batch = Batch(fps=session.transport.chosen_rate if session.transport and is_movie(pattern) else None)
+        sink = sink_for(shot, pattern, job, batch)
 
         def report(done: int, total: int) -> None:
             self.exported_share = done / total
@@ -160,7 +163,7 @@ class Documents:
         def export() -> None:
             try:
                 with collected_warnings():
-                    failed = run_shot(shot, pattern, job, progress=report).failed
+                    failed = run_shot(shot, sink, job, progress=report).failed
             finally:
                 self.exported_share = None
             if failed:

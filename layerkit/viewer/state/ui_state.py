@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from layerkit.errors import LayerkitError
-from layerkit.io.files import IMAGE_SUFFIXES
+from layerkit.io.files import IMAGE_SUFFIXES, MOVIE_SUFFIXES
 from layerkit.io.writing import PICTURE_SUFFIXES
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state import cues
@@ -167,9 +167,14 @@ class UiState:
             str(self.documents.suggested_picture()),
             self.session.transport or self.session.look.fades,
         )
-        hint = "A name such as out.####.png gets every frame." if moves else " "
+        hint = "A name such as out.mp4 or out.####.png gets every frame." if moves else " "
         self.dialog = PathQuestion(
-            "Export the picture", "Export", path, self.documents.export, PICTURE_SUFFIXES, hint=hint
+            "Export the picture",
+            "Export",
+            path,
+            self.documents.export,
+            (*PICTURE_SUFFIXES, *MOVIE_SUFFIXES),
+            hint=hint,
         )
 
     def save(self, ask: bool = False, then_close: bool = False) -> None:

@@ -124,10 +124,10 @@ def show_timeline(ui: UiState, transport: Transport) -> None:
     write((x, box.centre[1] - 2), text, style.ACCENT, 0.5)
     imgui.same_line()
     imgui.set_next_item_width(room())
-    if imgui.begin_combo("##rate", f"{transport.rate:g} fps", imgui.ComboFlags_.no_arrow_button):
+    if imgui.begin_combo("##rate", f"{transport.rate:.4g} fps", imgui.ComboFlags_.no_arrow_button):
         for rate in _RATES:
             if imgui.selectable(f"{rate} fps", rate == transport.rate)[0]:
-                transport.rate = rate
+                transport.chosen_rate = rate
         imgui.end_combo()
 
 

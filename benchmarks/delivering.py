@@ -1,0 +1,42 @@
+"""The client's page of a 1080p render with eight light groups: its size, and how soon a dimmer answers."""
+
+import os
+import statistics
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.measuring import LAYERKIT, Row, process
+from benchmarks.mixing import GROUP, merged, passes_of
+from benchmarks.stand_in import save_stand_in
+from tests.helpers import save_parts
+from tests.sharing.client import Client, chromium
+
+_DRAG = """async (dimmer) => {
+    const times = [];
+    for (let value = 20; value < 80; value += 2) {
+        const start = performance.now();
+        dimmer.value = value;
+        dimmer.dispatchEvent(new Event("input"));
+        await new Promise(requestAnimationFrame);
+        mixer.gl.readPixels(0, 0, 1, 1, mixer.gl.RGBA, mixer.gl.UNSIGNED_BYTE, new Uint8Array(4));
+        times.push(performance.now() - start);
+    }
+    return times;
+}"""
+
+
+def run(render: Path | None = None) -> Iterator[Row]:
+    """`render` is as for the mixer's benchmark."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        os.environ["LAYERKIT_CACHE"] = str(folder / "cache")
+        images = passes_of(render or save_stand_in(folder / "many.exr", groups=24))
+        images = merged(images, [name for name in images if GROUP.fullmatch(name)][7:])
+        save_parts(folder / "eight.exr", {name: {name: image} for name, image in images.items()})
+        cost = process([*LAYERKIT, "share", "eight.exr", "-o", "page.html"], folder)
+        size = (folder / "page.html").stat().st_size
+        yield Row(f"`share`, 1080p, eight groups, which it denoises ({cost}): MB of page", "", size / 1e6)
+        with chromium() as browser:
+            times = Client(browser, folder / "page.html").page.locator(".dimmer").first.evaluate(_DRAG)
+        yield Row("From a dimmer to its draft, in Chromium without a GPU: ms", "", statistics.median(times))

@@ -1,0 +1,179 @@
+"""Movies out, through PyAV: H.264 or HEVC in MP4, ProRes in QuickTime, and VP9 in WebM.
+
+Code values become Y'CbCr here, by ITU-R BT.709 or BT.2020 in video range. No library guesses a matrix.
+"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from layerkit.colour import REC2020
+from layerkit.display.encoding import SCENE_LINEAR, Codes, Target
+from layerkit.display.transfer_functions import CICP_PRIMARIES, CICP_TRANSFERS, HDR_TRANSFERS, REFERENCE_WHITE
+from layerkit.errors import LayerkitError
+from layerkit.filters.planes import over_rows
+from layerkit.io.files import FilePath
+from layerkit.io.labels import Labels
+from layerkit.support.kernels import kernel
+
+LONGEST_SIDE = 8192
+_SHORTEST_SIDE = 16  # HEVC's encoder takes no less.
+_UNSPECIFIED, _VIDEO_RANGE = 2, 1
+_BT709, _BT2020 = 1, 9
+_LUMA = {_BT709: (0.2126, 0.0722), _BT2020: (0.2627, 0.0593)}
+"""The parts of red and of blue, by the code point of each matrix."""
+
+
+class Format(NamedTuple):
+    container: str
+    codec: str
+    options: dict[str, str]
+    bits: int
+    chroma_rows: int
+    """The rows of pixels that share one of chroma: 2 for 4:2:0, and 1 for 4:2:2."""
+    primaries: int
+    transfer: int
+    matrix: int
+
+    @classmethod
+    def of(cls, path: FilePath, target: Target) -> "Format":
+        """Return the format that a name and a display call for, at a quality whose losses are not seen."""
+        if target.name == SCENE_LINEAR:
+            raise LayerkitError(f"{path}: scene-linear output needs .exr files")
+        hdr, suffix = target.transfer in HDR_TRANSFERS, Path(path).suffix.casefold()
+        primaries = next((code for code, own in CICP_PRIMARIES.items() if own == target.space), _UNSPECIFIED)
+        transfer = next(
+            (code for code, own in CICP_TRANSFERS.items() if own == target.transfer), _UNSPECIFIED
+        )
+        tags = primaries, transfer, _BT2020 if target.space == REC2020 else _BT709
+        if suffix == ".mov":
+            return cls("mov", "prores_ks", {"profile": "hq", "vendor": "apl0"}, 10, 1, *tags)
+        if suffix == ".webm":
+            options = {"crf": "18", "b": "0", "row-mt": "1", "cpu-used": "4"}
+            return cls("webm", "libvpx-vp9", options, 10 if hdr else 8, 2, *tags)
+        if not hdr:
+            return cls("mp4", "libx264", {"crf": "15", "preset": "faster"}, 8, 2, *tags)
+        own = "log-level=none" + _hdr10(target) * (target.transfer == "pq")
+        return cls("mp4", "libx265", {"crf": "14", "preset": "fast", "x265-params": own}, 10, 2, *tags)
+
+    @property
+    def pixels(self) -> str:
+        return f"yuv42{0 if self.chroma_rows == 2 else 2}p{'10le' * (self.bits == 10)}"
+
+    def planes(self, codes: Any) -> list[Any]:
+        """Return Y', Cb and Cr of 16-bit RGB codes. An odd side repeats its last pixels once."""
+        height, width = (max(side + side % 2, _SHORTEST_SIDE) for side in codes.shape[:2])
+        if (height, width) != codes.shape[:2]:
+            codes = np.pad(codes, ((0, height - len(codes)), (0, width - codes.shape[1]), (0, 0)), "edge")
+        kind, chroma = np.uint8 if self.bits == 8 else np.uint16, (height // self.chroma_rows, width // 2)
+        planes = [np.empty(shape, kind) for shape in ((height, width), chroma, chroma)]
+        numbers = np.array([*_LUMA[self.matrix], 2 ** (self.bits - 8)], np.float32)
+        over_rows(chroma, _to_ycbcr, *planes, codes, numbers, self.chroma_rows)
+        return planes
+
+
+def _hdr10(target: Target) -> str:
+    """Return the encoder's words for the mastering display (ST 2086) and the brightest pixel (CTA-861.3)."""
+    peak = round(target.headroom * REFERENCE_WHITE)
+    red, green, blue, white = (
+        (np.reshape((target.space or REC2020).chromaticities, (4, 2)) * 50000).round().astype(int)
+    )
+    corners = "".join(
+        f"{name}({x},{y})" for name, (x, y) in {"G": green, "B": blue, "R": red, "WP": white}.items()
+    )
+    return f":hdr10=1:repeat-headers=1:master-display={corners}L({peak * 10000},1):max-cll={peak},0"
+
+
+def require_library(path: FilePath) -> Any:
+    try:
+        import av
+    except ImportError:
+        raise LayerkitError(
+            f'{path}: movies need PyAV. Install it with: "{sys.executable}" -m pip install av'
+        ) from None
+    return av
+
+
+class MovieFile:
+    """Encodes frames of one size into a file. Errors are raised as OSError."""
+
+    def __init__(
+        self, path: Path, form: Format, size: tuple[int, int], rate: Fraction, labels: Labels
+    ) -> None:
+        self._av, self._form, self._count, self.size = require_library(path), form, 0, size
+        with self._errors():
+            flags = {} if form.container == "webm" else {"movflags": "+faststart+write_colr"}
+            self._file = self._av.open(f"file:{path}", "w", form.container, options=flags)
+            named = {"copyright": labels.owner, "timecode": labels.time_code}
+            fits = int(labels.time_code[-2:] or 0) < round(rate) and (
+                ";" not in labels.time_code or round(rate) % 30 == 0
+            )
+            self._file.metadata.update(
+                {key: text for key, text in named.items() if text and (fits or key != "timecode")}
+            )
+            self._stream = self._file.add_stream(form.codec, rate, options=form.options)
+            codec = self._stream.codec_context
+            (codec.width, codec.height), codec.pix_fmt, codec.thread_type = size, form.pixels, "AUTO"
+            codec.color_primaries, codec.color_trc = form.primaries, form.transfer
+            codec.colorspace, codec.color_range = form.matrix, _VIDEO_RANGE
+            if form.codec == "libx265":
+                codec.codec_tag = "hvc1"  # Apple's players take no other.
+
+    def add(self, planes: list[Any]) -> None:
+        form = self._form
+        frame = self._av.VideoFrame(*self.size, form.pixels)
+        for own, plane in zip(frame.planes, planes, strict=True):
+            np.frombuffer(own, plane.dtype).reshape(len(plane), -1)[:, : plane.shape[1]] = plane
+        frame.pts, self._count = self._count, self._count + 1
+        frame.color_primaries, frame.color_trc = form.primaries, form.transfer
+        frame.colorspace, frame.color_range = form.matrix, _VIDEO_RANGE
+        with self._errors():
+            self._file.mux(self._stream.encode(frame))
+
+    def close(self, flush: bool) -> None:
+        with self._errors():
+            try:
+                if flush:
+                    self._file.mux(self._stream.encode())
+            finally:
+                self._file.close()
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except self._av.FFmpegError as error:
+            raise OSError(error.errno, error.strerror) from None
+
+
+@kernel
+def _to_ycbcr(
+    luma: Any, cb: Any, cr: Any, codes: Codes, numbers: Any, rows: int, start: int, stop: int
+) -> None:
+    """Chroma lies on the left of each pair of pixels, as players expect, and between its rows."""
+    red, blue, step = numbers[0], numbers[1], numbers[2]
+    green, width, half = np.float32(1) - red - blue, luma.shape[1], np.float32(0.5)
+    scale = step * np.float32(219 / 65535)
+    spread = step * np.float32(224 / 65535 / 8) / np.float32(rows)
+    to_cb, to_cr = spread / (np.float32(1) - blue), spread / (np.float32(1) - red)
+    blues, reds = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
+    for row in range(start, stop):
+        for x in range(width + 1):
+            blues[x] = reds[x] = 0
+        for y in range(row * rows, (row + 1) * rows):
+            line, out = codes[y].reshape(-1), luma[y]
+            for x in range(width):
+                r, g, b = np.float32(line[3 * x]), np.float32(line[3 * x + 1]), np.float32(line[3 * x + 2])
+                level = red * r + green * g + blue * b
+                out[x] = np.int32(level * scale + np.float32(16) * step + half)
+                blues[x + 1] += b - level
+                reds[x + 1] += r - level
+        blues[0], reds[0], middle = blues[1], reds[1], np.float32(128) * step + half
+        for x in range(width // 2):
+            cb[row, x] = np.int32((blues[2 * x] + 2 * blues[2 * x + 1] + blues[2 * x + 2]) * to_cb + middle)
+            cr[row, x] = np.int32((reds[2 * x] + 2 * reds[2 * x + 1] + reds[2 * x + 2]) * to_cr + middle)

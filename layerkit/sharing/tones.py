@@ -1,0 +1,110 @@
+"""What the page needs to compress a mix of its own, at once and without the leaves.
+
+A base layer is the light without the albedo's texture. The albedo does not change with the mix, so the page
+takes for its base each pixel's strongest channel, less a stored part that is the albedo's. The gain is then
+that of
+each leaf's curve, by the leaf's share of the pixel. What this misses, the page takes from two true pictures
+of
+each cue: as it is, and with every light at the top of its dimmer.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from layerkit.compression.compositor import Composition
+from layerkit.compression.local_exposure import curve_gains
+from layerkit.filters.planes import Plane
+from layerkit.finishing.roll_off import FADE_FROM, WHITE_OUT_STOPS
+from layerkit.separation.base_layers import ALBEDO_SHARE, BLACKEST_ALBEDO, UNDERLAY
+from layerkit.separation.brightness import TYPICAL_ALBEDO, brightness, matrix_to_709
+from layerkit.separation.plate import Plate
+from layerkit.sharing.images import Fitter, data_url, halved
+from layerkit.tree import Image, LayerTree, Pair
+from layerkit.tree.kinds import Role, is_overlay, path_of
+
+CURVES = 4
+"""The leaves that have most of the picture. The others' light goes by their curves."""
+SPAN, ENTRIES = (-24.0, 16.0), 161
+"""The stops that a curve's table covers, around the unit of the page's light; and its length."""
+ALBEDO_STOPS, TEXTURE_STOPS, REGION_STOPS = 8.0, 2.0, 6.0
+"""How far each way from 0 the stored maps reach."""
+_PUREST = 0.25  # Of an albedo's brightness. What a weaker channel shows is mostly gloss.
+
+
+class Tones:
+    def __init__(self, plate: Plate, unit: float) -> None:
+        """Take the plate as it was rendered, and the light that the page counts as 1."""
+        self._plate, self._unit = plate, unit
+        shares = {name: float(layer.share.mean()) for name, layer in plate.bases.leaves.items()}
+        self._leaves = sorted(shares, key=shares.__getitem__, reverse=True)[:CURVES]
+        self._diffuse = [path_of(name)[-1].role is Role.DIFFUSE for name in self._leaves]
+
+    def shared(self, fit: Fitter) -> dict[str, Any]:
+        """Return the maps and the numbers that serve every cue."""
+        bases = self._plate.bases
+        shares = np.dstack([bases.at_full_size(bases.leaves[name].share) for name in self._leaves])
+        shares[..., 0] += 1e-6
+        shares = np.pad(
+            shares / shares.sum(2, keepdims=True), ((0, 0), (0, 0), (0, CURVES - len(self._leaves)))
+        )
+        spare, (offset, texture) = CURVES - len(self._leaves), self._surfaces()
+        return {
+            "shares": data_url(halved(fit(shares[..., 1:])), lossless=False),
+            "albedo": data_url(0.5 + fit(offset.astype(np.float32)) / ALBEDO_STOPS / 2, lossless=False),
+            "grain": data_url(0.5 + fit(np.dstack([texture] * 3)) / TEXTURE_STOPS / 2, lossless=False),
+            "uniforms": {
+                "diffuse": [*map(float, self._diffuse), *[0] * spare],
+                "underlay": [*(UNDERLAY * is_overlay(name) for name in self._leaves), *[0] * spare],
+                "span": SPAN,
+                "mapStops": (ALBEDO_STOPS, TEXTURE_STOPS, REGION_STOPS),
+                "fadeFrom": FADE_FROM,
+                "whiteOutStops": WHITE_OUT_STOPS,
+            },
+        }
+
+    def of_cue(self, composition: Composition) -> dict[str, Any]:
+        """Return a cue's curves, as tables of stops of gain, and the uniforms of its roll-off."""
+        stops = np.linspace(*SPAN, ENTRIES, dtype=np.float32)[None] + np.float32(np.log2(self._unit))
+        curves = [
+            composition.curves.get(name) or next(iter(composition.curves.values())) for name in self._leaves
+        ]
+        curves += curves[:1] * (CURVES - len(curves))
+        tables = [np.log2(np.maximum(curve_gains(own, stops)[0] * self._unit, 1e-30)) for own in curves]
+        roll_off = composition.roll_off
+        numbers = ("amount", "knee", "reach", "desaturation", "fade", "soften")
+        return {
+            "curves": np.round(np.transpose(tables).astype(float), 3).ravel().tolist(),
+            "uniforms": {
+                "tints": [channel for own in curves for channel in own.colour],
+                "clarity": [own.clarity for own in curves],
+                **{
+                    name: getattr(roll_off, name) if roll_off else 0.5 * (name != "amount")
+                    for name in numbers
+                },
+            },
+        }
+
+    def _surfaces(self) -> tuple[Image, Plane]:
+        """Return the stops from each channel of a surface's light to its base; and those of its texture."""
+        tree, bases = self._plate.tree, self._plate.bases
+        leaf, to_709 = next((leaf for leaf in tree.leaves if leaf.name == "I_d"), None), matrix_to_709(tree)
+        if leaf is None or tree.metadata.estimated:
+            offset = np.full((*tree.shape, 3), -np.log2(TYPICAL_ALBEDO), np.float32)
+            texture = bases.at_full_size(bases.leaves[self._leaves[0]].detail)
+        else:
+            evenly_lit = LayerTree({"d": Pair(leaf.reflectance, 1.0)}, tree.metadata)
+            albedo = brightness(leaf.reflectance, to_709)[..., None].clip(BLACKEST_ALBEDO / 4, 1)
+            texture = bases.at_full_size(Plate(evenly_lit).bases.leaves["I_d"].detail)
+            offset = ALBEDO_SHARE * np.log2(albedo.clip(BLACKEST_ALBEDO) / TYPICAL_ALBEDO)
+            offset = offset - np.log2((leaf.reflectance @ to_709.T).clip(albedo * _PUREST, 1))
+        return offset - ALBEDO_SHARE * texture[..., None], texture
+
+
+def regions_url(plate: Plate, fit: Fitter) -> str | None:
+    """Return the stops by which a graded plate's regions change each channel, if it has any."""
+    return (
+        None
+        if plate.undo is None
+        else data_url(0.5 - fit(np.log2(np.maximum(plate.undo, 1e-9))) / REGION_STOPS / 2)
+    )

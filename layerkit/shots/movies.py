@@ -1,0 +1,86 @@
+"""The sink that makes a movie of a shot."""
+
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from msgspec.structs import replace
+
+from layerkit.display.encoding import encode, target_of
+from layerkit.errors import LayerkitError
+from layerkit.io.files import FilePath, replacing
+from layerkit.io.formats.movie import LONGEST_SIDE, Format, MovieFile, require_library
+from layerkit.io.framing import framed
+from layerkit.io.labels import USUAL_RATE, Labels, frame_rate
+from layerkit.io.sequences import is_pattern
+from layerkit.look import Display
+from layerkit.shots import records
+from layerkit.shots.sinks import FinishedFrame, FrameEncoder, Sink
+
+
+class Movie(Sink):
+    """One file, which takes its name only when it has every frame. Workers make its planes."""
+
+    needs_every_frame = True
+
+    def __init__(self, path: FilePath, display: Display, fps: object = None) -> None:
+        """Check the name and the rate. Without `fps`, the first frame's file gives it."""
+        if is_pattern(path):
+            raise LayerkitError(f"{path}: a movie is one file, so its name takes no frame number")
+        self._path, self.files, self._form = path, [Path(path)], Format.of(path, target_of(display))
+        self._rate: Fraction | None = frame_rate(fps)
+        if fps is not None and self._rate is None:
+            raise LayerkitError(
+                f"--fps: expected 0.01 to 1000 frames a second, such as 25 or 24000/1001, got {fps}"
+            )
+        require_library(path)
+        self._writing = ExitStack()
+        self._file: MovieFile | None = None
+
+    def encoder(self, number: int, note: records.Note) -> FrameEncoder:
+        return partial(_planes, self._form, self._path)
+
+    def put(self, number: int, encoded: Any) -> None:
+        planes, labels = encoded
+        size = planes[0].shape[::-1]
+        if self._file and size != self._file.size:
+            sizes = ["x".join(map(str, own)) for own in (size, self._file.size)]
+            raise LayerkitError(
+                f"{self._path}: frame {number} is {sizes[0]}, but those before it are {sizes[1]}"
+            )
+        try:
+            if not self._file:
+                temporary = self._writing.enter_context(replacing(self._path))
+                self._file = MovieFile(
+                    temporary, self._form, size, self._rate or labels.rate or USUAL_RATE, labels
+                )
+            self._file.add(planes)
+        except OSError as error:
+            raise LayerkitError(f"{self._path}: cannot be written: {error.strerror}") from None
+
+    def close(self, complete: bool) -> None:
+        with suppress(_UnfinishedError), self._writing:
+            if not complete:
+                with suppress(OSError):
+                    if self._file:
+                        self._file.close(flush=False)
+                raise _UnfinishedError
+            if self._file:
+                self._file.close(flush=True)
+
+
+class _UnfinishedError(Exception):
+    """Has the temporary file removed."""
+
+
+def _planes(form: Format, path: FilePath, frame: FinishedFrame) -> tuple[list[Any], Labels]:
+    """Return a frame over black. Dither of one 16-bit step would be lost."""
+    picture = framed(frame.image, frame.metadata, path)
+    if max(picture.shape) > LONGEST_SIDE:
+        raise LayerkitError(f"{path}: a movie holds at most {LONGEST_SIDE} pixels a side")
+    codes = encode(
+        picture, replace(frame.display, dither=False), colour_space=frame.metadata.colour_space, bits=16
+    )
+    return form.planes(codes), Labels.of(frame.metadata)

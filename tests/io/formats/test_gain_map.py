@@ -1,0 +1,69 @@
+"""JPEGs with gain maps, as libultrahdr decodes them."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.helpers import LUMA, blender, cli, load_codes, refusal, room, save_exr
+
+imagecodecs = pytest.importorskip("imagecodecs", reason="it has the reference decoder")
+pytestmark = pytest.mark.usefixtures("folder")
+PASSES = room(240, 384, sun=5)
+
+
+def on_an_hdr_screen(data):
+    """Luminance, of which paper white is 1."""
+    return imagecodecs.ultrahdr_decode(data, dtype=np.float16)[..., :3].astype(float) @ LUMA
+
+
+def composed(*options):
+    save_exr("a.exr", blender(PASSES))
+    cli("compose a.exr -o hdr.jpg --gain-map", *options)
+    return Path("hdr.jpg").read_bytes()
+
+
+def without(data, mark):
+    """The same file, with every segment that starts so made unknown."""
+    assert mark in data
+    return data.replace(mark, b"x" * len(mark))
+
+
+def test_the_base_is_the_ordinary_jpeg():
+    composed()
+    cli("compose a.exr -o plain.jpg")
+    np.testing.assert_array_equal(load_codes("hdr.jpg"), load_codes("plain.jpg"))
+
+
+@pytest.mark.parametrize("peak", [600, 1500])
+def test_lamps_shine_and_diffuse_surfaces_hardly_move(peak):
+    shown = on_an_hdr_screen(composed("--peak", peak))
+    signal = load_codes("hdr.jpg") / 255
+    base = np.where(signal <= 0.04045, signal / 12.92, ((signal + 0.055) / 1.055) ** 2.4) @ LUMA
+    wall, lamp, sky = PASSES["K_d"][..., 0] > 0.35, PASSES["K_e"][..., 0] == 1, PASSES["K_sky"][..., 0] == 1
+    moved = np.abs(np.log2(shown / base)[wall])
+    assert np.median(moved) < 0.05 and np.quantile(moved, 0.9) < 1 / 3
+    assert 0.7 * peak / 203 < np.median(shown[lamp]) < 1.05 * peak / 203
+    assert np.median(shown[sky] / base[sky]) > 1.2
+
+
+def test_each_of_the_two_descriptions_serves_alone():
+    data = composed()
+    for mark in (b"urn:iso:std:iso:ts:21496:-1", b"http://ns.adobe.com/xap/1.0/"):
+        np.testing.assert_allclose(on_an_hdr_screen(without(data, mark)), on_an_hdr_screen(data), rtol=0.01)
+
+
+def test_the_index_leads_another_reader_to_the_map():
+    data = composed()
+    first, second = Image.open(io.BytesIO(data))._getmp()[0xB002]
+    assert first["Size"] + second["Size"] == len(data)
+    start = data.index(b"MPF\0") + 4 + second["DataOffset"]
+    assert start == first["Size"] and Image.open(io.BytesIO(data[start:])).size == (384, 240)
+
+
+@pytest.mark.parametrize("options", ["-o a.png", "-o a.mp4", "-o a.jpg --display pq"])
+def test_only_an_ordinary_jpeg_takes_one(options):
+    Path("a.exr").write_text("damaged")
+    assert "gain" in refusal(f"compose a.exr --gain-map {options}")
