@@ -1,35 +1,17 @@
-"""Finding the `layerkit` command, and running programs without waiting for them."""
+"""Running programs without waiting for them."""
 
 import json
 import os
-import shutil
 import subprocess
 import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-
-import bpy
+from typing import Any
 
 
 class Failure(Exception):
     """What to tell the user."""
-
-
-def layerkit() -> list[str]:
-    """That of the preferences; or the one that wrote this add-on; or one on the path."""
-    addon = bpy.context.preferences.addons.get(__package__)
-    if chosen := addon and addon.preferences and bpy.path.abspath(addon.preferences.command):
-        if not shutil.which(chosen):
-            raise Failure(
-                f"{chosen} is not a program. Choose the layerkit command in the add-on's preferences."
-            )
-        return [chosen]
-    maker = Path(__file__).with_name("made_by.json")
-    if maker.exists() and os.path.isfile(python := json.loads(maker.read_text())):
-        return [python, "-I", "-m", "layerkit"]
-    if found := shutil.which("layerkit") or shutil.which("layerkit", path=os.path.expanduser("~/.local/bin")):
-        return [found]
-    raise Failure("The layerkit command was not found. Choose it in the add-on's preferences.")
 
 
 class Job:
@@ -39,7 +21,8 @@ class Job:
         self, label: str, words: list[object], done: Callable[[str], None] = lambda out: None
     ) -> None:
         self.label, self._done = label, done
-        self._out, self._err = tempfile.TemporaryFile(), tempfile.TemporaryFile()  # noqa: SIM115
+        self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        self._out, self._err = (Path(self._folder.name, name) for name in ("out", "err"))
         # Blender's own Python and libraries must not be forced on another program.
         environment = {
             key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")
@@ -47,14 +30,15 @@ class Job:
         if "datafiles" in environment.get("OCIO", ""):
             del environment["OCIO"]
         try:
-            self.process = subprocess.Popen(
-                list(map(str, words)),
-                stdin=subprocess.DEVNULL,
-                stdout=self._out,
-                stderr=self._err,
-                env=environment,
-                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-            )
+            with self._out.open("wb") as out, self._err.open("wb") as err:
+                self.process = subprocess.Popen(
+                    list(map(str, words)),
+                    stdin=subprocess.PIPE,
+                    stdout=out,
+                    stderr=err,
+                    env=environment,
+                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+                )
         except OSError as error:
             raise Failure(f"{words[0]} cannot be run: {error.strerror}") from None
 
@@ -62,13 +46,50 @@ class Job:
     def is_running(self) -> bool:
         return self.process.poll() is None
 
+    @property
+    def printed(self) -> str:
+        return self._out.read_text("utf-8", "replace")
+
+    def stop(self) -> None:
+        self.process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(2)
+        self.process.kill()
+
     def finish(self) -> None:
-        with self._out, self._err:
-            for file in (self._out, self._err):
-                file.seek(0)
-            out, err = (file.read().decode("utf-8", "replace") for file in (self._out, self._err))
         if self.process.returncode:
-            lines = err.strip().splitlines() or [f"it ended with the status {self.process.returncode}"]
-            cause = next((line for line in lines if line.startswith("error: ")), lines[-1])
-            raise Failure(f"{self.label} failed: {cause.removeprefix('error: ')}")
-        self._done(out)
+            lines = self._err.read_text("utf-8", "replace").strip().splitlines()
+            lines = lines or [f"it ended with the status {self.process.returncode}"]
+            cause = next((line[7:] for line in lines if line.casefold().startswith("error: ")), lines[-1])
+            raise Failure(f"{self.label} failed: {cause}")
+        self._done(self.printed)
+
+
+class Worker(Job):
+    """A layerkit that stays warm, and answers one request at a time. It ends when Blender does."""
+
+    def __init__(self, layerkit: list[str]) -> None:
+        super().__init__("Composing", [*layerkit, "serve"])
+        self.layerkit, self._request = layerkit, Path(self._folder.name, "request.json")
+        self.waiting: Callable[[dict[str, Any]], None] | None = None
+        """What takes the next reply."""
+
+    def ask(self, request: dict[str, Any], then: Callable[[dict[str, Any]], None]) -> None:
+        self._request.write_text(json.dumps(request), "utf-8")
+        self.waiting = then
+        assert self.process.stdin
+        with suppress(OSError):  # It has ended, and `poll` will say why.
+            self.process.stdin.write(f"{self._request}\n".encode())
+            self.process.stdin.flush()
+
+    def poll(self) -> None:
+        reply, then = self._request.with_suffix(".reply"), self.waiting
+        if then and reply.exists():
+            answer, self.waiting = json.loads(reply.read_bytes()), None
+            reply.unlink()
+            if "error" in answer:
+                raise Failure(f"{self.label} failed: {answer['error']}")
+            then(answer)
+        elif then and not self.is_running:
+            self.waiting = None
+            self.finish()

@@ -10,8 +10,10 @@ if __name__ == "__main__":
     source, pattern = sys.argv[-2:]
     bpy.ops.wm.open_mainfile(filepath=source)
     scene = bpy.context.scene
-    runpy.run_path(str(Path(__file__).with_name("blender_enable_passes.py")))["enable_passes"](scene)
-    scene.render.image_settings.color_depth, scene.render.use_compositing = "32", False
+    passes = runpy.run_path(str(Path(__file__).with_name("blender_enable_passes.py")))
+    passes["enable_passes"](scene)
+    passes["save_losslessly"](scene, "ZIP")
+    scene.render.use_compositing = False
     scene.render.filepath, scene.render.use_file_extension, scene.render.use_overwrite = pattern, True, True
     scene.render.use_sequencer = False
     bpy.ops.render.render(animation=True)

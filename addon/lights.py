@@ -1,7 +1,7 @@
 """Light groups: making them, and giving a mix back to the lights."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import bpy
 
@@ -16,7 +16,7 @@ _COLOURS = {"EMISSION": "Color", "BACKGROUND": "Color", "BSDF_PRINCIPLED": "Emis
 def set_up(scene: bpy.types.Scene) -> None:
     """A light that is in a group already stays there."""
     switch_on_passes(scene)
-    lamps = [thing for thing in scene.objects if thing.type == "LIGHT" or any(_glowing(thing))]
+    lamps = list(dict.fromkeys(_owners(scene.objects)))
     taken = {owner.lightgroup for owner in (*lamps, scene.world) if owner} - {""}
     names: dict[str, str] = {}
 
@@ -32,7 +32,7 @@ def set_up(scene: bpy.types.Scene) -> None:
     for thing in lamps:
         own = len(lamps) <= MOST_OWN_GROUPS
         thing.lightgroup = thing.lightgroup or group(thing.name if own else thing.users_collection[0].name)
-    if scene.world:
+    if scene.world and not scene.world.library:
         scene.world.lightgroup = scene.world.lightgroup or group("World ")
     for layer in scene.view_layers:
         layer.use_pass_cryptomatte_object = layer.use_pass_cryptomatte_material = True
@@ -40,13 +40,22 @@ def set_up(scene: bpy.types.Scene) -> None:
             layer.lightgroups.add().name = name
 
 
+def obstacles(scene: bpy.types.Scene) -> dict[str, str]:
+    """Return, for each group, why its lights cannot take a mix; '' if they can."""
+    found: dict[str, str] = {}
+    for owner in (*_owners(scene.objects), scene.world):
+        if owner and owner.lightgroup:
+            found[owner.lightgroup] = found.get(owner.lightgroup) or _obstacle(owner)
+    return found
+
+
 def apply_mix(scene: bpy.types.Scene, factors: Mapping[str, Sequence[float]]) -> None:
-    """A light or a material that other groups use too is copied first."""
+    """A light, a material or a node group that anything else uses too is copied first."""
     for group, factor in factors.items():
-        members = [thing for thing in scene.objects if thing.lightgroup == group]
+        members = [thing for thing in dict.fromkeys(_owners(scene.objects)) if thing.lightgroup == group]
         others = [thing for thing in bpy.data.objects if thing not in members]
         for light in {thing.data for thing in members if thing.type == "LIGHT"}:
-            own = light.copy() if any(thing.data == light for thing in others) else light
+            own = light.copy() if light.library or any(thing.data == light for thing in others) else light
             colour = [channel * gain for channel, gain in zip(own.color, factor, strict=True)]
             own.energy *= max(colour)
             own.color = [channel / max(colour) for channel in colour] if max(colour) else own.color
@@ -54,7 +63,9 @@ def apply_mix(scene: bpy.types.Scene, factors: Mapping[str, Sequence[float]]) ->
                 if thing.data == light:
                     thing.data = own
         for material in {material for thing in members for material in _glowing(thing)}:
-            shared = any(slot.material == material for thing in others for slot in thing.material_slots)
+            shared = material.library or any(
+                slot.material == material for thing in others for slot in thing.material_slots
+            )
             _scale(own := material.copy() if shared else material, factor)
             for slot in (
                 slot for thing in members for slot in thing.material_slots if slot.material == material
@@ -63,7 +74,58 @@ def apply_mix(scene: bpy.types.Scene, factors: Mapping[str, Sequence[float]]) ->
                     slot.link = "OBJECT"
                     slot.material = own
         if scene.world and scene.world.lightgroup == group:
+            if scene.world.users - scene.world.use_fake_user > 1:
+                scene.world = scene.world.copy()
             _scale(scene.world, factor)
+
+
+def _owners(
+    things: Iterable[bpy.types.Object], instancer: bpy.types.Object | None = None
+) -> Iterator[bpy.types.Object]:
+    """Yield the objects whose groups light goes to. A linked lamp without one takes that of its instancer."""
+    for thing in things:
+        if thing.type == "LIGHT" or any(_glowing(thing)):
+            if not thing.library or thing.lightgroup:
+                yield thing
+            elif instancer and not instancer.library:
+                yield instancer
+        if thing.instance_type == "COLLECTION" and thing.instance_collection:
+            yield from _owners(thing.instance_collection.all_objects, thing)
+
+
+def _obstacle(owner: bpy.types.Object | bpy.types.World) -> str:
+    is_world = isinstance(owner, bpy.types.World)
+    if owner.library or owner.override_library or (not is_world and owner.instance_type == "COLLECTION"):
+        return f"{owner.name} is linked from another file"
+    if not is_world and owner.type == "LIGHT":
+        return f"{owner.name} is animated" if _animated(owner.data) & {"energy", "color"} else ""
+    for source in [owner] if is_world else _glowing(owner):
+        for socket in _sockets(source.node_tree):
+            if not socket.is_linked and socket.path_from_id("default_value") in _animated(socket.id_data):
+                return f"the colour of {source.name} is animated"
+    return ""
+
+
+def _animated(block: bpy.types.ID) -> set[str]:
+    """Return the paths that keys or drivers set."""
+    if not (animation := block.animation_data):
+        return set()
+    curves = list(animation.drivers)
+    strips = (strip for track in animation.nla_tracks for strip in track.strips)
+    for action in filter(None, (animation.action, *(strip.action for strip in strips))):
+        layered = (strip for layer in getattr(action, "layers", ()) for strip in layer.strips)
+        for holder in (action, *(bag for strip in layered for bag in strip.channelbags)):
+            curves += getattr(holder, "fcurves", ())
+    return {curve.data_path for curve in curves}
+
+
+def _unshare(tree: bpy.types.NodeTree | None) -> None:
+    """Give a tree its own copies of the node groups that emit."""
+    for node in tree.nodes if tree else ():
+        if node.type == "GROUP" and any(_sockets(inner := node.node_tree)):
+            if inner.library or inner.users - inner.use_fake_user > 1:
+                node.node_tree = inner.copy()
+            _unshare(node.node_tree)
 
 
 def _glowing(thing: bpy.types.Object) -> Iterator[bpy.types.Material]:
@@ -91,7 +153,8 @@ def _sockets(tree: bpy.types.NodeTree | None) -> Iterator[bpy.types.NodeSocket]:
 def _scale(owner: bpy.types.Material | bpy.types.World, factor: Sequence[float]) -> None:
     if not owner.node_tree:
         owner.color = [channel * gain for channel, gain in zip(owner.color, factor, strict=True)]
-    for socket in list(dict.fromkeys(_sockets(owner.node_tree))):
+    _unshare(owner.node_tree)
+    for socket in list(_sockets(owner.node_tree)):
         if not socket.is_linked:
             socket.default_value[:3] = [
                 c * gain for c, gain in zip(socket.default_value[:3], factor, strict=True)

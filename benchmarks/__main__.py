@@ -7,7 +7,7 @@ from pathlib import Path
 
 import layerkit
 
-PARTS = ("compositing", "mixing", "delivering", "filters", "tracing", "window")
+PARTS = ("compositing", "mixing", "delivering", "blender", "filters", "tracing", "window")
 
 
 def main() -> None:
@@ -26,6 +26,7 @@ def main() -> None:
             "compositing": [options.render, options.masks],
             "mixing": [options.lights],
             "delivering": [options.lights],
+            "blender": [options.render],
             "window": [options.masks, options.lights],
         }.get(part, [])
         for work, beside, figure in import_module(f"benchmarks.{part}").run(*arguments):

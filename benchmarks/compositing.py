@@ -115,28 +115,14 @@ def _sequence(render: Path, folder: Path) -> Iterator[Row]:
     frames = [shutil.copy(render, folder / f"shot.{number:04d}.exr") for number in range(FRAMES)]
     shot = [*LAYERKIT, "compose", "shot.####.exr", "-o", "out.####.png"]
     movie = [*shot[:-1], "out.mp4"]
-    encoder = [
-        "ffmpeg",
-        "-v",
-        "error",
-        "-y",
-        "-i",
-        "agx.%d.png",
-        "-pix_fmt",
-        "yuv420p",
-        "-crf",
-        "15",
-        "-preset",
-        "faster",
-        "agx.mp4",
-    ]
+    encoder = "ffmpeg -v error -y -i agx.%d.png -pix_fmt yuv420p -crf 15 -preset faster a.mp4"
     rounds = []
     for _ in range(3):
         stills = sum(
             process(_view_transform(own, f"agx.{n}.png"), folder).seconds for n, own in enumerate(frames)
         )
         rounds.append(
-            (process(shot, folder), stills, process(movie, folder), process(encoder, folder).seconds)
+            (process(shot, folder), stills, process(movie, folder), process(encoder.split(), folder).seconds)
         )
     ours, peer, encoded, encoding = map(min, zip(*rounds, strict=True))
     beside = f"AgX by oiiotool, once a frame ({peer:.2f} s)"

@@ -15,10 +15,12 @@ import numpy as np
 from imgui_bundle import imgui
 
 import layerkit
+import raytracer
 from benchmarks.measuring import Row
 from layerkit import LayerTree, Look, Metadata, Pair
+from layerkit.cli.scene_source import SceneSource
 from layerkit.viewer.loading.preview import Mode
-from layerkit.viewer.loading.sources import Trees
+from layerkit.viewer.loading.sources import Source, Trees
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.session import Session
@@ -43,9 +45,9 @@ def four_leaves() -> LayerTree:
 
 
 @contextmanager
-def opened(tree: LayerTree, size: tuple[int, int]) -> Iterator[Application]:
+def opened(tree: LayerTree | Source, size: tuple[int, int]) -> Iterator[Application]:
     with closing(Session()) as session, closing(Window(size)) as window:
-        session.open(Trees([tree]))
+        session.open(tree if isinstance(tree, Source) else Trees([tree]))
         app = Application(UiState(session, Documents(session)), window)
         settle(app)
         yield app
@@ -143,6 +145,25 @@ def drag_lights(tree: LayerTree) -> Iterator[Row]:
         yield min(rows, key=lambda row: row.figure)
 
 
+def orbit(name: str) -> Row:
+    """Count the drafts that are drawn while the middle button drags."""
+    with opened(SceneSource(Path(name), None, 1), (1280, 720)) as app:
+        moves = [f"mousemove {560 + abs(step % 160 - 80)} 360 sleep 0.01" for step in range(1000)]
+        hand = subprocess.Popen(["xdotool", *" ".join(["mousemove 640 360 mousedown 2", *moves]).split()])
+        turn_for(app, 3)
+        session, drafts, began = app.ui.session, set(), time.monotonic()
+        while (elapsed := time.monotonic() - began) < 2 * SECONDS:
+            app.turn()
+            drafts.add(session.preview.builder)
+        hand.terminate()
+        hand.wait()
+        xdotool("mouseup", 2)
+        width = np.median([draft.pipeline.tree.shape[1] for draft in drafts])
+        return Row(
+            f"Orbiting `{name}`: drafts a second", f"{width:.0f} pixels wide", (len(drafts) - 1) / elapsed
+        )
+
+
 def run(render: Path | None = None, lights: Path | None = None) -> Iterator[Row]:
     """`render` has Cryptomatte, and `lights` many light groups."""
     tree = four_leaves()
@@ -163,5 +184,6 @@ def run(render: Path | None = None, lights: Path | None = None) -> Iterator[Row]
                 yield Row("Idle: frames drawn", f"in {SECONDS:g} s", app.frames - frames)
             yield from drag_sliders(tree, "gradient:0.3 0.5 0.7 0.5", "1280x720")
             yield from drag_lights(layerkit.read(lights) if lights else tree)
+            yield from map(orbit, raytracer.BUILT_IN)
             if render:
                 yield from drag_sliders(layerkit.read(render), "material:*a*", "the 1080p render")

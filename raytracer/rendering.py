@@ -1,6 +1,7 @@
 """Rendering a scene: tiles are traced on all cores, or wherever a mapper sends them, and then developed."""
 
 import hashlib
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,9 +18,9 @@ from layerkit.support.stamps import stamp
 from layerkit.support.validation import validated
 from layerkit.tree import LayerTree
 from layerkit.tree.mattes import Mattes
-from raytracer.build.world import build_world
+from raytracer.build.world import build_world, seen_by
 from raytracer.scenefile.scene import Scene
-from raytracer.scenefile.schema import Samples, Side
+from raytracer.scenefile.schema import Camera, Samples, Side
 from raytracer.support.records import World
 from raytracer.trace.film import Film
 from raytracer.trace.identities import mattes
@@ -27,6 +28,7 @@ from raytracer.trace.layers import PAIRS, Tile, TileSums, trace_tile
 
 MAX_DEPTH = 4
 MAX_PIXELS = 8192 * 4320
+_USUAL_DEPTH, _DRAFT_LIGHT_STEP = 2, 3
 _TILE_WIDTH = 32
 _SAMPLES_IN_A_JOB = 256
 """Jobs stay short, so that progress is steady and a render stops soon after it is told to."""
@@ -47,7 +49,7 @@ class Job(NamedTuple):
 
     scene: Scene
     stamp: bytes
-    """Differs when the scene or one of its files does."""
+    """Differs when one of the scene's files does, or anything in it but the camera."""
     tile: Tile
 
 
@@ -56,7 +58,7 @@ def render(
     *,
     size: tuple[int, int] | None = None,
     samples: int | None = None,
-    depth: int = 2,
+    depth: int = _USUAL_DEPTH,
     seed: int = 0,
     denoise: bool = True,
     progress: Progress | None = None,
@@ -78,7 +80,7 @@ def render_progressively(
     *,
     size: tuple[int, int] | None = None,
     samples: int | None = None,
-    depth: int = 2,
+    depth: int = _USUAL_DEPTH,
     seed: int = 0,
     denoise: bool = True,
     progress: Progress | None = None,
@@ -94,9 +96,20 @@ def render_progressively(
         while (done := exposure.samples) < exposure.options.samples:
             more = min(max(1, 3 * done), max(16, done // 2), exposure.options.samples - done)
             exposure.trace(more, progress)
-            yield exposure.tree(denoise)
+            yield exposure.tree(denoise, progress)
 
     return trees()
+
+
+def render_draft(scene: Scene, size: tuple[int, int]) -> LayerTree:
+    """Return a quick tree. Its K are traced at this size, and its I, which cost far more, at a fraction of
+    it."""
+    small = max(size[0] // _DRAFT_LIGHT_STEP, 1), max(size[1] // _DRAFT_LIGHT_STEP, 1)
+    light, surfaces = (Exposure(scene, own, 1, _USUAL_DEPTH, 0) for own in (small, size))
+    surfaces.film.coarse = light.film
+    for exposure in (light, surfaces):
+        exposure.trace(1)
+    return surfaces.tree(True)
 
 
 class Exposure:
@@ -134,10 +147,15 @@ class Exposure:
             pool.shutdown(cancel_futures=True)
         self.samples += samples
 
-    def tree(self, denoise: bool) -> LayerTree:
-        tree = self.film.develop(self.samples, denoise)
-        if self.samples >= min(4, self.options.samples):  # The first glimpse does not wait for them.
+    def tree(self, denoise: bool, progress: Progress | None = None) -> LayerTree:
+        """Develop the film. `progress` is called between its leaves, so that it can stop the work."""
+        done, total = (math.prod(self.options.size) * count for count in (self.samples, self.options.samples))
+        tree = self.film.develop(self.samples, denoise, lambda: progress and progress(done, total))
+        if self.samples >= min(4, self.options.samples) and not self.film.coarse:
             tree.mattes = self._mattes
+        else:  # A first glimpse does not wait for smooth edges.
+            world = _world(self.scene, self._stamp)
+            tree.mattes = mattes(self.scene.description, world, self.options.size, self.options.seed, 1)
         return tree
 
     @cached_property
@@ -153,7 +171,15 @@ class Exposure:
                 for x in range(0, width, _TILE_WIDTH):
                     area = x, y, min(_TILE_WIDTH, width - x), min(_TILE_WIDTH, height - y)
                     run = first, min(batch, end - first)
-                    yield Tile(*area, *run, options.depth, options.seed, 1 / width, height / width)
+                    yield Tile(
+                        *area,
+                        *run,
+                        options.depth,
+                        options.seed,
+                        1 / width,
+                        height / width,
+                        bool(self.film.coarse),
+                    )
 
     def _require_memory(self, world: World) -> None:
         """Refuse a render whose layers cannot fit, judging their number from a thumbnail if need be."""
@@ -185,18 +211,24 @@ def _physical_memory() -> float:
 
 def _stamp(scene: Scene) -> bytes:
     files = repr(stamp(scene.files[1:])).encode()
-    return hashlib.sha256(msgspec.json.encode(scene.description) + os.fsencode(scene.path) + files).digest()
+    return hashlib.sha256(
+        msgspec.json.encode(msgspec.structs.replace(scene.description, camera=None))
+        + os.fsencode(scene.path)
+        + files
+    ).digest()
 
 
-_worlds: dict[bytes, World] = {}
+_worlds: dict[bytes, tuple[Camera, World]] = {}
 _building = threading.Lock()
 
 
 def _world(scene: Scene, stamp: bytes) -> World:
     """Return the scene's arrays. Two are kept, since a render may start while another is stopping."""
     with _building:
-        world = _worlds.pop(stamp, None) or build_world(scene)
-        _worlds[stamp] = world
+        camera = scene.description.camera
+        last, world = _worlds.pop(stamp) if stamp in _worlds else (camera, build_world(scene))
+        world = world if last == camera else seen_by(world, camera)
+        _worlds[stamp] = camera, world
         if len(_worlds) > 2:
             del _worlds[next(iter(_worlds))]
         return world

@@ -31,6 +31,13 @@ def save_as_multilayer(scene: bpy.types.Scene) -> None:
     output.file_format = "OPEN_EXR_MULTILAYER"
 
 
+def save_losslessly(scene: bpy.types.Scene, codec: str) -> None:
+    """Keep every bit, which Cryptomatte needs; the working colour space; and both eyes in one file."""
+    output = scene.render.image_settings
+    output.exr_codec, output.color_depth = codec, "32"
+    output.color_management, output.views_format = "FOLLOW_SCENE", "MULTIVIEW"
+
+
 def enable_passes(scene: bpy.types.Scene) -> None:
     switch_on_passes(scene)
     save_as_multilayer(scene)

@@ -25,6 +25,7 @@ COMMANDS = (
     "info",
     "convert",
     "blender_addon",
+    "serve",
 )
 """In the order of the help. `layerkit.cli.NAME` has the function `NAME`."""
 

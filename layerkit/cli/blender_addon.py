@@ -13,14 +13,13 @@ def blender_addon(
         "layerkit.zip"
     ),
 ) -> None:
-    """Write the add-on, for Blender 4.2 and later to install."""
-    import json
-    import sys
+    """Write the add-on for Blender 4.2 and later. It carries layerkit, so anyone can install it."""
     import zipfile
     from importlib import resources
 
     from layerkit import __version__
     from layerkit.io.files import replacing
+    from layerkit.support import wheel
 
     if output.suffix.casefold() != ".zip":
         raise LayerkitError(f"{output}: an add-on is a zip file, so the name must end in .zip")
@@ -32,5 +31,5 @@ def blender_addon(
             archive.writestr(
                 file.name, file.read_text("utf-8").replace('version = "0.0.0"', f'version = "{__version__}"')
             )
-        archive.writestr("made_by.json", json.dumps(sys.executable))
+        archive.writestr(wheel.NAME, wheel.wheel())
     print(output)

@@ -33,6 +33,9 @@ Inputs = Annotated[
 ]
 Output = Annotated[Path, Option("-o", "--output", metavar="OUT", help="A .png, .jpg, .tif or .exr file.")]
 Sky = Annotated[Path | None, option("--sky", "FILE", "Lights a scene with this HDR panorama.")]
+Camera = Annotated[
+    Path | None, option("--camera", "FILE", "Sees a scene through a camera that the viewer saved.")
+]
 
 ALL_CUES = "all"
 Given = Mapping[str, Any]

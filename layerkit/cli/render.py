@@ -15,13 +15,15 @@ def render(
     scene: Annotated[
         str,
         Argument(
-            metavar="SCENE", help="A scene file, a glTF file, or one of lamp, street, window and cornell."
+            metavar="SCENE",
+            help="A scene file, a glTF file, or one of lamp, street, window, office and cornell.",
         ),
     ],
     output: Annotated[Path, Option("-o", "--output", metavar="OUT.exr", help="The layer EXR to write.")],
     size: Annotated[str | None, Option(metavar="WxH", help="In pixels. Default: the scene's.")] = None,
     samples: Annotated[int | None, Option(metavar="N", help="For each pixel. Default: the scene's.")] = None,
     sky: options.Sky = None,
+    camera: options.Camera = None,
     depth: Annotated[
         int, Option(metavar="N", help="How often reflections and transparencies are split again, 0 to 4.")
     ] = 2,
@@ -42,7 +44,7 @@ def render(
             "`layerkit compose` then makes a picture of them"
         )
     pixels = None if size is None else parse_size(size)
-    loaded = raytracer.load_scene(scene, sky=sky)
+    loaded = raytracer.load_scene(scene, sky=sky, camera=camera)
     refuse_overwriting([output], loaded.files)
     check_writable(output)
     cluster = nullcontext() if scheduler is None else workers(scheduler=scheduler)

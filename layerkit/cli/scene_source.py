@@ -1,14 +1,22 @@
 """The ray tracer as a source of the viewer, which knows nothing of it."""
 
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from layerkit.support.stamps import stamp
 from layerkit.tree import LayerTree
+from layerkit.viewer.loading.navigation import Navigator, Pose
 from layerkit.viewer.loading.sources import Progress, Source
 
 if TYPE_CHECKING:
     from raytracer import Scene
+
+_DRAFT_SECONDS = 0.078
+"""What tracing a draft may take. Its preview is built and drawn beside the next."""
+_WIDTH_STEP, _NARROWEST_DRAFT = 6, 60
 
 
 def names_scene(paths: Sequence[Path]) -> bool:
@@ -18,31 +26,100 @@ def names_scene(paths: Sequence[Path]) -> bool:
     return len(paths) == 1 and (path.suffix.casefold() in (".toml", ".gltf", ".glb") or bare)
 
 
+class _MovedError(Exception):
+    """Stops the render of a camera that has moved on."""
+
+
 class SceneSource(Source):
-    """Renders progressively, and from the start whenever the scene or one of its files is saved."""
+    """Renders drafts while the camera moves, and progressively at rest. It starts again when a file is
+    saved."""
 
     activity = "Rendering"
 
     def __init__(
-        self, path: Path, size: tuple[int, int] | None, samples: int | None, sky: Path | None = None
+        self,
+        path: Path,
+        size: tuple[int, int] | None,
+        samples: int | None,
+        sky: Path | None = None,
+        camera: Path | None = None,
     ) -> None:
-        self.title, self._sky = path.name, sky
+        self.title, self._sky, self._camera = path.name, sky, camera
         self._path, self._size, self._samples = path, size, samples
         self._files: Sequence[Path] = (path,)
+        self._loaded: tuple[object, Scene] | None = None
+        self._rendered: Pose | None = None
+        self._draft_width = 120.0
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self.navigator and self._rendered not in (None, self.navigator.pose))
 
     def files(self) -> Sequence[Path]:
         return self._files
 
     def load(self) -> "Scene":
+        """Read the scene, if it has changed. The user's camera stays, unless the scene's own has changed."""
         import raytracer
 
-        scene = raytracer.load_scene(self._path, sky=self._sky)
-        self._files = scene.files
-        return scene
+        if not (self._loaded and self._loaded[0] == stamp(self._files)):
+            before, known = stamp(self._files), self._files
+            scene = raytracer.load_scene(self._path, sky=self._sky, camera=self._camera)
+            self._files, self.size, own = scene.files, self._size or scene.size, scene.description.camera
+            self._loaded = before if known == scene.files else stamp(scene.files), scene
+            home = Pose(own.position, own.look_at, own.up, own.fov)
+            if not (self.navigator and self.navigator.home == home):
+                self.navigator = Navigator(home, scene.vertical)
+                self.navigator.on_move = lambda: self.wake()
+        return self._loaded[1]
 
-    def trees(self, progress: Progress) -> Iterable[LayerTree]:
+    def save_camera(self, path: Path) -> None:
+        from raytracer.scenefile.cameras import save_camera
+
+        assert self.navigator
+        save_camera(path, self.navigator.pose._asdict())
+
+    def trees(self, progress: Progress) -> Iterator[LayerTree]:
+        self._rendered = None
+        scene, navigator = self.load(), self.navigator
+        assert navigator
+        while self._rendered != navigator.pose:
+            self._rendered = pose = navigator.pose
+            seen = scene.with_camera(pose._asdict())
+            if navigator.is_moving:
+                self.steady = True
+                progress(0, 1)
+                yield self._draft(seen)
+                navigator.wait(pose)
+            if navigator.pose == pose:
+                with suppress(_MovedError):
+                    yield from self._refined(seen, navigator, progress)
+
+    def _draft(self, scene: "Scene") -> LayerTree:
+        """Return a tree of the size that the last drafts have shown there is time for."""
+        from raytracer.rendering import render_draft
+
+        assert self.size
+        (width, height), began = self.size, time.monotonic()
+        across = min(round(self._draft_width / _WIDTH_STEP) * _WIDTH_STEP, width) or width
+        tree = render_draft(scene, (across, max(round(across * height / width), 1)))
+        spare = max(
+            _DRAFT_SECONDS / (time.monotonic() - began), 0.5
+        )  # One slow draft may have compiled something.
+        self._draft_width = min(max(self._draft_width * spare**0.2, _NARROWEST_DRAFT), width)
+        return tree
+
+    def _refined(self, scene: "Scene", navigator: Navigator, progress: Progress) -> Iterator[LayerTree]:
         import raytracer
 
-        return raytracer.render_progressively(
-            self.load(), size=self._size, samples=self._samples, progress=progress
-        )
+        def report(done: int, total: int) -> None:
+            if self.is_behind:
+                raise _MovedError
+            progress(done, total)
+
+        for tree in raytracer.render_progressively(
+            scene, size=self._size, samples=self._samples, progress=report
+        ):
+            navigator.see(tree.guides["position"])
+            if not self.is_behind:
+                yield tree

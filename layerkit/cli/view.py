@@ -30,6 +30,7 @@ def view(
     size: Annotated[str | None, options.option("--size", "WxH", "Of a scene's render, in pixels.")] = None,
     samples: Annotated[int | None, options.option("--samples", "N", "Of a scene, for each pixel.")] = None,
     sky: options.Sky = None,
+    camera: options.Camera = None,
     listen: Annotated[
         bool,
         Option("--listen", help="Show what renderers send in tev's protocol. IN may be a HOST:PORT."),
@@ -69,7 +70,7 @@ def view(
 
     def opener(paths: list[Path], frames: str | None = None) -> Source | Shot:
         if names_scene(paths) and frames is None:
-            return SceneSource(paths[0], pixels, samples, sky)
+            return SceneSource(paths[0], pixels, samples, sky, camera)
         return find_source(paths, reading, frames)
 
     if listen:
@@ -82,8 +83,10 @@ def view(
     source = opener(inputs, given["frames"]) if inputs else None
     if isinstance(source, SceneSource):
         source.load()
-    elif inputs and (size or sky or samples is not None):
-        raise LayerkitError(f"{inputs[0]}: is not a scene, and --size, --samples and --sky are for scenes")
+    elif inputs and (size or sky or camera or samples is not None):
+        raise LayerkitError(
+            f"{inputs[0]}: is not a scene, and --camera, --size, --samples and --sky are for scenes"
+        )
     if screenshot is None:
         run_window(Documents(session, look_file, opener), source)
         return

@@ -5,7 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
@@ -94,9 +96,41 @@ def read_with_report(
 def read_channels(name: str, channels: Mapping[str, Plane], options: ReadOptions | None = None) -> LayerTree:
     """Return the tree of planes that have one size, and are named as an EXR's channels are."""
     options = options or ReadOptions()
-    mappings, passes = _checked(options), exr.passes_of(name, channels)
+    bare = not any("." in channel for channel in channels)
+    mappings, passes = _checked(options), exr.passes_of(name, _as_colour(channels) if bare else channels)
     encodings.decode(passes, options.colour_space, options.ocio_config)
     return _interpret(passes, options, mappings, [], None, EVERYTHING)[0]
+
+
+def read_selected(path: Path, words: Sequence[str], options: ReadOptions | None = None) -> LayerTree:
+    """Return the tree of those channels of a file whose names hold one of the words, in any case."""
+    options = options or ReadOptions()
+    mappings = _checked(options)
+    passes = _open(path, options, mappings)
+    chosen: dict[str, Any] = {
+        name: {
+            c: parts[c]
+            for c in parts
+            if any(w.casefold() in f"{name}.{c}".lstrip(".").casefold() for w in words)
+        }
+        for name, parts in passes.planes.items()
+    }
+    if not (chosen := {name: parts for name, parts in chosen.items() if parts}):
+        raise LayerkitError(f"{path}: no channel's name holds '{', '.join(words)}'")
+    passes.planes = {"": _as_colour(*chosen.values())} if len(chosen) == 1 else chosen
+    return _interpret(passes, options, mappings, [], None, EVERYTHING)[0]
+
+
+def _as_colour(planes: Mapping[str, Plane]) -> dict[str, Plane]:
+    """Name one pass's planes as a picture's, in order, unless they are: L is grey, and X Y Z or 0 1 2 are
+    RGB."""
+    others = [name for name in planes if name.upper() != "A"]
+    if not others or (len(others) > 1 and {name.upper() for name in others} & {"R", "RY"}):
+        return dict(planes)
+    colours = [planes[name] for name in sorted(others, key=lambda name: (len(name), name))]
+    colours += [np.zeros_like(colours[0])] * (len(colours) == 2)
+    alpha = {name.upper(): planes[name] for name in planes.keys() - others}
+    return dict(zip("Y" if len(colours) == 1 else "RGBA", colours, strict=False)) | alpha
 
 
 def _checked(options: ReadOptions) -> Sequence[PassMapping]:

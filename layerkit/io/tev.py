@@ -1,7 +1,7 @@
 """The packets of tev's network protocol. Every size is checked before anything is allocated for it.
 
-A packet is its length (4 bytes, little-endian, which count too), its type (1 byte), and its fields. Text ends
-in 0.
+A packet is its length (4 bytes, little-endian, which count too), its type (1 byte), and its fields.
+Text ends in 0.
 """
 
 import struct
@@ -23,10 +23,14 @@ _OPEN, _RELOAD, _CLOSE, _UPDATE, _CREATE, _UPDATE_2, _UPDATE_3, _OPEN_2, _DRAWIN
 
 class Open(NamedTuple):
     name: str
+    focus: bool
+    selector: str
+    """Words, between commas or spaces. Only the channels whose names hold one of them are wanted."""
 
 
 class Reload(NamedTuple):
     name: str
+    focus: bool
 
 
 class Close(NamedTuple):
@@ -69,9 +73,12 @@ def parse(body: bytes) -> Packet | None:
     focus = kind != _CLOSE and bool(fields.numbers("B")[0])
     name = fields.text()
     if kind == _OPEN:  # A colon, but for a drive's, begins a choice of channels.
-        return Open(name[: cut if (cut := name.rfind(":")) > 1 else None])
-    if kind in (_OPEN_2, _RELOAD, _CLOSE):
-        return {_OPEN_2: Open, _RELOAD: Reload, _CLOSE: Close}[kind](name)  # type: ignore[return-value]
+        path, _, selector = name.rpartition(":") if name.rfind(":") > 1 else (name, "", "")
+        return Open(path, focus, selector)
+    if kind == _OPEN_2:
+        return Open(name, focus, fields.text())
+    if kind in (_RELOAD, _CLOSE):
+        return Reload(name, focus) if kind == _RELOAD else Close(name)
     if kind == _CREATE:
         width, height = fields.numbers("2i")
         channels = fields.names()

@@ -44,6 +44,15 @@ def store_cue(look: Look, name: str, state: Look) -> Look:
     return look_with(look, {("cues", name): table}, f"cue '{name}'")
 
 
+def with_same_changes(look: Look, old: Look, new: Look) -> Look:
+    """Return a look with the changes that lead from `old` to `new`. Its other settings stay."""
+    before, after, own = (dict(_flattened(each.as_data())) for each in (old, new, look))
+    mine = {place: own.get(place) for place in before | own if own.get(place) != before.get(place)}
+    return look_with(
+        new, {p: value for p, value in mine.items() if before.get(p) == after.get(p)}, "the look"
+    )
+
+
 def renamed_cue(look: Look, old: str, new: str) -> Look:
     if new != old and new in look.cues:
         raise LayerkitError(f"there is a cue '{new}' already")

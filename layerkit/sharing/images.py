@@ -61,7 +61,7 @@ def light_urls(light: Image, floor: float) -> dict[str, str]:
     as in bright, and light that can never be seen takes no room. The colour, at half the size, is the roots
     of the parts of red and of blue.
     """
-    light = np.maximum(light, 0) / np.float32(floor)
+    light = (np.maximum(light, 0) / floor).astype(np.float32)
     level: Plane = np.log2(1 + np.minimum(light.sum(2), np.float32(1e30)))
     high, low = np.divmod((level * STEPS_A_STOP + 0.5).astype(np.uint16), 256)
     small: Any = halved(np.minimum(light, np.float32(1e30)))

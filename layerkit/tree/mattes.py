@@ -58,7 +58,7 @@ class Cryptomatte(NamedTuple):
 
     def name_at(self, x: int, y: int) -> str | None:
         """Return the name of what covers most of a pixel; None for the background."""
-        ids, part = self.ranks[0]
+        ids, part = max(self.ranks, key=lambda rank: rank[1][y, x])  # Not every file has them in order.
         if not (ids[y, x] and part[y, x] > 0):
             return None
         return next((name for name, bits in self.manifest.items() if bits == ids[y, x]), f"<{ids[y, x]:08x}>")

@@ -26,6 +26,7 @@ class Shapes(NamedTuple):
     frames: Array
     normals: Array | float = 0.0
     uv: Array = _SQUARE_UV
+    colours: Array | None = None
 
     def bounds(self) -> tuple[Array, Array]:
         """Return the lowest and the highest corner of a box round each shape."""
@@ -110,12 +111,12 @@ def pieces(scene: Scene) -> list[Piece]:
             for index, child in enumerate(description.parts[item.name]):
                 walk(("parts", item.name, index), child, matrices, material)
             return
-        glows = isinstance(description.materials[material], schema.Emitter)
+        glows = schema.emitter_of(description.materials, material)
         if _is_exact(item) and not (glows and _is_stretched_sphere(item, matrices)):
             shapes = _exact_shapes(item, matrices)
         else:
             require_room(place, len(matrices) * len(triangles(item).points))
-            shapes = _triangle_shapes(triangles(item).transformed(matrices))
+            shapes = _triangle_shapes(item, triangles(item).transformed(matrices))
         if not len(shapes.origins):
             raise scene.mistake(place, "has no area")
         found.append(Piece(place, material, len(matrices), shapes, owner))
@@ -216,7 +217,10 @@ def _tessellate(scene: Scene, item: Object) -> Triangles:
     return Triangles(*(values[has_area] for values in made))
 
 
-def _triangle_shapes(triangles: Triangles) -> Shapes:
-    points = triangles.points
+def _triangle_shapes(item: Object, triangles: Triangles) -> Shapes:
+    mesh = item if isinstance(item, objects.Mesh) else None
+    points, normals, uv, colours = (
+        triangles.with_backs() if mesh and mesh.two_sided and len(triangles.uv) else triangles
+    )
     shapes = flat_shapes(TRIANGLE, points[:, 0], points[:, 1:] - points[:, :1])
-    return shapes._replace(normals=triangles.normals, uv=triangles.uv)
+    return shapes._replace(normals=normals, uv=uv, colours=colours if mesh and mesh.vertex_colors else None)

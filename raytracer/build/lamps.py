@@ -69,6 +69,7 @@ class Lamps:
             solid_angle = 2 * math.pi * (1 - (cos_outer + cos_inner) / 2)
         candela = light.candela if light.lumens is None else light.lumens / solid_angle
         beam = {"axis": axis, "cos_outer": cos_outer, "cos_inner": cos_inner}
+        beam["inverse_range"] = 1 / (light.range or math.inf)
         self._add(
             POINT, light, candela, position=light.position, radius=light.radius, strength=candela, **beam
         )

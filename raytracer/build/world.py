@@ -25,6 +25,7 @@ _OPAL = 0.5  # What a diffuser reflects, so that a luminaire that is off is not 
 _BRIGHTEST_VALUE = 16384.0
 """A quarter of the largest half float."""
 
+_WRAPS = {"repeat": records.REPEAT, "clamp": records.CLAMP, "mirror": records.MIRROR}
 _KINDS = {
     schema.Diffuse: records.DIFFUSE,
     schema.Metal: records.METAL,
@@ -63,7 +64,7 @@ def build_world(scene: Scene) -> World:
         setup["zenith"][:, 3] = 0
     _scale_to_white(table, setup)
     hotspots = [record(records.HOTSPOT, **msgspec.structs.asdict(spot)) for spot in description.hotspots]
-    return World(
+    world = World(
         nodes,
         shapes,
         corners,
@@ -79,6 +80,7 @@ def build_world(scene: Scene) -> World:
         profiles=np.concatenate(lamps.profiles, dtype=np.float32),
         dome=np.zeros(0) if panorama is None else _dome(panorama),
     )
+    return seen_by(world, description.camera)
 
 
 _Surface = tuple[Shapes, int, Array | int, int]
@@ -105,8 +107,8 @@ def _surfaces(scene: Scene, lamps: Lamps) -> list[_Surface]:
         elif description.sky:
             lamps.add_portal(light, description.sky)
     for piece in pieces(scene):
-        material, lamp = description.materials[piece.material], np.array(NONE)
-        if isinstance(material, schema.Emitter):
+        lamp = np.array(NONE)
+        if material := schema.emitter_of(description.materials, piece.material):
             if (sampled := sampled + piece.copies * material.sampled) > MAX_LAMPS:
                 problem = f"is past the limit of {MAX_LAMPS} lamps; give faint emitters 'sampled = false'"
                 raise scene.mistake(piece.place, problem)
@@ -124,6 +126,8 @@ def _geometry(surfaces: list[_Surface], materials: Array) -> tuple[Array, Array,
         shapes["origin"][span, :3], shapes["to_local"][span, :, :3] = made.origins, np.linalg.inv(made.frames)
         shapes["kind"][span], shapes["material"][span], shapes["lamp"][span] = made.kind, material, lamp
         corners["normals"][span, :, :3], corners["uv"][span, :, :2] = made.normals, made.uv
+        corners["colours"][span, :, :3] = 1 if made.colours is None else made.colours
+        materials["vertex_colours"][material] |= made.colours is not None
         low[span], high[span] = made.bounds()
     shapes["blocks_light"] = ~np.isin(materials["kind"], (records.GLASS, records.THIN_GLASS))[
         shapes["material"]
@@ -164,15 +168,19 @@ def _textures(scene: Scene, panorama: Array | None) -> tuple[Array, Array]:
     """Return the textures, with the sky's last; and the pixels of all their images."""
     made, texels = [], [np.zeros((0, 4), np.float32)]
 
-    def add_image(image: Array, tiles: tuple[float, float]) -> None:
+    def add_image(image: Array, tiles: tuple[float, float], **sampler: int) -> None:
         layout = {"start": sum(map(len, texels)), "height": image.shape[0], "width": image.shape[1]}
-        made.append(record(records.TEXTURE, kind=records.IMAGE, to_local=np.diag([*tiles, 0]), **layout))
+        made.append(
+            record(records.TEXTURE, kind=records.IMAGE, to_local=np.diag([*tiles, 0]), **layout, **sampler)
+        )
         texels.append(padded(image.reshape(-1, 3)))
 
     for texture in scene.description.textures.values():
         if isinstance(texture, schema.Picture):
             image = read_image(scene.locate(texture.file), texture.image).clip(0, 1)
-            add_image(image * _rgb(texture.color).astype(np.float32), texture.tiles)
+            u, v = (_WRAPS[name] for name in texture.wrap)
+            image *= _rgb(texture.color).astype(np.float32)
+            add_image(image, texture.tiles, wrap_u=u, wrap_v=v, nearest=texture.nearest)
         else:
             made.append(_solid_texture(texture))
     if panorama is not None:
@@ -206,18 +214,17 @@ def _solid_texture(texture: schema.Solid) -> Array:
     return made
 
 
+def seen_by(world: World, camera: schema.Camera) -> World:
+    """Return the world with a camera. Nothing else in it depends on one."""
+    setup, width = world.setup.copy(), 2 * math.tan(math.radians(camera.fov / 2))
+    setup["eye"] = padded(camera.position)
+    setup["to_ray"] = padded(facing(camera.position, camera.look_at, camera.up) * [[width], [width], [1]])
+    return world._replace(setup=setup)
+
+
 def _setup(scene: Scene) -> Array:
-    camera, sky, rules = scene.description.camera, scene.description.sky, scene.description.render
-    width = 2 * math.tan(math.radians(camera.fov / 2))
-    to_ray = facing(camera.position, camera.look_at, camera.up) * [[width], [width], [1]]
-    setup = record(
-        records.SETUP,
-        panorama=NONE,
-        eye=camera.position,
-        to_ray=to_ray,
-        bounces=rules.bounces,
-        caustics=rules.caustics,
-    )
+    sky, rules = scene.description.sky, scene.description.render
+    setup = record(records.SETUP, panorama=NONE, bounces=rules.bounces, caustics=rules.caustics)
     if sky:
         setup["has_sky"], setup["sky_group"] = True, scene.groups.index(sky.group)
         ground = sky.horizon if sky.ground is None else sky.ground

@@ -12,8 +12,9 @@ from layerkit import colour
 from layerkit.display.transfer_functions import srgb_to_linear
 from layerkit.errors import LayerkitError
 from raytracer.scenefile import gltf
+from raytracer.scenefile.gltf_accessors import Vertices
 from raytracer.scenefile.objects import MAX_SHAPES
-from raytracer.support.meshes import Triangles, shaded
+from raytracer.support.meshes import Triangles, shaded, white
 from raytracer.support.records import Array
 
 MESH_SUFFIXES = (".obj", ".gltf", ".glb", ".ply", ".stl")
@@ -26,8 +27,10 @@ def read_image(path: Path, index: int | None = None) -> Array:
         tree = layerkit.read(path, estimate="none")
         return colour.convert(tree.collapse(), tree.metadata.colour_space, colour.REC709).clip(0)
     with gltf.explained(path):  # glTF has its colours in sRGB, whatever their tags say.
-        codes = np.asarray(Image.open(io.BytesIO(gltf.open_gltf(path).image(index))).convert("RGB"))
-    return srgb_to_linear(np.arange(256) / 255).astype(np.float32)[codes]
+        image = Image.open(io.BytesIO(gltf.open_gltf(path).image(index)))
+        deep = image.mode.startswith("I")  # Grey of 16 bits, which Pillow would clip.
+        codes = np.dstack([np.asarray(image)] * 3) if deep else np.asarray(image.convert("RGB"))
+    return srgb_to_linear(np.linspace(0, 1, 65536 if deep else 256)).astype(np.float32)[codes]
 
 
 def read_mesh(path: Path, crease: float | None, piece: int | None = None) -> Triangles:
@@ -45,14 +48,15 @@ def read_mesh(path: Path, crease: float | None, piece: int | None = None) -> Tri
 
 
 def gltf_triangles(path: Path, piece: int, crease: float | None) -> Triangles:
-    _trimesh(path)
     with gltf.explained(path):
         file = gltf.open_gltf(path)
-        _, key, _, matrices = file.placed[piece]
+        _, primitive, weights, matrices = file.placed[piece]
         matrices = matrices[np.abs(np.linalg.det(matrices)) > 0]
-        if len(matrices) * len(file.meshes[key].faces) > MAX_SHAPES:
+        vertices = file.accessors.vertices(primitive, weights)
+        if len(matrices) * len(vertices.faces) > MAX_SHAPES:
             raise LayerkitError(f"{path}: is past the limit of {MAX_SHAPES:,} triangles")
-        return _triangles(file.meshes[key], matrices, crease)
+        flat = crease is None and vertices.normals is None  # As the specification has it.
+        return _triangles(vertices, 0 if flat else crease).transformed(matrices)
 
 
 def _other_triangles(path: Path, crease: float | None) -> list[Triangles]:
@@ -63,7 +67,7 @@ def _other_triangles(path: Path, crease: float | None) -> list[Triangles]:
             (loaded.geometry[name], at) for at, name in map(loaded.graph.get, loaded.graph.nodes_geometry)
         ]
         return [
-            _triangles(mesh, np.asarray(at)[None], crease)
+            _triangles(_vertices(mesh), crease).transformed(np.asarray(at)[None])
             for mesh, at in placed
             if len(getattr(mesh, "faces", ()))
         ]
@@ -85,18 +89,21 @@ def _trimesh(path: Path) -> Any:
     return trimesh
 
 
-def _triangles(mesh: Any, matrices: Array, crease: float | None) -> Triangles:
-    vertices, faces = np.asarray(mesh.vertices), np.asarray(mesh.faces)
-    if not np.isfinite(vertices).all():
-        raise ValueError("some vertices are NaN or infinite")
-    uv = getattr(mesh.visual, "uv", None)
-    uv = (
-        np.asarray(uv)[:, :2] if uv is not None and len(uv) == len(vertices) else np.zeros((len(vertices), 2))
+def _vertices(mesh: Any) -> Vertices:
+    points, uv = np.asarray(mesh.vertices), getattr(mesh.visual, "uv", None)
+    uv = np.asarray(uv)[:, :2] if uv is not None and len(uv) == len(points) else np.zeros((len(points), 2))
+    given = "vertex_normals" in getattr(mesh, "_cache", ())  # Only then did the file give them.
+    return Vertices(
+        points, np.asarray(mesh.faces), np.asarray(mesh.vertex_normals) if given else None, uv, None
     )
-    if crease is None and "vertex_normals" in getattr(
-        mesh, "_cache", ()
-    ):  # Only then did the file give them.
-        triangles = Triangles(vertices[faces], np.asarray(mesh.vertex_normals)[faces], uv[faces])
+
+
+def _triangles(vertices: Vertices, crease: float | None) -> Triangles:
+    points, faces, normals, uv, colours = vertices
+    if not np.isfinite(points).all():
+        raise ValueError("some vertices are NaN or infinite")
+    if crease is None and normals is not None:
+        triangles = Triangles(points[faces], normals[faces], uv[faces], white(len(faces)))
     else:
-        triangles = shaded(vertices, faces, uv, _DEFAULT_CREASE if crease is None else crease)
-    return triangles.transformed(matrices)
+        triangles = shaded(points, faces, uv, _DEFAULT_CREASE if crease is None else crease)
+    return triangles if colours is None else triangles._replace(colours=colours[faces].astype(np.float16))

@@ -1,12 +1,11 @@
-"""A glTF file: its document, where its nodes lie, and its primitives, whose vertices trimesh decodes."""
+"""A glTF file: its document, where its nodes lie, and its primitives."""
 
 import base64
-import io
 import json
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -15,11 +14,15 @@ import numpy as np
 
 from layerkit.errors import LayerkitError
 from layerkit.support.stamps import stamp
+from raytracer.scenefile.gltf_accessors import FAN, LIST, STRIP, Accessors, Table
 from raytracer.support.records import Array
 
 SUFFIXES = (".gltf", ".glb")
-_PACKED = {"KHR_draco_mesh_compression": "Draco", "EXT_meshopt_compression": "meshopt"}
-_TRIANGLES, _FLOAT = (4, 5), 5126
+_PACKED = {
+    "KHR_draco_mesh_compression": "Draco",
+    "EXT_meshopt_compression": "meshopt",
+    "KHR_meshopt_compression": "meshopt",
+}
 _MOST_NODES = 100_000
 
 
@@ -27,8 +30,9 @@ class Placed(NamedTuple):
     """One primitive of one node."""
 
     name: str
-    key: str
-    material: int | None
+    primitive: Table
+    weights: list[float]
+    """Of its morph targets."""
     matrices: Array
     """One for each instance."""
 
@@ -73,55 +77,38 @@ class Gltf:
         for extension, name in _PACKED.items():
             if extension in self.document.get("extensionsRequired", ()):
                 raise LayerkitError(f"{path}: its meshes are compressed with {name}. Export it without that")
-        self._buffers = [
-            self._fetch(b["uri"]) if "uri" in b else packed for b in self.document.get("buffers", ())
+        if not self.document["asset"].get("version", "2").startswith("2"):
+            raise LayerkitError(f"{path}: is not glTF 2")
+        buffers = [self._fetch(b["uri"]) if "uri" in b else packed for b in self.document.get("buffers", ())]
+        self.accessors, self.nodes = Accessors(self.document, buffers), list(self._walk())
+        meshes = [
+            (node, self.document["meshes"][node["mesh"]], at) for node, at in self.nodes if "mesh" in node
         ]
-        self.nodes = list(self._walk())
-        self.placed = [
+        parts = [
             Placed(
                 node.get("name") or f"mesh{node['mesh']}",
-                f"{node['mesh']}.{n}",
-                part.get("material"),
+                part,
+                node.get("weights") or mesh.get("weights", []),
                 at @ self._instances(node),
             )
-            for node, at in self.nodes
-            if "mesh" in node
-            for n, part in enumerate(self.document["meshes"][node["mesh"]]["primitives"])
-            if part.get("mode", 4) in _TRIANGLES
+            for node, mesh, at in meshes
+            for part in mesh["primitives"]
+            if "POSITION" in part["attributes"]
         ]
-
-    @cached_property
-    def meshes(self) -> dict[str, Any]:
-        """Return meshes by the key of `Placed`. trimesh gets one node for each, to tell them apart.
-
-        Each has a plain material, without which it would drop their texture coordinates.
-        """
-        import trimesh
-
-        parts = {
-            p.key: self.document["meshes"][int(p.key.split(".")[0])]["primitives"][int(p.key.split(".")[1])]
-            for p in self.placed
-        }
-        plain = {key: self.document.get(key, []) for key in ("asset", "accessors", "bufferViews")} | {
-            "buffers": [{"uri": f"{n}.bin", "byteLength": len(data)} for n, data in enumerate(self._buffers)],
-            "materials": [{"pbrMetallicRoughness": {"metallicFactor": 0}}],
-            "meshes": [
-                {"name": key, "primitives": [part | {"material": 0, "extensions": {}}]}
-                for key, part in parts.items()
-            ],
-            "nodes": [{"name": f"node {key}", "mesh": n} for n, key in enumerate(parts)],
-            "scenes": [{"nodes": list(range(len(parts)))}],
-        }
-        files = trimesh.resolvers.ZipResolver(
-            {f"{n}.bin": io.BytesIO(data) for n, data in enumerate(self._buffers)}
-        )
-        text = io.BytesIO(json.dumps(plain).encode())
-        loaded: Any = trimesh.load(text, "gltf", resolver=files, force="scene", process=False)
-        return dict(loaded.geometry)
+        self.placed = [
+            part
+            for modes in ((LIST, STRIP), (FAN,))
+            for part in parts
+            if part.primitive.get("mode", LIST) in modes
+        ]
+        """Fans are last, where they move no number that a scene file gives as a `piece`."""
+        self.has_lines = len(self.placed) < len(parts)
 
     def image(self, index: int) -> bytes:
         image = self.document["images"][index]
-        return self._fetch(image["uri"]) if "uri" in image else self._view(image["bufferView"])
+        return (
+            self._fetch(image["uri"]) if "uri" in image else bytes(self.accessors.view(image["bufferView"]))
+        )
 
     def _fetch(self, uri: str) -> bytes:
         if uri.startswith("data:"):
@@ -129,10 +116,6 @@ class Gltf:
         if not (file := self.path.parent / unquote(uri)).is_file():
             raise LayerkitError(f"{self.path}: there is no file {file}")
         return file.read_bytes()
-
-    def _view(self, index: int) -> bytes:
-        view = self.document["bufferViews"][index]
-        return self._buffers[view["buffer"]][view.get("byteOffset", 0) :][: view["byteLength"]]
 
     def _walk(self) -> Iterator[tuple[dict[str, Any], Array]]:
         scenes, nodes = self.document.get("scenes") or [{}], self.document.get("nodes", [])
@@ -157,20 +140,8 @@ class Gltf:
 
     def _instances(self, node: dict[str, Any]) -> Array:
         given = node.get("extensions", {}).get("EXT_mesh_gpu_instancing", {}).get("attributes", {})
-
-        def values(key: str, width: int) -> Array | None:
-            if key not in given:
-                return None
-            accessor = self.document["accessors"][given[key]]
-            if accessor["componentType"] != _FLOAT:
-                raise LayerkitError(f"{self.path}: its instances are quantised. Export them as floats")
-            stride = self.document["bufferViews"][accessor["bufferView"]].get("byteStride", 4 * width)
-            data = self._view(accessor["bufferView"])
-            return np.ndarray(
-                (accessor["count"], width), "<f4", data, accessor.get("byteOffset", 0), (stride, 4)
-            )
-
-        return _matrices(values("TRANSLATION", 3), values("ROTATION", 4), values("SCALE", 3))
+        keys = "TRANSLATION", "ROTATION", "SCALE"
+        return _matrices(*(self.accessors.values(given[key]) if key in given else None for key in keys))
 
 
 def _matrices(translation: Any, rotation: Any, scale: Any) -> Array:

@@ -3,31 +3,27 @@
 import math
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from layerkit.colour import REC709
 from layerkit.errors import LayerkitError, warn
-from layerkit.tree import BLENDER_LUMINANCE
 from raytracer.scenefile import schema
 from raytracer.scenefile.assets import gltf_triangles
 from raytracer.scenefile.gltf import explained, open_gltf
+from raytracer.scenefile.gltf_accessors import Table
+from raytracer.scenefile.gltf_materials import EXTENSIONS, Materials
+from raytracer.support.meshes import face_normals
 from raytracer.support.records import Array
 
-_KNOWN = ("KHR_lights_punctual", "EXT_mesh_gpu_instancing", "KHR_mesh_quantization")
-_KNOWN_OF_MATERIALS = ("emissive_strength", "ior", "specular", "transmission", "volume", "unlit")
-_MAPS = {
-    "normalTexture": "normal maps",
-    "emissiveTexture": "emission maps",
-    "metallicRoughnessTexture": "metal and roughness maps",
-}
+_KNOWN = ("KHR_lights_punctual", "EXT_mesh_gpu_instancing", "KHR_mesh_quantization", "KHR_texture_transform")
 _WIDTH, _USUAL_ASPECT, _USUAL_FOV = 800, 1.6, 40.0
 _FLAT = 0.02  # Height over width. What is flatter is ground, which may be vast, and need not all be seen.
 _LAMP_RADIUS = 0.002  # Of the scene's, so that a point's shadow is not razor sharp.
 _FAINT_SKY = 0.02  # Of the dimmest emitter, where there is no other light.
-
-Table = dict[str, Any]
+_FAINT_GLOW = 0.2  # Of white. No lamp is so dim.
+_CLOSED = 1e-3  # Of a surface's area: the sum of its normals, which is 0 if it is closed.
+_PLAIN: Table = {"name": "plain", "pbrMetallicRoughness": {"metallicFactor": 0}}
 
 
 def describe(path: Path, most_groups: int, has_sky: bool) -> Table:
@@ -44,9 +40,10 @@ class _Translation:
         self._path, self._gltf, self._most_groups = path, open_gltf(path), most_groups
         self._document = self._gltf.document
         self._groups: list[str] = ["sky"]
-        self._textures: Table = {}
-        known = (*_KNOWN, *(f"KHR_materials_{name}" for name in _KNOWN_OF_MATERIALS))
-        self.unsupported = {name for name in self._document.get("extensionsUsed", ()) if name not in known}
+        self._materials = Materials(self._gltf)
+        self.unsupported = self._materials.unsupported
+        self.unsupported |= set(self._document.get("extensionsUsed", ())) - {*_KNOWN, *EXTENSIONS}
+        self.unsupported |= {"points and lines"} if self._gltf.has_lines else set()
         self.unsupported |= {name for name in ("animations", "skins") if self._document.get(name)}
 
     def scene(self, has_sky: bool) -> Table:
@@ -64,51 +61,67 @@ class _Translation:
         low, high = ends[:, 0].min(0), ends[:, 1].max(0)
         centre, radius = (low + high) / 2, float(np.linalg.norm(high - low)) / 2
         lights = [light for node, at in self._gltf.nodes if (light := self._light(node, at, radius))]
-        names, materials = dict[int | None, str](), Table()
-        for index in dict.fromkeys(self._gltf.placed[n].material for n in solid):
-            own: Table = (
-                {"name": "plain", "pbrMetallicRoughness": {"metallicFactor": 0}}
-                if index is None
+        view = self._camera(centre, radius)
+        materials, objects = self._objects(solid, view["camera"]["position"])
+        data = {"version": schema.VERSION, "textures": self._materials.textures, "materials": materials}
+        data |= {"objects": objects, "lights": lights, **view}
+        return data if lights or has_sky else data | self._stand_in_lights(materials)
+
+    def _objects(self, solid: dict[int, Array], eye: list[float]) -> tuple[Table, list[Table]]:
+        names, materials, objects = dict[int | None, str | None](), Table(), []
+        for piece, points in solid.items():
+            part = self._gltf.placed[piece]
+            own = (
+                _PLAIN
+                if (index := part.primitive.get("material")) is None
                 else self._document["materials"][index]
             )
-            name = own.get("name") or f"material{index}"
-            names[index] = name = f"{name}.{index}" if name in materials else name
-            materials[name] = self._material(name, own)
-        objects = [
-            {
-                "type": "mesh",
-                "file": self._path.name,
-                "piece": n,
-                "label": part.name,
-                "material": names[part.material],
-            }
-            for n, part in enumerate(self._gltf.placed)
-            if n in solid
-        ]
-        data = {
-            "version": schema.VERSION,
-            "textures": self._textures,
-            "materials": materials,
-            "objects": objects,
-        }
+            if index not in names:
+                name = own.get("name") or f"material{index}"
+                names[index] = self._add_material(
+                    f"{name}.{index}" if name in materials else name, own, materials
+                )
+            if names[index]:
+                both = bool(own.get("doubleSided") and self._materials.emitter(own)) and _shows_back(
+                    points, eye
+                )
+                mesh = {
+                    "type": "mesh",
+                    "file": self._path.name,
+                    "piece": piece,
+                    "label": part.name,
+                    "two_sided": both,
+                }
+                objects.append(
+                    mesh
+                    | {"material": names[index], "vertex_colors": "COLOR_0" in part.primitive["attributes"]}
+                )
+        if not objects:
+            raise LayerkitError(f"{self._path}: every triangle is hidden by its material's alpha")
+        return materials, objects
+
+    def _add_material(self, name: str, own: Table, materials: Table) -> str | None:
+        """Return its name, unless it cannot be seen. Glass that glows only glows."""
+        if not (surface := self._materials.surface(name, own)):
+            return None
+        materials[name] = surface
+        if emitter := self._materials.emitter(own):
+            glow = name if "glass" in surface["type"] else f"{name} emission"
+            surface["emission"], materials[glow] = glow, emitter | {"group": self._group(name)}
+        return name
+
+    def _stand_in_lights(self, materials: Table) -> Table:
+        """Return daylight. If something glows, return a sky that lets it: white, as in viewers, for a faint
+        glow."""
         glows = [material["luminance"] for material in materials.values() if material["type"] == "emitter"]
-        if not (lights or has_sky):
-            daylight = {"zenith": (0.6, 0.8, 1.2), "ground": 0.3, "group": "sky"}
-            data["sky"] = daylight | {"luminance": _FAINT_SKY * min(glows) if glows else 4000.0}
-            lights += (
-                []
-                if glows
-                else [
-                    {
-                        "type": "sun",
-                        "direction": (-0.5, 0.8, 0.6),
-                        "lux": 30000.0,
-                        "angle": 2.0,
-                        "group": "sun",
-                    }
-                ]
-            )
-        return data | {"lights": lights} | self._camera(centre, radius)
+        sky, unit = {"zenith": (0.6, 0.8, 1.2), "ground": 0.3, "group": "sky"}, self._materials.unit
+        if glows:
+            return {
+                "sky": sky
+                | {"luminance": unit if max(glows) < _FAINT_GLOW * unit else _FAINT_SKY * min(glows)}
+            }
+        sun = {"type": "sun", "direction": (-0.5, 0.8, 0.6), "lux": 30000.0, "angle": 2.0, "group": "sun"}
+        return {"sky": sky | {"luminance": 4000.0}, "lights": [sun]}
 
     def _camera(self, centre: Array, radius: float) -> Table:
         for node, at in self._gltf.nodes:
@@ -156,6 +169,7 @@ class _Translation:
             "position": place.tolist(),
             "candela": amount,
             "radius": _LAMP_RADIUS * min(radius, 10),
+            **({"range": min(light["range"], 1e6)} if light.get("range") else {}),
         }
         if light["type"] == "spot":
             outer = light.get("spot", {}).get("outerConeAngle", math.pi / 4)
@@ -166,60 +180,6 @@ class _Translation:
                 "blend": min(max(blend, 0), 1),
             }
         return made
-
-    def _material(self, name: str, material: Table) -> Table:
-        base = material.get("pbrMetallicRoughness", {})
-        more = {
-            key.removeprefix("KHR_materials_"): own for key, own in material.get("extensions", {}).items()
-        }
-        self.unsupported |= {words for key, words in _MAPS.items() if key in material or key in base}
-        *colour, opacity = np.clip(base.get("baseColorFactor", (1, 1, 1, 1)), 0, 1).tolist()
-        glow = np.multiply(
-            material.get("emissiveFactor", (0, 0, 0)),
-            more.get("emissive_strength", {}).get("emissiveStrength", 1),
-        )
-        if glow.any() and "emissiveTexture" not in material:
-            # Blender's exporter converts its lights from watts, but not its emission.
-            unit = BLENDER_LUMINANCE if "Blender" in self._document["asset"].get("generator", "") else 1.0
-            luminance = unit * float(glow @ REC709.luminance_weights)
-            return {
-                "type": "emitter",
-                "luminance": luminance,
-                "color": glow.tolist(),
-                "group": self._group(name),
-            }
-        ior, roughness = more.get("ior", {}).get("ior", 1.5), min(max(base.get("roughnessFactor", 1), 0), 1)
-        blended = material.get("alphaMode", "OPAQUE") != "OPAQUE"
-        if more.get("transmission", {}).get("transmissionFactor", 0) >= 0.5 or (blended and opacity < 0.5):
-            self.unsupported |= {"frosted glass"} if roughness > 0.2 and "transmission" in more else set()
-            solid = more.get("volume", {}).get("thicknessFactor", 0) > 0
-            return {"type": "glass" if solid else "thin_glass", "color": colour, "ior": min(max(ior, 1), 4)}
-        self.unsupported |= {"cut-outs"} if blended else set()
-        paint: Any = colour
-        if (texture := base.get("baseColorTexture")) and "source" in (
-            own := self._document["textures"][texture["index"]]
-        ):
-            self._textures[paint := name] = {
-                "type": "image",
-                "file": self._path.name,
-                "image": own["source"],
-                "color": colour,
-            }
-        if base.get("metallicFactor", 1) >= 0.5 and "metallicRoughnessTexture" not in base:
-            return {"type": "metal", "color": paint, "roughness": roughness}
-        specular = more.get("specular", {})
-        if (
-            not (specular.get("specularFactor", 1) and any(specular.get("specularColorFactor", (1,))))
-            or "unlit" in more
-        ):
-            return {"type": "diffuse", "color": paint}
-        roughness = min(roughness, 0.5) if "metallicRoughnessTexture" in base else roughness
-        return {
-            "type": "coated",
-            "color": paint,
-            "roughness": roughness,
-            "ior": ior if 1 <= ior <= 4 else 1.5,
-        }
 
     def _group(self, name: str) -> str:
         """Return a group of its own, while there is room."""
@@ -234,3 +194,11 @@ class _Translation:
 
 def _has_area(points: Array) -> bool:
     return bool(np.cross(points[:, 1] - points[:, 0], points[:, 2] - points[:, 0]).any())
+
+
+def _shows_back(points: Array, eye: list[float]) -> bool:
+    """Return False for a closed surface that faces outwards, and that the camera is outside of."""
+    normals = face_normals(points)
+    closed = np.linalg.norm(normals.sum(0)) < _CLOSED * np.linalg.norm(normals, axis=1).sum()
+    inside = ((points.min((0, 1)) < eye) & (eye < points.max((0, 1)))).all()
+    return bool(inside or not closed or (normals * (points[:, 0] - points[0, 0])).sum() <= 0)

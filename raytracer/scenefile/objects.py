@@ -118,6 +118,10 @@ class Mesh(Placed, frozen=True, tag="mesh"):
     piece: (
         Annotated[int, about("One of a glTF file's primitives, in the order of its nodes.", ge=0)] | None
     ) = None
+    vertex_colors: Annotated[bool, about("Whether those of a glTF file multiply the material's.")] = False
+    two_sided: Annotated[bool, about("Gives each face a back, so that an emitter glows on both sides.")] = (
+        False
+    )
 
 
 class Part(Placed, frozen=True, tag="part"):

@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from layerkit.errors import LayerkitError, nearest, warn
@@ -15,6 +16,7 @@ from layerkit.support.text_files import Place, check_version, located_error, par
 from layerkit.support.validation import convert
 from layerkit.tree import BLENDER_LUMINANCE, PAIR_NAME
 from raytracer.scenefile import gltf, gltf_scene, schema
+from raytracer.scenefile.cameras import load_camera
 from raytracer.scenefile.objects import Box, Mesh, Object, Part, Sheet, Tube
 
 BUILT_IN = ("lamp", "street", "window", "office", "cornell")
@@ -48,6 +50,16 @@ class Scene:
         """The names of the light groups."""
         return tuple(sorted({source.group for _, source in _sources(self.description)}))
 
+    @property
+    def vertical(self) -> tuple[float, ...]:
+        """Which way is up in the world. That of a glTF camera tilts with it."""
+        return (0, 1, 0) if self.path.suffix.lower() in gltf.SUFFIXES else self.description.camera.up
+
+    def with_camera(self, camera: Mapping[str, Any]) -> "Scene":
+        """Return the scene through a camera that has these keys."""
+        description = msgspec.structs.replace(self.description, camera=schema.Camera(**camera))
+        return Scene(description, self.path, self.text, self.files)
+
     def locate(self, file: str) -> Path:
         """Return a file that the scene names, which may be relative to it, and written with backslashes."""
         return self.path.parent / file.replace("\\", "/")
@@ -57,11 +69,15 @@ class Scene:
         return located_error(self.path, self.text, place, problem)
 
 
-def load_scene(path_or_name: str | PathLike[str], *, sky: str | PathLike[str] | None = None) -> Scene:
-    """Read and check a TOML scene file, a glTF file, or the built-in scene with one of the names in
-    `BUILT_IN`.
+def load_scene(
+    path_or_name: str | PathLike[str],
+    *,
+    sky: str | PathLike[str] | None = None,
+    camera: str | PathLike[str] | None = None,
+) -> Scene:
+    """Read and check a TOML scene file, a glTF file, or a scene whose name is in `BUILT_IN`.
 
-    `sky` names a panorama, which takes the place of the scene's own sky.
+    `sky` names a panorama, and `camera` a file with a `[camera]`. They take the place of the scene's own.
     """
     path = _find(path_or_name)
     if path.suffix.lower() in gltf.SUFFIXES:
@@ -82,7 +98,12 @@ def load_scene(path_or_name: str | PathLike[str], *, sky: str | PathLike[str] | 
         for place, problem in check(scene.description):
             raise scene.mistake(place, problem)
     _warn_of_unused(scene)
-    return Scene(scene.description, scene.path, text, tuple(dict.fromkeys([scene.path, *_assets(scene)])))
+    files = [scene.path, *_assets(scene)]
+    if camera is not None:
+        scene = scene.with_camera(msgspec.structs.asdict(load_camera(camera)))
+        for place, problem in _check_camera(scene.description):
+            raise located_error(camera, read_text(camera), place, problem)
+    return Scene(scene.description, scene.path, text, tuple(dict.fromkeys(files)))
 
 
 def _find(path_or_name: str | PathLike[str]) -> Path:
@@ -188,6 +209,10 @@ def _check_inheritance(description: schema.Description) -> _Mistakes:
 def _check_materials(description: schema.Description) -> _Mistakes:
     for place, name in _texture_uses(description):
         yield from _known(place, name, description.textures, "texture")
+    emitters = {name: own for name, own in description.materials.items() if isinstance(own, schema.Emitter)}
+    for name, material in description.materials.items():
+        if isinstance(material, schema.Opaque) and material.emission is not None:
+            yield from _known(("materials", name, "emission"), material.emission, emitters, "emitter")
     for name, texture in description.textures.items():
         if isinstance(texture, schema.Noise) and texture.between[0] > texture.between[1]:
             yield ("textures", name, "between"), "the lower number comes first"
@@ -230,7 +255,8 @@ def _warn_of_unused(scene: Scene) -> None:
     description = scene.description
     items = [item for _, item in _all_objects(description)]
     used: dict[str, set[str | None]] = {
-        "materials": {item.material for item in items},
+        "materials": {item.material for item in items}
+        | {getattr(own, "emission", None) for own in description.materials.values()},
         "parts": {item.name for item in items if isinstance(item, Part)},
         "textures": {name for _, name in _texture_uses(description)},
     }

@@ -1,6 +1,6 @@
 """Version 1 of the scene file, apart from its objects. docs/scenes.md is its manual."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from layerkit.support.settings import Settings, about
 from raytracer.scenefile.objects import ORIGIN, THREE, Length, Object, Point, Radius
@@ -17,6 +17,7 @@ Tint = Amount | Annotated[tuple[Amount, ...], THREE]
 Size = Length | Annotated[tuple[Length, ...], THREE]
 Index = Annotated[float, about("The refractive index.", ge=1, le=4)]
 Side = Annotated[int, about("In pixels.", ge=1, le=MAX_SIDE)]
+Wrap = Literal["repeat", "clamp", "mirror"]
 Samples = Annotated[int, about("For each pixel.", ge=1, le=MAX_SAMPLES)]
 
 
@@ -75,6 +76,8 @@ class Picture(Settings, frozen=True, tag_field="type", tag="image"):
     tiles: Annotated[tuple[Length, Length], about("How often it repeats along u and v.")] = (1.0, 1.0)
     color: Annotated[Reflectance, about("Multiplies it.")] = 1.0
     image: Annotated[int, about("One of the images in a glTF file.", ge=0)] | None = None
+    wrap: Annotated[tuple[Wrap, Wrap], about("Past its edges, along u and v.")] = ("repeat", "repeat")
+    nearest: Annotated[bool, about("Whether its pixels are squares, and not blended.")] = False
 
 
 Texture = Checker | Noise | Wood | Picture
@@ -84,16 +87,20 @@ class Surface(Settings, frozen=True, tag_field="type"):
     """A colour or a roughness may be the name of a texture."""
 
 
-class Diffuse(Surface, frozen=True, tag="diffuse"):
+class Opaque(Surface, frozen=True, kw_only=True):
+    emission: Annotated[str, about("An emitter, whose light it gives too.")] | None = None
+
+
+class Diffuse(Opaque, frozen=True, tag="diffuse"):
     color: Reflectance | str = 0.8
 
 
-class Metal(Surface, frozen=True, tag="metal"):
+class Metal(Opaque, frozen=True, tag="metal"):
     color: Reflectance | str = 0.9
     roughness: Share | str = 0.0
 
 
-class Coated(Surface, frozen=True, tag="coated"):
+class Coated(Opaque, frozen=True, tag="coated"):
     color: Reflectance | str = 0.8
     roughness: Share | str = 0.0
     ior: Index = 1.5
@@ -126,11 +133,18 @@ class Emitter(Glowing, frozen=True, tag="emitter"):
 Material = Diffuse | Metal | Coated | Glass | ThinGlass | Emitter
 
 
+def emitter_of(materials: dict[str, Material], name: str) -> Emitter | None:
+    """Return the emitter that a material is, or that it names."""
+    own = materials.get(getattr(materials[name], "emission", None) or name)
+    return own if isinstance(own, Emitter) else None
+
+
 class PointLight(Glowing, frozen=True, tag="point"):
     position: Point
     candela: Amount | None = None
     lumens: Amount | None = None
     radius: Annotated[Radius, about("It softens the shadows.")] = 0.0
+    range: Annotated[Length, about("The distance at which it has faded out, as in glTF.")] | None = None
 
 
 class Spot(PointLight, frozen=True, kw_only=True, tag="spot"):

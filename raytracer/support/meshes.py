@@ -9,6 +9,7 @@ from raytracer.support.records import Array
 _CREASE = 35.0
 """The built-in shapes keep edges sharper than this many degrees."""
 _BEVEL_STEPS = 3
+_BACK_GAP = 5e-5  # Of the largest coordinate: well past the rounding of single precision.
 
 
 class Triangles(NamedTuple):
@@ -17,18 +18,31 @@ class Triangles(NamedTuple):
     points: Array
     normals: Array
     uv: Array
+    colours: Array
 
     def transformed(self, matrices: Array) -> "Triangles":
         """Return one copy for each 4 x 4 matrix."""
         linear = matrices[:, :3, :3]
         points = self.points.reshape(-1, 3) @ linear.transpose(0, 2, 1) + matrices[:, None, :3, 3]
         normals = unit(self.normals.reshape(-1, 3) @ np.linalg.inv(linear))
-        uv = np.tile(self.uv, (len(matrices), 1, 1))
-        copies = Triangles(points.reshape(-1, 3, 3), normals.reshape(-1, 3, 3), uv)
+        uv, colours = (np.tile(own, (len(matrices), 1, 1)) for own in (self.uv, self.colours))
+        copies = Triangles(points.reshape(-1, 3, 3), normals.reshape(-1, 3, 3), uv, colours)
         mirrored = np.repeat(np.linalg.det(linear) < 0, len(self.points))
         for values in copies:
             values[mirrored] = values[mirrored, ::-1]
         return copies
+
+    def with_backs(self) -> "Triangles":
+        """Return these, and each again the other way round, just behind it."""
+        gap = _BACK_GAP * np.abs(self.points).max() * unit(face_normals(self.points))[:, None]
+        backs = self._replace(points=self.points - gap, normals=-self.normals)
+        return Triangles(
+            *(np.concatenate([own, back[:, ::-1]]) for own, back in zip(self, backs, strict=True))
+        )
+
+
+def white(count: int) -> Array:
+    return np.ones((count, 3, 3), np.float16)
 
 
 def unit(vectors: Array) -> Array:
@@ -63,7 +77,7 @@ def shaded(vertices: Array, faces: Array, uv: Array, crease: float) -> Triangles
         blended[near + gap] += weighted[near]
     normals = np.empty_like(blended)
     normals[order] = unit(blended)
-    return Triangles(points, normals.reshape(-1, 3, 3), uv[faces])
+    return Triangles(points, normals.reshape(-1, 3, 3), uv[faces], white(len(faces)))
 
 
 def _welded(vertices: Array) -> Array:
@@ -155,4 +169,5 @@ def rounded_box(size: Array, bevel: float) -> Triangles:
         normals, faces = unit(grid - core), _grid_faces(len(v), len(u))[0]
         uv = 0.5 + (grid / size) @ np.stack([along_u, along_v], axis=-1)
         pieces.append(((core + bevel * normals)[faces], normals[faces], uv[faces]))
-    return Triangles(*map(np.concatenate, zip(*pieces, strict=True)))
+    points, normals, uv = map(np.concatenate, zip(*pieces, strict=True))
+    return Triangles(points, normals, uv, white(len(uv)))

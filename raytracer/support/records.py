@@ -23,7 +23,7 @@ TRIANGLE, PARALLELOGRAM, DISC, SPHERE = range(4)
 SHAPE = _record(origin=_VECTOR, to_local=_MATRIX, kind="i4", material="i4", lamp="i4", blocks_light="i4")
 """A unit shape in a frame of its own. The flat ones lie in its plane z = 0 and face +z."""
 
-CORNERS = _record(normals=_MATRIX, uv=_MATRIX)
+CORNERS = _record(normals=_MATRIX, uv=_MATRIX, colours=_MATRIX)
 """What is interpolated over a flat shape, at its local (0, 0), (1, 0) and (0, 1)."""
 
 BRANCHES = 8
@@ -39,9 +39,11 @@ MATERIAL = _record(
     kind="i4",
     texture="i4",
     roughness_texture="i4",
+    vertex_colours="i4",
 )
 
 CHECKER, NOISE, WOOD, IMAGE = range(4)
+REPEAT, CLAMP, MIRROR = range(3)
 TEXTURE = _record(
     origin=_VECTOR,
     to_local=_MATRIX,
@@ -56,6 +58,9 @@ TEXTURE = _record(
     start="i8",
     width="i8",
     height="i8",
+    wrap_u="i4",
+    wrap_v="i4",
+    nearest="i4",
 )
 
 POINT, SUN, PORTAL, BALL, PANEL, GLOW, DOME, LUMINAIRE = range(8)
@@ -70,6 +75,7 @@ LAMP = _record(
     cap="f8",
     cos_outer="f8",
     cos_inner="f8",
+    inverse_range="f8",
     kind="i4",
     group="i4",
     first_facet="i4",
@@ -79,8 +85,7 @@ LAMP = _record(
 """Anything that gives light. `strength` is its rough intensity, and `cap` a sun's 1 - cos.
 
 Light sampling picks every kind but GLOW. A LUMINAIRE's `emission` is its greatest intensity, and its
-`to_local`
-holds the directions of its planes at 0 and at 90 degrees.
+`to_local` holds the directions of its planes at 0 and at 90 degrees.
 """
 
 FACET = _record(origin=_VECTOR, edges=("f4", (2, 4)), normal=_VECTOR, below="f8", share="f8", kind="i4")

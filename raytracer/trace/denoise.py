@@ -5,6 +5,7 @@ own variance (Schied et al. 2017). Textures are in K, which it never sees. Each 
 indirect light are filtered apart, by weights that do not depend on their scale, so relighting stays exact.
 """
 
+import math
 from functools import partial
 
 import numpy as np
@@ -52,6 +53,36 @@ def denoise(surface: Array, light: Array, textured: bool) -> Array:
         for_bands(len(light), partial(_filter_rows, surface, light, spare, step, tolerances))
         light, spare = spare, light
     return light
+
+
+@entry
+def enlarge(
+    coarse: Array, lights: Array, surface: Array, out: Array, place: Array, start: int, stop: int
+) -> None:
+    """Give each pixel of a `surface` the `lights` of the `coarse` pixels near it that show the same surface.
+
+    Kopf et al., "Joint Bilateral Upsampling" (2007). `place` has the coarse pixels in a fine one, then the coarse
+    place of the first fine one, down and across.
+    """
+    for y in range(start, stop):
+        for x in range(surface.shape[1]):
+            v, u, total = y * place[0] + place[2], x * place[1] + place[3], 0.0
+            for tap in range(16 if surface[y, x, WEIGHT, 3] > 0.0 else 0):
+                row, column = math.floor(v) + tap // 4 - 1, math.floor(u) + tap % 4 - 1
+                if (
+                    0 <= row < coarse.shape[0]
+                    and 0 <= column < coarse.shape[1]
+                    and coarse[row, column, WEIGHT, 3] > 0.0
+                ):
+                    near = _falloff(((row - v) ** 2 + (column - u) ** 2) / 3.0) + 1e-3
+                    weight = near * (_likeness(surface[y, x], coarse[row, column]) + 1e-2)
+                    total += weight
+                    for group in range(len(out)):
+                        for channel in range(3):
+                            out[group, y, x, channel] += weight * lights[group, row, column, channel]
+            for group in range(len(out) if total else 0):
+                for channel in range(3):
+                    out[group, y, x, channel] /= total
 
 
 @entry

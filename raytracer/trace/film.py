@@ -4,6 +4,7 @@ A pair's K is its weight over that of the pair above it, and a leaf's I is its l
 weights cancel down every branch, so the tree collapses to the mean of the samples, at edges too.
 """
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from raytracer.support.jit import entry
 from raytracer.support.records import Array
 from raytracer.support.simd import load, store
 from raytracer.support.vectors import TINY, luminance
-from raytracer.trace.denoise import denoise
+from raytracer.trace.denoise import denoise, enlarge
 from raytracer.trace.layers import (
     LIGHT,
     NORMAL,
@@ -41,6 +42,8 @@ class Film:
         self.depth, self.groups, self.white = depth, groups, white
         self.beauty = np.zeros(self.shape, np.float32)
         """The sum of the samples, made without regard to the layers."""
+        self.coarse: Film | None = None
+        """A smaller film whose light stands in for this one's, if this was traced unlit."""
         self._slots: dict[int, dict[tuple[int, int], Array]] = {}
 
     def add(self, tile: Tile, sums: TileSums) -> None:
@@ -49,8 +52,10 @@ class Film:
             tiles, corner = self._slots.setdefault(slot, {}), (tile.y, tile.x)
             tiles[corner] = tiles[corner] + values if corner in tiles else values
 
-    def develop(self, samples: int, smooth: bool) -> LayerTree:
-        """Return the tree, once every pixel has had `samples` samples."""
+    def develop(self, samples: int, smooth: bool, between: Callable[[], object] = lambda: None) -> LayerTree:
+        """Return the tree, once every pixel has had `samples` samples. It calls `between` before each
+        pair."""
+        self._between = between
         parts: dict[str, dict[str, Image]] = {group: {} for group in self.groups}
         pairs = self._scene(0, "", np.full(self.shape, samples, np.float32), smooth, parts)
         if not pairs:
@@ -77,17 +82,39 @@ class Film:
         for pair in PAIRS:
             if slot_of(scene, pair) not in self._slots:
                 continue
+            self._between()
             crop, sums = self._joined(slot_of(scene, pair))
             weight, name = self._spread(crop, sums[:, :, WEIGHT]), f"{path}I_{pair}"
             light: Image | dict[str, Pair] | None
             if pair in ("s", "t") and path.count(".") < self.depth:
                 light = self._scene(scene_behind(scene, pair), f"{name}.", weight, smooth, parts) or None
             else:
-                light = self._leaf(name, crop, _group_lights(sums, pair, smooth), parts)
+                borrows = self.coarse and not kind_of(pair).is_source
+                lights = (
+                    self._borrowed(slot_of(scene, pair), pair, crop, sums)
+                    if borrows
+                    else _group_lights(sums, pair, smooth)
+                )
+                light = self._leaf(name, crop, lights, parts)
             if light is not None:
                 reflectance = weight[crop] / np.maximum(above[crop], np.float32(TINY))
                 pairs[pair] = Pair(self._spread(crop, reflectance), light)
         return pairs
+
+    def _borrowed(self, slot: int, pair: str, crop: _Crop, sums: Array) -> Array:
+        """Return a leaf's I for each group, from the coarse film."""
+        assert self.coarse
+        lights = np.zeros((len(self.groups), *sums.shape[:2], 3), np.float32)
+        if slot in self.coarse._slots:
+            own, coarse = self.coarse._joined(slot)
+            scale = np.divide(self.coarse.shape[:2], self.shape[:2])
+            first = (
+                (np.array([side.start for side in crop]) + 0.5) * scale - 0.5 - [side.start for side in own]
+            )
+            _take_means(sums, np.zeros((*sums.shape[:2], 0, 4), np.float32), 0, len(sums))
+            found = _group_lights(coarse, pair, True)
+            for_bands(len(sums), partial(enlarge, coarse, found, sums, lights, np.append(scale, first)))
+        return lights
 
     def _leaf(
         self, name: str, crop: _Crop, lights: Array, parts: dict[str, dict[str, Image]]

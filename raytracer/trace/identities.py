@@ -23,9 +23,10 @@ _AREA_LIGHTS = "area lights"
 _BAND_ROWS = 64
 
 
-def mattes(description: Description, world: World, size: tuple[int, int], seed: int) -> Mattes:
-    """Return the mattes. An object is called by its `label`, its part's name, or else its type and its
-    number."""
+def mattes(
+    description: Description, world: World, size: tuple[int, int], seed: int, samples: int = SAMPLES
+) -> Mattes:
+    """Return the mattes. An object is called by its `label`, its part's name, or its type and number."""
     objects = [
         item.label or (item.name if isinstance(item, Part) else f"{item.__struct_config__.tag}{index + 1}")
         for index, item in enumerate(description.objects)
@@ -40,7 +41,7 @@ def mattes(description: Description, world: World, size: tuple[int, int], seed: 
     (width, height), shape = size, (RANKS, size[1], size[0])
     found = {layer: (np.zeros(shape, np.uint32), np.zeros(shape, np.float32)) for layer in named}
     for top in range(0, height, _BAND_ROWS):
-        met = np.empty((min(_BAND_ROWS, height - top), width, SAMPLES), np.int32)
+        met = np.empty((min(_BAND_ROWS, height - top), width, samples), np.int32)
         for_bands(len(met), partial(_meet, world, met, top, height, seed))
         for layer, (ranked, parts) in found.items():
             _rank(ids[layer][met], ranked[:, top : top + len(met)], parts[:, top : top + len(met)])
@@ -66,7 +67,7 @@ def _rank(samples: Array, ids: Array, parts: Array) -> None:
     for rank in range(RANKS):
         counts = (left[:, :, None] == left[:, None]).sum(2) * (left != 0)
         best = np.take_along_axis(left, counts.argmax(1)[:, None], 1)
-        ids[rank][mixed], parts[rank][mixed] = best[:, 0], counts.max(1) / SAMPLES
+        ids[rank][mixed], parts[rank][mixed] = best[:, 0], counts.max(1) / samples.shape[2]
         left = np.where(left == best, np.uint32(0), left)
 
 
@@ -76,8 +77,10 @@ def _meet(world: World, met: Array, top: int, height: int, seed: int, start: int
     for y in range(start, stop):
         for x in range(width):
             key = next_key(next_key(seed) + ((top + y) << 32) + x)
-            for index in range(SAMPLES):
+            for index in range(met.shape[2]):
                 u, v = square_point(key, index)
+                if met.shape[2] == 1:
+                    u = v = 0.5
                 place = vector((x + u) / width - 0.5, (0.5 * height - top - y - v) / width, 1.0)
                 direction = normalize(combine(setup.to_ray, place))
                 met[y, x, index] = nearest_shape(

@@ -12,7 +12,7 @@ import numpy as np
 
 from layerkit.tree.kinds import USUAL_PAIRS
 from raytracer.support.jit import entry, inline, shared
-from raytracer.support.records import LUMINAIRE, NONE, Array, Record, World
+from raytracer.support.records import NONE, Array, Record, World
 from raytracer.support.simd import Vector, load, maximum, store, vector
 from raytracer.support.vectors import (
     FAR,
@@ -28,7 +28,7 @@ from raytracer.support.vectors import (
 from raytracer.trace.intersect import Hit, departure, describe_hit, nearest_shape
 from raytracer.trace.lights import sky_radiance, within_sun
 from raytracer.trace.luminaires import radiance
-from raytracer.trace.materials import Lobes, lobes_at, refract
+from raytracer.trace.materials import Lobes, lobes_at, only_emits, refract
 from raytracer.trace.paths import DIRECT, gather
 from raytracer.trace.sampling import next_key, square_point
 
@@ -61,6 +61,9 @@ class Tile(NamedTuple):
     pixel_size: float
     """On a film that is 1 wide."""
     film_height: float
+    unlit: bool = False
+    """Whether only the surfaces, lamps and sky at the pixels' centres are wanted, which is ten times as
+    quick."""
 
 
 class TileSums(NamedTuple):
@@ -163,7 +166,7 @@ def _follow(hit: Hit, lobes: Lobes, pair: int, direction: Vector) -> Vector:
 
 
 @inline
-def _trace_sample(world: World, pixel: _Pixel, rays: Array, depth: int, key: int, index: int) -> None:
+def _trace_sample(world: World, pixel: _Pixel, rays: Array, tile: Tile, key: int, index: int) -> None:
     """Follow the camera ray in `rays[0]`, and every ray into which it splits."""
     waiting = 1
     while waiting:
@@ -180,7 +183,7 @@ def _trace_sample(world: World, pixel: _Pixel, rays: Array, depth: int, key: int
             if hit.from_outside:
                 accumulate(pixel.light[DIRECT, lamp.group], radiance(world.profiles, lamp, direction * -1.0))
                 _deposit(pixel, scene * _SLOTS + _EMITTED, above, above, hit.normal, hit.point)
-            if lamp.kind != LUMINAIRE:
+            if only_emits(world, shape):
                 continue
         lobes = lobes_at(world, hit, direction)
         for pair in range(_EMITTED):
@@ -188,7 +191,7 @@ def _trace_sample(world: World, pixel: _Pixel, rays: Array, depth: int, key: int
             weight, slot = above * reflectance, scene * _SLOTS + pair
             if largest(weight) < 1e-12:
                 continue
-            if pair != _DIFFUSE and scene < (1 << depth) - 1:
+            if pair != _DIFFUSE and scene < (1 << tile.depth) - 1:
                 accumulate(pixel.sums[slot, pixel.y, pixel.x, WEIGHT], weight)
                 pixel.seen[slot] = True
                 if lobe.alpha == 0.0:
@@ -197,8 +200,9 @@ def _trace_sample(world: World, pixel: _Pixel, rays: Array, depth: int, key: int
                     waiting += 1
                     continue
                 slot = (2 * scene + pair) * _SLOTS + _DIFFUSE  # A blurred reflection is light on white.
-            priority = math.sqrt(min(1.0, 4.0 * largest(weight)))
-            gather(world, hit, lobe, direction, priority, next_key(key + slot), index, pixel.light)
+            if not tile.unlit:
+                priority = math.sqrt(min(1.0, 4.0 * largest(weight)))
+                gather(world, hit, lobe, direction, priority, next_key(key + slot), index, pixel.light)
             _deposit(pixel, slot, weight, above * scale, hit.normal, hit.point)
 
 
@@ -213,9 +217,11 @@ def _trace(
             key = next_key(next_key(tile.seed) + (row << 32) + column)
             for index in range(tile.first_sample, tile.first_sample + tile.samples):
                 u, v = square_point(key, index)
+                if tile.unlit:
+                    u = v = 0.5
                 across, down = (column + u) * tile.pixel_size, (row + v) * tile.pixel_size
                 direction = normalize(
                     combine(setup.to_ray, vector(across - 0.5, 0.5 * tile.film_height - down, 1.0))
                 )
                 _set_ray(rays[0], load(setup.eye), direction, grey(1.0), index - index)
-                _trace_sample(world, pixel, rays, tile.depth, next_key(key), index)
+                _trace_sample(world, pixel, rays, tile, next_key(key), index)

@@ -163,6 +163,7 @@ def _sample_point(lamp: Record, origin: Vector, u: float, v: float) -> LightSamp
     offset = load(lamp.position) - origin
     squared, central = dot(offset, offset) + TINY, normalize(offset)
     beam = smoothstep(lamp.cos_outer, lamp.cos_inner, -dot(central, load(lamp.axis)))
+    beam *= saturate(1.0 - (squared * lamp.inverse_range**2) ** 2)
     direction = cone_direction(central, ball_cap(lamp.radius, squared), u, v)
     return LightSample(
         direction, load(lamp.emission) * (beam / squared), math.sqrt(squared) - lamp.radius, 0.0

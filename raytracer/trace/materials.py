@@ -7,6 +7,7 @@ from raytracer.support.jit import inline
 from raytracer.support.records import (
     COATED,
     DIFFUSE,
+    EMITTER,
     GLASS,
     IMAGE,
     METAL,
@@ -85,12 +86,19 @@ def _textured(world: World, index: int, hit: Hit) -> Vector:
 
 
 @inline
+def only_emits(world: World, shape: int) -> bool:
+    return world.materials[world.shapes[shape].material].kind == EMITTER
+
+
+@inline
 def lobes_at(world: World, hit: Hit, direction: Vector) -> Lobes:
     """Return the lobes of the surface that a ray in `direction` has hit. An emitter has none."""
     material = world.materials[world.shapes[hit.shape].material]
     color, black = load(material.color), grey(0.0)
     if material.texture != NONE:
         color = _textured(world, material.texture, hit)
+    if material.vertex_colours:
+        color *= interpolate(world.corners[hit.shape].colours, hit.local)
     if material.kind == DIFFUSE:
         return Lobes(color, black, black, black, 0.0, 1.0)
     roughness, cosine = material.roughness, saturate(-dot(direction, hit.normal))

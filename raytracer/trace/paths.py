@@ -24,7 +24,7 @@ from raytracer.trace.lights import (
     within_sun,
 )
 from raytracer.trace.luminaires import radiance
-from raytracer.trace.materials import Lobes, evaluate, is_rough, lobes_at
+from raytracer.trace.materials import Lobes, evaluate, is_rough, lobes_at, only_emits
 from raytracer.trace.sampling import next_key, power_heuristic, square_point
 
 DIRECT, INDIRECT = range(2)
@@ -139,9 +139,9 @@ def gather(
             if lamp.kind == LUMINAIRE:  # It lights rough surfaces only by being sampled.
                 if hit.from_outside and not rough_bounces:
                     accumulate(part[lamp.group], weight * radiance(world.profiles, lamp, direction * -1.0))
-            else:
-                if hit.from_outside:
-                    share = _lamp_weight(source, lamp_density(lamp, source.point, hit.point, hit.flat_normal))
-                    accumulate(part[lamp.group], weight * load(lamp.emission) * share)
+            elif hit.from_outside:
+                share = _lamp_weight(source, lamp_density(lamp, source.point, hit.point, hit.flat_normal))
+                accumulate(part[lamp.group], weight * load(lamp.emission) * share)
+            if only_emits(world, shape):
                 return
         lobes = lobes_at(world, hit, direction)

@@ -3,7 +3,7 @@
 import math
 
 from raytracer.support.jit import inline, shared
-from raytracer.support.records import CHECKER, IMAGE, WOOD, Array, Record
+from raytracer.support.records import CHECKER, CLAMP, IMAGE, MIRROR, WOOD, Array, Record
 from raytracer.support.simd import Vector, lane, load, vector
 from raytracer.support.vectors import combine, mix, saturate, smoothstep
 from raytracer.trace.sampling import next_key
@@ -78,16 +78,29 @@ def _wood(texture: Record, point: Vector) -> Vector:
 
 
 @inline
+def _wrapped(index: int, count: int, wrap: int) -> int:
+    if wrap == CLAMP:
+        return min(max(index, 0), count - 1)
+    return count - 1 - index % count if wrap == MIRROR and index // count % 2 else index % count
+
+
+@inline
 def _texel_row(texture: Record, texels: Array, x: float, row: int) -> Vector:
-    column, start = math.floor(x), texture.start + row % texture.height * texture.width
-    left, right = start + column % texture.width, start + (column + 1) % texture.width
+    column, start = (
+        math.floor(x),
+        texture.start + _wrapped(row, texture.height, texture.wrap_v) * texture.width,
+    )
+    left = start + _wrapped(column, texture.width, texture.wrap_u)
+    right = start + _wrapped(column + 1, texture.width, texture.wrap_u)
     return mix(load(texels[left]), load(texels[right]), x - column)
 
 
 @inline
 def _picture(texture: Record, texels: Array, uv: Vector) -> Vector:
-    """Return a repeating image, filtered bilinearly, with v = 0 at its bottom."""
+    """Return an image, filtered bilinearly, with v = 0 at its bottom."""
     x, y = lane(uv, 0) * texture.width - 0.5, (1.0 - lane(uv, 1)) * texture.height - 0.5
+    if texture.nearest:
+        x, y = float(math.floor(x + 0.5)), float(math.floor(y + 0.5))
     row = math.floor(y)
     return mix(_texel_row(texture, texels, x, row), _texel_row(texture, texels, x, row + 1), y - row)
 

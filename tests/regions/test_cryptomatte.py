@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import OpenEXR
 import pytest
 
 import layerkit
@@ -10,7 +11,7 @@ import raytracer
 from layerkit import LayerkitWarning
 from layerkit.io.formats.cryptomatte import read_mattes
 from layerkit.io.formats.exr import read_exr
-from layerkit.tree.mattes import id_of
+from layerkit.tree.mattes import Cryptomatte, id_of
 from tests.helpers import cli, save_exr
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -110,3 +111,22 @@ def test_the_tracers_matte_of_a_ball_has_its_area(folder):
     for kind, name in (("object", "ball"), ("material", "clay")):
         layer = mattes.of_kind(kind)
         assert layer.coverage(layer.ids(name)).sum() == pytest.approx(np.pi * 32**2 / 24, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("kind", "codec"), [("f2", OpenEXR.ZIP_COMPRESSION), ("f4", OpenEXR.PXR24_COMPRESSION)]
+)
+def test_ids_that_were_not_saved_whole_get_a_message(tmp_path, kind, codec):
+    ranks = np.zeros((16, 16, 4), "f4")
+    ranks[..., 0], ranks[..., 1] = np.uint32(0x3F812345).view("f4"), 1
+    header = {"cryptomatte/1/name": "CryptoObject", "cryptomatte/1/manifest": '{"cube": "3f812345"}'}
+    images = {"": np.ones((16, 16, 3), "f4"), "CryptoObject00": ranks.astype(kind)}
+    with pytest.warns(UserWarning, match="the IDs of CryptoObject are lost"):
+        assert not layerkit.read(
+            save_exr(tmp_path / "a.exr", images, compression=codec, **header)
+        ).mattes.cryptomattes
+
+
+def test_a_pick_takes_what_covers_most_of_the_pixel_whatever_its_rank():
+    ranks = tuple((np.uint32([[bits]]), np.float32([[part]])) for bits, part in ((1, 0.2), (2, 0.8)))
+    assert Cryptomatte("CryptoObject", ranks, {"thin": 1, "wide": 2}).name_at(0, 0) == "wide"

@@ -68,10 +68,26 @@ def read_mattes(passes: Passes, elsewhere: tuple[str, ...], wanted: bool) -> tup
         for layer, names in numbered.items()
         if wanted and (ranks := tuple(rank for name in names for rank in _ranks(passes.planes[name])))
     ]
-    return Mattes(tuple(layers), channels), [
+    whole = {layer.name for layer in layers if _has_whole_ids(layer)}
+    if wanted and (lost := [name for name in numbered if name not in whole]):
+        passes.notes.append(
+            f"the IDs of {', '.join(lost)} are lost, so nothing can be selected by them. "
+            "Save Cryptomatte as 32-bit floats, with a lossless codec such as ZIP"
+        )
+    return Mattes(tuple(layer for layer in layers if layer.name in whole), channels), [
         *passes.manifests,
         *(n for names in numbered.values() for n in names),
     ]
+
+
+def _has_whole_ids(layer: Cryptomatte) -> bool:
+    """PXR24 drops each ID's last byte. A true ID may end in 0, but then the manifest has it."""
+    ids = set(np.unique(layer.ranks[0][0][::8, ::8]).tolist()) - {0}
+    return (
+        not (ids and layer.manifest)
+        or any(own & 255 for own in ids)
+        or bool(ids & set(layer.manifest.values()))
+    )
 
 
 def _ranks(parts: Mapping[str, Plane]) -> list[tuple[Any, Any]]:

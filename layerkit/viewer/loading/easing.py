@@ -25,12 +25,15 @@ class Easing:
         self._of: object = None
         self._time = 0.0
 
-    def step(self, pipeline: Pipeline, look: Look) -> Numbers | None:
-        """Return the eased numbers; None once they have reached the tree's own."""
+    def step(self, pipeline: Pipeline, look: Look, size: object = None, eased: bool = True) -> Numbers | None:
+        """Return the eased numbers; None once they have reached the tree's own.
+
+        Trees that are shown at one `size` are of one picture. If it is not `eased`, they are only noted.
+        """
         wanted = ComposeJob(look).measure(pipeline)
-        now, key = time.monotonic(), (pipeline.tree.shape, meter_key(look))
+        now, key = time.monotonic(), (size or pipeline.tree.shape, meter_key(look))
         left = math.exp(-min(now - self._time, _LONGEST_STEP) / SECONDS)
-        old, self._of, self._time = self._numbers if key == self._of else {}, key, now
+        old, self._of, self._time = self._numbers if eased and key == self._of else {}, key, now
         gaps = {
             name: np.subtract(old[name], own)
             for name, own in wanted.items()

@@ -15,7 +15,7 @@ import numpy as np
 
 from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.io import tev
-from layerkit.io.reading import ReadOptions, read_channels, read_with_report
+from layerkit.io.reading import ReadOptions, read_channels, read_selected, read_with_report
 from layerkit.tree import LayerTree
 from layerkit.viewer.loading.loader import explained
 from layerkit.viewer.loading.sources import Progress, Source
@@ -41,7 +41,7 @@ def is_local(host: str) -> bool:
 
 
 class Listener(Source):
-    """A server that shows the image last created, opened, or updated with focus. It drops a bad client."""
+    """A server that shows the image that last asked for focus. It drops a bad client."""
 
     activity, steady = "Live", True
 
@@ -61,8 +61,8 @@ class Listener(Source):
             ) from None
         self.host, self.port = self._server.getsockname()[:2]
         self.title = f"{self.host}:{self.port}"
-        self._options, self._tell = options, tell
-        self._images: dict[str, Channels | Path] = {}
+        self._options, self._tell, self._warned = options, tell, ""
+        self._images: dict[str, Channels | tev.Open] = {}
         """The one that is shown is last."""
         self._changed, self._fresh, self._closed = threading.Condition(), False, False
         self._room = threading.Semaphore(MAX_CLIENTS)
@@ -80,17 +80,13 @@ class Listener(Source):
             began, tree = time.monotonic(), None
             with collected_warnings() as texts:
                 try:
-                    tree = (
-                        read_with_report(image, self._options)[0]
-                        if isinstance(image, Path)
-                        else read_channels(name, image, self._options)
-                    )
+                    tree = self._read(name, image)
                 except Exception as error:  # The next tile may mend it.
                     texts.append(explained(error, name))
             for text in set(texts) - said:
                 self._tell(text, True)
             said = set(texts)
-            if tree and (isinstance(image, Path) or tree.collapse().any()):
+            if tree and (isinstance(image, tev.Open) or tree.collapse().any()):
                 yield tree
             time.sleep(min(time.monotonic() - began, 1))  # The renderer wants the processor too.
 
@@ -98,24 +94,40 @@ class Listener(Source):
         with self._changed:
             images, shown = self._images, next(reversed(self._images), None)
             own = images.get(packet.name)
-            if isinstance(packet, tev.Open) or (isinstance(packet, tev.Reload) and isinstance(own, Path)):
+            if isinstance(packet, tev.Open) or (isinstance(packet, tev.Reload) and isinstance(own, tev.Open)):
                 if not local:
                     raise LayerkitError("only a program on this machine may open its files")
                 if not Path(packet.name).is_file():
-                    self._tell(f"{packet.name}: there is no such file", True)
+                    self._warn(f"{packet.name}: there is no such file")
                     return
-                self._hold(packet.name, Path(packet.name), 0)
+                self._hold(packet.name, packet if isinstance(packet, tev.Open) else own, 0)
             elif isinstance(packet, tev.Create):
                 self._hold(packet.name, None, math.prod(packet.shape) * len(packet.channels))
                 images[packet.name] = {name: np.zeros(packet.shape, np.float32) for name in packet.channels}
-            elif isinstance(packet, tev.Update):
-                _paint(own, packet)
-                if packet.focus:
-                    images[packet.name] = images.pop(packet.name)
-            elif isinstance(packet, tev.Close):
-                images.pop(packet.name, None)
+            elif own is None or (isinstance(packet, tev.Update) and not isinstance(own, dict)):
+                self._warn(f"A client names the image '{packet.name[:200]}', which it has not created")
+                return
+            elif isinstance(packet, tev.Update) and isinstance(own, dict) and not _paint(own, packet):
+                self._warn(f"A tile that does not fit in '{packet.name[:200]}' was left out")
+            if isinstance(packet, tev.Close):
+                del images[packet.name]
+            elif (front := packet.name if packet.focus else shown) in images:
+                images[front] = images.pop(front)
             self._fresh |= bool(images) and packet.name in (shown, next(reversed(images)))
             self._changed.notify_all()
+
+    def _read(self, name: str, image: Channels | tev.Open) -> LayerTree:
+        if isinstance(image, dict):
+            return read_channels(name, image, self._options)
+        if words := image.selector.replace(",", " ").split():
+            return read_selected(Path(name), words, self._options)
+        return read_with_report(Path(name), self._options)[0]
+
+    def _warn(self, text: str) -> None:
+        """Tell it once, though every tile repeats it."""
+        if text != self._warned:
+            self._warned = text
+            self._tell(text, True)
 
     def _hold(self, name: str, image: Any, values: int) -> None:
         """Keep an image. The oldest make room for it."""
@@ -132,13 +144,13 @@ class Listener(Source):
         if image:
             images[name] = image
 
-    def _wait(self) -> tuple[str, Channels | Path] | None:
+    def _wait(self) -> tuple[str, Channels | tev.Open] | None:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or (self._fresh and self._images))
             if self._closed:
                 return None
             self._fresh, (name, image) = False, next(reversed(self._images.items()))
-            return name, image if isinstance(image, Path) else {
+            return name, image if isinstance(image, tev.Open) else {
                 key: plane.copy() for key, plane in image.items()
             }
 
@@ -185,12 +197,10 @@ class Listener(Source):
         return None if count else b"".join(pieces)
 
 
-def _paint(image: Channels | Path | None, update: tev.Update) -> None:
-    """Write a tile into an image. Nothing changes unless all of it fits."""
-    if not isinstance(image, dict):
-        raise LayerkitError(f"it updates '{update.name}', which it has not created")
+def _paint(image: Channels, update: tev.Update) -> bool:
+    """Write a tile into an image if all of it fits, and return whether it did."""
     (height, width), (down, across) = (next(iter(own.values())).shape for own in (image, update.tiles))
-    if not (0 <= update.x <= width - across and 0 <= update.y <= height - down):
-        raise LayerkitError(f"a tile lies outside '{update.name}'")
-    for name in update.tiles.keys() & image.keys():
+    fits = 0 <= update.x <= width - across and 0 <= update.y <= height - down
+    for name in update.tiles.keys() & image.keys() if fits else ():
         image[name][update.y : update.y + down, update.x : update.x + across] = update.tiles[name]
+    return fits

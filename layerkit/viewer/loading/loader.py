@@ -15,7 +15,8 @@ from layerkit.look.cues import recall_cue
 from layerkit.metering.readings import Numbers
 from layerkit.support.stamps import stamp
 from layerkit.viewer.loading.easing import STEP_SECONDS, Easing
-from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Request, shown_at
+from layerkit.viewer.loading.navigation import REST_SECONDS
+from layerkit.viewer.loading.preview import Draft, Preview, PreviewBuilder, Request, shown_at
 from layerkit.viewer.loading.proxy import make_proxy, make_thumbnail, needs_proxy
 from layerkit.viewer.loading.scopes import Overlay
 from layerkit.viewer.loading.sources import Source, require_tree
@@ -56,8 +57,7 @@ class Loader(ABC):
 
     @property
     def proxy(self) -> Preview | None:
-        """What is drawn in the preview's place, from the start of a slow change until the preview has caught
-        up."""
+        """What is drawn in the preview's place, until that has caught up with a slow change."""
         made, preview = self._proxy, self.preview
         return made[0] if made and made[1] is preview and preview.request != self.request else None
 
@@ -105,7 +105,7 @@ class Loader(ABC):
             while not self._stopped.is_set():
                 if step():
                     self._wake()
-                elif idle.wait(WATCH_SECONDS) and idle is not self._stopped:
+                elif idle.wait(WATCH_SECONDS):
                     idle.clear()
 
         self._threads.append(threading.Thread(target=run, name="layerkit viewer", daemon=True))
@@ -244,7 +244,9 @@ class PictureLoader(Loader):
         self._read: object = None
         self._watched = 0.0
         self._seen: object = stamp(source.files())
-        self._start(self._load, self._stopped)
+        self._source_nudged = threading.Event()
+        source.wake = self._source_nudged.set  # type: ignore[method-assign]
+        self._start(self._load, self._source_nudged)
         self._start(self._rebuild, self._nudged)
 
     @property
@@ -253,7 +255,7 @@ class PictureLoader(Loader):
 
     @property
     def finished(self) -> bool:
-        return self.activity is None and self.answered
+        return self.activity is None and self.answered and not self.source.is_behind
 
     def files(self) -> Sequence[Path]:
         return self.source.files()
@@ -264,19 +266,27 @@ class PictureLoader(Loader):
 
     def stop(self, wait: bool = False) -> None:
         self.source.close()
+        self._stopped.set()
+        self._source_nudged.set()
         super().stop(wait)
 
     def _load(self) -> bool:
         before, self._seen = self._seen, stamp(self.files())
-        if (
-            self._seen in (self._read, None) or self._seen != before
-        ):  # A file that is growing is left to finish.
+        is_done = self._seen == self._read and not self.source.is_behind
+        if is_done or self._seen is None or self._seen != before:  # A file that is growing is left to finish.
             return False
         self._read, self.activity, self.progress = self._seen, self.source.activity, None
         self._wake()
         with self._attempt("reading"):
             for tree in self.source.trees(self._report):
-                self._builder = PreviewBuilder(require_tree(tree), self._denoising)
+                size, last = self.source.size, self.preview
+                is_draft = size and require_tree(tree).shape[::-1] != size
+                draft = (
+                    (last.builder.draft or Draft(size, last.content.scopes, last.pipeline))
+                    if is_draft and size and last
+                    else None
+                )
+                self._builder = PreviewBuilder(require_tree(tree), self._denoising, draft)
                 self._problems.pop("reading", None)
                 self._nudged.set()
                 if self._stopped.is_set():
@@ -297,6 +307,7 @@ class PictureLoader(Loader):
                 raise _UnwantedError
 
     def _rebuild(self) -> bool:
+        self._nudged.clear()
         builder, request = wanted = self._builder, self.request
         if wanted == self._built or self._is_left_to_proxy(request):
             return False
@@ -305,7 +316,9 @@ class PictureLoader(Loader):
         def eased() -> Numbers | None:
             nonlocal numbers
             numbers = (
-                self._easing.step(builder.pipeline, request.look) if builder and self.source.steady else None
+                self._easing.step(builder.pipeline, request.look, self.source.size, self.source.steady)
+                if builder and (self.source.steady or self.source.navigator)
+                else None
             )
             return numbers
 
@@ -313,5 +326,7 @@ class PictureLoader(Loader):
         self._built = wanted if dealt_with and not numbers else (None, request)
         if numbers:
             self._wake()
-            self._stopped.wait(STEP_SECONDS)
+            navigator = self.source.navigator
+            flying = navigator and navigator.is_moving  # The next draft is then the next step.
+            (self._nudged if flying else self._stopped).wait(REST_SECONDS if flying else STEP_SECONDS)
         return True

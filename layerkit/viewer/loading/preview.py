@@ -145,21 +145,43 @@ class Framing(NamedTuple):
         return self.window.width / self.size[0], self.window.height / self.size[1]
 
 
+class Draft(NamedTuple):
+    """What a small tree takes from the picture that it stands in for."""
+
+    size: tuple[int, int]
+    scopes: Scopes
+    pipeline: Pipeline
+    """Its meter readings hold the exposure."""
+
+
 class Content:
     """What is found once for each tree that is compressed."""
 
-    def __init__(self, plate: Plate, kept: Mapping[object, Patch | None], like: "Content | None") -> None:
+    def __init__(
+        self,
+        plate: Plate,
+        kept: Mapping[object, Patch | None],
+        like: "Content | None",
+        draft: "Draft | None" = None,
+    ) -> None:
         """Find the images, but for each K in `kept`.
 
         A proxy is stretched to the size of the content that it is `like`, and borrows its scopes.
         """
         self._plate, self._tree, tree = plate, plate.tree, plate.tree
         self._inspected: Memo[Inspected] = Memo()
-        self.framing: Framing = (
-            Framing.of(tree)._replace(size=like.framing.size) if like else Framing.of(tree)
+        own = Framing.of(tree)
+        self.framing: Framing = own._replace(
+            size=like.framing.size if like else draft.size if draft else own.size
         )
         self.rows = outline(tree)
-        self.scopes: Scopes = like.scopes if like else Scopes(plate, self.rows)
+        lent = like.scopes if like else draft and draft.scopes
+        fits = (
+            lent
+            and self.rows.keys() <= lent.thumbnails.keys()
+            and set(tree.leaf_names()) <= lent.weight.keys()
+        )
+        self.scopes: Scopes = lent if lent and (like or fits) else Scopes(plate, self.rows)
         self.leaves = {
             name: Images(kept[key] if key in kept else _reflectance(k), Patch(light, trimmed=not like))
             for key, (name, k, light) in zip(_identities(tree), tree.leaves, strict=True)
@@ -266,8 +288,15 @@ class Preview:
 class PreviewBuilder:
     """Makes the previews of one tree, and keeps what they share."""
 
-    def __init__(self, source: LayerTree | Pipeline, progress: Progress = silent) -> None:
-        self.pipeline = source if isinstance(source, Pipeline) else Pipeline(source, progress)
+    def __init__(
+        self, source: LayerTree | Pipeline, progress: Progress = silent, draft: "Draft | None" = None
+    ) -> None:
+        self.draft = draft
+        self.pipeline = (
+            source
+            if isinstance(source, Pipeline)
+            else Pipeline(source, progress, draft.pipeline if draft else None)
+        )
         self.proxies: dict[int, PreviewBuilder] = {}
         """Of the tree's proxies, by their step, once there has been need of them."""
         self.smallest: Pipeline | None = None
@@ -277,7 +306,7 @@ class PreviewBuilder:
 
     def content(self, look: Look, boxes: Boxes, like: Content | None = None) -> Content:
         plate = self.pipeline.grade(look, boxes)
-        return self._content.get(plate, lambda: Content(plate, self._reflectances, like))
+        return self._content.get(plate, lambda: Content(plate, self._reflectances, like, self.draft))
 
     @cached_property
     def lights(self) -> dict[str, LightScope]:
@@ -288,7 +317,7 @@ class PreviewBuilder:
         look, entries = request.shown, () if like else request.outlined
         boxes = self.pipeline.measure(look, ComposeJob(look).boxes(self.pipeline, numbers))
         content = self.content(look, boxes, like.content if like else None)
-        if not like:
+        if not (like or self.draft):
             _ = self.lights  # Found on this thread, before the window asks.
         edge = (
             self._outline.get(entries, lambda: mask_outline(self.pipeline.selector.mask(entries)))
@@ -334,7 +363,9 @@ class PreviewBuilder:
         if request.reference is None:
             self._other = None
             return None
-        self._other = self._other or PreviewBuilder(self.pipeline.tree, self.pipeline.cache.progress)
+        self._other = self._other or PreviewBuilder(
+            self.pipeline.tree, self.pipeline.cache.progress, self.draft
+        )
         same = meter_key(request.reference) == meter_key(request.shown)
         return self._other.build(Request(request.reference, frame=request.frame), numbers if same else None)
 

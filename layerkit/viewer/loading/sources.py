@@ -9,6 +9,7 @@ from pathlib import Path
 from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report, source_files
 from layerkit.tree import LayerTree
+from layerkit.viewer.loading.navigation import Navigator
 
 Progress = Callable[[int, int], None]
 
@@ -20,6 +21,21 @@ class Source(ABC):
     activity = "Reading"
     steady = False
     """Whether the exposure eases from one tree to the next, as it should while tiles arrive."""
+    size: tuple[int, int] | None = None
+    """The picture's width and height, if some of its trees are smaller drafts."""
+    navigator: Navigator | None = None
+    """Its camera, if that can be moved."""
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether it is to be asked again, though no file has changed. It calls `wake` to say so."""
+        return False
+
+    def wake(self) -> None:  # noqa: B027 (its loader replaces this)
+        pass
+
+    def save_camera(self, path: Path) -> None:
+        raise LayerkitError(f"{self.title}: has no camera")
 
     def files(self) -> Sequence[Path]:
         return ()

@@ -41,6 +41,10 @@ def _has_frames(ui: UiState) -> object:
     return ui.session.transport
 
 
+def _has_camera(ui: UiState) -> object:
+    return ui.session.navigator
+
+
 def _toggle(owner: object, name: str, on: object = True, off: object = False) -> None:
     setattr(owner, name, off if getattr(owner, name) == on else on)
 
@@ -96,7 +100,7 @@ def _recall(number: int) -> Callable[[UiState], None]:
 
 
 def _back(ui: UiState) -> None:
-    session = ui.session
+    session, ui.walking = ui.session, False
     session.showing, session.solo, session.wipe = Showing.PICTURE, None, None
     session.clipping = session.analysing = session.eye.held = False
     ui.desk.probe = None
@@ -110,6 +114,11 @@ def _wipe(ui: UiState) -> None:
 def _reload(ui: UiState) -> None:
     assert ui.session.loader
     ui.session.loader.reload()
+
+
+def _go_home(ui: UiState) -> None:
+    assert ui.session.navigator
+    ui.session.navigator.go_home()
 
 
 def _play(ui: UiState) -> None:
@@ -207,6 +216,11 @@ SECTIONS: dict[str, dict[str, Command]] = {
         "full screen": Command(("F11",), "Full screen", lambda ui: _toggle(ui, "full_screen")),
         "help": Command(("H", "?", "F1"), "Help", lambda ui: setattr(ui, "dialog", Sheet.HELP)),
     },
+    "A scene's camera": {
+        "walk": Command(("~", "`"), "Walk, with W A S D Q E", lambda ui: _toggle(ui, "walking"), _has_camera),
+        "camera": Command(("Shift+C",), "Back to the scene's own", _go_home, _has_camera),
+        "save camera": Command(("Ctrl+Shift+C",), "Save the camera", UiState.ask_to_save_camera, _has_camera),
+    },
     "Sequence": {
         "play": Command(("Space",), "Play or pause", _play, _has_frames),
         "next": Command(("Right",), "Next frame", _step(1), _has_frames, repeats=True),
@@ -229,6 +243,7 @@ GESTURES = {
         "Click,  Shift+Drag": "In the analysis: a probe, an area",
         "Drop a file": "Open it",
     },
+    "In a scene": {"Middle drag,  Alt+Drag": "Orbit", "With Shift": "Pan", "With Ctrl;  Wheel": "Dolly"},
     "On the desk": {"1 to 9": "Recall a cue", "Ctrl+Click,  Shift+Click": "Select several lights"},
     "On a slider or the limit box": {
         "Shift+Drag": "Adjust finely",
@@ -240,7 +255,7 @@ GESTURES = {
 
 def press(ui: UiState, key: str, repeated: bool = False) -> None:
     """Run a key's command. A dialog has the keyboard to itself, but for the keys that close the help."""
-    command = BY_KEY.get(key)
+    command = None if ui.walking and key.removeprefix("Shift+") in tuple("WASDQE") else BY_KEY.get(key)
     if ui.dialog is None:
         if command and (command.repeats or not repeated):
             command.run(ui)

@@ -16,9 +16,12 @@ from layerkit.io.looks import load_look, save_look
 from layerkit.io.reading import ReadOptions, source_files
 from layerkit.io.sequences import Shot, find_shot, still_shot, takes_frames
 from layerkit.io.writing import check_output, write, write_codes
+from layerkit.look import Look
+from layerkit.look.cues import with_same_changes
 from layerkit.operators.foveal import shown
 from layerkit.shots.jobs import ComposeJob
 from layerkit.shots.sequence import Batch, run_shot, sink_for
+from layerkit.support.stamps import stamp
 from layerkit.support.text_files import parse_toml, read_text
 from layerkit.tree.kinds import ADDED_LEAVES
 from layerkit.viewer.loading.loader import PictureLoader, explained
@@ -57,6 +60,8 @@ class Documents:
         self.exported_share: float | None = None
         """How much of a sequence has been exported."""
         self._looked_beside: object = None
+        self._watched: tuple[Path | None, object, Look | None] = None, None, None
+        """The look's path, and its stamp and content when it was last read."""
         self._exported: Path | None = None
         self._waiting: list[Path] = []
         self._writers: list[threading.Thread] = []
@@ -89,10 +94,18 @@ class Documents:
         history.saved, self.look_path, self.offered = look, path, None
         session.tell(f"Saved the look as {path.name}")
 
+    def save_camera(self, path: Path) -> None:
+        path, loader = path if path.suffix else path.with_suffix(".toml"), self.session.loader
+        assert isinstance(loader, PictureLoader)
+        refuse_overwriting([path], [*self._inputs(), self.look_path])
+        loader.source.save_camera(path)
+        self.session.tell(f"Saved the camera. Render it with --camera {path.name}")
+
+    def suggested_camera(self) -> Path:
+        return self._folder() / f"{self._stem()}.camera.toml"
+
     def export(self, path: Path) -> None:
-        """Write the picture on another thread, once the preview has caught up. A pattern or a movie gets
-        every
-        frame."""
+        """Write the picture on another thread, once the preview has caught up. A pattern gets a shot."""
         form = "movie" if is_movie(path) else check_output(path, self.session.look.display)[0]
         if form == "EXR" and self.session.is_checking:
             raise LayerkitError(f"{path}: only the picture itself can be an EXR; export this view as .png")
@@ -104,6 +117,30 @@ class Documents:
             raise LayerkitError(conflict)
         self._waiting.append(path)
         self._exported = None if self.session.transport else path
+
+    def follow_look(self) -> bool:
+        """Take the changes that another program has saved in the look's file. Return whether there were
+        any."""
+        (path, seen, old), now = self._watched, self.look_path and stamp([self.look_path])
+        if not self.look_path or (path, seen) == (self.look_path, now):
+            return False
+        history, self._watched = (
+            self.session.history,
+            (self.look_path, now, old if path == self.look_path else None),
+        )
+        try:
+            with collected_warnings():
+                new = load_look(self.look_path)
+            target_of(new.display)
+            self._watched = self.look_path, now, new
+            if path != self.look_path or not old or new in (old, history.saved):
+                return False
+            look = with_same_changes(history.document, old, new)
+        except LayerkitError:  # It is half written, or gone.
+            return False
+        history.go(State.of(look, cue if (cue := history.state.cue) in look.cues else None))
+        history.saved = new
+        return True
 
     def update(self) -> None:
         while self._waiting and self.session.answered:

@@ -31,6 +31,11 @@ class Eye:
     def change(self, **settings: object) -> None:
         self.settings = replace(self.settings, **settings)
 
+    def rescale(self, factor: float) -> None:
+        """Keep the gaze on its spot of a picture that now has so many times the pixels each way."""
+        places = {name: getattr(self.settings, name) for name in ("x", "y", "diameter")}
+        self.change(**{name: value * factor for name, value in places.items() if value is not None})
+
     def gaze(self, window: Window) -> tuple[float, float, float]:
         """x, y and the diameter in the image's pixels, held inside a picture that may have changed size."""
         x, y = (

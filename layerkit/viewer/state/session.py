@@ -21,6 +21,7 @@ from layerkit.operators.foveal import Foveal
 from layerkit.pipeline.chain import Pipeline
 from layerkit.support.memo import Memo
 from layerkit.viewer.loading.loader import Loader, PictureLoader
+from layerkit.viewer.loading.navigation import Navigator
 from layerkit.viewer.loading.outline import Row
 from layerkit.viewer.loading.preview import Analysed, Measuring, Mode, Preview, Request, shown_at
 from layerkit.viewer.loading.shot_loader import ShotLoader, Transport
@@ -117,6 +118,14 @@ class Session:
         return self._reference_look.get((base, name), lambda: recall_cue(base, name))
 
     @property
+    def navigator(self) -> Navigator | None:
+        return self.loader.source.navigator if isinstance(self.loader, PictureLoader) else None
+
+    @property
+    def is_flying(self) -> bool:
+        return bool(self.navigator and self.navigator.is_moving)
+
+    @property
     def row(self) -> Row | None:
         return self.preview.content.rows.get(self.selected) if self.preview else None
 
@@ -189,7 +198,7 @@ class Session:
         if self.reference.cue not in (None, *base.cues):
             self.reference = PLAIN
         if self.loader:
-            self.loader.ask(self.request(), hurried, base if self.shows_cues else None)
+            self.loader.ask(self.request(), hurried or self.is_flying, base if self.shows_cues else None)
             self.proxy = self.loader.proxy  # Before the preview, which is replaced first.
             if (preview := self.loader.preview) and preview is not self.preview:
                 self.take(preview)
@@ -200,6 +209,8 @@ class Session:
         if self.preview is None:
             check, self.check_first = self.check_first, lambda pipeline: None
             check(preview.pipeline)
+        elif self.navigator:
+            self.eye.rescale(preview.tree.shape[1] / self.preview.tree.shape[1])
         self.preview = preview
         if (analysed := preview.analysed) and (asked := preview.request.measuring) and not asked.held_span:
             self.held_span = _span_key(preview.request.look), analysed.span

@@ -81,7 +81,7 @@ class Sheet(Enum):
 class UiState:
     def __init__(self, session: Session, documents: Documents) -> None:
         self.session, self.documents, self.camera = session, documents, Camera()
-        self.panels = True
+        self.panels, self._walking = True, False
         self.full_screen = False
         self.closing = False
         self.dialog: PathQuestion | NameQuestion | Sheet | None = None
@@ -91,6 +91,23 @@ class UiState:
         """Its radius, as a part of the picture's width."""
         self.pixel: tuple[int, int] | None = None
         """Of the image, under the pointer, from the top left of the display window."""
+
+    @property
+    def walking(self) -> bool:
+        """Whether the keys and a drag move a scene's camera as if on foot."""
+        return self._walking and bool(self.session.navigator)
+
+    @walking.setter
+    def walking(self, value: bool) -> None:
+        self._walking = value
+        if value:
+            self.session.tell("Walk with W A S D, Q and E. Drag to look around. Esc stops")
+
+    def ask_to_save_camera(self) -> None:
+        suggested = str(self.documents.suggested_camera())
+        self.dialog = PathQuestion(
+            "Save the camera", "Save", suggested, self.documents.save_camera, (".toml",)
+        )
 
     @property
     def title(self) -> str:

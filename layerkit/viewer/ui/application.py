@@ -24,6 +24,7 @@ _ANIMATION_SECONDS = 1 / 60
 _LONGEST_SLEEP = 0.25  # Python sees Ctrl+C only between two waits.
 _TOOLTIP_SECONDS = (0.7, 0.8)  # A tooltip is measured in one frame, and shown in the next.
 _PROXY_SECONDS = 0.06  # The longest that a dragged slider waits for its picture.
+_DRAFT_SECONDS = 0.1  # The same, for a moving camera.
 _GLANCE_SECONDS = 0.2  # After the gaze has rested this long, a draft gives way to the whole picture.
 
 
@@ -55,17 +56,22 @@ class Application:
         window.wait(min(pause, _LONGEST_SLEEP) if visible else _LONGEST_SLEEP)
         if window.take_close_request():
             self.ui.close()
+        if not self._dragging and self.ui.documents.follow_look():
+            self._due = 0
         if not all(window.size):
             self._update()
         elif window.frames_owed or time.monotonic() >= self._due:
             self._frame()
 
     def _patience(self) -> float:
-        """Return how long to wait for the next proxy. Redrawing the old one would take the cores from it."""
+        """Return how long to wait for a proxy or a draft. Redrawing the old one would take the cores from
+        it."""
         session = self.ui.session
         loader, proxy = session.loader, session.proxy
         if self._dragging and loader and proxy and proxy is loader.proxy and proxy.request != loader.request:
             return self._began + _PROXY_SECONDS - time.monotonic()
+        if session.is_flying and loader and loader.preview is session.preview:
+            return self._began + _DRAFT_SECONDS - time.monotonic()
         return 0.0
 
     def _frame(self) -> None:
@@ -84,7 +90,7 @@ class Application:
         adapting = bool(session.preview and session.eye.adapt(session.preview, now))
         if session.eye.settings != self._gaze:
             self._gaze, self._glance_ends = session.eye.settings, now + _GLANCE_SECONDS
-        current = self._draw(hurried=self._dragging or now < self._glance_ends)
+        current = self._draw(hurried=self._dragging or session.is_flying or now < self._glance_ends)
         window.set_title(style.printable(ui.title))
         window.set_full_screen(ui.full_screen)
         window.end_frame()
@@ -92,7 +98,7 @@ class Application:
         self.painter.pace.record(time.monotonic() - now)
 
         times = [notice.until for notice in session.notices]
-        if adapting:
+        if adapting or session.is_flying:
             times.append(now + _ANIMATION_SECONDS)
         tooltips = (window.last_input + delay for delay in _TOOLTIP_SECONDS)
         times += [end for end in (*tooltips, self._glance_ends) if end > now]

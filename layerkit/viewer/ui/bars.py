@@ -12,7 +12,7 @@ from layerkit.display.encoding import target_of
 from layerkit.look import Display
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.shot_loader import Transport
-from layerkit.viewer.state.commands import SECTIONS
+from layerkit.viewer.state.commands import COMMANDS, SECTIONS
 from layerkit.viewer.state.measuring import illuminance_at
 from layerkit.viewer.state.session import PLAIN, Reference
 from layerkit.viewer.state.ui_state import UiState
@@ -31,7 +31,10 @@ def show_toolbar(ui: UiState) -> None:
     imgui.set_next_window_pos((8, Box.of_item().bottom + 4))
     if imgui.begin_popup("file"):
         imgui.push_style_var(imgui.StyleVar_.item_spacing, imgui.ImVec2(24, 10))
-        for command in SECTIONS["Files"].values():
+        for command in (
+            *SECTIONS["Files"].values(),
+            *([COMMANDS["save camera"]] if session.navigator else []),
+        ):
             if imgui.menu_item(command.text, command.keys[0], False, bool(command.enabled(ui)))[0]:
                 command.run(ui)
         imgui.pop_style_var()
@@ -45,6 +48,8 @@ def show_toolbar(ui: UiState) -> None:
             ("analysis", "Analysis", session.analysing),
         ],
     ]
+    if session.navigator and session.wipe is None:
+        groups.append([("walk", "Walk", ui.walking)])
     for number, group in enumerate(groups):
         for index, (name, label, on) in enumerate(group):
             imgui.same_line(0, _GAP if number and not index else 2)

@@ -12,9 +12,9 @@ from layerkit.viewer.ui.widgets import Box, button, heading, paragraph, room, wr
 
 _FLAGS = imgui.WindowFlags_
 _HELP_COLUMNS = (
-    ("Files", "Look", "Lights and cues", "Sequence"),
-    ("Layers", "Modes", "Checks", "Regions"),
-    ("Window", *GESTURES),
+    ("Files", "Look", "Lights and cues", "Sequence", "A scene's camera"),
+    ("Layers", "Modes", "Checks", "Regions", "In a scene"),
+    ("Window", *(title for title in GESTURES if title != "In a scene")),
 )
 _LISTED_FILES = 500
 

@@ -9,7 +9,7 @@ from layerkit.viewer.state import measuring
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.picking import Tool, draw_region, pick_region, pick_white
 from layerkit.viewer.state.ui_state import UiState
-from layerkit.viewer.ui import style
+from layerkit.viewer.ui import flying, style
 from layerkit.viewer.ui.layers import Thumbnails
 from layerkit.viewer.ui.readings import show_readings
 from layerkit.viewer.ui.style import ink
@@ -25,7 +25,7 @@ class PicturePanel:
     def __init__(self, ui: UiState, window: Window, textures: Thumbnails) -> None:
         self._ui, self._session, self._window = ui, ui.session, window
         self._textures, self._wiping, self._panning = textures, False, False
-        self._marking = False
+        self._marking = self._flying = False
         self._stroke: list[Point] = []
         """On the screen."""
 
@@ -46,8 +46,16 @@ class PicturePanel:
             self._marking = (
                 session.analysing and imgui.get_io().key_shift and not (ui.shows_regions or self._panning)
             )
+            self._flying = bool(session.navigator) and (self._panning or imgui.get_io().key_alt or ui.walking)
+            self._panning |= self._flying
+        if ui.walking and session.navigator and ui.dialog is None:
+            flying.walk(session.navigator)
         drawing = ui.shows_regions and ui.tool in _DRAWING and not (self._wiping or self._panning)
-        if (moved := dragged()) and self._marking:
+        if (moved := dragged()) and self._flying and session.navigator:
+            if not imgui.is_item_activated():
+                width = session.preview.content.framing.size[0] * ui.camera.zoom / self._window.scale
+                flying.drag(session.navigator, ui.walking, width)
+        elif moved and self._marking:
             self._mark_area(imgui.is_item_deactivated())
         elif moved and drawing:
             self._draw_stroke(imgui.is_item_deactivated())
@@ -180,7 +188,9 @@ class PicturePanel:
         assert session.preview
         if not (turns := min(max(io.mouse_wheel, -40), 40)):
             return
-        if session.mode is Mode.LAYERS or io.key_ctrl:
+        if session.navigator and session.mode is Mode.LAYERS and not io.key_ctrl:
+            flying.turn_wheel(session.navigator, turns)
+        elif session.mode is Mode.LAYERS or io.key_ctrl:
             camera.zoom_to(camera.zoom * _ZOOM_STEP**turns, pointer)
         else:
             session.eye.resize(_FOVEA_STEP**turns, session.preview.content.framing.window)

@@ -99,7 +99,7 @@ def test_a_texture_is_srgb_and_the_right_way_up(folder):
             },
             {"s", "t"},
         ),
-        ({"emissiveFactor": [1, 1, 1]}, {"e"}),
+        ({"emissiveFactor": [1, 1, 1]}, {"e", "s"}),
     ],
 )
 def test_materials_become_their_layers(folder, material, pairs):

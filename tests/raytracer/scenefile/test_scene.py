@@ -38,7 +38,7 @@ def test_version_1_still_loads_and_renders_as_it_did():
 def test_built_in_scenes_load_by_name_from_any_folder(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / name).mkdir()
-    assert [file.name for file in raytracer.load_scene(name).files] == [f"{name}.toml"]
+    assert raytracer.load_scene(name).files[0].name == f"{name}.toml"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

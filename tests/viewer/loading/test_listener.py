@@ -102,7 +102,7 @@ def test_files_are_opened_reloaded_and_closed(live, tmp_path):
         client.close_image(paths[1])
         until(session, shows(session, trees[0]))
     with pytest.raises(LayerkitError, match="only a program on this machine"):
-        listener.take(tev.Open(paths[1]), local=False)
+        listener.take(tev.Open(paths[1], True, ""), local=False)
 
 
 @pytest.mark.parametrize(
@@ -110,9 +110,8 @@ def test_files_are_opened_reloaded_and_closed(live, tmp_path):
     [
         b"GET / HTTP/1.1\r\n\r\n",
         struct.pack("<I", 100) + b"\4",
-        struct.pack("<I", 33) + b"\3\0room\0R\0" + struct.pack("<4if", 96, 0, 1, 1, 5),
     ],
-    ids=["another protocol", "cut short", "outside"],
+    ids=["another protocol", "cut short"],
 )
 def test_a_bad_client_harms_neither_the_picture_nor_the_next_client(live, data):
     session, listener = live
@@ -127,6 +126,55 @@ def test_a_bad_client_harms_neither_the_picture_nor_the_next_client(live, data):
         assert session.preview is preview
         send(client, scale=2)
         until(session, lambda: session.preview.tree.collapse().sum() > 1.9 * preview.tree.collapse().sum())
+
+
+def test_an_unknown_image_and_an_overhanging_tile_are_warned_of_and_the_client_goes_on(live):
+    session, listener = live
+    with tevclient.Ipc("127.0.0.1", listener.port) as client:
+        client.create_image("a", 8, 8, list("RGB"))
+        client.update_image("b", np.ones((8, 8, 3), "f"), list("RGB"))
+        client.update_image("a", np.ones((8, 8, 3), "f"), list("RGB"), 4, 0)
+        client.update_image("a", np.full((4, 8, 3), 2, "f"), list("RGB"))
+        until(session, lambda: session.preview)
+    assert session.preview.tree.collapse().sum() == pytest.approx(192, rel=1e-4)
+    said = " ".join(notice.text for notice in session.notices)
+    assert "'b', which it has not created" in said and "does not fit" in said and "dropped" not in said
+
+
+def test_an_image_is_shown_only_when_it_asks_for_focus(live):
+    session, listener = live
+    with tevclient.Ipc("127.0.0.1", listener.port) as client:
+        for name, side in (("a", 8), ("b", 16)):
+            client.create_image(name, side, side, list("RGB"), grab_focus=False)
+            client.update_image(name, np.ones((side, side, 3), "f"), list("RGB"), grab_focus=False)
+        client.update_image("a", np.full((8, 8, 3), 2, "f"), list("RGB"), grab_focus=False)
+        until(session, lambda: session.preview and session.preview.tree.collapse().min() > 1.5)
+        client.update_image("b", np.ones((1, 1, 3), "f"), list("RGB"), grab_focus=True)
+        until(session, lambda: session.preview.tree.shape == (16, 16))
+
+
+@pytest.mark.parametrize(
+    ("names", "colour"), [("L", (1, 1, 1)), ("XYZ", (1, 2, 3)), ("012", (1, 2, 3)), ("0", (1, 1, 1))]
+)
+def test_channels_with_other_names_make_a_picture(live, names, colour):
+    session, listener = live
+    with tevclient.Ipc("127.0.0.1", listener.port) as client:
+        client.create_image("a", 8, 8, list(names))
+        client.update_image("a", np.ones((8, 8, 1), "f") * np.float32([1, 2, 3][: len(names)]), list(names))
+        until(session, lambda: session.preview)
+    assert session.preview.tree.collapse()[4, 4] == pytest.approx(colour, rel=1e-4)
+
+
+def test_a_selector_chooses_the_channels_of_a_file(live, tmp_path):
+    (session, listener), path = live, str(save_exr(tmp_path / "a.exr", PLANES))
+    with tevclient.Ipc("127.0.0.1", listener.port) as client:
+        client.open_image(path, "nothing")
+        until(
+            session, lambda: any("no channel's name holds 'nothing'" in own.text for own in session.notices)
+        )
+        client.open_image(path, "EMISSION,depth")
+        until(session, lambda: session.preview)
+    np.testing.assert_allclose(session.preview.tree.collapse(), room()["e"], 1e-4, 1e-4)
 
 
 def test_addresses(live):

@@ -334,3 +334,12 @@ def test_the_installed_command_opens_a_window_and_quits(display, folder, monkeyp
     finally:
         viewer.kill()
         viewer.communicate()
+
+
+def test_a_look_that_another_program_saves_reaches_the_window_and_keeps_its_own_changes(launch, folder):
+    (folder / "shared.toml").write_text("strength = 0.6\n")
+    user = launch("studio.exr --look shared.toml")
+    user.press("e")
+    (folder / "shared.toml").write_text("strength = 0.25\n")
+    user.until(lambda: user.session.look.strength == 0.25)
+    assert user.session.look.exposure == 0.5 and user.session.history.unsaved

@@ -1,0 +1,94 @@
+"""Finding layerkit, and installing the wheel that the add-on carries into an environment of its own."""
+
+import hashlib
+import os
+import re
+import shutil
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import bpy
+
+from .commands import Failure, Job
+
+_FETCHING = re.compile(r"^\s*(?:Collecting ([\w.-]+)|(Installing) collected)", re.MULTILINE)
+
+
+def layerkit() -> list[str]:
+    """Return the command: that of the preferences, or the installed one, or one on the path."""
+    addon = bpy.context.preferences.addons.get(__package__)
+    if chosen := addon and addon.preferences and bpy.path.abspath(addon.preferences.command):
+        if not shutil.which(chosen):
+            raise Failure(
+                f"{chosen} is not a program. Choose the layerkit command in the add-on's preferences."
+            )
+        return [chosen]
+    if is_installed():
+        return [str(_python()), "-I", "-m", "layerkit"]
+    if found := shutil.which("layerkit") or shutil.which("layerkit", path=os.path.expanduser("~/.local/bin")):
+        return [found]
+    raise Failure("layerkit is not installed yet. Press Install.")
+
+
+def is_installed() -> bool:
+    """Return whether this add-on's own wheel is installed, for this Blender's Python."""
+    return _mark().exists() and _python().exists()
+
+
+def install(start: Callable[[Job], None], done: Callable[[], None]) -> None:
+    """Give `start` each step in turn. The environment counts only once the last has ended."""
+    if not getattr(bpy.app, "online_access", True):
+        raise Failure(
+            "Installing downloads libraries. Switch on Allow Online Access, in Preferences > System."
+        )
+    python = [_python(), "-I", "-u", "-m"]
+    pip = ["pip", "install", "--no-input", "--only-binary", ":all:", f"{_wheel()}[mesh,movie]"]
+    steps = [
+        ("Making an environment", [sys.executable, "-I", "-m", "venv", "--clear", _environment()]),
+        ("Downloading", [*python, *pip]),
+        ("Checking", [*python, "layerkit", "--version"]),
+    ]
+
+    def step(number: int) -> None:
+        if number < len(steps):
+            label, words = steps[number]
+            start(Job(f"{number + 1} of {len(steps)}: {label}", words, lambda _: step(number + 1)))
+        else:
+            _mark().touch()
+            done()
+
+    _mark().unlink(missing_ok=True)
+    step(0)
+
+
+def progress(job: Job) -> str:
+    """Return the job's label, with the library that pip is at."""
+    for library, unpacking in _FETCHING.findall(job.printed)[-1:]:
+        return f"{job.label.partition(':')[0]}: Unpacking" if unpacking else f"{job.label} {library}"
+    return job.label
+
+
+@cache
+def _environment() -> Path:
+    """Blender removes an extension's folder with it."""
+    if __package__.startswith("bl_ext."):
+        return Path(bpy.utils.extension_path_user(__package__, create=True), "environment")
+    return Path(bpy.utils.user_resource("DATAFILES", path="layerkit", create=True), "environment")
+
+
+def _python() -> Path:
+    return _environment() / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+
+def _wheel() -> Path:
+    return next(Path(__file__).parent.glob("*.whl"))
+
+
+@cache
+def _mark() -> Path:
+    return (
+        _environment()
+        / f"installed-{hashlib.sha256(_wheel().read_bytes() + sys.version.encode()).hexdigest()[:16]}"
+    )

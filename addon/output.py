@@ -1,0 +1,85 @@
+"""Saving a render's passes. Blender does so only with its scene's output settings, which are borrowed."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from .blender_enable_passes import save_as_multilayer, save_losslessly
+from .commands import Failure
+
+_FIRST = ("media_type", "file_format", "format", "codec", "color_management", "color_depth")
+"""The settings that decide what the others may be, in order."""
+_DERIVED = ("interop_id", "is_data")  # From a colour space's name.
+_ROUNDS = 4
+
+
+def eyes(scene: bpy.types.Scene) -> dict[str, str]:
+    """Return the name and the file suffix of each view that a stereo scene renders."""
+    render = scene.render
+    views = render.stereo_views if render.views_format == "STEREO_3D" else render.views
+    used = {view.name: view.file_suffix for view in views if view.use}
+    return used if render.use_multiview and len(used) > 1 else {}
+
+
+def save_render(scene: bpy.types.Scene, path: Path) -> None:
+    """Write the Render Result, or its first eye, as a lossless EXR, and leave every setting as it was."""
+    result = next((image for image in bpy.data.images if image.type == "RENDER_RESULT"), None)
+    partial, output = path.with_name(f".{path.name}"), scene.render.image_settings
+    own, cause = [*_settings(output), *_settings(scene.render.ffmpeg), (scene.render, "filepath")], ""
+    own.sort(key=lambda item: _FIRST.index(item[1]) if item[1] in _FIRST else len(_FIRST))
+    values, codec = [_value(*item) for item in own], None
+    try:
+        save_as_multilayer(scene)
+        output.color_depth = "16"  # Only then can every codec be read.
+        codec = output.exr_codec
+        save_losslessly(scene, "RLE")  # It is quick, and Blender waits for it.
+        if result:
+            result.save_render(str(partial), scene=scene)
+    except RuntimeError as error:
+        cause = "" if "image data" in str(error) or "acquire" in str(error) else str(error).strip()
+        partial.unlink(missing_ok=True)
+        for suffix in list(eyes(scene).values())[
+            :1
+        ]:  # Blender writes a file an eye, and says that it failed.
+            partial = partial.with_stem(partial.stem + suffix)
+    finally:
+        if codec:
+            output.color_depth, output.exr_codec = "16", codec
+        _restore(own, values)
+    if not partial.exists():
+        raise Failure(
+            f"The render cannot be saved. {cause}" if cause else "There is no render yet. Press F12 first."
+        )
+    partial.replace(path)
+
+
+def _settings(owner: Any) -> Iterator[tuple[Any, str]]:
+    for about in owner.bl_rna.properties:
+        name = about.identifier
+        if about.type == "POINTER" and name.endswith("_settings") and (inner := getattr(owner, name)):
+            yield from _settings(inner)
+        elif name not in _DERIVED and not about.is_readonly and about.type not in ("POINTER", "COLLECTION"):
+            yield owner, name
+
+
+def _value(owner: Any, name: str) -> Any:
+    value = getattr(owner, name)
+    return value[:] if hasattr(value, "foreach_get") or hasattr(value, "freeze") else value
+
+
+def _restore(settings: list[tuple[Any, str]], values: list[Any]) -> None:
+    """Setting one thing may reset others, so this goes round until all hold. '' is a choice that is
+    hidden."""
+    for _ in range(_ROUNDS):
+        changed = []
+        for (owner, name), value in zip(settings, values, strict=True):
+            if value != "" and _value(owner, name) != value:
+                changed.append(f"{name} was {value}")
+                with suppress(TypeError):  # It is not a choice until another setting is back.
+                    setattr(owner, name, value)
+        if not changed:
+            return
+    raise Failure(f"Blender would not take back these output settings: {', '.join(changed)}.")

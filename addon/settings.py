@@ -1,0 +1,117 @@
+"""What the .blend keeps: the look's text, and the panel's controls, which overrule it."""
+
+import re
+from functools import cache
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, StringProperty
+
+from .work import Work
+
+work = cache(Work)
+
+_MEASURED = re.compile(
+    r"^(adaptation|min|max|contrast|gamma|level|chroma|keep_black|base|shared|clarity) = .*\n", re.M
+)
+_BEHIND = "\n"  # No cue has this name.
+
+
+def _changed(self: Any, context: bpy.types.Context) -> None:
+    work().stale = True
+
+
+def _strength_changed(self: "Settings", context: bpy.types.Context) -> None:
+    if (
+        self.controls_of == self.cue and '[leaves."*"]\nadaptation' in self.look
+    ):  # A frozen look would not answer.
+        self.meter_again()
+    work().stale = True
+
+
+class Preferences(bpy.types.AddonPreferences):
+    bl_idname = __package__
+    command: StringProperty(
+        name="Command",
+        description="A layerkit program of the same version. Empty finds one",
+        subtype="FILE_PATH",
+    )
+
+    def draw(self, context: bpy.types.Context) -> None:
+        self.layout.prop(self, "command")
+        self.layout.operator("layerkit.install", icon="IMPORT")
+
+
+class Cue(bpy.types.PropertyGroup):
+    """It has only its name."""
+
+
+class Dimmer(bpy.types.PropertyGroup):
+    on: BoolProperty(name="On", default=True, update=_changed)
+    stops: FloatProperty(
+        name="Stops",
+        description="+1 doubles the light",
+        min=-40,
+        max=40,
+        soft_min=-6,
+        soft_max=4,
+        update=_changed,
+    )
+
+
+class Settings(bpy.types.PropertyGroup):
+    on: BoolProperty(name="After Each Render", description="Show layerkit's picture in the Image Editor")
+    strength: FloatProperty(
+        name="Strength", default=0.5, min=0, max=1, subtype="FACTOR", update=_strength_changed
+    )
+    exposure: FloatProperty(name="Exposure", min=-60, max=60, soft_min=-4, soft_max=4, update=_changed)
+    white_luminance: FloatProperty(
+        name="White",
+        description="The cd/m² of RGB 1,1,1, for analysis. 0 assumes that lights have real watts",
+        min=0,
+        max=1e12,
+        update=_changed,
+    )
+    spot_lux: FloatProperty(
+        name="Lux", description="What a spot is known to have", default=300, min=1e-3, max=1e9
+    )
+    output: StringProperty(
+        name="Frames", description="Where the animation goes", default="//layerkit/####.png"
+    )
+    look: StringProperty(description="The text of a look file")
+    dimmers: CollectionProperty(type=Dimmer)
+    cues: CollectionProperty(type=Cue)
+    cue: StringProperty(description="The cue that is shown. Empty is the base", update=_changed)
+    controls_of: StringProperty(description="The cue whose values the controls have")
+
+    def controls(self) -> dict[str, Any] | None:
+        """Return the controls; None if they have yet to take the values of the look and its cue."""
+        if self.controls_of != self.cue:
+            return None
+        numbers = {
+            name: float(f"{getattr(self, name):.6g}") for name in ("strength", "exposure", "white_luminance")
+        }
+        return numbers | {"lights": {own.name: [round(own.stops, 5), own.on] for own in self.dimmers}}
+
+    def adopt(self, text: str) -> None:
+        self.look, self.controls_of = text, _BEHIND
+
+    def take(self, reply: dict[str, Any]) -> None:
+        """Take the worker's look and controls. What is right already is not touched, as it may be dragged."""
+        controls, self.controls_of = dict(reply["controls"]), _BEHIND
+        lights = controls.pop("lights")
+        for items, names in ((self.dimmers, list(lights)), (self.cues, reply["cues"])):
+            if items.keys() != names:
+                items.clear()
+                for name in names:
+                    items.add().name = name
+        values = [(self, name, value) for name, value in controls.items()]
+        for dimmer in self.dimmers:
+            values += [(dimmer, "stops", lights[dimmer.name][0]), (dimmer, "on", lights[dimmer.name][1])]
+        for owner, name, value in values:
+            if abs(getattr(owner, name) - value) > 1e-4 * max(abs(value), 1):
+                setattr(owner, name, value)
+        self.look, self.cue, self.controls_of = reply["look"], reply["cue"], reply["cue"]
+
+    def meter_again(self) -> None:
+        self.look, work().stale = _MEASURED.sub("", self.look), True

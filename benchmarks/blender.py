@@ -1,0 +1,23 @@
+"""The add-on in Blender: how soon a slider changes a 1080p picture."""
+
+import os
+import shutil
+import statistics
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir
+from pathlib import Path
+
+from benchmarks.measuring import Row
+from benchmarks.stand_in import save_stand_in
+from tests.addon import test_addon
+
+
+def run(render: Path | None = None) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as name:
+        given = Path(name, "given.exr")
+        shutil.copy(render, given) if render else save_stand_in(given)
+        with chdir(name):
+            times = test_addon.run(os.environ["LAYERKIT_BLENDER"], "timings")
+    for slider, seconds in times.items():
+        yield Row(f"From {slider} to new pixels in Blender, 1080p: seconds", "", statistics.median(seconds))
