@@ -66,4 +66,4 @@ def merged(images: dict[str, np.ndarray], names: list[str]) -> dict[str, np.ndar
 
 def _image(part: OpenEXR.Part) -> np.ndarray:
     planes = {name.rpartition(".")[2].upper(): channel.pixels for name, channel in part.channels.items()}
-    return np.dstack([planes[name] for name in "RGBAXYZ" if name in planes]).squeeze()
+    return np.dstack([planes[name] for name in "RGBAXYZ" if name in planes] or [*planes.values()]).squeeze()

@@ -61,8 +61,8 @@ def enlarge(
 ) -> None:
     """Give each pixel of a `surface` the `lights` of the `coarse` pixels near it that show the same surface.
 
-    Kopf et al., "Joint Bilateral Upsampling" (2007). `place` has the coarse pixels in a fine one, then the coarse
-    place of the first fine one, down and across.
+    Kopf et al., "Joint Bilateral Upsampling" (2007). `place` has the coarse pixels in a fine one, and then
+    the coarse place of the first fine one, each down and across.
     """
     for y in range(start, stop):
         for x in range(surface.shape[1]):

@@ -291,7 +291,8 @@ class PictureLoader(Loader):
                 self._nudged.set()
                 if self._stopped.is_set():
                     break
-        self.activity = self.progress = None
+        if stamp(self.files()) in (self._read, None):  # Or else it is about to start again.
+            self.activity = self.progress = None
         return True
 
     def _report(self, done: int, total: int) -> None:
