@@ -1,7 +1,6 @@
 """Making layers add up to a beauty: what they miss becomes a residual, and a clean beauty is shared out."""
 
-from collections.abc import Sequence
-from functools import reduce
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from layerkit.tree import Image, Leaf, add_up
 from layerkit.tree.kinds import kind_of
 
 _NOISY = 0.015
+_BAND_ROWS = 32
 
 
 class Fit(NamedTuple):
@@ -56,27 +56,56 @@ def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> 
         return None, fit
     missing = None
     if fit.is_noisy:
-        smooth = Smoother(
-            beauty, reduce(np.add, (leaf.reflectance for leaf in leaves)) if leaves else np.zeros_like(beauty)
-        )
+        smooth = Smoother(beauty, _total_reflectance(leaves, beauty))
         missing = None if complete else _broadly_missing(total, beauty, smooth)
         for leaf in leaves:
             if not kind_of(leaf.kind).is_source:
                 smooth.smooth_light(leaf.reflectance, leaf.illumination)
+        del smooth, total
         total = add_up(leaves, beauty.shape[:2])
     elif (
         fit.holes
         or (np.maximum(beauty - total, 0).sum() - np.maximum(total - beauty, 0).sum()) > 2e-3 * beauty.sum()
     ):
         missing = np.maximum(beauty - total, 0)
-    wanted = beauty if missing is None else beauty - missing
-    unlit = total <= np.abs(wanted) * np.float32(1e-6 if complete and fit.is_noisy else 1 / 64)
-    factor = np.divide(wanted, total, out=np.zeros_like(total), where=~unlit)
-    for light in {id(leaf.illumination): leaf.illumination for leaf in leaves}.values():
-        light *= factor
-    residual = np.where(unlit, beauty, np.float32(0) if missing is None else missing)
-    significant = missing is not None or np.abs(residual).sum() > 1e-4 * np.abs(beauty).sum()
-    return residual if significant and residual.any() else None, fit
+    lights = {id(leaf.illumination): leaf.illumination for leaf in leaves}.values()
+    least, sums = np.float32(1e-6 if complete and fit.is_noisy else 1 / 64), {}
+
+    def scale(rows: slice) -> None:
+        """Scale the lights, and leave the residual in `total`."""
+        own, lacking = beauty[rows], np.float32(0) if missing is None else missing[rows]
+        wanted = own - lacking
+        unlit = total[rows] <= np.abs(wanted) * least
+        factor = np.divide(wanted, total[rows], out=np.zeros_like(wanted), where=~unlit)
+        for light in lights:
+            light[rows] *= factor
+        total[rows] = np.where(unlit, own, lacking)
+        sums[rows.start] = np.abs(total[rows]).sum(), np.abs(own).sum()
+
+    _in_bands(len(beauty), scale)
+    left, whole = np.sum([sums[row] for row in sorted(sums)], 0, float)
+    return total if left > (1e-4 * whole if missing is None else 0) else None, fit
+
+
+def _in_bands(height: int, function: Callable[[slice], None]) -> None:
+    """Call a function on all cores, for a few rows at a time: its temporaries then stay in the cache."""
+
+    def run(start: int, stop: int) -> None:
+        for band in range(start, stop):
+            function(slice(band * _BAND_ROWS, (band + 1) * _BAND_ROWS))
+
+    for_bands(-(-height // _BAND_ROWS), run)
+
+
+def _total_reflectance(leaves: Sequence[Leaf], beauty: Image) -> Image:
+    total = np.zeros_like(beauty)
+
+    def add(rows: slice) -> None:
+        for leaf in leaves:
+            total[rows] += leaf.reflectance[rows]
+
+    _in_bands(len(beauty), add)
+    return total
 
 
 def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:
