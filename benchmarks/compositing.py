@@ -9,18 +9,18 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import OpenEXR
 import OpenImageIO
 
 import layerkit
 from benchmarks.measuring import LAYERKIT, Row, fastest, in_turns, process
+from benchmarks.mixing import passes_of
 from benchmarks.pictures.rivals import required_config
 from benchmarks.stand_in import save_stand_in
 from layerkit import LayerTree, Look
 from layerkit.compression.compositor import leaf_settings
 from layerkit.separation.plate import Plate
 from tests import references
-from tests.helpers import box, load_exr, rgb, save_exr
+from tests.helpers import load_exr, rgb, save_exr, save_parts
 
 FRAMES = 24
 
@@ -39,7 +39,7 @@ def run(render: Path | None = None, masks: Path | None = None) -> Iterator[Row]:
         yield from _analysis((masks or render).resolve(), folder)
         yield from _sequence(render, folder)
         yield from _beside_pfstmo(render, folder)
-        yield from _ten_times(render, folder)
+        yield from _at_8k(render, folder)
         yield from _again(render)
         yield from _start_up(render, folder)
 
@@ -91,7 +91,7 @@ def _again(render: Path) -> Iterator[Row]:
 def _whole_process(render: Path, masks: Path | None, folder: Path) -> Iterator[Row]:
     commands = [_view_transform(render), _compose(render), _compose(render, "--set", "glare=0.02")]
     commands += [_compose(render, "--set", "I_s.gain=1.5"), *([_compose(masks)] if masks else [])]
-    peer, plain, glare, uneven, *masked = in_turns(commands, folder, 20)
+    peer, plain, glare, uneven, *masked = in_turns(commands, folder, 10)
     agx = f"AgX by oiiotool ({peer})"
     yield Row(f"`compose` to PNG, whole process ({plain}): time", agx, plain.seconds / peer.seconds)
     yield Row("With glare: time", "without", glare.seconds / plain.seconds)
@@ -117,7 +117,7 @@ def _sequence(render: Path, folder: Path) -> Iterator[Row]:
     movie = [*shot[:-1], "out.mp4"]
     encoder = "ffmpeg -v error -y -i agx.%d.png -pix_fmt yuv420p -crf 15 -preset faster a.mp4"
     rounds = []
-    for _ in range(3):
+    for _ in range(2):
         stills = sum(
             process(_view_transform(own, f"agx.{n}.png"), folder).seconds for n, own in enumerate(frames)
         )
@@ -146,14 +146,13 @@ def _beside_pfstmo(render: Path, folder: Path) -> Iterator[Row]:
         yield Row("`compose` to PNG: times faster", f"pfstmo {name} ({peer})", peer.seconds / ours.seconds)
 
 
-def _ten_times(render: Path, folder: Path) -> Iterator[Row]:
-    planes = {name: np.tile(plane, (5, 2)) for name, plane in load_exr(render)[1].items()}
-    window = box(0, 0, *next(iter(planes.values())).shape[::-1])
-    OpenEXR.set_global_thread_count(os.cpu_count() or 1)
-    save_exr(folder / "large.exr", planes, dataWindow=window, displayWindow=window)
-    decoded = sum(plane.nbytes for plane in planes.values())
-    del planes
-    small, large = in_turns([_compose(render), _compose("large.exr")], folder, 2)
-    passes = f"its decoded passes, as half floats ({decoded / 1e6:,.0f} MB)"
-    yield Row(f"`compose` of ten times the pixels ({large}): time", "1080p", large.seconds / small.seconds)
-    yield Row("The same: peak memory", passes, large.peak_bytes / decoded)
+def _at_8k(render: Path, folder: Path) -> Iterator[Row]:
+    images = {name: np.tile(image, (4, 4, 1)[: image.ndim]) for name, image in passes_of(render).items()}
+    save_parts(folder / "8k.exr", {name: {name: image} for name, image in images.items()})
+    del images
+    for work, options in (
+        ("`compose` at 8K", ()),
+        ("The same, with one leaf changed", ("--set", "I_s.gain=1.5")),
+    ):
+        cost = process(_compose("8k.exr", *options), folder)
+        yield Row(f"{work} ({cost.seconds:.0f} s): GB", "", cost.peak_bytes / 1e9)

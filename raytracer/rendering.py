@@ -134,7 +134,10 @@ class Exposure:
     def trace(self, samples: int, progress: Progress | None = None, mapper: Mapper | None = None) -> None:
         """Add `samples` more to every pixel. Progress is counted in samples of the whole render."""
         width, height = self.options.size
-        jobs = [Job(self.scene, self._stamp, tile) for tile in self._tiles(self.options.size, samples)]
+        jobs = [
+            Job(self.scene, self._stamp, tile)
+            for tile in self._tiles(self.options.size, samples, bool(self.film.coarse))
+        ]
         done, total = width * height * self.samples, width * height * self.options.samples
         pool = ThreadPoolExecutor(thread_count(), "raytracer")
         try:
@@ -163,7 +166,7 @@ class Exposure:
         world = _world(self.scene, self._stamp)
         return mattes(self.scene.description, world, self.options.size, self.options.seed)
 
-    def _tiles(self, size: tuple[int, int], samples: int) -> Iterator[Tile]:
+    def _tiles(self, size: tuple[int, int], samples: int, unlit: bool = False) -> Iterator[Tile]:
         (width, height), end, options = size, self.samples + samples, self.options
         batch = max(_SAMPLES_IN_A_JOB, samples // 16)
         for first in range(self.samples, end, batch):
@@ -178,7 +181,7 @@ class Exposure:
                         options.seed,
                         1 / width,
                         height / width,
-                        bool(self.film.coarse),
+                        unlit,
                     )
 
     def _require_memory(self, world: World) -> None:

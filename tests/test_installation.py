@@ -22,6 +22,7 @@ def python(code, folder, **environment):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cache folder is moved with $XDG_CACHE_HOME")
+@pytest.mark.slow
 def test_each_installation_has_its_own_cache_and_none_is_written_into(tmp_path):
     for name in ("one", "two"):
         shutil.copytree(PACKAGE, tmp_path / name / "layerkit", ignore=shutil.ignore_patterns("__pycache__"))

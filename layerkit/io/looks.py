@@ -42,7 +42,7 @@ def load_look(path: FilePath) -> Look:
 
 def save_look(path: FilePath, look: Look, measured: Mapping[str, LeafLook] | None = None) -> None:
     """Write a look. Values that were `measured` are added as comments, ready to be switched on and edited."""
-    write_text(path, look_text(look, os.path.dirname(os.path.abspath(path)), measured))
+    write_text(path, look_text(checked_look(look), os.path.dirname(os.path.abspath(path)), measured))
 
 
 def look_text(look: Look, folder: str | None = None, measured: Mapping[str, LeafLook] | None = None) -> str:

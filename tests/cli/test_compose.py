@@ -128,6 +128,7 @@ def test_every_public_name_exists():
     assert all(getattr(layerkit, name).__doc__ for name in layerkit.__all__)
 
 
+@pytest.mark.slow
 def test_workers_that_start_at_once_share_a_cache_outside_an_unwritable_installation(folder):
     site = folder / "site"
     shutil.copytree(layerkit.__path__[0], site / "layerkit", ignore=shutil.ignore_patterns("__pycache__"))

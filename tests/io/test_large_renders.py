@@ -97,6 +97,7 @@ def test_a_file_that_is_replaced_after_it_was_fetched_is_read_again(render, fold
 
 
 @pytest.mark.parametrize("options", ["", "--set glare=0.05", "--set I_s.gain=2"])
+@pytest.mark.slow
 def test_a_shot_gives_the_same_pixels_whether_its_frames_are_held_or_read_twice(folder, options):
     for number in range(3):
         save_large(f"shot.{number}.exr", lamp_x=0.3 + 0.02 * number)

@@ -95,6 +95,7 @@ def test_strength_runs_from_a_plain_exposure_to_flat():
     assert (np.diff(spans) < 0).all() and spans[-1] < spans[0] / 2.2
 
 
+@pytest.mark.slow
 def test_a_small_change_to_the_scene_is_a_small_change_to_the_picture():
     """The sun rises by 5 % a frame, which is up to 6 steps under a fixed exposure, and belief may add to
     that."""

@@ -75,6 +75,7 @@ def test_a_render_in_other_units_is_metered_in_full(scale):
     assert steps_apart(picture(room_tree(sun=3, scale=scale)), metered) <= 1 and 110 < metered.mean() < 180
 
 
+@pytest.mark.slow
 def test_belief_gives_way_to_the_meter_smoothly():
     means = [picture(room_tree(sun=3, scale=2.0**stops)).mean() for stops in np.arange(-12, 12, 0.125)]
     assert np.abs(np.diff(means)).max() < 5 and min(means) > 60 and max(means) < 210

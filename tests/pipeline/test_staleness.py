@@ -90,6 +90,7 @@ def test_a_warm_pipeline_gives_what_a_cold_one_gives(look):
 
 
 @pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+@pytest.mark.slow
 def test_a_resumed_shot_gives_what_a_fresh_one_gives(look):
     layerkit.write_tree("in.1.exr", studio(0.01))
     for key, before, after in changes(look):
@@ -100,6 +101,7 @@ def test_a_resumed_shot_gives_what_a_fresh_one_gives(look):
 
 
 @pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+@pytest.mark.slow
 def test_the_viewer_keeps_a_preview_only_if_a_fresh_one_is_the_same(look):
     kept = []
     for key, before, after in changes(look):
@@ -114,6 +116,7 @@ def test_the_viewer_keeps_a_preview_only_if_a_fresh_one_is_the_same(look):
 
 
 @pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
+@pytest.mark.slow
 def test_saved_statistics_are_refused_or_give_what_measuring_gives(look):
     layerkit.write_tree("in.1.exr", studio(0.01))
     refused = []

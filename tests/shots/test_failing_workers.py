@@ -16,6 +16,7 @@ from tests.helpers import blender, cli, refusal, room, save_exr
 pytestmark = pytest.mark.usefixtures("folder")
 
 
+@pytest.mark.slow
 def test_when_the_last_worker_dies_the_rest_is_reported_and_resume_finishes_it(cluster, monkeypatch):  # noqa: F811
     for number in range(8):
         save_exr(f"a.{number}.exr", blender(room(12, 16)))

@@ -99,6 +99,7 @@ class TestLightThatChanges:
 
 
 @pytest.mark.parametrize("stops", [6, -6])
+@pytest.mark.slow
 def test_a_walk_into_other_light_is_adapted_to_slowly_and_alike_on_a_farm(stops):
     shoot([lit(1e4 * 2.0**step) for step in [0] * 8 + list(np.linspace(0, stops, 10)) + [stops] * 80])
     frames = run()
@@ -110,6 +111,7 @@ def test_a_walk_into_other_light_is_adapted_to_slowly_and_alike_on_a_farm(stops)
     assert np.array_equal(run("--frames 40-42 --stats stats.json", folder="farm"), frames[39:42])
 
 
+@pytest.mark.slow
 def test_a_view_that_opens_is_metered_again():
     def opened(columns):
         passes = {name: image.copy() for name, image in ROOM.items()}

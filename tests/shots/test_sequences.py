@@ -101,6 +101,7 @@ def test_a_locked_frame_serves_all():
     )
 
 
+@pytest.mark.slow
 def test_chunks_and_jobs_give_the_pixels_of_one_run():
     shoot(moving())
     whole = run("whole")
@@ -173,6 +174,7 @@ def test_convert_takes_a_sequence(jobs):
     assert steps_apart(layerkit.picture(layerkit.read("layers/a.0004.exr")), alone(4)) <= 1
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_whole_files_and_resumes(folder):
     shoot(moving(10) * 4)
     wanted = run("whole")
@@ -199,6 +201,7 @@ def test_a_full_disk_leaves_no_partial_frame(folder):
     assert not os.listdir("out")
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_local_pixels(cluster):  # noqa: F811
     shoot(moving(10) * 2)
     with cluster.losing_a_worker():

@@ -50,6 +50,7 @@ def files(tmp_path):
     return list(tmp_path.glob("cache/*/*"))
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_made_again(run, tmp_path):
     assert run() == (121, 0)
     (path,) = files(tmp_path)
@@ -70,6 +71,7 @@ def test_a_cache_that_cannot_be_written_is_no_error_and_is_still_read(run, tmp_p
         files(tmp_path)[0].parent.chmod(0o755)
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_is_compiled(run, tmp_path):
     run()
     text = HELPERS

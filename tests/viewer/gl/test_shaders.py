@@ -155,6 +155,7 @@ def test_alpha_windows_and_pictures_larger_than_a_texture(tmp_path, metadata, la
     assert steps_apart(drawn, load_codes(tmp_path / "cpu.png")) <= 1
 
 
+@pytest.mark.slow
 def test_a_panorama_and_a_picture_that_is_filtered_at_half_its_size():
     for tree in (layerkit.read(CASES / "joins/latlong-turned.exr"), room_tree(721, 961)):
         assert steps_apart(layerkit.screenshot(tree), layerkit.picture(tree)) <= 1

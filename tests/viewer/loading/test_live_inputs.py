@@ -117,6 +117,7 @@ def test_a_renderer_pushes_trees_and_gets_the_look_back(launch):
 
 
 @pytest.mark.filterwarnings("ignore:the image has no absolute scale")
+@pytest.mark.slow
 def test_every_panel_copes_with_degenerate_pictures(launch):
     feed = layerkit.Feed()
     user = launch(lambda: layerkit.view(feed), shown=False)

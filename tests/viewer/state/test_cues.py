@@ -8,9 +8,10 @@ import pytest
 
 import layerkit
 from layerkit import LayerkitError, Look, recall_cue
+from layerkit.look import DARKEST_STOPS
 from layerkit.viewer.loading.preview import PreviewBuilder
 from layerkit.viewer.state import cues
-from layerkit.viewer.state.desk import DARKEST_STOPS, Desk
+from layerkit.viewer.state.desk import Desk
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.session import Session
 from tests.helpers import cli, load_codes

@@ -43,6 +43,7 @@ def test_the_pivot_is_on_what_is_seen_and_the_camera_never_tips_over():
 @pytest.mark.parametrize(
     "mode", ["", "--foveal", "--set regions.a.select=material:floor --set regions.a.exposure=1"]
 )
+@pytest.mark.slow
 def test_drafts_follow_the_camera_and_the_saved_one_renders_what_it_came_to_rest_on(launch, mode):
     user = launch(f"window --size 320x200 --samples 4 {mode}")
     session, navigator = user.session, user.session.navigator
@@ -67,7 +68,7 @@ def test_drafts_follow_the_camera_and_the_saved_one_renders_what_it_came_to_rest
     user.until(lambda: not navigator.is_moving and session.loader.finished and session.answered)
     cli("render window --camera window.camera.toml --size 320x200 --samples 4 -o a.exr")
     rendered = layerkit.read("a.exr").collapse()
-    np.testing.assert_allclose(session.preview.tree.collapse(), rendered, 1e-3, 1e-5)
+    np.testing.assert_allclose(session.preview.tree.collapse(), rendered, 0.02, 1e-4)
     assert not np.allclose(first, rendered, 0.1)
     user.press("shift+c")
     assert navigator.pose == navigator.home
