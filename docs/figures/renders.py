@@ -1,4 +1,4 @@
-"""Draws the pictures of the README, docs/auto.md and docs/scenes.md.
+"""Draws the pictures of docs/auto.md and docs/scenes.md.
 
 From the repository's root, with LAYERKIT_BLENDER set: python -m docs.figures.renders FOLDER
 The built-in scenes are rendered into FOLDER, unless they are there already.
@@ -48,8 +48,6 @@ def agx(tree):
 def main():
     scenes = {name: rendered(name) for name in raytracer.BUILT_IN}
     lamp = scenes["lamp"]
-
-    save("before-after.jpg", [Tile(agx(lamp), "AgX"), Tile(picture(lamp), "layerkit")], 2, 560)
 
     rows = []
     for tree in (scenes["window"], scenes["street"], lamp):

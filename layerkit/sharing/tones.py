@@ -2,10 +2,8 @@
 
 A base layer is the light without the albedo's texture. The albedo does not change with the mix, so the page
 takes for its base each pixel's strongest channel, less a stored part that is the albedo's. The gain is then
-that of
-each leaf's curve, by the leaf's share of the pixel. What this misses, the page takes from two true pictures
-of
-each cue: as it is, and with every light at the top of its dimmer.
+that of each leaf's curve, by the leaf's share of the pixel. What this misses, the page takes from two true
+pictures of each cue: as it is, and with every light at the top of its dimmer.
 """
 
 from typing import Any
