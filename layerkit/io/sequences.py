@@ -45,9 +45,8 @@ def find_shot(
 
     A sequence is a pattern with `####`, `%04d` or `$F4`, one such pattern for each pass, or a folder or list
     of numbered files. Without `frames`, a gap in the numbers counts as missing frames. With a pattern or a
-    movie as
-    the `output`, one numbered file is a sequence too; and given the `keys` of a fade, one still is all its
-    frames.
+    movie as the `output`, one numbered file is a sequence too; and given the `keys` of a fade, one still is
+    all its frames.
     """
     paths = [Path(path) for path in inputs] if isinstance(inputs, list | tuple) else [Path(str(inputs))]
     name = str(paths[0]) if len(paths) == 1 else f"{paths[0]} and {len(paths) - 1} more"

@@ -40,9 +40,7 @@ class Mixer:
     def factors(
         self, lights: Lights, crossfade: Crossfade | None, method: str, progress: Progress
     ) -> dict[str, Image]:
-        """Return what each changed group's red, green and blue are multiplied by, the master included; and
-        the
-        master's own."""
+        """Return each changed group's three factors, the master included; and the master's own."""
         factors, master, _ = self._solve(lights, crossfade, method, progress)
         names = self._tree.light_groups if (master != 1).any() else factors
         return {name: factors.get(name, np.float32(1)) * master for name in names} | {MASTER: master}

@@ -1,8 +1,7 @@
 """Photometric files: IES LM-63, of 1986 to 2019, with type C photometry.
 
 A vertical angle runs from the nadir. A horizontal one runs from the luminaire's length, anticlockwise as seen
-from
-above.
+from above.
 """
 
 import re
