@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import layerkit
+import raytracer
 from layerkit import ColourSpace, Display, LeafLook, LightLook, LimitBox, Look, Window
 from tests.helpers import cli, load_codes, load_exr, mean_error, rgb, room, save_exr, steps_apart
 
@@ -135,3 +136,8 @@ def test_what_version_2_saved_of_a_blender_render_keeps_the_scale_that_it_assume
     folder = FIXTURES / "pixels-v2"
     cli(f"{command} -o out.#.png", folder / "blender.#.exr", option, folder / saved)
     assert steps_apart(load_codes("out.1.png"), load_codes(folder / f"{name}.png")) <= 1
+
+
+def test_a_saved_camera_opens():
+    camera = raytracer.load_scene("cornell", camera=FIXTURES / "camera-v1.toml").description.camera
+    assert (camera.position, camera.look_at, camera.fov) == ((0.5, 1.25, 4), (0, 1, 0), 35)
