@@ -27,6 +27,7 @@ class Job:
         environment = {
             key: value for key, value in os.environ.items() if key not in ("PYTHONHOME", "PYTHONPATH")
         }
+        environment.pop("PIP_QUIET", None)  # What pip prints is the panel's progress.
         if "datafiles" in environment.get("OCIO", ""):
             del environment["OCIO"]
         try:
