@@ -10,6 +10,7 @@ import bpy
 from .blender_enable_passes import save_as_multilayer, save_losslessly
 from .commands import Failure
 
+NO_RENDER = "There is no render yet. Press F12 first."
 _FIRST = ("media_type", "file_format", "format", "codec", "color_management", "color_depth")
 """The settings that decide what the others may be, in order."""
 _DERIVED = ("interop_id", "is_data")  # From a colour space's name.
@@ -50,9 +51,7 @@ def save_render(scene: bpy.types.Scene, path: Path) -> None:
             output.color_depth, output.exr_codec = "16", codec
         _restore(own, values)
     if not partial.exists():
-        raise Failure(
-            f"The render cannot be saved. {cause}" if cause else "There is no render yet. Press F12 first."
-        )
+        raise Failure(f"The render cannot be saved. {cause}" if cause else NO_RENDER)
     partial.replace(path)
 
 

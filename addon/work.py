@@ -18,7 +18,6 @@ from .installing import layerkit
 
 IMAGE = "layerkit"
 _MOVIES = (".mp4", ".mov", ".webm")
-_NO_RENDER = "There is no render yet. Press F12 first."
 
 Reply = dict[str, Any]
 
@@ -151,7 +150,7 @@ class Work:
 
     def apply_mix(self, scene: bpy.types.Scene) -> None:
         if not self.render.exists():
-            raise Failure(_NO_RENDER)
+            raise Failure(output.NO_RENDER)
         if scene.layerkit.cue:
             raise Failure("Only the base's mix can be applied. Choose Base among the cues.")
         obstacles = lights.obstacles(scene)
@@ -176,7 +175,7 @@ class Work:
     def calibrate(self, scene: bpy.types.Scene, x: float, y: float) -> None:
         """Set the scale from the lux of a spot, given as parts of the picture from its bottom left."""
         if not (self.render.exists() and (image := bpy.data.images.get(IMAGE))):
-            raise Failure(_NO_RENDER)
+            raise Failure(output.NO_RENDER)
         spot = f"{int(x * image.size[0])},{int((1 - y) * image.size[1])}={scene.layerkit.spot_lux:.6g}"
         words = [*layerkit(), "analyse", self.render, "--json", "--quantity=illuminance", "--unit=lx"]
 

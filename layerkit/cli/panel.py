@@ -14,6 +14,7 @@ from msgspec.structs import replace
 from layerkit.colour import REC709, convert
 from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.io.files import replacing
+from layerkit.io.formats.exr import write_exr
 from layerkit.io.framing import framed
 from layerkit.io.looks import load_look, look_text
 from layerkit.io.reading import Needs
@@ -23,6 +24,7 @@ from layerkit.pipeline.chain import Pipeline
 from layerkit.relighting.light_groups import changed_lights
 from layerkit.shots.jobs import ComposeJob, needs_of
 from layerkit.support.stamps import stamp
+from layerkit.tree import Metadata
 
 _SAME = 1e-4  # Blender's sliders hold single precision.
 
@@ -137,9 +139,5 @@ def _write_picture(path: str, pipeline: Pipeline, look: Look) -> None:
     image = convert(pipeline.compose(look).image(), tree.metadata.colour_space, REC709)
     pixels = np.dstack([image, tree.alpha]) if tree.alpha is not None and tree.alpha.min() < 1 else image
     pixels = framed(np.clip(pixels, 0, 1, out=pixels), tree.metadata).astype(np.float16)
-    header = {"type": OpenEXR.scanlineimage, "compression": OpenEXR.NO_COMPRESSION}
-    with replacing(path) as temporary:
-        try:
-            OpenEXR.File(header, {"RGBA"[: pixels.shape[2]]: pixels}).write(str(temporary))
-        except RuntimeError as error:
-            raise OSError(str(error)) from None
+    channels = dict(zip("RGBA", np.moveaxis(pixels, 2, 0), strict=False))
+    write_exr(path, channels, Metadata(colour_assumed=True), {"compression": OpenEXR.NO_COMPRESSION})

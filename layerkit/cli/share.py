@@ -23,6 +23,7 @@ def share(
     """Write one page in which a client tries the cues and mixes the lights."""
     from msgspec.structs import replace
 
+    from layerkit.filters.planes import silent
     from layerkit.io.files import refuse_overwriting
     from layerkit.io.reading import Needs, read_with_report, source_files
     from layerkit.look.cues import store_cue
@@ -41,6 +42,6 @@ def share(
     with console.progress("Denoising") as pipeline.cache.progress:
         options.check_names(pipeline, replace(look, lights={}), given)
         pipeline.mixer(look).separated(look.mixer, pipeline.cache.progress)
-    pipeline.cache.progress = lambda done, total: None
+    pipeline.cache.progress = silent
     with console.progress("Writing the page") as progress:
         write_page(output, pipeline, look, title, side, progress)

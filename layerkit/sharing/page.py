@@ -20,7 +20,7 @@ from layerkit.filters.planes import Progress, silent
 from layerkit.io.files import FilePath, check_writable, replacing
 from layerkit.io.labels import Labels
 from layerkit.io.looks import look_text
-from layerkit.look import MASTER, Display, LightLook, Look, checked_look
+from layerkit.look import DARKEST_STOPS, MASTER, Display, LightLook, Look, checked_look
 from layerkit.look.cues import recall_cue
 from layerkit.pipeline.api import pipeline_of
 from layerkit.pipeline.chain import Pipeline
@@ -107,6 +107,7 @@ def write_page(
         "size": fit.shape[::-1],
         "stepsAStop": STEPS_A_STOP,
         "mostStops": _MOST_STOPS,
+        "darkestStops": DARKEST_STOPS,
         "toDisplay": conversion(space, REC709).T.ravel().tolist(),
         "fromDisplay": conversion(REC709, space).T.ravel().tolist(),
         "weights": space.luminance_weights,
@@ -133,7 +134,7 @@ def _cue(
         warn(sentence)
     if look.meter == "mix" or look.preset != "auto":
         warn("the page holds each cue's exposure while a client mixes, but this look meters the mix again")
-    composition = pipeline.compose(shown)
+    composition, boxes = pipeline.compose(shown), pipeline.measure(shown)
     image, space = composition.image(), tree.metadata.colour_space
     own = dict.fromkeys(colours, LightLook()) | changed_lights(look.lights, tree)
     lights = []
@@ -151,12 +152,12 @@ def _cue(
         "master": asdict(master),
         "masterFactor": pipeline.mix_factors(look)[MASTER].tolist(),
         "look": look_text(replace(look, lights={}), folder),
-        "regions": regions_url(pipeline.grade(shown, pipeline.measure(shown)), fit),
+        "regions": regions_url(pipeline.grade(shown, boxes), fit),
         **tones.of_cue(composition),
     }
     if tree.light_groups:
         up = replace(shown, lights=look.lights | {MASTER: replace(master, stops=master.stops + _MOST_STOPS)})
-        lifted = pipeline.compose(up, pipeline.measure(shown)).image()
+        lifted = pipeline.compose(up, boxes).image()
         data["lifted"] = picture_url(encode(fit(lifted), colour_space=space))
     return data, picture_url(encode(fit(image), colour_space=space)), gain
 

@@ -1,7 +1,6 @@
 // The client's mix: a cue, and what they have done to each light. It becomes factors, or the text of a look.
 "use strict";
 
-const DARKEST_STOPS = -20;
 const times = (a, b) => a.map((value, index) => value * b[index]);
 
 class Mix {
@@ -47,7 +46,7 @@ class Mix {
     ].join("\n");
     const tables = this.data.lights.flatMap(({ name }, index) => {
       const { level, filter } = this.lights[index], own = this.cue.lights[index];
-      const stops = level ? Math.max(Math.log2(level), DARKEST_STOPS) : own.stops;
+      const stops = level ? Math.max(Math.log2(level), this.data.darkestStops) : own.stops;
       return name === null ? [] : table(name, { ...own, stops, colour: times(own.colour, filter), on: level > 0 });
     });
     return [this.cue.look, table("*", this.cue.master), ...tables].join("\n");
