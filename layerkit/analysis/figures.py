@@ -105,7 +105,8 @@ class Analyser:
             return []
         thin = np.s_[::4, ::4]
         diffuse, lost = ((k[thin] * i[thin]).sum(2) for _, k, i in (leaves["I_d"], leaves["I_residual"]))
-        part = float(np.mean((lost / (lost + diffuse))[diffuse > 0])) if (diffuse > 0).any() else 0.0
+        lit = diffuse > 0
+        part = float(np.mean(lost[lit] / (lost + diffuse)[lit])) if lit.any() else 0.0
         sentence = f"{part:.0%} of the light on its surfaces is in no pass, so illuminance may be too low"
         return [sentence] * (part > _UNEXPLAINED)
 

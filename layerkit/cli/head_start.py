@@ -21,8 +21,8 @@ def begin_reading(inputs: list[Path]) -> None:
 
 def begin_compiling() -> None:
     """On the very first run, compile the look's kernels in another process, beside the reader's."""
-    from layerkit.support.compiling import SUFFIX, cache_folder
     from layerkit.support.cores import thread_count
+    from layerkit.support.jit.machine_code import SUFFIX, cache_folder
 
     folder = cache_folder()
     with suppress(OSError):

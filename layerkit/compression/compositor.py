@@ -21,14 +21,15 @@ from layerkit.finishing.edge_blending import REACH
 from layerkit.finishing.roll_off import RollOff, finished
 from layerkit.look import Boxes, LeafLook, overlaid
 from layerkit.separation.plate import Plate
-from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum, stack_array
 from layerkit.tree import Image, LayerTree, Leaf
 
 PAPER_WEIGHTS = (5 / 16, 9 / 16, 2 / 16)  # Eq. 6
 
 _CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
 _LEAST_ROWS = 16
-_RUN = 3 * 512
+_RUN_PIXELS = 512
+_RUN = 3 * _RUN_PIXELS
 _F = np.float32
 _LEAST, _DARK = _F(1e-37), _F(-1e6)  # The least light that counts, and the stops of any less.
 
@@ -178,7 +179,7 @@ class Composition:
 @kernel
 def _shared_gain(gain: Image, planes: Image, curve: LeafCurve) -> None:
     red, green, blue = curve.red, curve.green, curve.blue
-    grey = np.empty(_RUN // 3, np.float32)
+    grey = stack_array(_RUN_PIXELS, _F)
     for start in range(0, gain.size // 3, grey.size):
         out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
         for p in range(out.size // 3):
@@ -189,7 +190,7 @@ def _shared_gain(gain: Image, planes: Image, curve: LeafCurve) -> None:
 
 @kernel
 def _add_gained(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
-    grey, tinted = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    grey, tinted = stack_array(_RUN_PIXELS, _F), stack_array(_RUN, _F)
     for start in range(0, out.size, _RUN):
         stop = start + _RUN
         total, reflectance, colour, factor = (
@@ -224,7 +225,7 @@ def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: 
 @kernel
 def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weights: Image) -> None:
     """Add a leaf whose curve takes its own light. Several short loops vectorise better than a long one."""
-    grey, stops = np.empty(_RUN // 3, np.float32), np.empty(_RUN, np.float32)
+    grey, stops = stack_array(_RUN_PIXELS, _F), stack_array(_RUN, _F)
     red, green, blue = _stops(curve.red), _stops(curve.green), _stops(curve.blue)
     exponent = curve.exponent
     absent = _DARK if exponent > 0 else _F(0)

@@ -16,7 +16,7 @@ from layerkit.filters.guided import LocalFit
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.separation.base_layers import FIT_STOPS, WRAP_MARGIN, BaseLayer, BaseLayers, padded
 from layerkit.separation.brightness import stops_of
-from layerkit.support.kernels import exp2, kernel, maximum, minimum
+from layerkit.support.kernels import exp2, flat, kernel, maximum, minimum, scratch
 from layerkit.tree import Image
 
 SLOPES = (-0.85, 0.6)
@@ -58,8 +58,17 @@ class LocalExposure:
     def rows(self, start: int, stop: int, colour: Any) -> Image:
         """Return the gain of some rows, times a colour."""
         out = np.empty((stop - start, self.guide.shape[1], 3), np.float32)
-        place = np.array([self.pitch, *self.start], np.float32)
-        _enlarge(out, self.fit, self.guide[start:stop], start, place, np.array(colour, np.float32))
+        place = tuple(map(_F, (self.pitch, *self.start)))
+        _enlarge(
+            out,
+            self.fit,
+            self.guide[start:stop],
+            start,
+            place,
+            tuple(map(_F, colour)),
+            np.zeros(self.fit[0].size + 2, _F),
+            scratch(out.shape[1]),
+        )
         return out
 
 
@@ -125,13 +134,14 @@ def _hold_under(outshone: Plane, level: Plane, curve: LeafCurve, gain: Plane, st
 
 
 @kernel
-def _enlarge(out: Image, fit: Image, guide: Plane, first: int, place: Any, colour: Any) -> None:
+def _enlarge(
+    out: Image, fit: Image, guide: Plane, first: int, place: Any, colour: Any, line: Plane, stops: Plane
+) -> None:
     """Interpolate the fit bilinearly, as shaders/compose.glsl does."""
-    (down, across, _), (pitch, left, top), (red, green, blue) = fit.shape, place[:3], colour[:3]
-    line, stops = np.zeros(2 * across + 2, np.float32), np.empty(guide.shape[1], np.float32)
+    (down, across, _), (pitch, left, top), (red, green, blue) = fit.shape, place, colour
     for y in range(len(out)):
         v = minimum(maximum(_F(first + y) * pitch + top, _F(0)), _F(down - 1))
-        above, below, lower = fit[int(v)].reshape(-1), fit[min(int(v) + 1, down - 1)].reshape(-1), v - int(v)
+        above, below, lower = flat(fit[int(v)]), flat(fit[min(int(v) + 1, down - 1)]), v - int(v)
         for i in range(above.size):
             line[i] = above[i] + _F(lower) * (below[i] - above[i])
         for x in range(stops.size):
@@ -141,6 +151,6 @@ def _enlarge(out: Image, fit: Image, guide: Plane, first: int, place: Any, colou
             stops[x] = slope * guide[y, x] + line[cell + 1] + right * (line[cell + 3] - line[cell + 1])
         for x in range(stops.size):
             stops[x] = exp2(minimum(stops[x], _F(106)))
-        row = out[y].reshape(-1)
+        row = flat(out[y])
         for x in range(stops.size):
             row[3 * x], row[3 * x + 1], row[3 * x + 2] = stops[x] * red, stops[x] * green, stops[x] * blue

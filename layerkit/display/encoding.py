@@ -10,7 +10,7 @@ from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
 from layerkit.display.transfer_functions import HDR_TRANSFERS, REFERENCE_WHITE, pq_signal
 from layerkit.errors import LayerkitError
 from layerkit.look import Display
-from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum, stack_array
 from layerkit.tree import Image
 
 Codes = NDArray[np.uint8] | NDArray[np.uint16]
@@ -164,7 +164,7 @@ def _triangular_noise(index: int) -> Any:
 def _quantise(out: Codes, values: Image, to_srgb: bool, top: np.float32, first: int) -> None:
     """Round values to codes. `first` is the first one's place in the picture for dither, or -1."""
     zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    signal = np.empty(_RUN, np.float32)
+    signal = stack_array(_RUN, np.float32)
     for start in range(0, out.size, _RUN):  # Several short loops keep a processor busier than one long one.
         codes, run = out[start : start + _RUN], values[start : start + _RUN]
         for i in range(run.size):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import inline, kernel
+from layerkit.support.kernels import flat, inline, kernel, scratch
 
 _MOST_LEVELS = 256
 _F = np.float32
@@ -30,21 +30,22 @@ def local_mean(values: Plane, weight: Plane, size: float, tolerance: float, marg
 
 def _filtered(values: Plane, weight: Plane, size: float, tolerance: float, wrap: bool) -> Plane:
     out = values.copy()
-    low, high = _span(values.reshape(-1), weight.reshape(-1))
+    _span(values.reshape(-1), weight.reshape(-1), ends := np.empty(2, np.float32))
+    low, high = ends.tolist()
     if low > high:
         return out
     first = math.floor(low / tolerance)  # Levels stay put from frame to frame, and from tile to tile.
     levels = min(math.floor(high / tolerance) - first + 2, _MOST_LEVELS)
     down, across = (max(round(side / size), 1) for side in values.shape)
     grid = np.zeros((down + 1, across + 1, levels, 2), np.float32)
-    _splat(values, weight, _F(first), _F(1 / tolerance), grid)
+    _splat(values, weight, _F(first), _F(1 / tolerance), grid, line := scratch(grid[0].size))
     if wrap:
         grid[:, 0] += grid[:, -1]
         grid = grid[:, :-1]
     for axis in range(3):
         grid = _blurred(grid, axis, wrap and axis == 1)
     grid = np.concatenate([grid, grid[:, :1]], 1) if wrap else np.ascontiguousarray(grid)
-    over_rows(values.shape, _slice, values, weight, _F(first), _F(1 / tolerance), grid, out)
+    over_rows(values.shape, _slice, values, weight, _F(first), _F(1 / tolerance), grid, out, line)
     return out
 
 
@@ -68,19 +69,19 @@ def _cell(place: Any, nodes: int) -> Any:
 
 
 @kernel
-def _span(values: Plane, weight: Plane) -> Any:
+def _span(values: Plane, weight: Plane, ends: Plane) -> None:
     low, high = _F(1e30), _F(-1e30)
     for i in range(values.size):
         if weight[i] > 0:
             low, high = min(low, values[i]), max(high, values[i])
-    return low, high
+    ends[0], ends[1] = low, high
 
 
 @kernel
-def _splat(values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane) -> None:
+def _splat(values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane, line: Plane) -> None:
     """Add rows to the grid. Each is gathered on a line, which two lines of the grid then share."""
     (height, width), (down, across, levels, _) = values.shape, grid.shape
-    line, step = np.empty(across * levels * 2, np.float32), _F((across - 1) / width)
+    step = _F((across - 1) / width)
     for y in range(height):
         for i in range(line.size):
             line[i] = 0
@@ -96,7 +97,7 @@ def _splat(values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane) ->
                     line[i + 2] += part * up * values[y, x]
                     line[i + 3] += part * up
         row, lower = _cell((y + 0.5) * (down - 1) / height, down)
-        above, below = grid[row].reshape(-1), grid[row + 1].reshape(-1)
+        above, below = flat(grid[row]), flat(grid[row + 1])
         for i in range(line.size):
             above[i] += (_F(1) - lower) * line[i]
             below[i] += lower * line[i]
@@ -104,13 +105,21 @@ def _splat(values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane) ->
 
 @kernel
 def _slice(
-    values: Plane, weight: Plane, first: Any, scale: Any, grid: Plane, out: Plane, start: int, stop: int
+    values: Plane,
+    weight: Plane,
+    first: Any,
+    scale: Any,
+    grid: Plane,
+    out: Plane,
+    line: Plane,
+    start: int,
+    stop: int,
 ) -> None:
     (height, width), (down, across, levels, _) = values.shape, grid.shape
-    line, step = np.empty(across * levels * 2, np.float32), _F((across - 1) / width)
+    step = _F((across - 1) / width)
     for y in range(start, stop):
         row, lower = _cell((y + 0.5) * (down - 1) / height, down)
-        above, below = grid[row].reshape(-1), grid[row + 1].reshape(-1)
+        above, below = flat(grid[row]), flat(grid[row + 1])
         for i in range(line.size):
             line[i] = above[i] + lower * (below[i] - above[i])
         for x in range(width):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.support.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel, scratch
 
 _WIDEST_DIRECT = 4.0  # Pixels. A wider Gaussian is applied at half the resolution.
 _ROUND_TRIP_VARIANCE = 1.5  # What halving and doubling blur by themselves.
@@ -36,14 +36,14 @@ def convolve(values: NDArray[np.float32], sigma: float, axis: int) -> NDArray[np
 def halve(plane: Plane, low: float = -math.inf, high: float = math.inf) -> Plane:
     """Return a plane at half the resolution, clamped between `low` and `high`."""
     half = np.empty(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
-    over_rows(half.shape, _halve, plane, np.float32(low), np.float32(high), half)
+    over_rows(half.shape, _halve, plane, np.float32(low), np.float32(high), half, scratch(plane.shape[1] + 3))
     return half
 
 
 def double(half: Plane, shape: tuple[int, ...]) -> Plane:
     """Enlarge a plane to the `shape` that it was halved from."""
     plane = np.empty(shape, np.float32)
-    over_rows(shape, _double, half, plane)
+    over_rows(shape, _double, half, plane, scratch(half.shape[1] + 2))
     return plane
 
 
@@ -53,9 +53,10 @@ def held(value: Any, low: Any, high: Any) -> Any:
 
 
 @kernel
-def _halve(plane: Plane, low: np.float32, high: np.float32, half: Plane, start: int, stop: int) -> None:
+def _halve(
+    plane: Plane, low: np.float32, high: np.float32, half: Plane, line: Plane, start: int, stop: int
+) -> None:
     height, width = plane.shape
-    line = np.empty(width + 3, np.float32)
     for y in range(start, stop):
         a, b = plane[max(2 * y - 1, 0)], plane[2 * y]
         c, d = plane[min(2 * y + 1, height - 1)], plane[min(2 * y + 2, height - 1)]
@@ -86,7 +87,6 @@ def double_row(half: Plane, y: int, line: Plane, out: Plane) -> None:
 
 
 @kernel
-def _double(half: Plane, plane: Plane, start: int, stop: int) -> None:
-    line = np.empty(half.shape[1] + 2, np.float32)
+def _double(half: Plane, plane: Plane, line: Plane, start: int, stop: int) -> None:
     for y in range(start, stop):
         double_row(half, y, line, plane[y])

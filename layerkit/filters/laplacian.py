@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from layerkit.filters.gaussian import double, double_row, halve, held
 from layerkit.filters.planes import Plane, Progress, as_plane, over_rows, silent
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import kernel, scratch
 
 MAX_SAMPLES = 64
 
@@ -46,7 +46,8 @@ def _detail_pyramid(plane: Plane, threshold: float, progress: Progress) -> list[
         centre, fine = np.float32(sample * threshold), plane
         for mean, band in zip(means, bands, strict=False):
             coarse = halve(fine, (sample - 1) * threshold, (sample + 1) * threshold)
-            over_rows(band.shape, _add_sample, mean, fine, coarse, centre, np.float32(threshold), band)
+            rows = scratch(coarse.shape[1] + 2), scratch(band.shape[1])
+            over_rows(band.shape, _add_sample, mean, fine, coarse, centre, np.float32(threshold), band, *rows)
             fine = coarse
         progress(sample - first + 1, last - first + 1)
     return bands
@@ -75,11 +76,12 @@ def _add_sample(
     centre: np.float32,
     threshold: np.float32,
     band: Plane,
+    line: Plane,
+    smooth: Plane,
     start: int,
     stop: int,
 ) -> None:
     """Add one sample's Laplacian coefficients where the local mean is near that sample."""
-    line, smooth = np.empty(coarse.shape[1] + 2, np.float32), np.empty(band.shape[1], np.float32)
     low, high = centre - threshold, centre + threshold
     for y in range(start, stop):
         double_row(coarse, y, line, smooth)

@@ -46,7 +46,10 @@ def lcis(values: ArrayLike, threshold: float, steps: int = 500, progress: Progre
     image[:], free[:] = np.pad(plane, margins, "edge"), np.pad(np.ones_like(plane), margins)
     for done in range(0, steps if threshold > 0 else 0, _STEPS_AT_ONCE):
         count = min(_STEPS_AT_ONCE, steps - done)
-        _advance(image, east_leak, south_leak, free, width, np.float32(max(threshold**2, 1e-24)), count)
+        latest = np.zeros((5, 3, image.shape[1]), np.float32)
+        _advance(
+            image, east_leak, south_leak, free, latest, width, np.float32(max(threshold**2, 1e-24)), count
+        )
         progress(done + count, steps)
     inside = np.s_[1 : height + 1, 1 : width + 1]
     return Simplified(image[inside].copy(), free[inside] == 0)
@@ -145,14 +148,19 @@ def _mark_boundaries(is_free: Plane, east: Plane, north: Plane, south: Plane) ->
 
 @kernel
 def _advance(
-    image: Plane, east_leak: Plane, south_leak: Plane, free: Plane, width: int, limit: np.float32, steps: int
+    image: Plane,
+    east_leak: Plane,
+    south_leak: Plane,
+    free: Plane,
+    latest: Plane,
+    width: int,
+    limit: np.float32,
+    steps: int,
 ) -> None:
     """Take timesteps in place. A row moves as soon as the curvatures of the next have been found."""
     last, stride = image.shape[0] - 2, image.shape[1]
     end = stride - _MARGINS + 1
-    # Of the latest rows only.
-    terms = np.zeros((4, 3, stride), np.float32)
-    east, south = np.zeros(stride, np.float32), np.zeros((2, stride), np.float32)
+    terms, east, south = latest[:4], latest[4, 0], latest[4, 1:]  # Of the latest rows only.
     for _ in range(steps):
         for x in range(stride):
             south[0, x] = terms[0, _TWIST, x] = 0

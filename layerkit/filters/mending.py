@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel, maximum
+from layerkit.support.kernels import kernel, maximum, scratch
 
 SPIKE_STOPS = np.float32(3)
 """A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""
@@ -22,7 +22,9 @@ def without_spikes(stops: Plane) -> Plane:
 def spikes(stops: Plane, height: float, wrap: bool) -> Any:
     """Mark the pixels that are `height` above all their neighbours. With `wrap`, the side borders join."""
     found = np.empty(stops.shape, np.bool_)
-    over_rows(stops.shape, _find_spikes, stops, np.float32(height), wrap, found)
+    over_rows(
+        stops.shape, _find_spikes, stops, np.float32(height), wrap, found, scratch(2, stops.shape[1] + 2)
+    )
     return found
 
 
@@ -47,9 +49,11 @@ def _level_spikes(stops: Plane, out: Plane, start: int, stop: int) -> None:
 
 
 @kernel
-def _find_spikes(stops: Plane, height: Any, wrap: bool, found: Any, start: int, stop: int) -> None:
+def _find_spikes(
+    stops: Plane, height: Any, wrap: bool, found: Any, rows: Plane, start: int, stop: int
+) -> None:
     last, width, none = len(stops) - 1, stops.shape[1], np.float32(-1e30)
-    outer, whole = np.empty(width, np.float32), np.empty(width + 2, np.float32)
+    outer, whole = rows[0], rows[1]
     for y in range(start, stop):
         row, out = stops[y], found[y]
         above, below = stops[y - 1 if y else min(1, last)], stops[y + 1 if y < last else max(last - 1, 0)]

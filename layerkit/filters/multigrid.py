@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from layerkit.errors import warn
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
-from layerkit.support.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel, scratch
 
 MAX_ITERATIONS = 500
 _TINY = np.float32(1e-18)  # Keeps a decaying sweep out of the subnormal numbers, which are slow.
@@ -75,7 +75,15 @@ def _hierarchy(right: Plane, down: Plane) -> list[_Level]:
         if len(mass) == 1:
             return levels
         coarse = mass[::2].copy(), right[::2].copy(), np.zeros_like(down[::2])
-        _coarsen(mass, right, down, level.ratio, level.inverse_pivot, *coarse)
+        _coarsen(
+            mass,
+            right,
+            down,
+            level.ratio,
+            level.inverse_pivot,
+            *coarse,
+            np.zeros((4, mass.shape[1]), np.float32),
+        )
         mass, right, down = coarse
 
 
@@ -93,7 +101,7 @@ def _cycle(levels: list[_Level]) -> None:
 
 
 def _relax(level: _Level, parity: int, alone: bool = False) -> None:
-    over_rows(level.rhs[parity::2].shape, _solve_rows, *level, parity, alone)
+    over_rows(level.rhs[parity::2].shape, _solve_rows, *level, parity, alone, scratch(4, level.rhs.shape[1]))
 
 
 @inline
@@ -141,7 +149,7 @@ def _copy(source: Plane, target: Plane) -> None:
 @inline
 def _add_pull(down: Plane, solution: Plane, y: int, row: Plane) -> None:
     """Add the pull of the rows above and below row `y`."""
-    for other in (y - 1, y + 1):
+    for other in range(y - 1, y + 2, 2):
         if 0 <= other < len(solution):
             weights, values = down[min(y, other)], solution[other]
             for x in range(row.size):
@@ -157,20 +165,20 @@ def _solve_rows(
     solution: Plane,
     parity: int,
     alone: bool,
+    lines: Plane,
     start: int,
     stop: int,
 ) -> None:
     """Solve the even or the odd rows, given the others; or, if `alone`, as if those were 0."""
-    lines, last = np.empty((4, rhs.shape[1]), np.float32), 2 * (stop - 1) + parity
+    last = 2 * (stop - 1) + parity
     for y in range(2 * start + parity, last + 1, 8):
-        rows = y, min(y + 2, last), min(y + 4, last), min(y + 6, last)
         for k in range(4):
-            _copy(rhs[rows[k]], lines[k])
+            _copy(rhs[min(y + 2 * k, last)], lines[k])
             if not alone:
-                _add_pull(down, solution, rows[k], lines[k])
-        _substitute(ratio, inverse_pivot, rows, lines)
+                _add_pull(down, solution, min(y + 2 * k, last), lines[k])
+        _substitute(ratio, inverse_pivot, (y, min(y + 2, last), min(y + 4, last), min(y + 6, last)), lines)
         for k in range(4):
-            _copy(lines[k], solution[rows[k]])
+            _copy(lines[k], solution[min(y + 2 * k, last)])
 
 
 @kernel
@@ -205,6 +213,7 @@ def _coarsen(
     coarse_mass: Plane,
     coarse_right: Plane,
     coarse_down: Plane,
+    lines: Plane,
 ) -> None:
     """Share each odd row's mass and links between the rows beside it, by how closely it follows each.
 
@@ -212,8 +221,7 @@ def _coarsen(
     lags. Counted with its weight, a strong link that leads nowhere would tie strangers together.
     """
     height, width = mass.shape
-    lines, half = np.zeros((4, width), np.float32), np.float32(0.5)
-    lag = lines[2]
+    lag, half = lines[2], np.float32(0.5)
     for y in range(1, height, 2):
         _copy(down[y - 1], lines[0])
         _copy(down[y], lines[1])

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.support.kernels import inline, kernel
+from layerkit.support.kernels import inline, kernel, scratch
 
 _OUTER, _INNER, _CENTRE = np.float32(0.05), np.float32(0.25), np.float32(0.40)
 
@@ -45,7 +45,7 @@ class Pyramid:
 def reduce(plane: Plane) -> Plane:
     """Smooth a plane, and keep every other row and column. It is mirrored at its borders."""
     out = np.empty(((plane.shape[0] + 1) // 2, (plane.shape[1] + 1) // 2), np.float32)
-    over_rows(out.shape, _reduce, out, plane)
+    over_rows(out.shape, _reduce, out, plane, scratch(plane.shape[1] + 4))
     return out
 
 
@@ -61,16 +61,16 @@ def _mirrored(index: int, size: int) -> int:
 
 
 @kernel
-def _reduce(out: Plane, plane: Plane, start: int, stop: int) -> None:
+def _reduce(out: Plane, plane: Plane, row: Plane, start: int, stop: int) -> None:
     height, width = plane.shape
-    row = np.empty(width + 4, np.float32)
     for y in range(start, stop):
         a, b = plane[_mirrored(2 * y - 2, height)], plane[_mirrored(2 * y - 1, height)]
         d, e = plane[_mirrored(2 * y + 1, height)], plane[_mirrored(2 * y + 2, height)]
         for x in range(width):
             row[x + 2] = _OUTER * (a[x] + e[x]) + _INNER * (b[x] + d[x]) + _CENTRE * plane[2 * y, x]
-        for x in (-2, -1, width, width + 1):
-            row[x + 2] = row[_mirrored(x, width) + 2]
+        for x in range(2):
+            row[x] = row[_mirrored(x - 2, width) + 2]
+            row[width + x + 2] = row[_mirrored(width + x, width) + 2]
         for x in range(out.shape[1]):
             i = 2 * x + 2
             out[y, x] = (

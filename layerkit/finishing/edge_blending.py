@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit.filters.planes import over_rows
-from layerkit.support.kernels import inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import flat, inline, kernel, log2, maximum, minimum, scratch
 from layerkit.tree import Image
 
 EdgeBlend = NDArray[np.uint16]
@@ -39,7 +39,7 @@ _F = np.float32
 def find_edges(beauty: Image, wrap: bool = False) -> EdgeBlend:
     """Return each pixel's blend. No neighbour lies outside the image, unless its borders `wrap`."""
     out = np.zeros((*beauty.shape[:2], 4), np.uint16)
-    over_rows(beauty.shape, _find, np.ascontiguousarray(beauty), out)
+    over_rows(beauty.shape, _find, np.ascontiguousarray(beauty), out, scratch(4, beauty.shape[1] + 2))
     if wrap and beauty.shape[1] >= REACH:
         seam = find_edges(beauty.take(np.arange(-2 * REACH, 2 * REACH), 1, mode="wrap"))
         out[:, -REACH:], out[:, :REACH] = seam[:, REACH : 2 * REACH], seam[:, 2 * REACH : 3 * REACH]
@@ -53,7 +53,7 @@ def _ramp(value: Any, ends: Any) -> Any:
 
 @inline
 def _sum_row(beauty: Image, y: int, out: Image) -> None:
-    row = beauty[min(max(y, 0), len(beauty) - 1)].reshape(-1)
+    row = flat(beauty[min(max(y, 0), len(beauty) - 1)])
     for x in range(out.size - 2):
         out[x + 1] = maximum(row[3 * x] + row[3 * x + 1] + row[3 * x + 2], _F(1e-36))
     out[0], out[out.size - 1] = out[1], out[out.size - 2]
@@ -78,23 +78,23 @@ def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, ou
         dark, behind = beyond, -2
     elif beyond[3] > _F(2**RINGING_STOPS) * dark[3]:
         trust = _F(0)
-    part, error = (own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)
-    part = minimum(maximum(part, _F(0)), _F(1))
-    for c in range(3):
-        error += abs(part * bright[c] + (_F(1) - part) * dark[c] - own[c])
+    part = minimum(maximum((own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)), _F(1))
+    error = abs(part * bright[0] + (_F(1) - part) * dark[0] - own[0])
+    error += abs(part * bright[1] + (_F(1) - part) * dark[1] - own[1])
+    error += abs(part * bright[2] + (_F(1) - part) * dark[2] - own[2])
     doubt = _F(1) - _ramp(log2(minimum(bright[3] / dark[3], _F(1e30))), CERTAIN_STOPS)
     trust *= _F(WHOLE) * (_F(1) - doubt * _ramp(error / own[3], MISFIT))
-    for side, steps in enumerate((ahead, behind)):
+    for side in range(2):
+        steps = behind if side else ahead
         v, u = min(max(y + steps * down, 0), len(out) - 1), min(max(x + steps * across, 0), out.shape[1] - 1)
         out[y, x, side] = SIDE * (v - y + REACH) + u - x + REACH
     out[y, x, 2], out[y, x, 3] = int(trust * part), int(trust * (_F(1) - part))
 
 
 @kernel
-def _find(beauty: Image, out: Any, start: int, stop: int) -> None:
+def _find(beauty: Image, out: Any, rows: Image, start: int, stop: int) -> None:
     """Find each pixel's blend, along that of the four lines through it on which the light rises most."""
-    width = beauty.shape[1]
-    rows, steep = np.empty((3, width + 2), np.float32), np.empty(width, np.bool_)
+    width, steep = beauty.shape[1], rows[3]
     for y in range(start, stop):
         for line in range(3):
             _sum_row(beauty, y + line - 1, rows[line])

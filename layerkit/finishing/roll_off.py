@@ -15,7 +15,7 @@ from layerkit.colour import REC709, conversion
 from layerkit.display.encoding import SCENE_LINEAR, target_of
 from layerkit.finishing.edge_blending import EdgeBlend, blend_edges
 from layerkit.look import Display, LeafLook
-from layerkit.support.kernels import exp2, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, inline, kernel, log2, maximum, minimum, stack_array
 from layerkit.tree import Image, LayerTree
 
 UNDER_WHITE = 0.375
@@ -154,7 +154,7 @@ def _roll_off(colours: Image, own: RollOff, convert: bool) -> None:
         _transform(colours, own.to_display)
     for i in range(colours.size):
         colours[i] = minimum(maximum(colours[i], zero), _F(1e30))
-    tops, scales, kept = np.empty((3, _RUN), np.float32)
+    tops, scales, kept = stack_array(_RUN, _F), stack_array(_RUN, _F), stack_array(_RUN, _F)
     for start in range(0, colours.size, 3 * _RUN):  # Several short loops, so that each is vectorised.
         run = colours[start : start + 3 * _RUN]
         for p in range(run.size // 3):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from layerkit.support.kernels import for_bands, kernel, log2
+from layerkit.support.kernels import for_bands, kernel, log2, scratch
 from layerkit.tree import Image, LayerTree
 
 CELLS = 14_400
@@ -40,8 +40,8 @@ def sample(tree: LayerTree) -> Samples:
 
     def fill(start: int, stop: int) -> None:
         for out, (_, k, light) in zip(cells, tree.leaves, strict=True):
-            flat = (tree.shape[0], -1)
-            _average(out[start:stop], k.reshape(flat), light.reshape(flat), tops[start : stop + 1], lefts)
+            k, light = k.reshape(len(k), -1), light.reshape(len(k), -1)
+            _average(out[start:stop], k, light, tops[start : stop + 1], lefts, scratch(k.shape[1]))
 
     for_bands(down, fill)
     leaves = [
@@ -64,10 +64,9 @@ def light_range(
 
 
 @kernel
-def _average(out: Any, k: Image, light: Image, tops: Any, lefts: Any) -> None:
+def _average(out: Any, k: Image, light: Image, tops: Any, lefts: Any, product_sum: Image) -> None:
     """Sum down the rows first, which vectorises, then across each cell. Negative values count as 0."""
     zero = np.float32(0)
-    product_sum = np.empty(k.shape[1], np.float32)
     for row in range(out.shape[0]):
         for i in range(product_sum.size):
             product_sum[i] = zero

@@ -10,7 +10,7 @@ from layerkit.errors import LayerkitError, warn
 from layerkit.filters.mending import filled, without_spikes
 from layerkit.filters.planes import Plane, Progress, over_rows, silent
 from layerkit.operators.statistics import TAIL, Statistics, percentile, sample_places, trimmed_mean
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import flat, kernel
 from layerkit.tree import LARGEST, Image, Metadata, repair
 
 MIDDLE_GREY = 0.18
@@ -148,7 +148,7 @@ class Frame:
 @kernel
 def _weigh(image: Image, weights: Plane, luminance: Plane, start: int, stop: int) -> None:
     """Sum weighted channels. A matrix product would wake BLAS's threads, which spin against ours."""
-    colours, out = image[start:stop].reshape(-1), luminance[start:stop].reshape(-1)
+    colours, out = flat(image[start:stop]), flat(luminance[start:stop])
     red, green, blue = weights[0], weights[1], weights[2]
     for i in range(out.size):
         out[i] = red * colours[3 * i] + green * colours[3 * i + 1] + blue * colours[3 * i + 2]

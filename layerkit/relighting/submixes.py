@@ -16,7 +16,7 @@ from layerkit.relighting.denoising import is_noisy
 from layerkit.relighting.oidn import Denoiser
 from layerkit.separation.brightness import BLACK
 from layerkit.separation.reconcile import compare
-from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, flat, for_bands, inline, kernel, log2, maximum, minimum
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import HALF_ROUNDING, LARGEST, Image, LayerTree
 
@@ -168,7 +168,7 @@ def _eroded(plane: Plane) -> Plane:
 
 @kernel
 def _add_submix(before: Image, after: Image, image: Image, factor: Image) -> None:
-    old, new, light = before.reshape(-1), after.reshape(-1), image.reshape(-1)
+    old, new, light = flat(before), flat(after), flat(image)
     for p in range(light.size // 3):
         for c in range(3):
             old[3 * p + c] += light[3 * p + c]
@@ -183,7 +183,7 @@ def _total(colours: Image, p: int) -> Any:
 @kernel
 def _add_overlap(overlap: Plane, before: Image, after: Image, image: Image, factor: Image) -> None:
     """Add the lesser of a submix's shares of each pixel, before the mix and after it."""
-    out, old, new, light = overlap.reshape(-1), before.reshape(-1), after.reshape(-1), image.reshape(-1)
+    out, old, new, light = flat(overlap), flat(before), flat(after), flat(image)
     red, green, blue = factor[0], factor[1], factor[2]
     for p in range(out.size):
         mixed = light[3 * p] * red + light[3 * p + 1] * green + light[3 * p + 2] * blue
@@ -194,7 +194,7 @@ def _add_overlap(overlap: Plane, before: Image, after: Image, image: Image, fact
 @kernel
 def _restore(after: Image, before: Image, beauty: Image, kept: Plane) -> None:
     """Multiply the mix by (beauty / before) ** kept."""
-    new, old, wanted, powers = after.reshape(-1), before.reshape(-1), beauty.reshape(-1), kept.reshape(-1)
+    new, old, wanted, powers = flat(after), flat(before), flat(beauty), flat(kept)
     for p in range(powers.size):
         power = minimum(powers[p], _F(1))
         for i in range(3 * p, 3 * p + 3):

@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.colour import REC709, conversion
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel, log2, maximum, minimum
+from layerkit.support.kernels import flat, kernel, log2, maximum, minimum
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import Image, LayerTree
 
@@ -28,7 +28,12 @@ def brightness(image: Image, to_709: Any, peak: float = 0.5) -> Plane:
     """Return a mix of luminance and, by the part `peak`, the strongest channel: vivid colour needs room."""
     out = np.empty(image.shape[:2], np.float32)
     over_rows(
-        out.shape, _brightness, np.require(image, np.float32, ["C", "W"]), to_709, np.float32(peak), out
+        out.shape,
+        _brightness,
+        np.ascontiguousarray(image, np.float32),
+        tuple(to_709.flat),
+        np.float32(peak),
+        out,
     )
     return out
 
@@ -79,8 +84,8 @@ def coverage(beauty: Image, tree: LayerTree) -> Plane | None:
 
 @kernel
 def _brightness(image: Image, to_709: Any, peak: Any, out: Plane, start: int, stop: int) -> None:
-    colours, levels = image[start:stop].reshape(-1), out[start:stop].reshape(-1)
-    a, b, c, d, e, f, g, h, k = to_709.reshape(-1)[:9]
+    colours, levels = flat(image[start:stop]), flat(out[start:stop])
+    a, b, c, d, e, f, g, h, k = to_709
     for i in range(levels.size):
         x, y, z = colours[3 * i], colours[3 * i + 1], colours[3 * i + 2]
         red, green, blue = a * x + b * y + c * z, d * x + e * y + f * z, g * x + h * y + k * z
@@ -92,6 +97,6 @@ def _brightness(image: Image, to_709: Any, peak: Any, out: Plane, start: int, st
 
 @kernel
 def _stops(plane: Plane, unit: Any, low: Any, high: Any, out: Plane, start: int, stop: int) -> None:
-    levels, stops, zero = plane[start:stop].reshape(-1), out[start:stop].reshape(-1), log2(unit)
+    levels, stops, zero = flat(plane[start:stop]), flat(out[start:stop]), log2(unit)
     for i in range(stops.size):
         stops[i] = minimum(maximum(log2(maximum(levels[i], BLACK)) - zero, low), high)

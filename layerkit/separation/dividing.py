@@ -95,7 +95,8 @@ def _subtract_background(own: Image, light: Image, top: Image, start: int, stop:
                         count += 1
                         red, green, blue = red + light[v, u, 0], green + light[v, u, 1], blue + light[v, u, 2]
             if count and top[y, x] >= BLACK:
-                for c, behind in enumerate((red, green, blue)):
+                for c in range(3):
+                    behind = red if c == 0 else green if c == 1 else blue
                     own[y, x, c] = max(light[y, x, c] - (1 - top[y, x] / whole) * behind / count, 0)
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from layerkit.filters.gaussian import held
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.operators.frame import Frame
-from layerkit.support.kernels import exp2, inline, kernel, log2
+from layerkit.support.kernels import exp2, inline, kernel, log2, scratch
 from layerkit.tree import Image
 
 _F = np.float32
@@ -44,7 +44,16 @@ def split(frame: Frame, base: Plane) -> tuple[Image, Image]:
     reflectance, illumination = np.empty_like(frame.source), np.empty_like(frame.source)
     colours = np.ascontiguousarray(frame.image)
     over_rows(
-        base.shape, _split, frame.source, colours, frame.luminance, base, marks, reflectance, illumination
+        base.shape,
+        _split,
+        frame.source,
+        colours,
+        frame.luminance,
+        base,
+        marks,
+        reflectance,
+        illumination,
+        scratch(2, base.shape[1]),
     )
     return reflectance, illumination
 
@@ -63,11 +72,12 @@ def _split(
     marks: tuple[Any, Any, Any],
     reflectance: Image,
     illumination: Image,
+    rows: Plane,
     start: int,
     stop: int,
 ) -> None:
     least, mean, surfaces = marks
-    lights, shares = np.empty(base.shape[1], np.float32), np.empty(base.shape[1], np.float32)
+    lights, shares = rows[0], rows[1]
     for y in range(start, stop):
         levels, grey = base[y], luminance[y]
         for x in range(lights.size):

@@ -30,14 +30,15 @@ class Fit(NamedTuple):
 
 
 def compare(total: Image, beauty: Image) -> Fit:
-    sums: dict[int, tuple[float, ...]] = {}
+    sums: dict[int, Image] = {}
     sample = np.abs(beauty.reshape(-1)[:: max(1, beauty.size // 30_011)])
     floor = np.float32(0.02 * np.median(sample[sample > 0]) if sample.any() else 1e-30)
 
     def band(start: int, stop: int) -> None:
         for row in range(start, stop, 64):  # Short sums keep float32 accurate.
             rows = slice(row, min(row + 64, stop))
-            sums[row] = _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor)
+            sums[row] = np.empty(5, np.float32)
+            _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor, sums[row])
 
     for_bands(len(beauty), band)
     error, size, excess, lit, holes = np.sum(list(sums.values()), 0).tolist()
@@ -118,7 +119,7 @@ def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | N
 
 
 @kernel
-def _differences(total: Image, beauty: Image, floor: Any) -> tuple[Any, ...]:
+def _differences(total: Image, beauty: Image, floor: Any, sums: Image) -> None:
     zero, one = np.float32(0), np.float32(1)
     error = size = excess = lit = holes = zero
     for i in range(total.size):
@@ -128,4 +129,4 @@ def _differences(total: Image, beauty: Image, floor: Any) -> tuple[Any, ...]:
         excess += min(max(gap, zero) / scale, one)
         lit += one if beauty[i] != zero or total[i] != zero else zero
         holes += one if -gap > np.float32(0.25) * scale else zero
-    return error, size, excess, lit, holes
+    sums[0], sums[1], sums[2], sums[3], sums[4] = error, size, excess, lit, holes

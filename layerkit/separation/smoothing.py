@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.filters.planes import over_rows
-from layerkit.support.kernels import exp2, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, flat, inline, kernel, log2, maximum, minimum, scratch
 from layerkit.tree import Image
 
 _SMOOTHING_PIXELS = 9.0
@@ -31,6 +31,7 @@ class Smoother:
             self._down,
             beauty,
             np.ascontiguousarray(reflectance, np.float32),
+            scratch(2, beauty[0].size),
         )
 
     def __call__(self, image: Image, weight: Any) -> Image:
@@ -67,15 +68,14 @@ def _distance(a: Image, i: int, b: Image, j: int) -> Any:
 
 
 @kernel
-def _links(across: Image, down: Image, beauty: Image, k: Image, start: int, stop: int) -> None:
+def _links(across: Image, down: Image, beauty: Image, k: Image, guides: Image, start: int, stop: int) -> None:
     """Find how much of its left and of its upper neighbour each pixel takes."""
-    guides = np.zeros((2, 3 * across.shape[1]), np.float32)
     for y in range(max(start - 1, 0), stop):
         guide, above, light, albedo = (
             guides[y & 1],
             guides[1 - (y & 1)],
-            beauty[y].reshape(-1),
-            k[y].reshape(-1),
+            flat(beauty[y]),
+            flat(k[y]),
         )
         for i in range(guide.size):
             guide[i] = log2(maximum(light[i], _F(1e-30)) / (maximum(albedo[i], _F(0)) + _F(0.02)))
@@ -147,8 +147,8 @@ def _sweep_columns(work: Image, link: Image, start: int, stop: int) -> None:
     for turn in range(2 * height - 2):  # Down, and then up.
         y, other = (turn + 1, turn) if turn < height - 1 else (2 * height - 3 - turn, 2 * height - 2 - turn)
         own, toward, links = (
-            work[y, start:stop].reshape(-1),
-            work[other, start:stop].reshape(-1),
+            flat(work[y, start:stop]),
+            flat(work[other, start:stop]),
             link[max(y, other), start:stop],
         )
         for x in range(links.size):

@@ -13,35 +13,41 @@ from functools import cache
 from itertools import pairwise
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
 
-from layerkit.support.compiling import compile_cached
 from layerkit.support.cores import thread_count
+from layerkit.support.jit.dispatch import Kernel, helper, scratch
+from layerkit.support.jit.intrinsics import flat, maximum, minimum, stack_array
+
+__all__ = [
+    "exp2",
+    "flat",
+    "for_bands",
+    "inline",
+    "kernel",
+    "log2",
+    "maximum",
+    "minimum",
+    "scratch",
+    "stack_array",
+]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything but "no NaNs" and "no infinities", so that a kernel can still test for those.
-_FAST_MATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
-    "fastmath": _FAST_MATH,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn", "reassoc"}}
 _BANDS_PER_THREAD = 4
 _worker = threading.local()
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk."""
-    return cast(Function, compile_cached(function, _OPTIONS))
+    return cast(Function, Kernel(function, _OPTIONS))
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it. Python cannot call it."""
-    options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(**options)(function))
+    """Compile a helper into the kernels that call it."""
+    return cast(Function, helper(function, _OPTIONS | {"forceinline": True}))
 
 
 @cache
@@ -71,26 +77,15 @@ def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
     finally:
         _worker.inside = False
         deque(waiting, 0)
-        begun = [helper for helper in helpers if not helper.cancel()]
+        begun = [future for future in helpers if not future.cancel()]
         wait(begun)
-    for helper in begun:
-        helper.result()
+    for future in begun:
+        future.result()
 
 
 # Minimax polynomials, lowest power first: log2(1 + m) / m from √½ - 1 to √2 - 1, and (2^f - 1) / f within ±½.
 _LOG = tuple(np.array([1.4426997, -0.7213759, 0.480465, -0.3589618, 0.2972626, -0.272698, 0.1706345], "f"))
 _EXP = tuple(np.array([0.69314698, 0.24022242, 0.05550734, 0.00967151, 0.00132647], "f"))
-
-
-@inline
-def minimum(a: Any, b: Any) -> Any:
-    """Return the minimum in one instruction; `b` if `a` is NaN."""
-    return a if a < b else b
-
-
-@inline
-def maximum(a: Any, b: Any) -> Any:
-    return a if a > b else b
 
 
 @inline

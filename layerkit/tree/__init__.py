@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
-from layerkit.support.kernels import for_bands, kernel
+from layerkit.support.kernels import flat, for_bands, kernel
 from layerkit.support.memo import Memo
 from layerkit.tree.lazy import LazyImages
 from layerkit.tree.mattes import Mattes
@@ -435,7 +435,7 @@ def _count_wild(values: Image) -> int:
 
 @kernel
 def _add_product(total: Image, k: Image, light: Image, start: int, stop: int) -> None:
-    out, a, b = total[start:stop].reshape(-1), k[start:stop].reshape(-1), light[start:stop].reshape(-1)
+    out, a, b = flat(total[start:stop]), flat(k[start:stop]), flat(light[start:stop])
     for i in range(out.size):
         out[i] += a[i] * b[i]
 

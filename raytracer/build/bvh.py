@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from layerkit.support.jit.intrinsics import Vector, dot, lane, load, maximum, minimum, store, vector
 from raytracer.support.jit import entry, inline, shared
 from raytracer.support.records import BRANCHES, NODE, Array, padded
-from raytracer.support.simd import Vector, dot, lane, load, maximum, minimum, store, vector
 from raytracer.support.vectors import FAR, grey, largest
 
 _BINS = 16

@@ -1,38 +1,25 @@
-"""How the ray tracer's kernels are compiled.
-
-They allocate nothing, so they are built without Numba's reference counting, whose atomic updates on every
-array argument would cost more than the rays.
-"""
+"""How the ray tracer's kernels are compiled. Unlike layerkit's own, their sums keep their order."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.core.cpu import CPUTargetOptions
-
-from layerkit.support.compiling import compile_cached
+from layerkit.support.jit.dispatch import Kernel, helper
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {
-    **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}),  # Private, and only for speed.
-    "no_cfunc_wrapper": True,
-    "error_model": "numpy",
-    "fastmath": {"nsz", "arcp", "contract", "afn"},
-}
-_HELPER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_OPTIONS = {"fastmath": {"nsz", "arcp", "contract", "afn"}}
 
 
 def entry(function: Function) -> Function:
     """Compile a kernel that Python calls. It releases the GIL, and its machine code is kept on disk."""
-    return cast(Function, compile_cached(function, _OPTIONS | {"nogil": True}))
+    return cast(Function, Kernel(function, _OPTIONS))
 
 
 def inline(function: Function) -> Function:
     """Compile a helper that only kernels call, and copy it into each of them."""
-    return cast(Function, numba.njit(forceinline=True, **_HELPER_OPTIONS)(function))
+    return cast(Function, helper(function, _OPTIONS | {"forceinline": True}))
 
 
 def shared(function: Function) -> Function:
     """Compile a helper that only kernels call, and that is too large to copy."""
-    return cast(Function, numba.njit(**_HELPER_OPTIONS)(function))
+    return cast(Function, helper(function, _OPTIONS))

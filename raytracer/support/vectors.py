@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from layerkit.colour import REC709
+from layerkit.support.jit.intrinsics import Vector, dot, lane, load, maximum, store, vector
 from raytracer.support.jit import inline
-from raytracer.support.simd import Vector, dot, lane, load, maximum, store, vector
 
 FAR = 1e30
 """Stands for an infinite distance."""

@@ -9,12 +9,11 @@ import math
 from functools import partial
 
 import numpy as np
-from numba import types
 
+from layerkit.support.jit.intrinsics import Vector, dot, lane, load, stack_array, store
 from layerkit.support.kernels import for_bands
 from raytracer.support.jit import entry, inline
 from raytracer.support.records import Array
-from raytracer.support.simd import Vector, dot, lane, load, scratch, store
 from raytracer.support.vectors import TINY, grey, in_spare_lane, luminance, mix, saturate
 from raytracer.trace.layers import NORMAL, POSITION, WEIGHT
 
@@ -35,8 +34,6 @@ _PLANE_REACH = 0.4
 
 _FIREFLY = 2.0
 """Indirect light is held to this many times the brightest of the 24 pixels around it."""
-
-_tap_weights = scratch(9, types.float64)
 
 
 def denoise(surface: Array, light: Array, textured: bool) -> Array:
@@ -139,7 +136,7 @@ def _squared_in_spare_lane(weight: float) -> Vector:
 @inline
 def _weigh_taps(surface: Array, x: int, y: int, step: int, weights: Array) -> None:
     """Weigh the 3 x 3 taps by their surfaces and their numbers of samples."""
-    trusts, support = _tap_weights(), 0.0
+    trusts, support = stack_array(9, np.float64), 0.0
     for tap in range(9):
         down, across = tap // 3 - 1, tap % 3 - 1
         row, column = y + down * step, x + across * step
@@ -158,7 +155,7 @@ def _weigh_taps(surface: Array, x: int, y: int, step: int, weights: Array) -> No
 def _filter_rows(
     surface: Array, light: Array, out: Array, step: int, tolerances: Array, start: int, stop: int
 ) -> None:
-    weights = _tap_weights()
+    weights = stack_array(9, np.float64)
     for y in range(start, stop):
         for x in range(light.shape[1]):
             if surface[y, x, WEIGHT, 3] == 0.0:

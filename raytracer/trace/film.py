@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from layerkit.colour import REC709
+from layerkit.support.jit.intrinsics import load, store
 from layerkit.support.kernels import for_bands
 from layerkit.tree import Image, LayerTree, Metadata, Pair
 from layerkit.tree.kinds import kind_of
 from raytracer.scenefile.schema import DEFAULT_GROUP
 from raytracer.support.jit import entry
 from raytracer.support.records import Array
-from raytracer.support.simd import load, store
 from raytracer.support.vectors import TINY, luminance
 from raytracer.trace.denoise import denoise, enlarge
 from raytracer.trace.layers import (

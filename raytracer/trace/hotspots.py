@@ -5,9 +5,9 @@ Each ray is weighted by the density of the whole mixture, so hotspots change the
 
 import math
 
+from layerkit.support.jit.intrinsics import Vector, dot, load
 from raytracer.support.jit import inline
 from raytracer.support.records import Array, Record
-from raytracer.support.simd import Vector, dot, load
 from raytracer.support.vectors import TINY, luminance, saturate
 from raytracer.trace.intersect import Hit
 from raytracer.trace.materials import Lobes, evaluate, scatter

@@ -5,13 +5,13 @@ from functools import partial
 
 import numpy as np
 
+from layerkit.support.jit.intrinsics import load, vector
 from layerkit.support.kernels import for_bands
 from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 from raytracer.scenefile.objects import Part
 from raytracer.scenefile.schema import Description
 from raytracer.support.jit import entry
 from raytracer.support.records import Array, World
-from raytracer.support.simd import load, vector
 from raytracer.support.vectors import FAR, combine, normalize
 from raytracer.trace.intersect import nearest_shape
 from raytracer.trace.sampling import next_key, square_point

@@ -3,24 +3,24 @@
 import math
 from typing import NamedTuple
 
-from numba import types
+import numpy as np
 
-from raytracer.build.bvh import MAX_LEVELS
-from raytracer.support.jit import inline, shared
-from raytracer.support.records import BRANCHES, DISC, NONE, SPHERE, TRIANGLE, Array, Record
-from raytracer.support.simd import (
+from layerkit.support.jit.intrinsics import (
     Vector,
     at_most,
     dot,
     lane,
     load,
-    loader,
+    load_eight,
     lowest_bit,
     maximum,
     minimum,
-    scratch,
+    stack_array,
     vector,
 )
+from raytracer.build.bvh import MAX_LEVELS
+from raytracer.support.jit import inline, shared
+from raytracer.support.records import BRANCHES, DISC, NONE, SPHERE, TRIANGLE, Array, Record
 from raytracer.support.vectors import FAR, combine, magnitude, normalize
 
 _OVERLAP = 2e-5
@@ -28,9 +28,7 @@ _OVERLAP = 2e-5
 _CLEARANCE = 4e-6
 """How far a new ray starts from its surface, relative to the coordinates that placed the point."""
 
-_load_branches = loader(BRANCHES)
-_node_stack = scratch(MAX_LEVELS * BRANCHES, types.int32)
-_distance_stack = scratch(MAX_LEVELS * BRANCHES, types.float64)
+_STACK = MAX_LEVELS * BRANCHES
 
 
 class Hit(NamedTuple):
@@ -77,7 +75,7 @@ def _shape_distance(shape: Record, origin: Vector, direction: Vector) -> float:
 
 @inline
 def _slab(node: Record, row: int, start: float, slope: float) -> Vector:
-    return (_load_branches(node.bounds[row]) - start) * slope
+    return (load_eight(node.bounds[row]) - start) * slope
 
 
 @shared
@@ -89,7 +87,7 @@ def nearest_shape(
     x, y, z = lane(origin, 0), lane(origin, 1), lane(origin, 2)
     sx, sy, sz = lane(slopes, 0), lane(slopes, 1), lane(slopes, 2)
     flip_x, flip_y, flip_z = 3 * (sx < 0.0), 3 * (sy < 0.0), 3 * (sz < 0.0)
-    waiting, distances = _node_stack(), _distance_stack()
+    waiting, distances = stack_array(_STACK, np.int32), stack_array(_STACK, np.float64)
     waiting[0], distances[0] = 0, 0.0
     found, top = NONE, 1
     while top:

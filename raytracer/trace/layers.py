@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from layerkit.support.jit.intrinsics import Vector, load, maximum, store, vector
 from layerkit.tree.kinds import USUAL_PAIRS
 from raytracer.support.jit import entry, inline, shared
 from raytracer.support.records import NONE, Array, Record, World
-from raytracer.support.simd import Vector, load, maximum, store, vector
 from raytracer.support.vectors import (
     FAR,
     accumulate,

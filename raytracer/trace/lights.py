@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from layerkit.support.jit.intrinsics import Vector, dot, lane, load
 from raytracer.support.jit import inline, shared
 from raytracer.support.records import (
     BALL,
@@ -20,7 +21,6 @@ from raytracer.support.records import (
     Record,
     World,
 )
-from raytracer.support.simd import Vector, dot, lane, load
 from raytracer.support.vectors import FAR, TINY, combine, grey, mix, normalize, saturate, smoothstep
 from raytracer.trace.intersect import departure, describe_hit, nearest_shape
 from raytracer.trace.luminaires import intensity

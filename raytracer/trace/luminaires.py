@@ -2,9 +2,9 @@
 
 import math
 
+from layerkit.support.jit.intrinsics import Vector, dot, load
 from raytracer.support.jit import inline, shared
 from raytracer.support.records import LUMINAIRE, Array, Record
-from raytracer.support.simd import Vector, dot, load
 from raytracer.support.vectors import TINY, saturate
 
 _GRAZING = 0.03  # The cosine below which a flat opening looks no brighter.

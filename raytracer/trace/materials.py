@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from layerkit.support.jit.intrinsics import Vector, dot, lane, load, vector
 from raytracer.support.jit import inline
 from raytracer.support.records import (
     COATED,
@@ -17,7 +18,6 @@ from raytracer.support.records import (
     Record,
     World,
 )
-from raytracer.support.simd import Vector, dot, lane, load, vector
 from raytracer.support.vectors import TINY, grey, luminance, mix, normalize, reflect, saturate
 from raytracer.trace.intersect import Hit, interpolate
 from raytracer.trace.sampling import cosine_direction, facet_density, masking, visible_facet

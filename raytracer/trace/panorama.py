@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from layerkit.support.jit.intrinsics import Vector, lane, load, vector
 from raytracer.support.jit import shared
 from raytracer.support.records import DOME_COLUMNS, DOME_ROWS, World
-from raytracer.support.simd import Vector, lane, load, vector
 from raytracer.support.vectors import saturate
 from raytracer.trace.textures import texture_color
 

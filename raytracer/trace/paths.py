@@ -7,9 +7,9 @@ group's light therefore scales exactly with its lamps.
 import math
 from typing import NamedTuple
 
+from layerkit.support.jit.intrinsics import Vector, dot, load
 from raytracer.support.jit import inline
 from raytracer.support.records import LUMINAIRE, NONE, POINT, Array, World
-from raytracer.support.simd import Vector, dot, load
 from raytracer.support.vectors import FAR, accumulate, grey, largest
 from raytracer.trace.hotspots import steer
 from raytracer.trace.intersect import Hit, departure, describe_hit, nearest_shape

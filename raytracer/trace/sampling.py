@@ -8,8 +8,8 @@ import math
 
 from numpy import int64, uint32, uint64
 
+from layerkit.support.jit.intrinsics import Vector, dot, reverse_bits
 from raytracer.support.jit import inline
-from raytracer.support.simd import Vector, dot, reverse_bits
 from raytracer.support.vectors import TINY, around, normalize, saturate
 
 _UNIT = 2.0**-32

@@ -2,9 +2,9 @@
 
 import math
 
+from layerkit.support.jit.intrinsics import Vector, lane, load, vector
 from raytracer.support.jit import inline, shared
 from raytracer.support.records import CHECKER, CLAMP, IMAGE, MIRROR, WOOD, Array, Record
-from raytracer.support.simd import Vector, lane, load, vector
 from raytracer.support.vectors import combine, mix, saturate, smoothstep
 from raytracer.trace.sampling import next_key
 

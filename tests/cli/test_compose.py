@@ -146,3 +146,11 @@ def test_workers_that_start_at_once_share_a_cache_outside_an_unwritable_installa
     assert start("c.png").communicate()[1] == "" and list((folder / "cache").rglob("*.kernel"))
     for name in ("a.png", "b.png", "c.png"):
         assert np.array_equal(load_codes(name), layerkit.picture(layerkit.read("in.exr")))
+
+
+def test_with_a_warm_cache_compose_never_imports_numba():
+    script = "import sys, layerkit.cli as c\ntry: c.main()\nfinally: print('numba' in sys.modules)"
+    cli("compose in.exr -o a.png")
+    line = [sys.executable, "-c", script, "compose", "in.exr", "-o", "b.png"]
+    assert subprocess.run(line, capture_output=True, text=True, check=True).stdout == "False\n"
+    assert np.array_equal(load_codes("a.png"), load_codes("b.png"))

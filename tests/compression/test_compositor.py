@@ -1,4 +1,3 @@
-import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -130,9 +129,17 @@ def test_mistakes_are_named(scene):
         compose(np.ones((2, 2, 3)))
 
 
+@kernels.kernel
+def _logs_and_powers(values, logs, powers):
+    for i in range(values.size):
+        logs[i], powers[i] = kernels.log2(values[i]), kernels.exp2(values[i])
+
+
 def test_the_fast_logarithm_and_power_match_numpy():
-    log2, exp2 = numba.njit(lambda v: kernels.log2(v)), numba.njit(lambda v: kernels.exp2(v))
+    logs, powers = np.empty((2, 500), np.float32)
     x = np.geomspace(1e-37, 1e37, 500).astype(np.float32)
-    np.testing.assert_allclose([log2(v) for v in x], np.log2(x, dtype=float), rtol=2e-7, atol=4e-7)
+    _logs_and_powers(x, logs, powers)
+    np.testing.assert_allclose(logs, np.log2(x, dtype=float), rtol=2e-7, atol=4e-7)
     stops = np.linspace(-120, 120, 500).astype(np.float32)
-    np.testing.assert_allclose([exp2(v) for v in stops], np.exp2(stops, dtype=float), rtol=4e-7)
+    _logs_and_powers(stops, logs, powers)
+    np.testing.assert_allclose(powers, np.exp2(stops, dtype=float), rtol=4e-7)

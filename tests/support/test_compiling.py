@@ -16,31 +16,33 @@ def scaled(x):
     return x * SCALE
 """
 PROGRAM = """
+import sys, numpy
 import layerkit_helpers as helpers
 from layerkit_helpers import STEP, scaled
 from layerkit.support.kernels import kernel
 @kernel
 def total(x):
     return scaled(x) + STEP + helpers.OFFSET
-print(total(2), sum(total.stats.cache_hits.values()))
+print(total(2), int("numba" not in sys.modules))
 """
 
 
 @pytest.fixture
 def run(tmp_path):
     (tmp_path / "layerkit_helpers.py").write_text(HELPERS)
-    (tmp_path / "program.py").write_text(PROGRAM)
 
-    def run(can_write=True):
-        """The kernel's result, and whether it came from the cache."""
+    def run(can_write=True, program=PROGRAM, warning="", **variables):
+        """The kernel's result, and whether it ran without Numba."""
+        (tmp_path / "program.py").write_text(program)
         done = subprocess.run(
             [sys.executable, "-B", tmp_path / "program.py"],
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")},
+            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} | variables,
             preexec_fn=None if can_write else lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0)),
             capture_output=True,
             text=True,
         )
-        assert (done.returncode, done.stderr) == (0, "")
+        assert done.returncode == 0, done.stderr
+        assert warning in done.stderr if warning else done.stderr == ""
         return tuple(map(int, done.stdout.split()))
 
     return run
@@ -83,3 +85,18 @@ def test_a_change_in_another_file_is_compiled(run, tmp_path):
     ]:
         (tmp_path / "layerkit_helpers.py").write_text(text := text.replace(old, new))
         assert run() == (result, 0)
+
+
+@pytest.mark.slow
+def test_a_kernel_that_needs_numbas_runtime_is_compiled_again_and_says_so(run):
+    allocating = PROGRAM.replace("return scaled(x)", "return numpy.ones(4).reshape(x, -1).size + scaled(x)")
+    unset = "from layerkit.support.jit import compiler as c; del c._ALWAYS['_nrt'], c._CALLED['_nrt']"
+    assert run(program=unset + allocating, warning="needs Numba's runtime") == (125, 0)
+    raising = PROGRAM.replace("    return scaled", "    assert x > 0\n    return scaled")
+    assert [run(program=raising, warning="needs Numba's runtime") for _ in range(2)] == [(121, 0)] * 2
+
+
+@pytest.mark.slow
+def test_numbas_variables_are_obeyed_or_harmless(run):
+    assert run(NUMBA_DISABLE_JIT="1") == (121, 0)
+    assert [run(NUMBA_CPU_NAME="generic") for _ in range(2)] == [(121, 0), (121, 1)]

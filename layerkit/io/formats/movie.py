@@ -19,7 +19,7 @@ from layerkit.errors import LayerkitError
 from layerkit.filters.planes import over_rows
 from layerkit.io.files import FilePath
 from layerkit.io.labels import Labels
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import flat, kernel, scratch
 
 LONGEST_SIDE = 8192
 _SHORTEST_SIDE = 16  # HEVC's encoder takes no less.
@@ -73,7 +73,7 @@ class Format(NamedTuple):
         kind, chroma = np.uint8 if self.bits == 8 else np.uint16, (height // self.chroma_rows, width // 2)
         planes = [np.empty(shape, kind) for shape in ((height, width), chroma, chroma)]
         numbers = np.array([*_LUMA[self.matrix], 2 ** (self.bits - 8)], np.float32)
-        over_rows(chroma, _to_ycbcr, *planes, codes, numbers, self.chroma_rows)
+        over_rows(chroma, _to_ycbcr, *planes, codes, numbers, self.chroma_rows, scratch(2, width + 1))
         return planes
 
 
@@ -153,7 +153,7 @@ class MovieFile:
 
 @kernel
 def _to_ycbcr(
-    luma: Any, cb: Any, cr: Any, codes: Codes, numbers: Any, rows: int, start: int, stop: int
+    luma: Any, cb: Any, cr: Any, codes: Codes, numbers: Any, rows: int, sums: Any, start: int, stop: int
 ) -> None:
     """Chroma lies on the left of each pair of pixels, as players expect, and between its rows."""
     red, blue, step = numbers[0], numbers[1], numbers[2]
@@ -161,12 +161,12 @@ def _to_ycbcr(
     scale = step * np.float32(219 / 65535)
     spread = step * np.float32(224 / 65535 / 8) / np.float32(rows)
     to_cb, to_cr = spread / (np.float32(1) - blue), spread / (np.float32(1) - red)
-    blues, reds = np.empty(width + 1, np.float32), np.empty(width + 1, np.float32)
+    blues, reds = sums[0], sums[1]
     for row in range(start, stop):
         for x in range(width + 1):
             blues[x] = reds[x] = 0
         for y in range(row * rows, (row + 1) * rows):
-            line, out = codes[y].reshape(-1), luma[y]
+            line, out = flat(codes[y]), luma[y]
             for x in range(width):
                 r, g, b = np.float32(line[3 * x]), np.float32(line[3 * x + 1]), np.float32(line[3 * x + 2])
                 level = red * r + green * g + blue * b

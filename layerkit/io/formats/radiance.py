@@ -15,7 +15,7 @@ from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, check_size, first_bytes
 from layerkit.io.passes import Declared, Passes
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import inline, kernel
 from layerkit.tree import Metadata
 
 EFFICACY = 179.0
@@ -128,7 +128,7 @@ def _decode(out: NDArray[np.uint8], data: NDArray[np.uint8]) -> int:
     return out.shape[0]
 
 
-@kernel
+@inline
 def _planar_runs(line: NDArray[np.uint8], data: NDArray[np.uint8], at: int) -> int:
     """Decode a line by component: a count above 128 repeats one byte, and any other precedes that many."""
     for c in range(4):
@@ -147,7 +147,7 @@ def _planar_runs(line: NDArray[np.uint8], data: NDArray[np.uint8], at: int) -> i
     return at
 
 
-@kernel
+@inline
 def _pixel_runs(out: NDArray[np.uint8], y: int, data: NDArray[np.uint8], at: int) -> int:
     """Flat pixels, among which 1,1,1,n repeats the last. Such marks in a row are the digits of one count."""
     x, shift, length = 0, 0, out.shape[1]

@@ -1,13 +1,13 @@
 """One chi-square test for every sampler: do its directions fall as its density says they should?"""
 
-import numba
 import numpy as np
 import pytest
 from scipy import stats
 
+from layerkit.support.jit.intrinsics import lane, load, store, vector
 from raytracer.build.world import build_world
+from raytracer.support.jit import entry
 from raytracer.support.records import PORTAL, SUN
-from raytracer.support.simd import lane, load, store, vector
 from raytracer.trace.hotspots import steer
 from raytracer.trace.intersect import describe_hit, nearest_shape
 from raytracer.trace.lights import lamp_density, sample_lamp, sky_density, within_sun
@@ -35,7 +35,7 @@ def chance_of_fit(directions, density):
     return stats.chi2.sf(((counts - expected)[full] ** 2 / expected[full]).sum() + rest_term, full.sum())
 
 
-@numba.njit
+@entry
 def _surface(world, view, numbers, directions, densities):
     """Draw a direction for each pair of numbers; or, given none, find the density of each direction."""
     origin, ray = load(view), load(view) * -1.0
@@ -50,7 +50,7 @@ def _surface(world, view, numbers, directions, densities):
         densities[n] = evaluate(lobes, hit.normal, origin, load(directions[n]))[1]
 
 
-@numba.njit
+@entry
 def _lamp(world, numbers, directions, densities):
     """As `_surface`, for the first lamp seen from the origin."""
     origin, lamp = vector(0.0, 0.0, 0.0), world.lamps[0]
@@ -145,26 +145,26 @@ def test_lamps(scene, lamp):
     assert chance_of_fit(drawn, density) > 1e-3
 
 
-@numba.njit
-def _points(key, count):
-    return [square_point(key, index) for index in range(count)]
+@entry
+def _points(key, u, v):
+    for index in range(len(u)):
+        u[index], v[index] = square_point(key, index)
 
 
 @pytest.mark.parametrize("key", [0, 12345678901234567, -5])
 def test_the_first_256_points_fill_every_grid_of_256_cells(key):
-    u, v = np.transpose(_points(key, 256))
+    u, v = np.empty((2, 256))
+    _points(key, u, v)
     for columns in (1, 4, 16, 64, 256):
         assert (np.histogram2d(u, v, (columns, 256 // columns), [[0, 1], [0, 1]])[0] == 1).all()
 
 
-@numba.njit
-def _distances(world, origins, directions):
-    found = np.zeros(len(origins))
+@entry
+def _distances(world, origins, directions, found):
     for n in range(len(found)):
         found[n] = nearest_shape(
             world.nodes, world.shapes, load(origins[n]), load(directions[n]), 1e30, n < 0
         )[1]
-    return found
 
 
 def test_the_hierarchy_finds_what_trying_every_ball_finds(scene):
@@ -181,4 +181,5 @@ def test_the_hierarchy_finds_what_trying_every_ball_finds(scene):
     roots = np.concatenate([along - half, along + half], axis=1)
     expected = np.where(roots > 0, roots, 1e30).min(axis=1)
     assert 100 < (expected < 1e30).sum() < 1000
-    assert _distances(world, origins, directions) == pytest.approx(expected, rel=1e-3, abs=1e-4)
+    _distances(world, origins, directions, found := np.zeros(len(origins)))
+    assert found == pytest.approx(expected, rel=1e-3, abs=1e-4)

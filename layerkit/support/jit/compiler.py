@@ -1,0 +1,125 @@
+"""Compiling a kernel to object code that needs nothing of Numba. A warm cache never imports this.
+
+The kernel is wrapped in a `numba.cfunc` that reads its arguments from an array of words, and llvmlite makes
+object code of that function's LLVM IR. A kernel must not allocate or raise, and so has `flat` for `reshape`.
+One that does still runs, with a warning: it needs Numba's runtime, so every process compiles it again.
+"""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import binding as llvm
+from llvmlite import ir
+from numba import extending, types
+from numba.core.cpu import CPUTargetOptions
+
+from layerkit import errors
+from layerkit.support.jit import dispatch, lowering, machine_code
+from layerkit.support.jit.dispatch import ArrayType, Options, TupleType
+
+_ALWAYS: dict[str, Any] = {
+    "error_model": "numpy",
+    # No array in a kernel has an owner to count references to. Without this private option, the code needs
+    # Numba's runtime.
+    **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}),
+}
+_CALLED: dict[str, Any] = _ALWAYS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_RUNTIME = ("numba_", "NRT_")
+
+
+def compile_kernel(
+    function: Callable[..., Any], options: Options, signature: TupleType, symbol: str
+) -> machine_code.ObjectCode:
+    """Return the object code of a function for one signature, with its entry under `symbol`."""
+    notice, errors.on_compile = errors.on_compile, None
+    if notice:
+        notice()
+    config: Any = numba.config
+    disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0  # Kernels cannot run as Python.
+    try:
+        compiled = _wrapped(function, options, signature)
+    finally:
+        config.DISABLE_JIT = disabled
+    code = _object_code(llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, symbol)
+    if any(name.startswith(_RUNTIME) for name in code.needs):
+        warnings.warn("a kernel needs Numba's runtime, so each run compiles it again", stacklevel=1)
+    return code
+
+
+def _wrapped(function: Callable[..., Any], options: Options, signature: TupleType) -> Any:
+    """Return a C function that calls a kernel with the arguments in its words."""
+    while dispatch.helpers:
+        helper, own = dispatch.helpers.pop()
+        extending.register_jitable(**_CALLED, **own)(helper)
+    kernel, unpack = numba.njit(forceinline=True, **_CALLED, **options)(function), _unpacker(signature)
+
+    def entry(words: Any) -> int:
+        _keep(words, kernel(*unpack(words)))
+        return 1
+
+    return numba.cfunc(types.int64(types.CPointer(types.int64)), **_ALWAYS)(entry)
+
+
+def _object_code(module: Any, entry: str, symbol: str) -> machine_code.ObjectCode:
+    machine = machine_code.target_machine()
+    for value in (*module.functions, *module.global_variables):
+        if value.name == entry:
+            value.name = symbol
+        elif not value.is_declaration:
+            value.linkage = "internal"
+    passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=3))
+    passes.getModulePassManager().run(module, passes)
+    outside = [value.name for value in (*module.functions, *module.global_variables) if value.is_declaration]
+    needs = tuple(name for name in outside if not name.startswith("llvm."))
+    return machine_code.ObjectCode(machine.emit_object(module), needs)
+
+
+def _numba_type(kind: Any) -> Any:
+    if isinstance(kind, ArrayType):
+        return types.Array(numba.from_dtype(kind.dtype), kind.ndim, "C" if kind.contiguous else "A")
+    if isinstance(kind, TupleType):
+        return types.BaseTuple.from_types([_numba_type(item) for item in kind.items], kind.kind)
+    return numba.from_dtype(np.dtype(kind))
+
+
+def _unpacker(signature: TupleType) -> Any:
+    """Return a function that makes the arguments of their words."""
+    whole = _numba_type(signature)
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        place = 0
+
+        def word() -> Any:
+            nonlocal place
+            place += 1
+            return builder.load(builder.gep(values[0], [ir.IntType(32)(place)]))
+
+        def read(kind: Any) -> Any:
+            if isinstance(kind, types.Array):
+                address, shape = word(), [word() for _ in range(kind.ndim)]
+                strides = None if kind.layout == "C" else [word() for _ in range(kind.ndim)]
+                data = builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer())
+                return lowering.array_at(context, builder, kind, data, shape, strides)
+            if isinstance(kind, types.BaseTuple):
+                return context.make_tuple(builder, kind, [read(item) for item in kind.types])  # type: ignore[attr-defined]
+            if isinstance(kind, types.Float):
+                return context.cast(builder, builder.bitcast(word(), ir.DoubleType()), types.float64, kind)
+            return context.cast(builder, word(), types.int64, kind)
+
+        return read(whole)
+
+    return extending.intrinsic(lambda typing, words: (whole(words), lower))
+
+
+@lowering.intrinsic
+def _keep(typing: Any, words: Any, result: Any) -> Any:
+    """Put a kernel's result, if it has one, in the first word."""
+
+    def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        if result != types.none:
+            builder.store(context.cast(builder, values[1], result, types.int64), values[0])
+
+    return (types.none(words, result), lower) if isinstance(result, types.NoneType | types.Integer) else None

@@ -1,0 +1,101 @@
+"""Object code for this processor: its cache on disk, and loading it with llvmlite alone."""
+
+import ctypes
+import os
+import sys
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import llvmlite
+import platformdirs
+from llvmlite import binding as llvm
+
+from layerkit import __version__
+from layerkit.support.disk_cache import write_whole
+
+SUFFIX = ".kernel"
+
+Entry = Callable[[Any], int]
+"""Takes the `words` of a call, and returns 0 if the kernel raised an exception."""
+
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_SWITCHES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK")
+
+
+class ObjectCode(NamedTuple):
+    data: bytes
+    needs: tuple[str, ...]
+    """The symbols that it takes from the process, such as the C library's `pow`."""
+
+
+def words(packed: bytes) -> Any:
+    """Return a copy of some 64-bit words, as an entry takes them."""
+    return (ctypes.c_int64 * (len(packed) // 8)).from_buffer_copy(packed)
+
+
+def cached(name: str, source: str, build: Callable[[str], ObjectCode]) -> Entry:
+    """Return the entry of the code that is kept under a name, if that was built from the same `source`.
+
+    Otherwise it is built, with the symbol that its entry must have. So is code that is damaged, or that needs
+    a symbol which only Numba brings. A cache that cannot be written is no error.
+    """
+    path, symbol, engine = cache_folder() / f"{name}{SUFFIX}", f"{name}-{source}", _engine()
+    code = _read(path, source)
+    if code is None or not all(map(llvm.address_of_symbol, code.needs)):
+        code = build(symbol)
+        body = " ".join(code.needs).encode() + b"\n" + code.data
+        write_whole(path, [_seal(source, body), b"\n", body])
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code.data))
+    engine.finalize_object()
+    return _ENTRY(engine.get_function_address(symbol))
+
+
+@cache
+def cache_folder() -> Path:
+    """Return the folder of object code for this version, installation and processor."""
+    here = Path(__file__).resolve().parent
+    compiler = [zlib.crc32(path.read_bytes()) for path in sorted(here.glob("*.py"))]
+    switches = [os.environ.get(name) for name in _SWITCHES]
+    built_by = here, compiler, sys.version_info[:2], llvmlite.__version__, _processor(), switches
+    base = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("layerkit", appauthor=False)
+    return Path(base, f"{__version__}-{zlib.crc32(ascii(built_by).encode()):08x}")
+
+
+def target_machine() -> Any:
+    """Return a code generator for the processor."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    target, (name, features) = llvm.Target.from_triple(llvm.get_process_triple()), _processor()
+    relocation = "static" if target.name.startswith("x86") else "default"  # What the loader can link.
+    return target.create_target_machine(name, features, 3, relocation, "jitdefault", jit=True)
+
+
+def _processor() -> tuple[str, str]:
+    """Return its name and its features. Numba's variables can name another, as for a mixed farm."""
+    name = os.environ.get("NUMBA_CPU_NAME")
+    usual = "" if name == "generic" else llvm.get_host_cpu_features().flatten()
+    return name or llvm.get_host_cpu_name(), os.environ.get("NUMBA_CPU_FEATURES", usual)
+
+
+@cache
+def _engine() -> Any:
+    machine = target_machine()
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(f'target triple = "{machine.triple}"'), machine)
+
+
+def _read(path: Path, source: str) -> ObjectCode | None:
+    try:
+        seal, _, body = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    if seal != _seal(source, body):
+        return None
+    needs, _, data = body.partition(b"\n")
+    return ObjectCode(data, tuple(needs.decode().split()))
+
+
+def _seal(source: str, body: bytes) -> bytes:
+    return f"{source} {zlib.crc32(body):08x}".encode()
