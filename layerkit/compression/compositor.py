@@ -180,7 +180,7 @@ class Composition:
 def _shared_gain(gain: Image, planes: Image, curve: LeafCurve) -> None:
     red, green, blue = curve.red, curve.green, curve.blue
     grey = stack_array(_RUN_PIXELS, _F)
-    for start in range(0, gain.size // 3, grey.size):
+    for start in range(0, gain.size // 3, _RUN_PIXELS):
         out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
         for p in range(out.size // 3):
             grey[p] = curve_gain(levels[2 * p], levels[2 * p + 1], curve)
