@@ -26,7 +26,7 @@ from layerkit.tree import Image, LayerTree, Leaf
 
 PAPER_WEIGHTS = (5 / 16, 9 / 16, 2 / 16)  # Eq. 6
 
-_CHUNK_PIXELS = 80_000  # The sum of this many stays in the cache while every leaf is added.
+_CHUNK_PIXELS = 2**18  # Their sum stays in the cache, and fewer would have the threads wait for the GIL.
 _LEAST_ROWS = 16
 _RUN_PIXELS = 512
 _RUN = 3 * _RUN_PIXELS
@@ -63,7 +63,7 @@ class Composition:
             curves,
             roll_off,
         )
-        self._weights = np.array(weights, np.float32)
+        self._weights = tuple(map(_F, weights))
         on_base = {name: curve for name, curve in self.curves.items() if curve.base}
         self._exposure = LocalExposure(plate.bases, on_base) if on_base else None
         self._planes = plate.shared if any(own.shared for own in self.curves.values()) else None
@@ -109,7 +109,7 @@ class Composition:
 
     def gain(self) -> Image | None:
         """Return what the beauty is multiplied by, if all leaves have a `common_gain`."""
-        return self._whole and self._gain(self._whole, 0, self._shape[0])
+        return self._whole and self._gain(self._whole, 0, self._shape[0])[..., None] * _F(self._whole.colour)
 
     def encoded(self, encoder: Encoder) -> Codes:
         """Return the picture's code values. Each few rows are encoded while they are in the cache."""
@@ -132,8 +132,9 @@ class Composition:
             (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self.roll_off else (start, stop)
         )
         if self._whole:
-            rows = self._gain(self._whole, first, last)
-            rows *= self._plate.beauty[first:last]
+            rows, gain = np.empty((last - first, *self._shape[1:]), _F), self._gain(self._whole, first, last)
+            beauty = self._plate.beauty[first:last]
+            _multiply(rows.reshape(-1), beauty.reshape(-1), gain.reshape(-1), self._whole.for_kernel)
         else:
             rows = self._sum(self._plate.tree.leaves, first, last)
         if not self.roll_off:
@@ -145,21 +146,15 @@ class Composition:
     def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
         """Return rows of the sum of some leaves. `local` stands in for their local exposure."""
         rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
-        out, gains = rows.reshape(-1), {}
-        for name, k, light in leaves:
-            t = self.curves[name]
-            if not any(t.colour):
+        gains: dict[LeafCurve | None, Plane] = {} if local is None else {None: local}
+        for name, *images in leaves:
+            if not any((t := self.curves[name]).colour):
                 continue
-            k, light = k[start:stop].reshape(-1), light[start:stop].reshape(-1)
+            out, k, light = rows.reshape(-1), *(image[start:stop].reshape(-1) for image in images)
             if t.is_local:
-                if t.use not in gains:
-                    own = (
-                        self._gain(t, start, stop)
-                        if local is None
-                        else local[..., None] * np.array(t.colour, _F)
-                    )
-                    gains[t.use] = own.reshape(-1)
-                _add_gained(out, k, light, gains[t.use], _F(t.exponent), self._weights)
+                if (key := None if t.base else t) not in gains:
+                    gains[key] = self._gain(t, start, stop)
+                _add_gained(out, k, light, gains[key].reshape(-1), t.for_kernel, self._weights)
             elif t.is_linear:
                 scale = 2 ** min(t.log_centre - t.log_adaptation, 100)
                 _add_scaled(out, k, light, _F(scale * t.red), _F(scale * t.green), _F(scale * t.blue))
@@ -167,50 +162,64 @@ class Composition:
                 _add_compressed(out, k, light, t.for_kernel, self._weights)
         return rows
 
-    def _gain(self, curve: LeafCurve, start: int, stop: int) -> Image:
+    def _gain(self, curve: LeafCurve, start: int, stop: int) -> Plane:
+        """Return rows of a curve's gain, without its colour. All leaves on their base layers have one."""
         if curve.base and self._exposure:
-            return self._exposure.rows(start, stop, curve.colour)
+            return self._exposure.rows(start, stop)
         assert self._planes is not None
-        gain = np.empty((stop - start, *self._shape[1:]), np.float32)
+        gain = np.empty((stop - start, self._shape[1]), np.float32)
         _shared_gain(gain.reshape(-1), self._planes[start:stop].reshape(-1), curve.for_kernel)
         return gain
 
 
 @kernel
-def _shared_gain(gain: Image, planes: Image, curve: LeafCurve) -> None:
-    red, green, blue = curve.red, curve.green, curve.blue
-    grey = stack_array(_RUN_PIXELS, _F)
-    for start in range(0, gain.size // 3, _RUN_PIXELS):
-        out, levels = gain[3 * start : 3 * start + _RUN], planes[2 * start : 2 * (start + grey.size)]
-        for p in range(out.size // 3):
-            grey[p] = curve_gain(levels[2 * p], levels[2 * p + 1], curve)
-        for p in range(out.size // 3):
-            out[3 * p], out[3 * p + 1], out[3 * p + 2] = grey[p] * red, grey[p] * green, grey[p] * blue
+def _shared_gain(gain: Plane, planes: Image, curve: LeafCurve) -> None:
+    for p in range(gain.size):
+        gain[p] = curve_gain(planes[2 * p], planes[2 * p + 1], curve)
 
 
 @kernel
-def _add_gained(out: Image, k: Image, light: Image, gain: Image, exponent: Any, weights: Image) -> None:
-    grey, tinted = stack_array(_RUN_PIXELS, _F), stack_array(_RUN, _F)
-    for start in range(0, out.size, _RUN):
-        stop = start + _RUN
-        total, reflectance, colour, factor = (
-            out[start:stop],
-            k[start:stop],
-            light[start:stop],
-            gain[start:stop],
-        )
+def _multiply(shown: Image, colour: Image, factor: Plane, curve: LeafCurve) -> None:
+    for p in range(factor.size):
+        shown[3 * p] = colour[3 * p] * (factor[p] * curve.red)
+        shown[3 * p + 1] = colour[3 * p + 1] * (factor[p] * curve.green)
+        shown[3 * p + 2] = colour[3 * p + 2] * (factor[p] * curve.blue)
+
+
+@kernel
+def _add_gained(out: Image, k: Image, light: Image, gain: Plane, curve: LeafCurve, weights: Any) -> None:
+    for first in range(0, gain.size, _RUN_PIXELS):
+        start, factor = 3 * first, gain[first : first + _RUN_PIXELS]
+        total, reflectance, colour = out[start:], k[start : start + _RUN], light[start:]
         if _is_black(reflectance):
             continue
-        if exponent != 1:
-            _luminance(grey[: total.size // 3], colour, weights)
-            for p in range(total.size // 3):
-                tinted[3 * p] = tinted[3 * p + 1] = tinted[3 * p + 2] = grey[p]
-            for i in range(total.size):
-                ratio = maximum(colour[i] / maximum(tinted[i], _LEAST), _LEAST)
-                tinted[i] *= exp2(exponent * log2(ratio))
-            colour = tinted
-        for i in range(total.size):
-            total[i] += reflectance[i] * colour[i] * factor[i]
+        if curve.exponent == 1:
+            for p in range(factor.size):
+                _add_pixel(total, reflectance, p, _pixel(colour, p), factor[p], curve)
+        else:
+            for p in range(factor.size):
+                r, g, b = _pixel(colour, p)
+                grey = _luminance(r, g, b, weights)
+                tinted = _tinted(r, grey, curve), _tinted(g, grey, curve), _tinted(b, grey, curve)
+                _add_pixel(total, reflectance, p, tinted, factor[p], curve)
+
+
+@inline
+def _pixel(colours: Image, p: int) -> Any:
+    return colours[3 * p], colours[3 * p + 1], colours[3 * p + 2]
+
+
+@inline
+def _tinted(channel: Any, grey: Any, curve: LeafCurve) -> Any:
+    return grey * exp2(curve.exponent * log2(maximum(channel / maximum(grey, _LEAST), _LEAST)))
+
+
+@inline
+def _add_pixel(total: Image, k: Image, p: int, light: Any, gain: Any, curve: LeafCurve) -> None:
+    (red, green, blue), (r, g, b) = _pixel(total, p), _pixel(k, p)
+    total[3 * p] = red + r * light[0] * (gain * curve.red)
+    total[3 * p + 1] = green + g * light[1] * (gain * curve.green)
+    total[3 * p + 2] = blue + b * light[2] * (gain * curve.blue)
 
 
 @kernel
@@ -223,7 +232,7 @@ def _add_scaled(out: Image, k: Image, light: Image, red: Any, green: Any, blue: 
 
 
 @kernel
-def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weights: Image) -> None:
+def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weights: Any) -> None:
     """Add a leaf whose curve takes its own light. Several short loops vectorise better than a long one."""
     grey, stops = stack_array(_RUN_PIXELS, _F), stack_array(_RUN, _F)
     red, green, blue = _stops(curve.red), _stops(curve.green), _stops(curve.blue)
@@ -238,7 +247,8 @@ def _add_compressed(out: Image, k: Image, light: Image, curve: LeafCurve, weight
         if _is_black(reflectance):  # Most leaves, such as lamps and glass, are in most places.
             continue
         pixels = total.size // 3
-        _luminance(grey[:pixels], colour, weights)
+        for p in range(pixels):
+            grey[p] = _luminance(colour[3 * p], colour[3 * p + 1], colour[3 * p + 2], weights)
         _compress(grey[:pixels], curve)
         for p in range(pixels):
             stops[3 * p], stops[3 * p + 1], stops[3 * p + 2] = grey[p] + red, grey[p] + green, grey[p] + blue
@@ -255,6 +265,8 @@ def _stops(value: Any) -> Any:
 
 @inline
 def _is_black(values: Image) -> Any:
+    if values[0] != 0:  # Then the rest is first read by the loop that uses it, while that computes.
+        return False
     bits = np.int32(0)
     for i in range(values.size):
         bits = np.int32(bits | _F(values[i]).view(np.int32))
@@ -262,15 +274,10 @@ def _is_black(values: Image) -> Any:
 
 
 @inline
-def _luminance(out: Image, colour: Image, weights: Image) -> None:
-    weight_r, weight_g, weight_b = weights[0], weights[1], weights[2]
-    for p in range(out.size):
-        r, g, b = colour[3 * p], colour[3 * p + 1], colour[3 * p + 2]
-        luminance = weight_r * r + weight_g * g + weight_b * b
-        bounded = maximum(
-            luminance, maximum(maximum(r, g), b) * _F(1 / 64)
-        )  # For the ratios of impossible colours.
-        out[p] = bounded if luminance > _LEAST else _F(0)
+def _luminance(r: Any, g: Any, b: Any, weights: Any) -> Any:
+    """Return a colour's luminance. It is bounded below, for the ratios of impossible colours."""
+    luminance = weights[0] * r + weights[1] * g + weights[2] * b
+    return maximum(luminance, maximum(maximum(r, g), b) * _F(1 / 64)) if luminance > _LEAST else _F(0)
 
 
 @inline

@@ -58,6 +58,7 @@ class LeafCurve(NamedTuple):
         return self.inverse_k == 0 and self.g == 1 and self.exponent == 1 and not self.is_local
 
     @property
+    @lru_cache(64)  # noqa: B019 (a curve is a few numbers)
     def for_kernel(self) -> "LeafCurve":
         """The curve in single precision."""
         return LeafCurve(*np.array(self, _F))

@@ -49,26 +49,16 @@ class LocalExposure:
         gain += _F(1e-12 * 2 ** min(usual.log_centre - usual.log_adaptation, 120))
         weight += _F(1e-12)
         gain /= weight
-        guide = np.ascontiguousarray(layers.guide[:: layers.step, :: layers.step])
         for name, outshone in layers.outshone.items():
             if name in curves and any(curves[name].colour):
                 over_rows(gain.shape, _hold_under, outshone, layers.level, curves[name].for_kernel, gain)
-        self.fit = _fitted(stops_of(gain), guide, layers)
+        self.fit = _fitted(stops_of(gain), layers)
 
-    def rows(self, start: int, stop: int, colour: Any) -> Image:
-        """Return the gain of some rows, times a colour."""
-        out = np.empty((stop - start, self.guide.shape[1], 3), np.float32)
-        place = tuple(map(_F, (self.pitch, *self.start)))
-        _enlarge(
-            out,
-            self.fit,
-            self.guide[start:stop],
-            start,
-            place,
-            tuple(map(_F, colour)),
-            np.zeros(self.fit[0].size + 2, _F),
-            scratch(out.shape[1]),
-        )
+    def rows(self, start: int, stop: int) -> Plane:
+        """Return the gain of some rows."""
+        guide, place = self.guide[start:stop], tuple(map(_F, (self.pitch, *self.start)))
+        out = np.empty(guide.shape, np.float32)
+        _enlarge(out, self.fit, guide, start, place, scratch(2, 2, guide.shape[1]))
         return out
 
 
@@ -92,9 +82,11 @@ def _add_leaf(layer: BaseLayer, curve: LeafCurve, level: float, gain: Plane, wei
     over_rows(gain.shape, _add_gain, *layer, curve.for_kernel, _F(level), gain, weight)
 
 
-def _fitted(stops: Plane, guide: Plane, layers: BaseLayers) -> Image:
+def _fitted(stops: Plane, layers: BaseLayers) -> Image:
     usual = np.average(stops[::4, ::4], weights=layers.valid[::4, ::4] + _F(1e-9))
-    stops, guide, valid = (padded(plane, layers.wraps) for plane in (stops - usual, guide, layers.valid))
+    stops, guide, valid = (
+        padded(plane, layers.wraps) for plane in (stops - usual, layers.working_guide, layers.valid)
+    )
     slope, offset = LocalFit.weighted(stops, guide, valid, FIT_STOPS, SLOPES)
     return np.stack([slope, usual + offset], -1)
 
@@ -134,23 +126,23 @@ def _hold_under(outshone: Plane, level: Plane, curve: LeafCurve, gain: Plane, st
 
 
 @kernel
-def _enlarge(
-    out: Image, fit: Image, guide: Plane, first: int, place: Any, colour: Any, line: Plane, stops: Plane
-) -> None:
-    """Interpolate the fit bilinearly, as shaders/compose.glsl does."""
-    (down, across, _), (pitch, left, top), (red, green, blue) = fit.shape, place, colour
+def _enlarge(out: Plane, fit: Image, guide: Plane, first: int, place: Any, lines: Image) -> None:
+    """Interpolate the fit bilinearly, as shaders/compose.glsl does. `lines` holds two widened rows."""
+    (down, across, _), (pitch, left, top), widened = fit.shape, place, -1
     for y in range(len(out)):
         v = minimum(maximum(_F(first + y) * pitch + top, _F(0)), _F(down - 1))
-        above, below, lower = flat(fit[int(v)]), flat(fit[min(int(v) + 1, down - 1)]), v - int(v)
-        for i in range(above.size):
-            line[i] = above[i] + _F(lower) * (below[i] - above[i])
-        for x in range(stops.size):
-            u = minimum(maximum(_F(x) * pitch + left, _F(0)), _F(across - 1))
-            cell, right = np.uint32(2 * int(u)), u - _F(int(u))
-            slope = line[cell] + right * (line[cell + 2] - line[cell])
-            stops[x] = slope * guide[y, x] + line[cell + 1] + right * (line[cell + 3] - line[cell + 1])
-        for x in range(stops.size):
-            stops[x] = exp2(minimum(stops[x], _F(106)))
-        row = flat(out[y])
-        for x in range(stops.size):
-            row[3 * x], row[3 * x + 1], row[3 * x + 2] = stops[x] * red, stops[x] * green, stops[x] * blue
+        upper = np.int64(v)
+        for row in range(maximum(widened + 1, upper), upper + 2):
+            cells, slopes, offsets = flat(fit[minimum(row, down - 1)]), lines[row & 1, 0], lines[row & 1, 1]
+            for x in range(slopes.size):
+                u = minimum(maximum(_F(x) * pitch + left, _F(0)), _F(across - 1))
+                cell, right = np.uint32(2 * np.int32(u)), u - _F(np.int32(u))
+                after = np.uint32(minimum(cell + 2, 2 * across - 2))
+                slopes[x] = cells[cell] + right * (cells[after] - cells[cell])
+                offsets[x] = cells[cell + 1] + right * (cells[after + 1] - cells[cell + 1])
+        above, below, widened = lines[upper & 1], lines[~upper & 1], upper + 1
+        lower, gains, stops = v - _F(upper), out[y], guide[y]
+        for x in range(gains.size):
+            slope = above[0, x] + lower * (below[0, x] - above[0, x])
+            offset = above[1, x] + lower * (below[1, x] - above[1, x])
+            gains[x] = exp2(minimum(slope * stops[x] + offset, _F(106)))

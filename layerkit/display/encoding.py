@@ -10,7 +10,7 @@ from layerkit.colour import P3, REC709, REC2020, ColourSpace, conversion
 from layerkit.display.transfer_functions import HDR_TRANSFERS, REFERENCE_WHITE, pq_signal
 from layerkit.errors import LayerkitError
 from layerkit.look import Display
-from layerkit.support.kernels import exp2, for_bands, inline, kernel, log2, maximum, minimum, stack_array
+from layerkit.support.kernels import for_bands, inline, kernel, maximum, minimum
 from layerkit.tree import Image
 
 Codes = NDArray[np.uint8] | NDArray[np.uint16]
@@ -19,7 +19,13 @@ SCENE_LINEAR = "scene-linear"
 USUAL_PEAK = 1000.0
 """cd/m², of an HDR display."""
 _SCENE_HEADROOM = 8.0  # About where a filmic view's shoulder ends.
-_RUN = 2048
+_SRGB = tuple(
+    np.array(
+        [-0.058513414, 0.12453703, 1.4558688, -1.1382081, 1.1773362, -0.86538979, 0.37633484, -0.071965843],
+        "f",
+    )
+)
+"""sRGB's curve as a polynomial in the fourth root, lowest power first. It is good to 1e-6."""
 _SPACES = {"srgb": REC709, "p3": P3, "pq": REC2020, SCENE_LINEAR: REC709}
 _ALIASES = {"display-p3": "p3", "displayp3": "p3", "rec2100-pq": "pq", "hdr": "pq"}
 _OUTLINE = 3  # Denoisers and lossy files leak light this many pixels from a surface. That is no glow,
@@ -126,6 +132,7 @@ class Encoder:
             self._signal = lambda rows: pq_signal((rows @ matrix).clip(0, peak)).astype(np.float32)
         else:
             self._matrix = conversion(space, target.space).astype(np.float32)
+        self._converts = not np.array_equal(self._matrix, np.eye(3))
 
     def put(self, rows: Image, start: int) -> None:
         """Encode the rows that begin at `start`."""
@@ -137,15 +144,12 @@ class Encoder:
             colour = np.empty(rows.shape, out.dtype)
         if self._signal:
             rows = self._signal(rows)
-        elif not np.array_equal(self._matrix, _IDENTITY):
+        elif self._converts:
             rows = rows @ self._matrix.T
         first = start * rows[0].size if self._dither else -1
         _quantise(colour.reshape(-1), rows.reshape(-1), self._signal is None, self._top, first)
         if colour is not out:
             out[..., :3] = colour
-
-
-_IDENTITY = np.eye(3, dtype=np.float32)
 
 
 @inline
@@ -160,21 +164,20 @@ def _triangular_noise(index: int) -> Any:
     ) / np.float32(65536)
 
 
+@inline
+def _srgb(value: Any) -> Any:
+    t = np.sqrt(np.sqrt(value))
+    high = _SRGB[4] + t * (_SRGB[5] + t * (_SRGB[6] + t * _SRGB[7]))
+    curved = _SRGB[0] + t * (_SRGB[1] + t * (_SRGB[2] + t * (_SRGB[3] + t * high)))
+    return curved if value > np.float32(0.0031308) else value * np.float32(12.92)
+
+
 @kernel
 def _quantise(out: Codes, values: Image, to_srgb: bool, top: np.float32, first: int) -> None:
     """Round values to codes. `first` is the first one's place in the picture for dither, or -1."""
-    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
-    signal = stack_array(_RUN, np.float32)
-    for start in range(0, out.size, _RUN):  # Several short loops keep a processor busier than one long one.
-        codes, run = out[start : start + _RUN], values[start : start + _RUN]
-        for i in range(run.size):
-            v = minimum(maximum(run[i], zero), one)  # NaN becomes 0.
-            signal[i] = log2(v) * np.float32(1 / 2.4) if to_srgb else v
-        for i in range(run.size if to_srgb else 0):
-            curved, straight = np.float32(1.055) * exp2(signal[i]) - np.float32(0.055), maximum(run[i], zero)
-            signal[i] = curved if straight > np.float32(0.0031308) else straight * np.float32(12.92)
-        for i in range(run.size):
-            code = signal[i] * top
-            if first >= 0:  # The noise fades out at black and white, which stay clean.
-                code += _triangular_noise(first + start + i) * min(one, code, top - code)
-            codes[i] = np.int32(code + half)
+    for i in range(out.size):
+        value = minimum(maximum(values[i], np.float32(0)), np.float32(1))  # NaN becomes 0.
+        code = (_srgb(value) if to_srgb else value) * top
+        if first >= 0:  # The noise fades out at black and white, which stay clean.
+            code += _triangular_noise(first + i) * minimum(minimum(code, top - code), np.float32(1))
+        out[i] = np.int32(code + np.float32(0.5))

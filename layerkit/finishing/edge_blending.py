@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from layerkit.filters.planes import over_rows
+from layerkit.support.jit.intrinsics import lowest_bit
 from layerkit.support.kernels import flat, inline, kernel, log2, maximum, minimum, scratch
 from layerkit.tree import Image
 
@@ -33,6 +34,8 @@ STILL_RISING = 1.5
 """A neighbour that differs by this factor from the pixels on both its sides is a mixture too, since a
 renderer's filter spreads an edge over up to three pixels. The next one along is taken instead."""
 
+_MIDDLE = SIDE * REACH + REACH
+_RUN = 64  # Pixels, a bit each.
 _F = np.float32
 
 
@@ -132,15 +135,27 @@ def leave_out(found: EdgeBlend, rows: Any, columns: Any) -> None:
                 found[y, x, 2] = found[y, x, 3] = 0
 
 
-@kernel
 def blend_edges(out: Image, rows: Image, edge_blend: EdgeBlend, skip: int, amount: float) -> None:
     """Blend into `out` the neighbours from `rows`, which begin `skip` rows higher."""
-    unit = _F(amount / WHOLE)
+    _blend(out, rows, edge_blend, edge_blend.view(np.uint64), skip, _F(amount / WHOLE))
+
+
+@kernel
+def _blend(out: Image, rows: Image, edge_blend: EdgeBlend, packed: Any, skip: int, unit: Any) -> None:
+    width, colours = out.shape[1], flat(rows)
     for y in range(len(out)):
-        for x in range(out.shape[1]):
-            if edge_blend[y, x, 2] | edge_blend[y, x, 3]:
+        for start in range(0, width, _RUN):
+            run, mixed = flat(packed[y])[start : start + _RUN], 0
+            for i in range(run.size):  # This loop is vectorised, and spares most pixels the next.
+                mixed |= np.int64(run[i] != 0) << i
+            while mixed:
+                x = start + lowest_bit(mixed)
+                mixed &= mixed - 1
                 for side in range(2):
-                    place, part = int(edge_blend[y, x, side]), unit * _F(edge_blend[y, x, 2 + side])
-                    v, u = y + skip + place // SIDE - REACH, (x + place % SIDE - REACH) % out.shape[1]
+                    part = unit * _F(edge_blend[y, x, 2 + side])
+                    place = np.int64(edge_blend[y, x, side]) if part else _MIDDLE
+                    u = x + place % SIDE - REACH
+                    u += width if u < 0 else -width if u >= width else 0  # Around a panorama.
+                    other = 3 * ((y + skip + place // SIDE - REACH) * width + u)
                     for c in range(3):
-                        out[y, x, c] = out[y, x, c] + part * (rows[v, u, c] - rows[y + skip, x, c])
+                        out[y, x, c] += part * (colours[other + c] - rows[y + skip, x, c])

@@ -7,6 +7,7 @@ Desaturation mixes square roots, which keeps the hue that is seen far better tha
 import math
 import statistics
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ _SHARED_FADE, _SHARED_SOFTEN = (
 _MOST_SOFTENING = 0.3  # From a third on, a purer colour would be shown as less pure.
 _F = np.float32
 _RUN = 512
+_IDENTITY = (1, 0, 0, 0, 1, 0, 0, 0, 1)
 
 
 class RollOff(NamedTuple):
@@ -90,9 +92,10 @@ class RollOff(NamedTuple):
         )
 
     @property
+    @lru_cache(8)  # noqa: B019 (a roll-off is a few numbers)
     def for_kernel(self) -> "RollOff":
-        """The roll-off in single precision."""
-        numbers: Any = (tuple(map(_F, own)) if isinstance(own, tuple) else _F(own) for own in self)
+        """The roll-off in single precision, without its matrices."""
+        numbers: Any = (() if isinstance(own, tuple) else _F(own) for own in self)
         return RollOff(*numbers)
 
 
@@ -112,7 +115,11 @@ def finished(
     def mixed(colours: Image) -> Image:
         if coverage is not None:
             colours /= coverage[..., None]
-        _roll_off(colours.reshape(-1), roll_off.for_kernel, roll_off.to_display != tuple(np.eye(3).flat))
+        if converts := roll_off.to_display != _IDENTITY:
+            _transform(colours.reshape(-1), tuple(map(_F, roll_off.to_display)))
+        _roll_off(colours.reshape(-1), roll_off.for_kernel)
+        if converts:
+            _transform(colours.reshape(-1), tuple(map(_F, roll_off.from_display)))
         if coverage is not None:
             colours *= coverage[..., None]
         out = colours[skip : skip + len(edge_blend)].copy()
@@ -124,7 +131,7 @@ def finished(
     return np.where(outside[skip : skip + len(edge_blend)], mixed(rows * undo), mixed(rows))
 
 
-@inline
+@kernel
 def _transform(colours: Image, matrix: Any) -> None:
     a, d, g, b, e, h, c, f, k = matrix
     for i in range(colours.size // 3):
@@ -139,38 +146,34 @@ def _smoothstep(x: Any) -> Any:
     return t * t * (_F(3) - _F(2) * t)
 
 
+@inline
+def _tamed(value: Any) -> Any:
+    return minimum(maximum(value, _F(0)), _F(1e30))
+
+
+@inline
+def _desaturated(value: Any, top: Any, kept: Any, scale: Any, own: RollOff) -> Any:
+    lack = _F(1) - np.sqrt(value / top)
+    root = _F(1) - kept * (lack - own.soften * lack * lack * lack)
+    return root * root * scale + (_F(1) - own.amount) * value
+
+
 @kernel
-def _roll_off(colours: Image, own: RollOff, convert: bool) -> None:
-    amount, white, knee, reach, fade, soften = (
-        own.amount,
-        own.white,
-        own.knee,
-        own.reach,
-        own.fade,
-        own.soften,
-    )
-    zero, one = _F(0), _F(1)
-    if convert:
-        _transform(colours, own.to_display)
-    for i in range(colours.size):
-        colours[i] = minimum(maximum(colours[i], zero), _F(1e30))
+def _roll_off(colours: Image, own: RollOff) -> None:
+    knee, reach, zero, one = own.knee, own.reach, _F(0), _F(1)
     tops, scales, kept = stack_array(_RUN, _F), stack_array(_RUN, _F), stack_array(_RUN, _F)
-    for start in range(0, colours.size, 3 * _RUN):  # Several short loops, so that each is vectorised.
+    for start in range(0, colours.size, 3 * _RUN):  # Several short loops keep a processor busier than one.
         run = colours[start : start + 3 * _RUN]
         for p in range(run.size // 3):
-            tops[p] = maximum(maximum(maximum(run[3 * p], run[3 * p + 1]), run[3 * p + 2]), _F(1e-30))
-        for p in range(run.size // 3):
-            level = tops[p] / white
+            top = _tamed(maximum(run[3 * p], maximum(run[3 * p + 1], maximum(run[3 * p + 2], _F(1e-30)))))
+            level = top / own.white
             t = minimum(maximum(level - knee, zero) / (one - knee), reach)
             shown = minimum(level, knee) + (one - knee) * t * (one + t / (reach * reach)) / (one + t)
             colour = np.sqrt(shown / level) * (one - _smoothstep(log2(level) / _F(WHITE_OUT_STOPS)))
-            colour *= one - fade * _smoothstep((level - _F(FADE_FROM)) / _F(1 - FADE_FROM))
-            kept[p] = exp2(own.desaturation * log2(maximum(colour, _F(1e-30))))
-            scales[p] = amount * shown * white if tops[p] > _F(1e-30) else zero
+            kept[p] = colour * (one - own.fade * _smoothstep((level - _F(FADE_FROM)) / _F(1 - FADE_FROM)))
+            tops[p], scales[p] = top, own.amount * shown * own.white if top > _F(1e-30) else zero
+        for p in range(run.size // 3 if own.desaturation != 1 else 0):
+            kept[p] = exp2(own.desaturation * log2(maximum(kept[p], _F(1e-30))))
         for p in range(run.size // 3):
             for c in range(3):
-                lack = one - np.sqrt(run[3 * p + c] / tops[p])
-                root = one - kept[p] * (lack - soften * lack * lack * lack)
-                run[3 * p + c] = root * root * scales[p] + (one - amount) * run[3 * p + c]
-    if convert:
-        _transform(colours, own.from_display)
+                run[3 * p + c] = _desaturated(_tamed(run[3 * p + c]), tops[p], kept[p], scales[p], own)

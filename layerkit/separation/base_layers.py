@@ -89,6 +89,8 @@ class BaseLayers(NamedTuple):
     """The beauty's base layer, if there is a view: what that view's curve would be given."""
     guide: Plane
     """The beauty's brightness at full size, from its median."""
+    working_guide: Plane
+    """The same at the working size."""
     valid: Plane
     """At the working size: 0 where a pixel is black or a firefly, and else 1."""
     fireflies: tuple[Any, Any]
@@ -147,6 +149,7 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     size = max(DETAIL_SIZE * side, 4)
     fireflies = spikes(guide, FIREFLY_STOPS, wraps)
     valid = ((straight[thin] > BLACK) & ~fireflies[thin]).astype(np.float32)
+    working = np.ascontiguousarray(guide[thin])
     layers, total = {}, np.full(valid.shape, BLACK)
     for name, k, light in proxy.leaves:
         leaf = Leaf(name, k[thin], light[thin]) if proxy is tree else Leaf(name, k, light)
@@ -161,14 +164,14 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
         np.divide(layer.share, total, out=layer.share)
         if path_of(name)[0].is_view and (area := float(layer.share.mean())) > _LEAST_VIEW:
             reach = side * max(DETAIL_SIZE, BACKLIGHT_REACH * area)
-            outshone[name] = _outshone(layer.share, guide[thin], valid, reach, wraps)
+            outshone[name] = _outshone(layer.share, working, valid, reach, wraps)
     level = None
     if outshone:  # With twice the usual detail, so that a window's frame keeps its form.
-        stops, weight = padded(np.ascontiguousarray(guide[thin]), wraps), padded(valid, wraps)
+        stops, weight = padded(working, wraps), padded(valid, wraps)
         level = _smoothed(stops, weight, size, wraps, 2 * DETAIL_STOPS)[0]
         level = _unpadded(level, wraps) + np.log2(median)
     places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
-    return BaseLayers(layers, outshone, level, guide, valid, places, step, wraps)
+    return BaseLayers(layers, outshone, level, guide, working, valid, places, step, wraps)
 
 
 def padded(plane: Any, wraps: bool) -> Any:

@@ -18,7 +18,7 @@ from numba.core.cpu import CPUTargetOptions
 
 from layerkit import errors
 from layerkit.support.jit import dispatch, lowering, machine_code
-from layerkit.support.jit.dispatch import ArrayType, Options, TupleType
+from layerkit.support.jit.dispatch import Options, Signature
 
 _ALWAYS: dict[str, Any] = {
     "error_model": "numpy",
@@ -31,7 +31,7 @@ _RUNTIME = ("numba_", "NRT_")
 
 
 def compile_kernel(
-    function: Callable[..., Any], options: Options, signature: TupleType, symbol: str
+    function: Callable[..., Any], options: Options, signature: Signature, symbol: str
 ) -> machine_code.ObjectCode:
     """Return the object code of a function for one signature, with its entry under `symbol`."""
     notice, errors.on_compile = errors.on_compile, None
@@ -49,7 +49,7 @@ def compile_kernel(
     return code
 
 
-def _wrapped(function: Callable[..., Any], options: Options, signature: TupleType) -> Any:
+def _wrapped(function: Callable[..., Any], options: Options, signature: Signature) -> Any:
     """Return a C function that calls a kernel with the arguments in its words."""
     while dispatch.helpers:
         helper, own = dispatch.helpers.pop()
@@ -78,14 +78,15 @@ def _object_code(module: Any, entry: str, symbol: str) -> machine_code.ObjectCod
 
 
 def _numba_type(kind: Any) -> Any:
-    if isinstance(kind, ArrayType):
-        return types.Array(numba.from_dtype(kind.dtype), kind.ndim, "C" if kind.contiguous else "A")
-    if isinstance(kind, TupleType):
-        return types.BaseTuple.from_types([_numba_type(item) for item in kind.items], kind.kind)
-    return numba.from_dtype(np.dtype(kind))
+    if not isinstance(kind, tuple):
+        return numba.from_dtype(np.dtype(kind))
+    if kind[0] is np.ndarray:
+        _, dtype, ndim, contiguous = kind
+        return types.Array(numba.from_dtype(dtype), ndim, "C" if contiguous else "A")
+    return types.BaseTuple.from_types([_numba_type(item) for item in kind[1:]], kind[0])
 
 
-def _unpacker(signature: TupleType) -> Any:
+def _unpacker(signature: Signature) -> Any:
     """Return a function that makes the arguments of their words."""
     whole = _numba_type(signature)
 

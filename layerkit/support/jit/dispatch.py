@@ -15,7 +15,16 @@ from layerkit.support.jit.fingerprint import fingerprint
 Options = Mapping[str, Any]
 """Those of `numba.njit`."""
 
-_NUMBERS = {bool: np.bool_, int: np.int64, float: np.float64}
+Signature = tuple[Any, ...]
+"""The type of a tuple of arguments. Each type has its own 64-bit words:
+
+- A number's is its class. It has one word.
+- An array's is `(np.ndarray, dtype, ndim, contiguous)`. It has an address and a shape, and then strides
+  unless it is contiguous.
+- A tuple's is its class and then the types of its items. It has their words.
+"""
+
+_NUMBERS = frozenset((bool, int, float, *np.sctypeDict.values()))
 _lock = threading.RLock()
 
 
@@ -28,31 +37,19 @@ def scratch(*shape: int) -> Any:
     return _Scratch(shape)
 
 
-class ArrayType(NamedTuple):
-    """Its words are the address and the shape; and then the strides, unless it is contiguous."""
-
-    dtype: np.dtype[Any]
-    ndim: int
-    contiguous: bool
-
-
-class TupleType(NamedTuple):
-    """Its words are those of its items."""
-
-    kind: type
-    items: tuple[Any, ...]
-
-
 class Kernel:
     """A function of arrays, numbers and tuples that runs without the GIL. It returns None or an integer."""
 
     def __init__(self, function: Callable[..., Any], options: Options) -> None:
         update_wrapper(self, function)
         self.function, self.options = function, options
-        self._loaded: dict[TupleType, tuple[machine_code.Entry, struct.Struct]] = {}
+        self._loaded: dict[Signature, tuple[machine_code.Entry, struct.Struct]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        arguments = tuple(np.empty(a.shape, np.float32) if type(a) is _Scratch else a for a in arguments)
+        if _Scratch in map(type, arguments):
+            arguments = tuple(
+                [np.empty(a.shape, np.float32) if type(a) is _Scratch else a for a in arguments]
+            )
         words: list[Any] = [0]  # The first takes the result.
         signature = _describe(arguments, words)
         entry, layout = self._loaded.get(signature) or self._load(signature)
@@ -61,7 +58,7 @@ class Kernel:
             raise RuntimeError(f"the kernel {self.function.__qualname__} raised an exception")
         return buffer[0]
 
-    def _load(self, signature: TupleType) -> tuple[machine_code.Entry, struct.Struct]:
+    def _load(self, signature: Signature) -> tuple[machine_code.Entry, struct.Struct]:
         with _lock:
             if signature not in self._loaded:
                 name = f"{self.function.__module__}.{self.function.__name__}-{fingerprint(signature)[:16]}"
@@ -70,7 +67,7 @@ class Kernel:
                 self._loaded[signature] = entry, struct.Struct(f"=q{_layout(signature)}")
             return self._loaded[signature]
 
-    def _compile(self, signature: TupleType, symbol: str) -> machine_code.ObjectCode:
+    def _compile(self, signature: Signature, symbol: str) -> machine_code.ObjectCode:
         from layerkit.support.jit.compiler import compile_kernel
 
         return compile_kernel(self.function, self.options, signature, symbol)
@@ -87,26 +84,32 @@ def helper(function: Any, options: Options) -> Any:
     return function
 
 
-def _describe(value: Any, words: list[Any]) -> Any:
-    """Return the type of a value, and add its words to a list."""
-    if isinstance(value, np.ndarray):
-        contiguous = value.flags.c_contiguous
-        words += value.ctypes.data, *value.shape, *(() if contiguous else value.strides)
-        return ArrayType(value.dtype, value.ndim, contiguous)
-    if isinstance(value, tuple):
-        return TupleType(type(value), tuple([_describe(item, words) for item in value]))
-    kind = _NUMBERS.get(type(value), type(value))
-    words.append(bool(value) if kind is np.bool_ else value)
-    return kind
+def _describe(items: tuple[Any, ...], words: list[Any]) -> Signature:
+    """Return the type of a tuple, and add its words to a list."""
+    kinds: list[Any] = [*map(type, items)]
+    if _NUMBERS.issuperset(kinds):
+        words += items
+        return type(items), *kinds
+    for index, item in enumerate(items):
+        if isinstance(item, np.ndarray):
+            contiguous = item.flags.c_contiguous
+            words += item.ctypes.data, *item.shape, *(() if contiguous else item.strides)
+            kinds[index] = np.ndarray, item.dtype, item.ndim, contiguous
+        elif isinstance(item, tuple):
+            kinds[index] = _describe(item, words)
+        else:
+            words.append(item)
+    return type(items), *kinds
 
 
 def _layout(kind: Any) -> str:
-    """Return the `struct` codes of a type's words. Each has 64 bits."""
-    if isinstance(kind, ArrayType):
-        return "Q" + "q" * kind.ndim * (1 if kind.contiguous else 2)
-    if isinstance(kind, TupleType):
-        return "".join(map(_layout, kind.items))
-    return {"f": "d", "u": "Q", "i": "q", "b": "q"}[np.dtype(kind).kind]
+    """Return the `struct` codes of a type's words."""
+    if not isinstance(kind, tuple):
+        return {"f": "d", "u": "Q", "i": "q", "b": "?7x"}[np.dtype(kind).kind]
+    if kind[0] is np.ndarray:
+        _, _, ndim, contiguous = kind
+        return "Q" + "q" * ndim * (1 if contiguous else 2)
+    return "".join(map(_layout, kind[1:]))
 
 
 def _unlock() -> None:
