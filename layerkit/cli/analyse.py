@@ -39,7 +39,7 @@ def analyse(
     ] = None,
 ) -> None:
     """Measure lux or cd/m², draw them in false colour, and set dimmers from goals."""
-    head_start.begin_reading(inputs)
+    head_start.begin_reading(inputs, keeps_spare=True)
     head_start.begin_compiling()
 
     from layerkit.cli.analysis_run import AnalysisRun

@@ -32,7 +32,7 @@ def compose(
     check: Annotated[bool, Option("--check", help="Only check the options and a sequence's output.")] = False,
 ) -> None:
     """Compress each layer's light, and write the picture."""
-    head_start.begin_reading(inputs)
+    head_start.begin_reading(inputs, passes or head_start.uses_spare_passes(given))
     head_start.begin_compiling()
 
     from layerkit.display.encoding import USUAL_PEAK

@@ -7,16 +7,24 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from layerkit.cli.options import Given
+
 _SWITCH_SECONDS = 0.001  # How long the thread that decodes waits for the GIL, between its steps.
 _SMALL_PICTURE = "import numpy, layerkit; layerkit.picture(layerkit.LayerTree.flat(numpy.eye(8) + 0.01))"
 
 
-def begin_reading(inputs: list[Path]) -> None:
-    """Loading Numba keeps one core busy for about as long as decoding a picture keeps another."""
+def uses_spare_passes(given: Given) -> bool:
+    """Guess, before the look is loaded, whether it needs light groups or mattes."""
+    named = any(text.startswith(("lights", "regions", "denoise")) for text in given["assignments"] or ())
+    return bool(named or given["look_file"] or given["denoise"])
+
+
+def begin_reading(inputs: list[Path], keeps_spare: bool) -> None:
+    """Begin to decode the input. Importing keeps one core busy for about as long as that keeps another."""
     from layerkit.io.formats.exr_parts import prefetch
 
     sys.setswitchinterval(_SWITCH_SECONDS)
-    prefetch(*inputs[:1])
+    prefetch(*inputs[:1], keeps_spare=keeps_spare)
 
 
 def begin_compiling() -> None:

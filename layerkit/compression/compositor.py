@@ -73,7 +73,7 @@ class Composition:
 
     def image(self) -> Image:
         out = np.empty(self._shape, np.float32)
-        self._run(lambda start, stop: np.copyto(out[start:stop], self._rows(start, stop)))
+        self._finish(lambda rows, start: np.copyto(out[start : start + len(rows)], rows))
         return out
 
     def leaf_images(self) -> dict[str, Image]:
@@ -94,7 +94,7 @@ class Composition:
                 if self.roll_off:  # Desaturation fills channels that were empty.
                     parts += 1e-3 * parts.sum(3, keepdims=True)
                 parts += 1e-200
-                parts *= self._rows(start, stop) / parts.sum(0)
+                parts *= self._rows(start, stop, leaves) / parts.sum(0)
             for image, part in zip(images.values(), parts, strict=True):
                 image[start:stop] = part
 
@@ -109,25 +109,47 @@ class Composition:
 
     def gain(self) -> Image | None:
         """Return what the beauty is multiplied by, if all leaves have a `common_gain`."""
-        return self._whole and self._gain(self._whole, 0, self._shape[0])[..., None] * _F(self._whole.colour)
+        return self._whole and self._gain(self._whole, 0, self._shape[0])[..., None] * np.array(
+            self._whole.colour, _F
+        )
 
     def encoded(self, encoder: Encoder) -> Codes:
         """Return the picture's code values. Each few rows are encoded while they are in the cache."""
-        self._run(lambda start, stop: encoder.put(self._rows(start, stop), start))
+        self._finish(encoder.put)
         return encoder.codes
 
-    def _run(self, function: Callable[[int, int], None]) -> None:
-        height, width, _ = self._shape
-        step = max(_LEAST_ROWS, _CHUNK_PIXELS // width)
+    def _finish(self, put: Callable[[Image, int], object]) -> None:
+        """Give `put` each few finished rows, and the number of the first."""
+
+        def fill(rows: slice | None, leaves: Sequence[Leaf], top: int) -> None:
+            self._run(lambda start, stop: put(self._rows(start, stop, leaves, top), start), rows)
+
+        tree = self._plate.tree
+        if self._whole:
+            fill(None, (), 0)
+        elif tree.bands and all(curve.base for curve in self.curves.values()):
+            for band in tree.bands.each():
+                fill(band.rows, band.tree.leaves, band.padded.start)
+                del band  # Its memory serves the next.
+        else:
+            fill(None, tree.leaves, 0)
+
+    def _run(self, function: Callable[[int, int], object], rows: slice | None = None) -> None:
+        """Call a function on all cores, for a few of the given rows at a time. By default they are all."""
+        top, bottom = (rows.start, rows.stop) if rows else (0, self._shape[0])
+        step = max(_LEAST_ROWS, _CHUNK_PIXELS // self._shape[1])
 
         def band(start: int, stop: int) -> None:
-            for row in range(start, stop, step):
-                function(row, min(row + step, stop))
+            for row in range(top + start, top + stop, step):
+                function(row, min(row + step, top + stop))
 
-        for_bands(height, band)
+        for_bands(bottom - top, band)
 
-    def _rows(self, start: int, stop: int) -> Image:
-        """Return finished rows of the picture. Edge blending needs a few more on each side."""
+    def _rows(self, start: int, stop: int, leaves: Sequence[Leaf], top: int = 0) -> Image:
+        """Return finished rows of the picture, from leaves that begin at the row `top`.
+
+        Edge blending needs a few more rows on each side.
+        """
         first, last = (
             (max(start - REACH, 0), min(stop + REACH, self._shape[0])) if self.roll_off else (start, stop)
         )
@@ -136,21 +158,26 @@ class Composition:
             beauty = self._plate.beauty[first:last]
             _multiply(rows.reshape(-1), beauty.reshape(-1), gain.reshape(-1), self._whole.for_kernel)
         else:
-            rows = self._sum(self._plate.tree.leaves, first, last)
+            rows = self._sum(leaves, first, last, top=top)
         if not self.roll_off:
             return rows
         coverage = None if self._coverage is None else self._coverage[first:last]
         undo = None if self._plate.undo is None else self._plate.undo[first:last]
         return finished(rows, self.roll_off, coverage, undo, self._edge_blend[start:stop], start - first)
 
-    def _sum(self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None) -> Image:
+    def _sum(
+        self, leaves: Sequence[Leaf], start: int, stop: int, local: Plane | None = None, top: int = 0
+    ) -> Image:
         """Return rows of the sum of some leaves. `local` stands in for their local exposure."""
         rows = np.zeros((stop - start, *self._shape[1:]), np.float32)
         gains: dict[LeafCurve | None, Plane] = {} if local is None else {None: local}
         for name, *images in leaves:
             if not any((t := self.curves[name]).colour):
                 continue
-            out, k, light = rows.reshape(-1), *(image[start:stop].reshape(-1) for image in images)
+            out, k, light = (
+                rows.reshape(-1),
+                *(image[start - top : stop - top].reshape(-1) for image in images),
+            )
             if t.is_local:
                 if (key := None if t.base else t) not in gains:
                     gains[key] = self._gain(t, start, stop)

@@ -102,8 +102,16 @@ def leaf_curves(
 
 def has_one_gain(look: Look) -> bool:
     """Return whether the leaves of any tree will have a `common_gain` under this look."""
-    curves = (LeafCurve.of(look.for_leaf(name, _ANY_BOX)) for name in {EVERY_LEAF, *look.leaves})
-    return look.preset == "auto" and not look.grading and bool(common_gain(curves))
+    return look.preset == "auto" and not look.grading and bool(common_gain(_any_curves(look)))
+
+
+def is_on_base_layers(look: Look) -> bool:
+    """Return whether the leaves of any tree will all be on their base layers, and their K unchanged."""
+    return look.preset == "auto" and not look.grading and all(curve.base for curve in _any_curves(look))
+
+
+def _any_curves(look: Look) -> list[LeafCurve]:
+    return [LeafCurve.of(look.for_leaf(name, _ANY_BOX)) for name in {EVERY_LEAF, *look.leaves}]
 
 
 def common_gain(curves: Iterable[LeafCurve]) -> LeafCurve | None:

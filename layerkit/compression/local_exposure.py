@@ -128,7 +128,7 @@ def _hold_under(outshone: Plane, level: Plane, curve: LeafCurve, gain: Plane, st
 @kernel
 def _enlarge(out: Plane, fit: Image, guide: Plane, first: int, place: Any, lines: Image) -> None:
     """Interpolate the fit bilinearly, as shaders/compose.glsl does. `lines` holds two widened rows."""
-    (down, across, _), (pitch, left, top), widened = fit.shape, place, -1
+    (down, across, _), (pitch, left, top), widened = fit.shape, place, np.int64(-1)
     for y in range(len(out)):
         v = minimum(maximum(_F(first + y) * pitch + top, _F(0)), _F(down - 1))
         upper = np.int64(v)

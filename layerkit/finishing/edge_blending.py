@@ -145,7 +145,7 @@ def _blend(out: Image, rows: Image, edge_blend: EdgeBlend, packed: Any, skip: in
     width, colours = out.shape[1], flat(rows)
     for y in range(len(out)):
         for start in range(0, width, _RUN):
-            run, mixed = flat(packed[y])[start : start + _RUN], 0
+            run, mixed = flat(packed[y])[start : start + _RUN], np.int64(0)
             for i in range(run.size):  # This loop is vectorised, and spares most pixels the next.
                 mixed |= np.int64(run[i] != 0) << i
             while mixed:

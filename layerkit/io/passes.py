@@ -1,7 +1,6 @@
 """A file's channels, grouped into named passes and kept as stored until one is taken."""
 
-from collections import UserDict
-from collections.abc import Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Collection, Iterable, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -10,16 +9,14 @@ from numpy.typing import NDArray
 
 from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
-from layerkit.filters.planes import over_rows
 from layerkit.io.files import check_size
-from layerkit.support.kernels import inline, kernel
-from layerkit.tree import LARGEST, Image, Metadata, Window
-from layerkit.tree.proxy import subsampled_metadata
-
-Plane = NDArray[Any]
+from layerkit.io.formats.exr_parts import HELD_VALUES
+from layerkit.io.planes import Plane, add_planes, colour_planes, has_colour, inspect, rows_of, stored_planes
+from layerkit.tree import Image, Metadata, Window
+from layerkit.tree.proxy import subsampled_metadata, working_step
 
 _SAMPLE_SIDE = 128
-_HALF_INFINITY = 0x7C00
+_BAND_ROWS = 256  # Of a sweep. It is a multiple of every codec's rows, and of any working step.
 
 
 class Declared(NamedTuple):
@@ -44,14 +41,21 @@ class Declared(NamedTuple):
     """Whether black and white are at video's codes; or else the codes that they are at."""
 
 
-class Components(UserDict[str, Any]):
-    """A pass's planes. One may be given as the function that decodes it, which is called when it is
-    needed."""
+class Survey(NamedTuple):
+    """What one sweep has found of a pass."""
 
-    def __getitem__(self, component: str) -> Plane:
-        if callable(plane := self.data[component]):
-            plane = self.data[component] = plane()
-        return plane
+    proxy: dict[str, Plane]
+    """Its planes at the working size."""
+    is_lit: bool
+    wild: int
+    """How many of its values are NaN or infinite."""
+
+    @classmethod
+    def joined(cls, bands: Sequence["Survey"]) -> "Survey":
+        if len(bands) == 1:
+            return bands[0]
+        proxy = {c: np.concatenate([band.proxy[c] for band in bands]) for c in bands[0].proxy}
+        return cls(proxy, any(band.is_lit for band in bands), sum(band.wild for band in bands))
 
 
 @dataclass
@@ -76,6 +80,9 @@ class Passes:
     """Of each Cryptomatte layer."""
     absent: dict[str, LayerkitError] = field(default_factory=dict)
     """Passes whose files are missing, each with the error to raise if it is needed."""
+    streams: bool = False
+    """Whether passes that are too large to hold are left in their file, and decoded in bands."""
+    _surveys: dict[str, Survey] = field(default_factory=dict, init=False)
     _samples: dict[str, Plane] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -91,7 +98,7 @@ class Passes:
 
     def colour_names(self) -> list[str]:
         """Return the passes that hold colour or luminance: no depth, vectors or masks."""
-        return [name for name, parts in self.planes.items() if _has_colour(parts)]
+        return [name for name, parts in self.planes.items() if has_colour(parts)]
 
     def light_names(self) -> list[str]:
         """Return the colour passes that a change of colour space applies to."""
@@ -100,39 +107,69 @@ class Passes:
 
     def take(self, *names: str, keep: bool = False) -> Image:
         """Return the sum of the named passes as finite RGB. Unless kept, their planes are let go."""
-        out = np.zeros((*self.shape, 3), np.float32)
-        for name in names:
-            wild = _add_planes(out, _colour_planes(self.planes[name]))
+        out = np.empty((*self.shape, 3), np.float32) if names else np.zeros((*self.shape, 3), np.float32)
+        for index, name in enumerate(names):
+            wild = add_planes(out, colour_planes(self.planes[name]), first=not index)
             if not keep:
                 self.repaired += wild
                 self.planes[name] = {c: self.planes[name][c] for c in "A" if c in self.planes[name]}
         return out
 
-    def sample(self, *names: str) -> NDArray[np.float64]:
-        """Return the sum of the named passes on a sparse grid of pixels."""
-        grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in self.shape)
-        for name in set(names) - self._samples.keys():
-            self._samples[name] = sample = np.zeros(
-                (*_colour_planes(self.planes[name])[0][grid].shape, 3), np.float32
-            )
-            _add_planes(sample, [plane[grid] for plane in _colour_planes(self.planes[name])])
-        return np.sum([self._samples[name] for name in names], 0, float)
+    def hold(self, names: Iterable[str]) -> None:
+        """Decode the named passes together. One at a time, each might take a sweep of the file."""
+        stored = {name: self.planes[name] for name in names if stored_planes(self.planes[name])}
+        for name, planes in rows_of(stored, 0, self.shape[0]).items():
+            self.planes[name].update(planes)
 
-    def subsampled(self, names: Iterable[str], step: int) -> "Passes":
-        """Return every `step`th pixel of the named passes, each way."""
-        planes: dict[str, Any] = {
-            name: {c: plane[::step, ::step] for c, plane in self.planes[name].items()} for name in names
-        }
+    def band(self, names: Iterable[str], rows: slice) -> "Passes":
+        """Return some rows of the named passes."""
+        planes: dict[str, Any] = rows_of({name: self.planes[name] for name in names}, rows.start, rows.stop)
+        return replace(self, shape=(rows.stop - rows.start, self.shape[1]), planes=planes)
+
+    def survey(self, names: Iterable[str], held: Collection[str] = ()) -> dict[str, Survey]:
+        """Go once through those of the named passes that are new. The `held` are kept at full size too."""
+        names, (height, width) = list(names), self.shape
+        new = [name for name in dict.fromkeys(names) if name not in self._surveys]
+        stored = {name: stored_planes(self.planes[name]) for name in new}
+        rows, step = max(_BAND_ROWS, working_step(self.shape)), working_step(self.shape)
+        if not self.streams or sum(map(len, stored.values())) * height * width <= HELD_VALUES:
+            self.hold(new)
+            rows, held = height, ()
+        parts: dict[str, list[Survey]] = {name: [] for name in new}
+        whole: dict[str, dict[str, Plane]] = {name: {} for name in new if name in held}
+        for top in range(0, height if new else 0, rows):
+            for name, planes in self.band(new, slice(top, min(top + rows, height))).planes.items():
+                lit, wild = zip(*map(inspect, colour_planes(planes)), strict=True)
+                thin = {c: np.ascontiguousarray(plane[::step, ::step]) for c, plane in planes.items()}
+                parts[name].append(Survey(thin, any(lit), sum(wild)))
+                for c in stored[name] if name in whole else ():
+                    whole[name].setdefault(c, np.empty(self.shape, planes[c].dtype))[top : top + rows] = (
+                        planes[c]
+                    )
+        for name in new:
+            self._surveys[name] = Survey.joined(parts.pop(name))
+            self.planes[name].update(whole.get(name, {}))
+        return {name: self._surveys[name] for name in names}
+
+    def proxy(self, names: Iterable[str]) -> "Passes":
+        """Return the named passes at the working size."""
+        step = working_step(self.shape)
         return replace(
             self,
             shape=(-(-self.shape[0] // step), -(-self.shape[1] // step)),
-            planes=planes,
+            planes={name: dict(own.proxy) for name, own in self.survey(names).items()},
             metadata=subsampled_metadata(self.metadata, self.shape, step),
         )
 
-    def wild_values(self, names: Iterable[str]) -> int:
-        """Return how many are NaN or infinite."""
-        return sum(_count_wild(plane) for name in names for plane in _colour_planes(self.planes[name]))
+    def sample(self, *names: str) -> NDArray[np.float64]:
+        """Return the sum of the named passes on a sparse grid of pixels."""
+        small = self.proxy(names) if working_step(self.shape) > 1 else self
+        grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in small.shape)
+        for name in set(names) - self._samples.keys():
+            planes = [plane[grid] for plane in colour_planes(small.planes[name])]
+            self._samples[name] = sample = np.empty((*planes[0].shape, 3), np.float32)
+            add_planes(sample, planes, first=True)
+        return np.sum([self._samples[name] for name in names], 0, float)
 
     def alpha(self, name: str) -> Image | None:
         """Return the alpha of a pass, or else the file's own."""
@@ -148,6 +185,8 @@ class Passes:
 
     def placed(self, window: Window) -> "Passes":
         """Return the passes in a data window that contains their own."""
+        if window == self.window:
+            return self
         planes: dict[str, Any] = {
             name: {component: pad(plane, self.window, window) for component, plane in parts.items()}
             for name, parts in self.planes.items()
@@ -182,86 +221,3 @@ def require_same_frame(first: Passes, other: Passes) -> None:
     if frames[0] != frames[1]:
         sizes = [f"{frame.width}x{frame.height}" for frame in frames]
         raise LayerkitError(f"{other.source}: is {sizes[1]}, but {first.source} is {sizes[0]}")
-
-
-def _has_colour(parts: Mapping[str, Plane]) -> bool:
-    return any(component in parts for component in "RGB") or ("Y" in parts and "X" not in parts)
-
-
-def _colour_planes(parts: Mapping[str, Plane]) -> tuple[Plane, Plane, Plane]:
-    present = [component for component in "RGB" if component in parts]
-    if len(present) < 2:
-        grey = parts[present[0] if present else "Y"]
-        return grey, grey, grey
-    red, green, blue = (parts[c] if c in parts else np.zeros_like(parts[present[0]]) for c in "RGB")
-    return red, green, blue
-
-
-def _count_wild(plane: Plane) -> int:
-    if plane.dtype == np.float16:  # NumPy is slow with halves, and quick with their bits.
-        bits = plane.view(np.uint16)
-        if bits.max() < _HALF_INFINITY or (
-            bits.max() < 0x8000 + _HALF_INFINITY and bits.view(np.int16).max() < _HALF_INFINITY
-        ):
-            return 0
-    return int(plane.size - np.count_nonzero(np.isfinite(plane)))
-
-
-def _add_planes(out: Image, planes: Sequence[Plane]) -> int:
-    half = all(plane.dtype == np.float16 for plane in planes)
-    add = _add_halves if half else _add_floats
-    counts = []
-
-    def band(start: int, stop: int) -> None:
-        with np.errstate(over="ignore"):
-            rows = [
-                np.require(plane[start:stop], np.float16 if half else np.float32, ["C", "W"])
-                for plane in planes
-            ]
-        flat = [row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows]
-        counts.append(add(out[start:stop].reshape(-1), *flat))
-
-    over_rows(out.shape, band)
-    return sum(counts)
-
-
-@inline
-def _from_half(bits: Any) -> Any:
-    """Return a half's value, or 0 if it is not finite. Subnormals are scaled as integers, for speed."""
-    magnitude = np.int32(np.int32(bits) & np.int32(0x7FFF))
-    normal = np.int32(np.int32(magnitude << np.int32(13)) + np.int32(112 << 23)).view(np.float32)
-    value = normal if magnitude >= 0x400 else np.float32(magnitude) * np.float32(2.0**-24)
-    value = value if magnitude < 0x7C00 else np.float32(0)
-    return value if bits < 0x8000 else -value
-
-
-@inline
-def _is_wild_half(bits: Any) -> Any:
-    return np.int32(np.int32(np.int32(bits) & np.int32(0x7FFF)) >= 0x7C00)
-
-
-@kernel
-def _add_halves(out: Image, red: Plane, green: Plane, blue: Plane) -> int:
-    wild = 0
-    for i in range(red.size):
-        out[3 * i] += _from_half(red[i])
-        out[3 * i + 1] += _from_half(green[i])
-        out[3 * i + 2] += _from_half(blue[i])
-        wild += _is_wild_half(red[i]) + _is_wild_half(green[i]) + _is_wild_half(blue[i])
-    return wild
-
-
-@inline
-def _tamed(value: Any) -> Any:
-    return min(max(value, -LARGEST), LARGEST) if abs(value) < np.float32(np.inf) else np.float32(0)
-
-
-@kernel
-def _add_floats(out: Image, red: Plane, green: Plane, blue: Plane) -> int:
-    wild, infinity = 0, np.float32(np.inf)
-    for i in range(red.size):
-        out[3 * i] += _tamed(red[i])
-        out[3 * i + 1] += _tamed(green[i])
-        out[3 * i + 2] += _tamed(blue[i])
-        wild += 3 - (abs(red[i]) < infinity) - (abs(green[i]) < infinity) - (abs(blue[i]) < infinity)
-    return wild

@@ -20,7 +20,8 @@ from layerkit.io.aov.recognition import PassLayout, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
 from layerkit.io.frame_names import as_frame
-from layerkit.io.passes import Passes, Plane
+from layerkit.io.passes import Passes
+from layerkit.io.planes import Plane
 from layerkit.io.trees import LACKING, Report, layer_tree, pass_tree
 from layerkit.tree import LayerTree, Pair
 
@@ -58,6 +59,13 @@ class Needs(NamedTuple):
     other_views: bool = True
     held_groups: bool = True
     """Without this, each light group is decoded from the file whenever it is used."""
+    bands: bool = True
+    """Whether a large render that is read without its leaves can still give them in bands of rows."""
+
+    @property
+    def uses_spare_passes(self) -> bool:
+        """Whether any passes are read besides those of the leaves."""
+        return self.light_groups or self.mattes
 
     def covers(self, other: "Needs") -> bool:
         return all(own >= wanted for own, wanted in zip(self, other, strict=True))
@@ -82,13 +90,15 @@ def read_with_report(
     mappings = _checked(options)
 
     def read_view(own: ReadOptions, needs: Needs) -> tuple[LayerTree, Report]:
-        return _interpret(_open(source, own, mappings), own, mappings, source, progress, needs)
+        return _interpret(_open(source, own, mappings, needs), own, mappings, source, progress, needs)
 
     tree, report = read_view(options, needs)
     for view in report.views if needs.other_views else ():
         if view != (options.view or report.views[0]):
             with collected_warnings(), suppress(LayerkitError):  # A view may hold only depth or a disparity.
-                other = read_view(replace(options, view=view), needs._replace(leaves=False, mattes=False))[0]
+                other = read_view(
+                    replace(options, view=view), needs._replace(leaves=False, mattes=False, bands=False)
+                )[0]
                 tree.other_views += (other,)
     return tree, report
 
@@ -106,7 +116,7 @@ def read_selected(path: Path, words: Sequence[str], options: ReadOptions | None 
     """Return the tree of those channels of a file whose names hold one of the words, in any case."""
     options = options or ReadOptions()
     mappings = _checked(options)
-    passes = _open(path, options, mappings)
+    passes = _open(path, options, mappings, EVERYTHING)
     chosen: dict[str, Any] = {
         name: {
             c: parts[c]
@@ -156,6 +166,7 @@ def _interpret(
 ) -> tuple[LayerTree, Report]:
     if options.white_luminance is not None:
         passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
+    passes.streams = not needs.leaves
     report = Report(passes.source, passes.format, views=passes.views, colour_space_from=passes.decided_by)
     spells_tree = layer_exr.layer_names(passes) and options.layer is None and options.mapping is None
     if not spells_tree and options.layer not in passes.planes:
@@ -195,7 +206,13 @@ def _interpret(
                 passes.notes.append(f"showing the layer '{layout.layer}'; --layer picks another: {names}")
             groups = light_groups(passes, layout)
             tree = pass_tree(
-                passes, layout, options.estimate, report, progress, None if needs.leaves else again
+                passes,
+                layout,
+                options.estimate,
+                report,
+                progress,
+                None if needs.leaves else again,
+                needs.bands,
             )
             used = layout.used()
             if needs.light_groups and needs.held_groups:
@@ -226,13 +243,13 @@ def source_files(source: Source) -> list[Path]:
     return [file for path in source for file in source_files(path)]
 
 
-def _open(source: Source, options: ReadOptions, mappings: Sequence[PassMapping]) -> Passes:
+def _open(source: Source, options: ReadOptions, mappings: Sequence[PassMapping], needs: Needs) -> Passes:
     paths, files, absent = source_files(source), [], {}
     if not paths:
         raise LayerkitError("no file was given to read")
     for path in paths:
         try:
-            files.append(_open_file(path, options))
+            files.append(_open_file(path, options, needs))
         except LayerkitError as error:
             if path.exists() or not as_frame(path) or not any(map(Path.exists, paths)):
                 raise
@@ -243,11 +260,11 @@ def _open(source: Source, options: ReadOptions, mappings: Sequence[PassMapping])
     return pass_files.merge(name, files, known_names(mappings), absent)
 
 
-def _open_file(path: Path, options: ReadOptions) -> Passes:
+def _open_file(path: Path, options: ReadOptions, needs: Needs) -> Passes:
     start = first_bytes(path)
     with naming(path):
         if start.startswith(exr.MAGIC):
-            passes = exr.read_exr(path, options.view)
+            passes = exr.read_exr(path, options.view, keeps_spare=needs.uses_spare_passes)
         elif options.view is not None:
             raise LayerkitError(f"has no stereo views, so none is called '{options.view}'")
         elif form := raster.raster_format(start):

@@ -8,11 +8,14 @@ import numpy as np
 from layerkit.errors import squeeze
 from layerkit.filters.planes import Progress
 from layerkit.io.aov.assembly import Assembly, advice, assemble
+from layerkit.io.aov.bands import leaf_bands
 from layerkit.io.aov.recognition import PassLayout
 from layerkit.io.formats import layer_exr
+from layerkit.io.formats.exr_parts import is_seldom_used
 from layerkit.io.passes import Passes
 from layerkit.separation.reconcile import compare, reconcile
-from layerkit.tree import Deferred, Image, LayerTree, Pair
+from layerkit.tree import Image, LayerTree, Pair
+from layerkit.tree.deferred import Deferred
 from layerkit.tree.proxy import working_step
 
 LACKING = 0.02
@@ -47,6 +50,11 @@ class Report:
 
 def layer_tree(passes: Passes, report: Report, with_groups: bool) -> tuple[LayerTree, list[str]]:
     beauty_name = next((n for n in passes.colour_names() if squeeze(n) in ("", "rgba", "beauty")), None)
+    passes.hold(
+        name
+        for name in passes.colour_names()
+        if not is_seldom_used(name) and (with_groups or not name.startswith("lights."))
+    )
     pairs, groups, used = layer_exr.read_pairs(passes, with_groups)
     tree = LayerTree(pairs, passes.metadata, passes.alpha(beauty_name or ""), groups)
     report.renderer, report.beauty = "layer EXR", beauty_name
@@ -72,8 +80,12 @@ def pass_tree(
     report: Report,
     progress: Progress | None,
     later: Callable[[], dict[str, Pair]] | None,
+    in_bands: bool,
 ) -> LayerTree:
-    """Return the tree of a renderer's passes. A large one's pairs are deferred if they can be had `later`."""
+    """Return the tree of a renderer's passes.
+
+    A large one's pairs are deferred if they can be had `later`. Meanwhile it can give them `in_bands`.
+    """
     report.beauty, report.layer = layout.beauty, layout.layer
     report.layers = tuple(filter(None, layout.layers))
     if not layout.lobes or not layout.mapping:
@@ -85,7 +97,7 @@ def pass_tree(
         passes.metadata = passes.metadata.changed(diffuse_inferred=True)
     used, step = layout._replace(groups={}).used(), working_step(passes.shape)
     if step > 1 and layout.beauty is not None and ("d" not in layout.lobes or layout.lobes["d"].reflectance):
-        made = assemble(thin := passes.subsampled(used, step), layout)
+        made = assemble(thin := passes.proxy(used), layout)
         if made.pairs:
             proxy, beauty = (
                 LayerTree(made.pairs, thin.metadata, made.alpha),
@@ -93,8 +105,11 @@ def pass_tree(
             )
     if proxy and later:
         _report_on(made, layout, report)
-        passes.repaired += passes.wild_values(used)
-        return LayerTree(Deferred(later, beauty, proxy), passes.metadata, passes.alpha(layout.beauty or ""))
+        passes.repaired += sum(own.wild for own in passes.survey(used).values())
+        alpha = passes.alpha(layout.beauty or "")
+        bands = leaf_bands(passes, layout, made, beauty, alpha) if in_bands else None
+        return LayerTree(Deferred(later, beauty, proxy, bands), passes.metadata, alpha)
+    passes.hold(used)
     _report_on(made := assemble(passes, layout), layout, report)
     if not (pairs := made.pairs):
         passes.notes.append("its beauty is all black")

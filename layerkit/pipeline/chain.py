@@ -38,7 +38,7 @@ class Pipeline:
     def compose(self, look: Look, boxes: Boxes | None = None, in_parts: bool = False) -> Composition:
         """Return the picture, ready to be drawn whole or `in_parts`. Given `boxes` stand in for metering."""
         tree = self.relight(look).tree
-        if in_parts or not all(box.is_local for box in (boxes or {}).values()):
+        if in_parts or not all(box.is_local if look.is_even else box.base for box in (boxes or {}).values()):
             tree.load()
         boxes = self.measure(look, boxes)
         leaves = run(leaf_settings, look, boxes)
@@ -107,7 +107,7 @@ class Pipeline:
     def leaf_names(self, look: Look) -> list[str]:
         """Return the names of the leaves that the look composes."""
         tree = self.relight(look).tree
-        if not tree.is_loaded and needs_leaves(look):
+        if not tree.is_loaded and (needs_leaves(look) or not (tree.bands or look.is_even)):
             tree.load()
         return tree.leaf_names(look.leaves.keys() - {EVERY_LEAF})
 

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from layerkit.compression.compositor import leaf_settings, luminance_weights
-from layerkit.compression.leaf_curve import leaf_curves
+from layerkit.compression.leaf_curve import is_on_base_layers, leaf_curves
 from layerkit.filters.planes import Progress
 from layerkit.finishing.roll_off import RollOff
 from layerkit.look import Boxes, Crossfade, LeafLook, Look, RegionLook
@@ -130,10 +130,10 @@ def grade_key(look: Look) -> dict[str, Any]:
 
 
 def needs_leaves(look: Look, metering: bool = False) -> bool:
-    """Return whether a look will load a tree's deferred leaves: to compose it, or only to meter it."""
+    """Return whether a look needs all of a tree's leaves at once: to compose it, or only to meter it."""
     stages = before_meter(look) if metering else RELIGHT
     relit = any(is_on(stage, look) for stage in stages if stage not in _KEEP_DEFERRED)
-    return relit or look.preset != "auto" or not (metering or look.is_even)
+    return relit or look.preset != "auto" or not (metering or look.is_even or is_on_base_layers(look))
 
 
 def needs_light_groups(look: Look, metering: bool = False) -> bool:

@@ -6,7 +6,7 @@ Effects for Digital Images" (1995), without its central peak, which is the light
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from layerkit.filters.guided import enlarged
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.relighting.moving import add_dimmed, with_moved
 from layerkit.support.kernels import for_bands, kernel, maximum
-from layerkit.tree import Deferred, Image, LayerTree, Pair
+from layerkit.tree import Image, LayerTree
+from layerkit.tree.deferred import Deferred
 from layerkit.tree.proxy import working_step
 
 FIELD_OF_VIEW = 60.0
@@ -43,11 +44,15 @@ def add_glare(tree: LayerTree, *, glare: float) -> LayerTree:
     proxy = with_moved(tree.proxy, moved[thin], "glare", halo[thin].copy())
     over_rows(moved.shape, add_dimmed, halo, beauty, moved)
 
-    def build() -> dict[str, Pair]:  # A sequence would have to hold the halo, so it is found again.
-        moved, halo = glare_of(beauty, glare, tree, least_side)
-        return with_moved(tree, moved, "glare", halo).pairs
+    found = cache(
+        lambda: glare_of(beauty, glare, tree, least_side)
+    )  # Again, so that a shot need not hold it.
 
-    return tree.with_pairs(Deferred(build, halo, proxy))
+    def glared(band: LayerTree, rows: slice) -> LayerTree:
+        return with_moved(band, found()[0][rows], "glare", found()[1][rows])
+
+    bands = tree.bands and tree.bands.changed(glared, proxy.leaf_names()[-1:])
+    return tree.with_pairs(Deferred(lambda: glared(tree, slice(None)).pairs, halo, proxy, bands))
 
 
 def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> tuple[Plane, Image]:

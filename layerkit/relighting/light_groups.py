@@ -11,7 +11,8 @@ from layerkit.colour import NEUTRAL_KELVIN, black_body
 from layerkit.errors import warn
 from layerkit.filters.planes import Progress
 from layerkit.look import MASTER, Crossfade, LightLook
-from layerkit.tree import HALF_ROUNDING, LARGEST, Deferred, Image, LayerTree, in_beauty, replace_light
+from layerkit.tree import HALF_ROUNDING, LARGEST, Image, LayerTree, in_beauty
+from layerkit.tree.deferred import Deferred
 from layerkit.tree.proxy import subsampled, working_step
 
 if TYPE_CHECKING:
@@ -210,16 +211,17 @@ def _refines(fine: list[tuple[str, ...]], coarse: list[tuple[str, ...]]) -> bool
 def _with_beauty(tree: LayerTree, old: Image, new: Image) -> LayerTree:
     """Return the tree with all its leaves scaled alike, from one beauty to another. Deferred ones stay so."""
 
-    def scaled(own: LayerTree, gain: Image) -> dict[str, Image]:
-        return {leaf.name: np.minimum(leaf.illumination * gain, LARGEST) for leaf in own.leaves}
+    def scaled(own: LayerTree, rows: Any = slice(None)) -> LayerTree:
+        gain = _ratio(new[rows], old[rows])
+        return own.with_illumination(
+            {name: np.minimum(light * gain, LARGEST) for name, _, light in own.leaves}
+        )
 
     if tree.proxy is None:
-        return tree.with_illumination(scaled(tree, _ratio(new, old)))
-    gain = _ratio(*(subsampled(own, working_step(tree.shape)) for own in (new, old)))
-    proxy = tree.proxy.with_illumination(scaled(tree.proxy, gain))
-    return tree.with_pairs(
-        Deferred(lambda: replace_light(tree.pairs, "", scaled(tree, _ratio(new, old))), new, proxy)
-    )
+        return scaled(tree)
+    proxy = scaled(tree.proxy, np.s_[:: working_step(tree.shape), :: working_step(tree.shape)])
+    bands = tree.bands and tree.bands.changed(scaled, [])
+    return tree.with_pairs(Deferred(lambda: scaled(tree).pairs, new, proxy, bands))
 
 
 def _ratio(new: Image, old: Image) -> Image:

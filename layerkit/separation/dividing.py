@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from layerkit.support.kernels import for_bands, kernel
+from layerkit.support.kernels import for_bands, kernel, maximum, minimum
 from layerkit.tree import Image
 
 BLACK = 0.004
@@ -31,8 +31,7 @@ def recover_coverage(light: Image, surface: Any | None) -> Image:
     Left in the light, coverage would be compressed away, and edges would get a bright rim. An edge pixel is
     one that a `surface` shares; without that mask, one beside a pixel that has none of this light.
     """
-    level = np.empty(light.shape[:2], np.float32)
-    for_bands(len(light), lambda a, b: _brightest(level[a:b].reshape(-1), light[a:b].reshape(-1)))
+    level = _levels(light)
     edge = np.zeros(level.shape, np.bool_) if surface is None else surface
     if surface is None:
         for_bands(len(level), lambda a, b: _mark_edges(edge, level, a, b))
@@ -46,25 +45,30 @@ def without_background(k: Image, light: Image) -> Image:
 
     The background is where K is black. Left under an outline's faint K, its light would show as a dark line.
     """
-    top, own = np.empty(k.shape[:2], np.float32), light.copy()
-    for_bands(len(k), lambda a, b: _brightest(top[a:b].reshape(-1), k[a:b].reshape(-1)))
+    top, own = _levels(k), light.copy()
     for_bands(len(k), lambda a, b: _subtract_background(own, light, top, a, b))
     return own
 
 
-def mark_surface(mask: Any, k: Image) -> None:
-    """Set `mask` where `k` reflects anything."""
-    level = np.empty(mask.shape, np.float32)
-    for_bands(len(k), lambda a, b: _brightest(level[a:b].reshape(-1), k[a:b].reshape(-1)))
-    mask |= level > 0
+def mark_surface(mask: Any | None, k: Image) -> Any:
+    """Return a mask that is also set where `k` reflects anything. One that is given is changed."""
+    lit = _levels(k) > 0
+    return lit if mask is None else np.logical_or(mask, lit, out=mask)
+
+
+def _levels(image: Image) -> Image:
+    """Return the size of each pixel's strongest channel."""
+    level = np.empty(image.shape[:2], np.float32)
+    for_bands(len(image), lambda a, b: _brightest(level[a:b].reshape(-1), image[a:b].reshape(-1)))
+    return level
 
 
 @kernel
 def _separate(k: Image, light: Image, multiplied: bool) -> None:
     for i in range(len(k)):
-        top = max(k[i, 0], k[i, 1], k[i, 2])
+        top = maximum(maximum(k[i, 0], k[i, 1]), k[i, 2])
         least = np.float32(FAINT_CHANNEL) * top
-        if not multiplied and (top <= 0 or min(k[i, 0], k[i, 1], k[i, 2]) >= least):
+        if not multiplied and (top <= 0 or minimum(minimum(k[i, 0], k[i, 1]), k[i, 2]) >= least):
             continue
         if multiplied and top < BLACK:
             light[i, 0] = light[i, 1] = light[i, 2] = 0
@@ -72,10 +76,10 @@ def _separate(k: Image, light: Image, multiplied: bool) -> None:
         total = reflected = 0.0
         for c in range(3):
             light[i, c] *= np.float32(1) if multiplied else k[i, c]
-            total += max(light[i, c], 0)
-            reflected += max(k[i, c], 0)
+            total += maximum(light[i, c], 0)
+            reflected += maximum(k[i, c], 0)
         for c in range(3):
-            product, trusted = light[i, c], max(k[i, c], least)
+            product, trusted = light[i, c], maximum(k[i, c], least)
             light[i, c] = (product + (trusted - k[i, c]) * total / reflected) / trusted
             if trusted != k[i, c] and light[i, c] != 0:
                 k[i, c] = product / light[i, c]
@@ -88,22 +92,22 @@ def _subtract_background(own: Image, light: Image, top: Image, start: int, stop:
     for y in range(start, stop):
         for x in range(width):
             whole, count, red, green, blue = top[y, x], 0, 0.0, 0.0, 0.0
-            for v in range(max(y - 1, 0), min(y + 2, height)):
-                for u in range(max(x - 1, 0), min(x + 2, width)):
-                    whole = max(whole, top[v, u])
+            for v in range(maximum(y - 1, 0), minimum(y + 2, height)):
+                for u in range(maximum(x - 1, 0), minimum(x + 2, width)):
+                    whole = maximum(whole, top[v, u])
                     if top[v, u] < BLACK:
                         count += 1
                         red, green, blue = red + light[v, u, 0], green + light[v, u, 1], blue + light[v, u, 2]
             if count and top[y, x] >= BLACK:
                 for c in range(3):
                     behind = red if c == 0 else green if c == 1 else blue
-                    own[y, x, c] = max(light[y, x, c] - (1 - top[y, x] / whole) * behind / count, 0)
+                    own[y, x, c] = maximum(light[y, x, c] - (1 - top[y, x] / whole) * behind / count, 0)
 
 
 @kernel
 def _brightest(out: Image, image: Image) -> None:
     for i in range(out.size):
-        out[i] = max(abs(image[3 * i]), abs(image[3 * i + 1]), abs(image[3 * i + 2]))
+        out[i] = maximum(maximum(abs(image[3 * i]), abs(image[3 * i + 1])), abs(image[3 * i + 2]))
 
 
 @kernel
@@ -112,8 +116,8 @@ def _mark_edges(edge: Any, level: Image, start: int, stop: int) -> None:
     for y in range(start, stop):
         for x in range(width):
             if level[y, x] > 0:
-                for v in range(max(y - _LAMP_EDGE, 0), min(y + _LAMP_EDGE + 1, height)):
-                    for u in range(max(x - _LAMP_EDGE, 0), min(x + _LAMP_EDGE + 1, width)):
+                for v in range(maximum(y - _LAMP_EDGE, 0), minimum(y + _LAMP_EDGE + 1, height)):
+                    for u in range(maximum(x - _LAMP_EDGE, 0), minimum(x + _LAMP_EDGE + 1, width)):
                         edge[y, x] |= level[v, u] == 0
 
 
@@ -128,14 +132,16 @@ def _divide_coverage(k: Image, light: Image, level: Image, edge: Any, start: int
             whole = nearby = np.float32(0) if edge[y, x] else level[y, x]
             radius = 1
             while whole == 0 and radius <= _SEARCH:
-                for v in range(max(y - radius, 0), min(y + radius + 1, height)):
+                for v in range(maximum(y - radius, 0), minimum(y + radius + 1, height)):
                     step = 1 if abs(v - y) == radius else 2 * radius  # Only the ring is new.
                     for u in range(x - radius, x + radius + 1, step):
                         if 0 <= u < width:
-                            whole = whole if edge[v, u] else max(whole, level[v, u])
-                            nearby = max(nearby, level[v, u]) if radius <= _LAMP_EDGE else nearby
+                            whole = whole if edge[v, u] else maximum(whole, level[v, u])
+                            nearby = maximum(nearby, level[v, u]) if radius <= _LAMP_EDGE else nearby
                 radius += 1
-            coverage = max(level[y, x] / max(whole if whole > 0 else nearby, level[y, x]), np.float32(1e-6))
+            coverage = maximum(
+                level[y, x] / maximum(whole if whole > 0 else nearby, level[y, x]), np.float32(1e-6)
+            )
             for c in range(3):
                 k[y, x, c] = coverage
                 light[y, x, c] /= coverage

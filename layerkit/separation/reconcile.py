@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.separation.smoothing import Smoother
-from layerkit.support.kernels import for_bands, kernel
+from layerkit.support.kernels import for_bands, kernel, maximum, minimum
 from layerkit.tree import Image, Leaf, add_up
 from layerkit.tree.kinds import kind_of
 
 _NOISY = 0.015
-_BAND_ROWS = 32
+_BAND_ROWS = 64  # Short sums keep float32 accurate.
 
 
 class Fit(NamedTuple):
@@ -23,6 +23,8 @@ class Fit(NamedTuple):
     """The mean part by which a pixel exceeds the beauty. Missing passes cannot cause that; denoising does."""
     holes: int
     """How many values lack a quarter or more of the beauty."""
+    lacks: bool = False
+    """Whether `reconcile` took the light that they lack for a residual, and did not scale them up to it."""
 
     @property
     def is_noisy(self) -> bool:
@@ -30,92 +32,102 @@ class Fit(NamedTuple):
 
 
 def compare(total: Image, beauty: Image) -> Fit:
-    sums: dict[int, Image] = {}
     sample = np.abs(beauty.reshape(-1)[:: max(1, beauty.size // 30_011)])
     floor = np.float32(0.02 * np.median(sample[sample > 0]) if sample.any() else 1e-30)
 
-    def band(start: int, stop: int) -> None:
-        for row in range(start, stop, 64):  # Short sums keep float32 accurate.
-            rows = slice(row, min(row + 64, stop))
-            sums[row] = np.empty(5, np.float32)
-            _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor, sums[row])
+    def differences(rows: slice, sums: Image) -> None:
+        _differences(total[rows].reshape(-1), beauty[rows].reshape(-1), floor, sums)
 
-    for_bands(len(beauty), band)
-    error, size, excess, lit, holes = np.sum(list(sums.values()), 0).tolist()
+    error, size, excess, lit, holes = _summed(len(beauty), 5, differences)
     return Fit(error / size if size else float(error > 0), excess / max(lit, 1), int(holes))
 
 
-def reconcile(leaves: Sequence[Leaf], beauty: Image, complete: bool = False) -> tuple[Image | None, Fit]:
+def reconcile(
+    leaves: Sequence[Leaf], beauty: Image, complete: bool = False, whole: Fit | None = None
+) -> tuple[Image | None, Fit]:
     """Change the leaves' light, in place, so that with the returned residual they sum to `beauty`.
 
     Also returns how well they did so before. If the leaves are known to be `complete`, what noisy ones lack
-    is put down to chance.
+    is put down to chance. Leaves that are a band of a picture are treated as its `whole` was.
     """
-    total = add_up(leaves, beauty.shape[:2])
-    fit = compare(total, beauty)
-    if fit.error < 1e-3 and not fit.holes:
+    unused = whole and whole.is_noisy and not whole.lacks
+    total: Any = None if unused else add_up(leaves, beauty.shape[:2])
+    fit = whole or compare(total, beauty)
+    if not whole and fit.error < 1e-3 and not fit.holes:
         return None, fit
     missing = None
     if fit.is_noisy:
         smooth = Smoother(beauty, _total_reflectance(leaves, beauty))
-        missing = None if complete else _broadly_missing(total, beauty, smooth)
-        for leaf in leaves:
-            if not kind_of(leaf.kind).is_source:
-                smooth.smooth_light(leaf.reflectance, leaf.illumination)
-        del smooth, total
+        if fit.lacks if whole else not complete:
+            share = _broadly_missing(total, beauty, smooth)
+            missing = (
+                np.maximum(beauty, 0) * share[..., None] if whole or (share > 0.9).mean() > 2e-4 else None
+            )
+        del total
+        smooth.smooth_lights([leaf for leaf in leaves if not kind_of(leaf.kind).is_source])
+        del smooth
         total = add_up(leaves, beauty.shape[:2])
-    elif (
-        fit.holes
-        or (np.maximum(beauty - total, 0).sum() - np.maximum(total - beauty, 0).sum()) > 2e-3 * beauty.sum()
-    ):
+    elif fit.lacks if whole else fit.holes or (beauty - total).sum() > 2e-3 * beauty.sum():
         missing = np.maximum(beauty - total, 0)
     lights = {id(leaf.illumination): leaf.illumination for leaf in leaves}.values()
-    least, sums = np.float32(1e-6 if complete and fit.is_noisy else 1 / 64), {}
+    least = np.float32(1e-6 if complete and fit.is_noisy else 1 / 64)
 
-    def scale(rows: slice) -> None:
+    def scale(rows: slice, sums: Image) -> None:
         """Scale the lights, and leave the residual in `total`."""
-        own, lacking = beauty[rows], np.float32(0) if missing is None else missing[rows]
-        wanted = own - lacking
-        unlit = total[rows] <= np.abs(wanted) * least
-        factor = np.divide(wanted, total[rows], out=np.zeros_like(wanted), where=~unlit)
+        own = beauty[rows]
+        factor = np.zeros_like(own) if missing is None else missing[rows]
+        _factors(factor.reshape(-1), total[rows].reshape(-1), own.reshape(-1), least, sums)
         for light in lights:
             light[rows] *= factor
-        total[rows] = np.where(unlit, own, lacking)
-        sums[rows.start] = np.abs(total[rows]).sum(), np.abs(own).sum()
 
-    _in_bands(len(beauty), scale)
-    left, whole = np.sum([sums[row] for row in sorted(sums)], 0, float)
-    return total if left > (1e-4 * whole if missing is None else 0) else None, fit
+    left, size = _summed(len(beauty), 2, scale)
+    fit = fit._replace(lacks=missing is not None)
+    return total if left > (0 if whole or fit.lacks else 1e-4 * size) else None, fit
 
 
-def _in_bands(height: int, function: Callable[[slice], None]) -> None:
-    """Call a function on all cores, for a few rows at a time: its temporaries then stay in the cache."""
+def _summed(height: int, count: int, function: Callable[[slice, Image], None]) -> list[float]:
+    """Have a function find `count` sums for each few rows, on all cores, and add them up."""
+    sums = np.empty((-(-height // _BAND_ROWS), count), np.float32)
 
     def run(start: int, stop: int) -> None:
         for band in range(start, stop):
-            function(slice(band * _BAND_ROWS, (band + 1) * _BAND_ROWS))
+            function(slice(band * _BAND_ROWS, (band + 1) * _BAND_ROWS), sums[band])
 
-    for_bands(-(-height // _BAND_ROWS), run)
+    for_bands(len(sums), run)
+    return sums.sum(0, float).tolist()
 
 
 def _total_reflectance(leaves: Sequence[Leaf], beauty: Image) -> Image:
-    total = np.zeros_like(beauty)
+    total = np.empty_like(beauty)
 
-    def add(rows: slice) -> None:
+    def add(start: int, stop: int) -> None:
+        total[start:stop] = 0
         for leaf in leaves:
-            total[rows] += leaf.reflectance[rows]
+            total[start:stop] += leaf.reflectance[start:stop]
 
-    _in_bands(len(beauty), add)
+    for_bands(len(beauty), add)
     return total
 
 
-def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image | None:
-    """Return light that noisy layers lack over whole regions, as when a pass is absent, and not by chance."""
+def _broadly_missing(total: Image, beauty: Image, smooth: Smoother) -> Image:
+    """Return the part of each pixel that noisy layers lack over whole regions, as when a pass is absent."""
     lit = beauty > 0
     ratio = np.minimum(np.divide(total, beauty, out=np.ones_like(total), where=lit), 12)
     lack = 1 - smooth(ratio, lit.any(2)).mean(2)
-    share = lack * np.clip((lack - 0.35) / 0.3, 0, 1) * lit.any(2)
-    return np.maximum(beauty, 0) * share[..., None] if (share > 0.9).mean() > 2e-4 else None
+    return lack * np.clip((lack - 0.35) / 0.3, 0, 1) * lit.any(2)
+
+
+@kernel
+def _factors(factor: Image, total: Image, beauty: Image, least: Any, sums: Image) -> None:
+    """Turn the missing light in `factor` into what scales the lights, and `total` into the residual."""
+    left = size = np.float32(0)
+    for i in range(total.size):
+        own, lacking, lit = beauty[i], factor[i], total[i]
+        unlit = lit <= abs(own - lacking) * least
+        factor[i] = np.float32(0) if unlit else (own - lacking) / lit
+        total[i] = residual = own if unlit else lacking
+        left, size = left + abs(residual), size + abs(own)
+    sums[0], sums[1] = left, size
 
 
 @kernel
@@ -126,7 +138,7 @@ def _differences(total: Image, beauty: Image, floor: Any, sums: Image) -> None:
         gap, scale = total[i] - beauty[i], abs(beauty[i]) + floor
         error += abs(gap)
         size += abs(beauty[i])
-        excess += min(max(gap, zero) / scale, one)
+        excess += minimum(maximum(gap, zero) / scale, one)
         lit += one if beauty[i] != zero or total[i] != zero else zero
         holes += one if -gap > np.float32(0.25) * scale else zero
     sums[0], sums[1], sums[2], sums[3], sums[4] = error, size, excess, lit, holes

@@ -1,17 +1,24 @@
 """Smoothing noisy light along the edges of a clean beauty."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from layerkit.filters.planes import over_rows
-from layerkit.support.kernels import exp2, flat, inline, kernel, log2, maximum, minimum, scratch
-from layerkit.tree import Image
+from layerkit.filters.planes import Plane, over_rows
+from layerkit.support.jit.intrinsics import Vector, load, store
+from layerkit.support.kernels import exp2, flat, for_bands, inline, kernel, log2, maximum, minimum, scratch
+from layerkit.tree import Image, Leaf
+
+REACH = 64
+"""Light that is further away counts for under a thousandth, however plain the surface between."""
 
 _SMOOTHING_PIXELS = 9.0
 _EDGE_STOPS = 1.0
 _FIREFLY = 12.0  # No sample counts for more than this many times the beauty.
+_ROWS_AT_ONCE = 4  # Each step along a row waits for the one before, so four rows take hardly longer than one.
 _F = np.float32
+_FLOOR = _F(1e-36)  # Added at each step, so that nothing fades into the subnormals, which are slow.
 
 
 class Smoother:
@@ -21,136 +28,133 @@ class Smoother:
     """
 
     def __init__(self, beauty: Image, reflectance: Any) -> None:
-        self._beauty = beauty = np.ascontiguousarray(beauty, np.float32)
-        self._across, self._down = np.empty((2, *beauty.shape[:2]), np.float32)
-        self._work = np.empty((*beauty.shape[:2], 4), np.float32)
-        over_rows(
-            beauty.shape,
-            _links,
-            self._across,
-            self._down,
-            beauty,
-            np.ascontiguousarray(reflectance, np.float32),
-            scratch(2, beauty[0].size),
-        )
+        self._beauty, reflectance = (np.ascontiguousarray(own, np.float32) for own in (beauty, reflectance))
+        height, width, _ = beauty.shape
+        self._across, self._down = np.zeros((2, height + _ROWS_AT_ONCE, width), np.float32)
+        guides = scratch(2, 3 * width)
+        over_rows(beauty.shape, _links, self._across, self._down, self._beauty, reflectance, guides)
 
     def __call__(self, image: Image, weight: Any) -> Image:
-        work, out = self._work, np.empty(self._beauty.shape, np.float32)
-        work[..., 3] = weight
+        work, out = _work_for(self._beauty), np.empty(self._beauty.shape, np.float32)
+        sums = work[: len(out)]
+        sums[..., 3] = weight
         for c in range(3):
-            np.multiply(image[..., c], work[..., 3], out=work[..., c])
-        self._sweep()
-        total = np.maximum(work[..., 3], 1e-20)
+            np.multiply(image[..., c], sums[..., 3], out=sums[..., c])
+        _sweep(work, self._across, self._down, len(out))
+        total = np.maximum(sums[..., 3], 1e-20)
         for c in range(3):
-            np.divide(work[..., c], total, out=out[..., c])
+            np.divide(sums[..., c], total, out=out[..., c])
         return out
 
-    def smooth_light(self, k: Image, light: Image) -> None:
-        """Smooth a leaf's light in place, weighted by its K."""
-        over_rows(k.shape, _weigh, self._work, k, light, self._beauty)
-        self._sweep()
-        over_rows(k.shape, _unweigh, self._work, k, light, self._beauty)
+    def smooth_lights(self, leaves: Sequence[Leaf]) -> None:
+        """Smooth the light of some leaves in place, weighted by their K. Each core takes a leaf."""
 
-    def _sweep(self) -> None:
-        for _ in range(2):
-            over_rows(self._down.shape, _sweep_rows, self._work, self._across)
-            over_rows(self._down.shape[::-1], _sweep_columns, self._work, self._down)
+        def smooth(start: int, stop: int) -> None:
+            work = _work_for(self._beauty)
+            for _, k, light in leaves[start:stop]:
+                rows = _lit_rows(k)
+                light[: rows.start] = light[rows.stop :] = 0
+                images = [image[rows].reshape(-1) for image in (k, light, self._beauty)]
+                _weigh(work.reshape(-1), *images)
+                _sweep(work, self._across[rows.start :], self._down[rows.start :], rows.stop - rows.start)
+                _unweigh(work.reshape(-1), *images)
+
+        for_bands(len(leaves), smooth)
+
+
+def _work_for(image: Image) -> Image:
+    """Return room for weighted colours and their weights. The spare rows let `_sweep` take four at a time."""
+    return np.zeros((len(image) + _ROWS_AT_ONCE, image.shape[1], 4), np.float32)
+
+
+def _lit_rows(k: Image) -> slice:
+    """Return the rows within reach of those that reflect anything. Most glass covers only a few."""
+    tops = range(0, len(k), REACH)
+    first, last = (
+        next((top for top in order if k[top : top + REACH].view(np.int32).max() > 0), 0)
+        for order in (tops, tops[::-1])
+    )
+    return slice(max(first - REACH, 0), min(last + 2 * REACH, len(k)))
 
 
 @inline
-def _link(step: Any) -> Any:
+def _link(a: Image, b: Image, i: int) -> Any:
+    step = (abs(a[i] - b[i]) + abs(a[i + 1] - b[i + 1]) + abs(a[i + 2] - b[i + 2])) / _F(3)
     return exp2(_F(-2) * (_F(1 / _SMOOTHING_PIXELS) + step / _F(_EDGE_STOPS) * (_F(1) + step)))
 
 
-@inline
-def _distance(a: Image, i: int, b: Image, j: int) -> Any:
-    return (abs(a[i] - b[j]) + abs(a[i + 1] - b[j + 1]) + abs(a[i + 2] - b[j + 2])) / _F(3)
-
-
 @kernel
-def _links(across: Image, down: Image, beauty: Image, k: Image, guides: Image, start: int, stop: int) -> None:
+def _links(across: Plane, down: Plane, beauty: Image, k: Image, guides: Plane, start: int, stop: int) -> None:
     """Find how much of its left and of its upper neighbour each pixel takes."""
-    for y in range(max(start - 1, 0), stop):
-        guide, above, light, albedo = (
-            guides[y & 1],
-            guides[1 - (y & 1)],
-            flat(beauty[y]),
-            flat(k[y]),
-        )
+    for y in range(maximum(start - 1, 0), stop):
+        guide, light, albedo = guides[y & 1], flat(beauty[y]), flat(k[y])
         for i in range(guide.size):
             guide[i] = log2(maximum(light[i], _F(1e-30)) / (maximum(albedo[i], _F(0)) + _F(0.02)))
-        if y >= start:
-            for x in range(across.shape[1] - 1):
-                across[y, x + 1] = _link(_distance(guide, 3 * x + 3, guide, 3 * x))
-            for x in range(across.shape[1]):
-                down[y, x] = _link(_distance(guide, 3 * x, above, 3 * x))
+        for side in range(0 if y < start else 2 if y else 1):
+            links, other = (down[y], guides[~y & 1]) if side else (across[y, 1:], guide[3:])
+            for x in range(links.size):
+                links[x] = _link(guide, other, 3 * x)
 
 
 @inline
-def _grey(image: Image, y: int, x: int) -> Any:
-    return (image[y, x, 0] + image[y, x, 1] + image[y, x, 2]) / _F(3)
+def _grey(image: Image, p: int) -> Any:
+    return (image[3 * p] + image[3 * p + 1] + image[3 * p + 2]) / _F(3)
 
 
 @kernel
-def _weigh(work: Image, k: Image, light: Image, beauty: Image, start: int, stop: int) -> None:
-    for y in range(start, stop):
-        for x in range(k.shape[1]):
-            work[y, x, 3] = weight = maximum(_grey(k, y, x), _F(0))
-            top = maximum(_grey(beauty, y, x) * _F(_FIREFLY) / maximum(weight, _F(1e-6)), _F(0))
-            for c in range(3):
-                work[y, x, c] = minimum(maximum(light[y, x, c], _F(0)), top) * weight
+def _weigh(work: Image, k: Image, light: Image, beauty: Image) -> None:
+    for p in range(k.size // 3):
+        weight = maximum(_grey(k, p), _F(0))
+        top = maximum(_grey(beauty, p) * _F(_FIREFLY) / maximum(weight, _F(1e-6)), _F(0))
+        red = minimum(maximum(light[3 * p], _F(0)), top) * weight
+        green = minimum(maximum(light[3 * p + 1], _F(0)), top) * weight
+        blue = minimum(maximum(light[3 * p + 2], _F(0)), top) * weight
+        work[4 * p], work[4 * p + 1], work[4 * p + 2], work[4 * p + 3] = red, green, blue, weight
 
 
 @kernel
-def _unweigh(work: Image, k: Image, light: Image, beauty: Image, start: int, stop: int) -> None:
-    for y in range(start, stop):
-        for x in range(k.shape[1]):
-            there, total = _F(_grey(k, y, x) > 0), maximum(work[y, x, 3], _F(1e-20))
-            for c in range(3):
-                light[y, x, c] = there * maximum(work[y, x, c] / total, beauty[y, x, c] * _F(1e-3))
+def _unweigh(work: Image, k: Image, light: Image, beauty: Image) -> None:
+    for p in range(k.size // 3):
+        there, total = _F(_grey(k, p) > 0), maximum(work[4 * p + 3], _F(1e-20))
+        red = there * maximum(work[4 * p] / total, beauty[3 * p] * _F(1e-3))
+        green = there * maximum(work[4 * p + 1] / total, beauty[3 * p + 1] * _F(1e-3))
+        blue = there * maximum(work[4 * p + 2] / total, beauty[3 * p + 2] * _F(1e-3))
+        light[3 * p], light[3 * p + 1], light[3 * p + 2] = red, green, blue
 
 
 @inline
-def _pull(work: Image, y: int, x: int, toward: Any, link: Any) -> Any:
-    """Move a pixel toward four values. One that has faded to nothing becomes 0: subnormals are slow."""
-    a, b, c, weight = _pixel(work, y, x)
-    weight += link * (toward[3] - weight)
-    kept = _F(weight > _F(1e-28))
-    new = (
-        kept * (a + link * (toward[0] - a)),
-        kept * (b + link * (toward[1] - b)),
-        kept * (c + link * (toward[2] - c)),
-        kept * weight,
-    )
-    work[y, x, 0], work[y, x, 1], work[y, x, 2], work[y, x, 3] = new
+def _pull(work: Image, y: Any, x: Any, toward: Vector, link: Any) -> Vector:
+    """Move a pixel's four values toward others, and return them."""
+    pixel = work[y, x]
+    new = toward * link + (load(pixel) * (_F(1) - link) + _FLOOR)
+    store(pixel, new)
     return new
 
 
 @inline
-def _pixel(work: Image, y: int, x: int) -> Any:
-    return work[y, x, 0], work[y, x, 1], work[y, x, 2], work[y, x, 3]
+def _sweep_rows(work: Image, links: Plane, y: Any, backward: Any) -> None:
+    """Go along four rows, from `y` down."""
+    last, one = np.uint64(work.shape[1] - 1), np.uint64(1)
+    x, y1, y2, y3 = last * backward, y + one, y + one + one, y + one + one + one
+    a, b, c, d = load(work[y, x]), load(work[y1, x]), load(work[y2, x]), load(work[y3, x])
+    for _ in range(last):
+        x += one - backward - backward
+        u = x + backward
+        a, b = _pull(work, y, x, a, links[y, u]), _pull(work, y1, x, b, links[y1, u])
+        c, d = _pull(work, y2, x, c, links[y2, u]), _pull(work, y3, x, d, links[y3, u])
 
 
 @kernel
-def _sweep_rows(work: Image, link: Image, start: int, stop: int) -> None:
-    for y in range(start, stop):
-        last = _pixel(work, y, 0)
-        for x in range(1, work.shape[1]):
-            last = _pull(work, y, x, last, link[y, x])
-        for x in range(work.shape[1] - 1, 0, -1):
-            last = _pull(work, y, x - 1, last, link[y, x])
-
-
-@kernel
-def _sweep_columns(work: Image, link: Image, start: int, stop: int) -> None:
-    height = work.shape[0]
-    for turn in range(2 * height - 2):  # Down, and then up.
-        y, other = (turn + 1, turn) if turn < height - 1 else (2 * height - 3 - turn, 2 * height - 2 - turn)
-        own, toward, links = (
-            flat(work[y, start:stop]),
-            flat(work[other, start:stop]),
-            link[max(y, other), start:stop],
-        )
-        for x in range(links.size):
-            for c in range(4):
-                own[4 * x + c] += links[x] * (toward[4 * x + c] - own[4 * x + c])
+def _sweep(work: Image, across: Plane, down: Plane, height: int) -> None:
+    """Go right, left, down and up, twice. Indices are unsigned, or each would be tested for its sign."""
+    for turn in range(4 * height):
+        phase, step = divmod(turn, height)
+        if phase & 1:
+            y, other = height - 1 - step, height - step
+        else:
+            y, other = step, step - 1
+            for backward in range(0 if y % _ROWS_AT_ONCE else 2):
+                _sweep_rows(work, across, np.uint64(y), np.uint64(backward))
+        row, toward, links = np.uint64(y), np.uint64(other), down[maximum(y, other)]
+        for x in range(np.uint64(links.size if step else 0)):
+            _pull(work, row, x, load(work[toward, x]), links[x])

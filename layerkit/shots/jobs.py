@@ -67,7 +67,9 @@ class FrameJob(ABC):
         return Pipeline(read_with_report(source, self.reading, progress, needs or self.needs(False))[0])
 
     def needs(self, measuring: bool) -> Needs:
-        return Needs(leaves=False, light_groups=False, mattes=False, other_views=False, held_groups=False)
+        return Needs(
+            leaves=False, light_groups=False, mattes=False, other_views=False, held_groups=False, bands=False
+        )
 
     def meter_key(self) -> dict[str, Any]:
         """Return every setting that `measure` depends on, but for paths, which differ between machines."""
@@ -339,6 +341,7 @@ def needs_of(looks: Collection[Look], measuring: bool = False, in_parts: bool = 
         mattes=any(look.regions for look in looks) and not measuring,
         other_views=any(look.preset == "auto" for look in looks),
         held_groups=any(look.mixer == "smooth" for look in grouped),
+        bands=not (measuring or all(look.is_even for look in looks)),
     )
 
 

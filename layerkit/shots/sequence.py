@@ -183,11 +183,11 @@ class _Run:
                 return held.setdefault(task.source, self.job.read(task.source))
             tree = (pipeline := task.read()).tree
             if task.source in following:
-                prefetch(*following.pop(task.source))
+                prefetch(*following.pop(task.source), keeps_spare=to_render.uses_spare_passes)
             if (
                 task.encoder is None
                 and waiting[task.source]
-                and to_measure._replace(leaves=tree.is_loaded).covers(to_render)
+                and to_measure._replace(leaves=tree.is_loaded, bands=tree.is_loaded).covers(to_render)
             ):
                 limit = max(_LEAST_HELD_BYTES, _HELD_BYTES_A_PIXEL * math.prod(tree.shape))
                 if tree.bytes + sum(own.tree.bytes for own in held.values()) <= limit:

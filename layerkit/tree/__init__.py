@@ -17,8 +17,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
-from layerkit.support.kernels import flat, for_bands, kernel
+from layerkit.support.kernels import for_bands, kernel
 from layerkit.support.memo import Memo
+from layerkit.tree.deferred import Bands, Deferred
 from layerkit.tree.lazy import LazyImages
 from layerkit.tree.mattes import Mattes
 
@@ -122,15 +123,6 @@ LightGroup = Image | Mapping[str, Image]
 """What one group of lights adds: to the beauty, or to the I of each leaf."""
 
 
-class Deferred(NamedTuple):
-    """Pairs that load when first used. The beauty and the proxy suffice while all leaves get one gain."""
-
-    load: Callable[[], Mapping[str, Pair]]
-    beauty: Image
-    proxy: LayerTree
-    """The tree at the working size. It may lack a leaf that has only a pixel or two."""
-
-
 class LayerTree:
     """A scene as named pairs, `sum(K * I)`.
 
@@ -200,14 +192,21 @@ class LayerTree:
         return self._deferred.proxy if self._deferred else None
 
     @property
+    def bands(self) -> Bands | None:
+        """The leaves in bands of rows, if they are not loaded and can be had so."""
+        return self._deferred.bands if self._deferred and not self.is_loaded else None
+
+    @property
     def beauty(self) -> Image:
         """The collapsed tree. Unlike the result of `collapse`, it must not be changed."""
         return self._deferred.beauty if self._deferred else self.collapse()
 
     def leaf_names(self, wanted: Collection[str] = ()) -> list[str]:
-        """Return the leaves' names. While they are deferred the proxy's serve, if it has all the `wanted`."""
-        if self.proxy and not self.is_loaded and set(wanted) <= set(names := self.proxy.leaf_names()):
-            return names
+        """Return the leaves' names. Deferred leaves are loaded only if one that is `wanted` is not known."""
+        if self.proxy and not self.is_loaded:
+            names = self.bands.leaf_names if self.bands else self.proxy.leaf_names()
+            if set(wanted) <= set(names):
+                return list(names)
         return [leaf.name for leaf in self.leaves]
 
     @property
@@ -315,11 +314,12 @@ class LayerTree:
 
 def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
     """Return the sum of K * I."""
-    total = np.zeros((*shape, 3), np.float32)
+    total = np.empty((*shape, 3), np.float32)
 
     def add(start: int, stop: int) -> None:
-        for leaf in leaves:
-            _add_product(total, leaf.reflectance, leaf.illumination, start, stop)
+        total[start:stop] = 0  # Reading new memory before writing it would have it mapped twice.
+        for _, k, light in leaves:
+            _add_product(*(image[start:stop].reshape(-1) for image in (total, k, light)))
 
     for_bands(shape[0], add)
     return total
@@ -434,10 +434,9 @@ def _count_wild(values: Image) -> int:
 
 
 @kernel
-def _add_product(total: Image, k: Image, light: Image, start: int, stop: int) -> None:
-    out, a, b = flat(total[start:stop]), flat(k[start:stop]), flat(light[start:stop])
-    for i in range(out.size):
-        out[i] += a[i] * b[i]
+def _add_product(total: Image, k: Image, light: Image) -> None:
+    for i in range(total.size):
+        total[i] += k[i] * light[i]
 
 
 def _scale_reflectance(pairs: Mapping[str, Any], path: str, factors: Mapping[str, Image]) -> dict[str, Pair]:

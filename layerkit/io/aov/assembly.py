@@ -22,8 +22,13 @@ class Assembly(NamedTuple):
     alpha: Image | None
     fit: Fit | None
     """Of the passes as they came; None without a beauty."""
-    unreflected: list[str]
-    """Pairs whose K is only coverage, because the file has none for them."""
+    lobes: dict[str, Lobe]
+    """Those of the layout, less a sky that the beauty lacks."""
+
+    @property
+    def unreflected(self) -> list[str]:
+        """Pairs whose K is only coverage, because the file has none for them."""
+        return [pair for pair, lobe in self.lobes.items() if pair in self.pairs and not lobe.reflectance]
 
 
 def assemble(passes: Passes, layout: PassLayout) -> Assembly:
@@ -33,25 +38,41 @@ def assemble(passes: Passes, layout: PassLayout) -> Assembly:
         del lobes["sky"]
     wanted = layout._replace(groups={}).used()
     passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
-    take = _taker(
-        passes, [layout.beauty, *(n for lobe in lobes.values() for n in (lobe.reflectance, *lobe.light))]
-    )
     fog = passes.take(layout.fog, keep=True) if layout.fog else None
-    beauty = take(layout.beauty) if layout.beauty is not None else _total(passes, lobes, fog)
-    leaves = _leaves(take, passes.shape, lobes, alpha, fog)
-    if "d" in lobes and not lobes["d"].light:
-        leaves.insert(0, _remainder(take(str(lobes["d"].reflectance)), beauty, leaves))
-    residual, fit = reconcile(leaves, beauty, complete=set(USUAL_PAIRS) <= layout.lobes.keys())
-    del beauty
+    beauty = _total(passes, lobes, fog) if layout.beauty is None else None
+    take = _taker(passes, lobes, layout.beauty)
+    beauty = take(layout.beauty) if beauty is None else beauty
+    leaves = _leaves(take, lobes, beauty, alpha, fog, keeps_black=False)
+    residual, fit = reconcile(leaves, beauty, _is_complete(layout))
+    return Assembly(_pairs(leaves, residual), alpha, fit if layout.beauty is not None else None, lobes)
+
+
+def assemble_band(
+    passes: Passes, layout: PassLayout, beauty: Image, alpha: Image | None, whole: Assembly
+) -> dict[str, Pair]:
+    """Return the pairs of some rows. So that bands join, every choice follows the `whole` picture's proxy.
+
+    A lobe that is black in these rows still counts, as it would if it had light in others.
+    """
+    fog = passes.take(layout.fog, keep=True) if layout.fog else None
+    leaves = _leaves(_taker(passes, whole.lobes), whole.lobes, beauty, alpha, fog, keeps_black=True)
+    residual, _ = reconcile(leaves, beauty, _is_complete(layout), whole.fit)
+    return _pairs(leaves, residual if "residual" in whole.pairs else None)
+
+
+def _is_complete(layout: PassLayout) -> bool:
+    return set(USUAL_PAIRS) <= layout.lobes.keys()
+
+
+def _pairs(leaves: list[Leaf], residual: Image | None) -> dict[str, Pair]:
     pairs = {
         leaf.kind: Pair(leaf.reflectance, leaf.illumination)
         for leaf in leaves
         if has_light(leaf.illumination)
     }
-    if residual is not None:
-        pairs["residual"] = Pair(recover_coverage(residual, None), residual)
-    unreflected = [pair for pair, lobe in lobes.items() if pair in pairs and not lobe.reflectance]
-    return Assembly(pairs, alpha, fit if layout.beauty is not None else None, unreflected)
+    return (
+        pairs if residual is None else pairs | {"residual": Pair(recover_coverage(residual, None), residual)}
+    )
 
 
 def advice(layout: PassLayout, missing: bool) -> list[str]:
@@ -74,9 +95,9 @@ def advice(layout: PassLayout, missing: bool) -> list[str]:
     return wanted
 
 
-def _taker(passes: Passes, uses: list[str | None]) -> Callable[..., Image]:
+def _taker(passes: Passes, lobes: dict[str, Lobe], beauty: str | None = None) -> Callable[..., Image]:
     """Return a `passes.take` that keeps a pass until its last use, if a mapping names it twice."""
-    left = Counter(uses)
+    left = Counter([beauty, *(name for lobe in lobes.values() for name in (lobe.reflectance, *lobe.light))])
 
     def take(*names: str) -> Image:
         left.subtract(names)
@@ -87,15 +108,16 @@ def _taker(passes: Passes, uses: list[str | None]) -> Callable[..., Image]:
 
 def _leaves(
     take: Callable[..., Image],
-    shape: tuple[int, int],
     lobes: dict[str, Lobe],
+    beauty: Image,
     alpha: Image | None,
     fog: Image | None,
+    keeps_black: bool,
 ) -> list[Leaf]:
     leaves = []
-    surface = np.zeros(shape, np.bool_)
+    surface = None
     for pair, lobe in sorted(lobes.items(), key=lambda item: item[0] == "sky"):
-        if not lobe.light or not has_light(light := take(*lobe.light)):
+        if not lobe.light or not (has_light(light := take(*lobe.light)) or keeps_black):
             continue
         if fog is not None and pair != "volume":
             light *= fog
@@ -103,15 +125,17 @@ def _leaves(
             k = take(lobe.reflectance)
             separate(k, light, multiplied=not lobe.raw)
         elif kind_of(pair).is_source:
-            k = recover_coverage(light, surface if pair == "sky" and surface.any() else None)
+            k = recover_coverage(light, surface if pair == "sky" else None)
         elif alpha is not None and pair != "volume":
             k = np.repeat(np.where(alpha > 0.01, alpha, np.float32(1))[..., None], 3, 2)
             light /= k
         else:
             k = np.ones_like(light)
         if "sky" in lobes and pair not in ("sky", "volume"):
-            mark_surface(surface, k if lobe.reflectance else light)
+            surface = mark_surface(surface, k if lobe.reflectance else light)
         leaves.append(Leaf(f"I_{pair}", k, light))
+    if "d" in lobes and not lobes["d"].light:
+        leaves.insert(0, _remainder(take(str(lobes["d"].reflectance)), beauty, leaves))
     return leaves
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from layerkit.errors import squeeze
 from layerkit.io.aov.mapping import BEAUTY_NAMES, listed
 from layerkit.io.aov.recognition import PassLayout
-from layerkit.io.passes import Components, Passes, Plane
+from layerkit.io.passes import Passes
+from layerkit.io.planes import Components, Plane
 from layerkit.tree import Image
 from layerkit.tree.lazy import LazyImages
 

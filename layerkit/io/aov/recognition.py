@@ -19,7 +19,9 @@ from layerkit.io.aov.mapping import (
     terms,
 )
 from layerkit.io.aov.names import MATTE, group_parts, is_picture, named_groups
+from layerkit.io.formats.exr_parts import is_seldom_used
 from layerkit.io.passes import Passes
+from layerkit.tree.proxy import working_step
 
 _SPREAD = 0.3  # Lamps seldom cover this part of the surfaces that have an albedo.
 
@@ -64,6 +66,9 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
     layer = next(iter(layers), "") if layer is None else layer
     prefix = f"{layer}." if layer else ""
     names = {name.removeprefix(prefix): name for name in colours if name.startswith(prefix) or not name}
+    _survey(
+        passes, {short: n for short, n in names.items() if squeeze(short) in known and not is_seldom_used(n)}
+    )
     readings = [_read(mapping, names, passes)._replace(layer=layer, layers=layers) for mapping in mappings]
     scores = [_score(layout, passes, names) for layout in readings]
     rivals = [layout for layout, score in zip(readings, scores, strict=True) if score >= max(scores) - 0.5]
@@ -71,6 +76,7 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
         beauty = next((r.beauty for r in readings if r.beauty is not None), None)
         best = max(rivals, key=lambda layout: len(layout.groups))
         return best._replace(mapping=None, beauty=_lone_picture(passes) if beauty is None else beauty)
+    _survey(passes, {name: name for layout in rivals for name in sorted(_lobe_passes(layout))})
     rivals.sort(key=lambda layout: -_score(layout, passes, names))
     best = min(rivals, key=lambda layout: round(_misfit(layout, passes), 3)) if rivals[1:] else rivals[0]
     if best.beauty is None and (spare := _unnamed_beauty(best, passes)) is not None:
@@ -83,6 +89,13 @@ def recognise(passes: Passes, mappings: Sequence[PassMapping], layer: str | None
     ):  # An albedo names no renderer.
         best = best._replace(groups=max((layout.groups for layout in readings), key=len))
     return _settle_kinds(_with_bounce_under_albedo(best, passes), passes)
+
+
+def _survey(passes: Passes, names: dict[str, str]) -> None:
+    """Have a large render's passes, by their short names, decoded in one sweep before they are sampled."""
+    beauties = [name for short, name in names.items() if squeeze(short) in map(squeeze, BEAUTY_NAMES)]
+    if working_step(passes.shape) > 1 and len(names) > len(beauties):
+        passes.survey(names.values(), held=beauties)
 
 
 def _read(mapping: PassMapping, names: dict[str, str], passes: Passes) -> PassLayout:

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from layerkit.io.passes import Passes, Plane
+from layerkit.io.passes import Passes
+from layerkit.io.planes import Plane
 from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 
 _RANKS = re.compile(r"(.+?)(\d\d)")

@@ -16,7 +16,8 @@ from layerkit.errors import LayerkitError, nearest
 from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.cryptomatte import manifests
 from layerkit.io.formats.exr_parts import is_deep, open_parts, use_threads
-from layerkit.io.passes import Components, Declared, Passes, Plane, pad, union
+from layerkit.io.passes import Declared, Passes, pad, union
+from layerkit.io.planes import Components, Plane, StoredPlane
 from layerkit.tree import BLENDER_LUMINANCE, USUAL_LUMINANCE, Metadata, Window
 
 MAGIC = b"\x76\x2f\x31\x01"
@@ -32,29 +33,32 @@ _NOT_KEPT = re.compile(
 )
 
 
-def read_exr(path: FilePath, view: str | None = None) -> Passes:
+def read_exr(path: FilePath, view: str | None = None, keeps_spare: bool = False) -> Passes:
     """Return every pass of one stereo view (by default the first), placed in one data window."""
-    parts = open_parts(path)
+    parts = open_parts(path, keeps_spare)
     headers, views = parts.headers, _views(parts.headers)
     if view is not None and view not in views:
         raise LayerkitError(f"{path}: has no view '{view}'. {nearest(view, views)}")
-    found: list[tuple[str, str, Window, int, str]] = []
+    found: list[tuple[str, str, Window, int, Any]] = []
     for part, header in enumerate(headers):
         for channel in header["channels"] if not is_deep(header) else ():
             named = _name(channel.name, header, len(headers) > 1, views)
             if views and named[0] != (view or views[0]) and (named[0] or "multiView" in header):
                 continue
-            found.append((named[1], named[2], _window(header["dataWindow"]), part, channel.name))
+            found.append((named[1], named[2], _window(header["dataWindow"]), part, channel))
     coloured = [window for _, component, window, *_ in found if component in ("R", "G", "B", "Y")]
     frame = union(str(path), coloured or [_window(headers[0]["dataWindow"])], len(found))
 
-    def decoded(window: Window, part: int, channel: str) -> Plane:
-        return pad(_full_size(parts.take(part, channel), window), window, frame)
+    def decoded(window: Window, part: int, channel: Any) -> Plane:
+        return pad(_full_size(parts.take((part, channel.name)), channel, window), window, frame)
 
     planes: dict[str, Any] = {}
+    subsampled = [any(own.xSampling * own.ySampling > 1 for own in h["channels"]) for h in headers]
     for layer, component, window, part, channel in found:
+        plain = window == frame and not subsampled[part]
         planes.setdefault(layer, Components()).data.setdefault(
-            component, partial(decoded, window, part, channel)
+            component,
+            StoredPlane(parts, (part, channel.name)) if plain else partial(decoded, window, part, channel),
         )
     colour_part = next((header for header in headers if header.get("colorInteropID") != "data"), headers[0])
     notes: list[str] = []
@@ -140,9 +144,8 @@ def _name(
     return view, ".".join(steps), component
 
 
-def _full_size(channel: Any, window: Window) -> Plane:
+def _full_size(plane: Plane, channel: Any, window: Window) -> Plane:
     """Return a subsampled channel, interpolated to every pixel."""
-    plane = channel.pixels
     for axis, step, size in ((0, channel.ySampling, window.height), (1, channel.xSampling, window.width)):
         if step > 1:
             place = np.minimum(np.arange(size) / step, size // step - 1)

@@ -1,92 +1,81 @@
-"""The byte layout of an EXR file, for the things that the library cannot do."""
+"""The byte layout of an EXR file: its headers, and the tables that say where its chunks lie."""
 
 import io
 import os
 import struct
 import threading
 import unicodedata
-from collections.abc import Iterator, Sequence
-from itertools import chain, pairwise
-from pathlib import Path
-from typing import BinaryIO
+from collections.abc import Iterator
+from typing import Any, BinaryIO
 
-from layerkit.io.files import FilePath
+import numpy as np
+from numpy.typing import NDArray
 
 _MULTIPART, _FIRST_HEADER, _LONGEST_NAME = 0x1000, 8, 255
+_STRUCTURAL = (
+    *(b"channels", b"compression", b"dataWindow", b"displayWindow", b"lineOrder", b"pixelAspectRatio"),
+    *(b"screenWindowCenter", b"screenWindowWidth", b"tiles", b"type", b"chunkCount"),
+)
+
+Header = dict[bytes, tuple[bytes, bytes]]
+"""The type and the value of each attribute."""
+
+
+class CutShortError(ValueError):
+    """The file ends early, or its tables are not filled in. The library would read it without an error."""
 
 
 class Layout:
-    """The places of a multi-part file's parts. OpenEXR's Python module can only decode all at once."""
+    """An open file, with the attributes that decoding needs and the offsets of each part's chunks."""
 
-    def __init__(self, file: io.BufferedReader, chunk_counts: Sequence[int]) -> None:
-        self._file, self._lock, starts = file, threading.Lock(), [_FIRST_HEADER]
-        for _ in _attributes(file, starts):
-            pass
-        size = os.fstat(file.fileno()).st_size
-        if len(starts) != len(chunk_counts) + 1 or not 0 < min(chunk_counts) <= sum(chunk_counts) < size // 8:
-            raise ValueError("the table of chunks does not fit the file")
-        self._tables = [struct.unpack(f"<{count}Q", file.read(8 * count)) for count in chunk_counts]
-        self._ends = dict(pairwise([*sorted(chain(*self._tables)), size]))
-        if len(self._ends) < sum(chunk_counts) or max(self._ends) >= size:
-            raise ValueError("chunks overlap, or lie outside the file")
-        self._headers = list(pairwise(starts))
+    def __init__(self, file: io.BufferedReader) -> None:
+        self._file, self._lock, size = file, threading.Lock(), os.fstat(file.fileno()).st_size
+        self.is_multipart, self.headers = _is_multipart(file), list[Header]()
+        for part, name, kind, length in _attributes(file):
+            self.headers += [{}] * (part == len(self.headers))
+            if name in _STRUCTURAL:
+                self.headers[part][name] = kind, file.read(length)
+        start = file.tell()
+        counts = [numbers(h, b"chunkCount")[0] for h in self.headers] if self.is_multipart else [_count(file)]
+        if not 0 < min(counts) <= sum(counts) <= (size - start) // 8:
+            raise CutShortError
+        offsets = self.read(start, np.empty(sum(counts), "<i8"))
+        self.tables = np.split(offsets, np.cumsum(counts[:-1], dtype=int))
+        self._bounds = np.append(np.sort(offsets), size)
+        if self._bounds[0] < start + offsets.nbytes or not self._has_end(int(self._bounds[-2]), size):
+            raise CutShortError
+        if not np.diff(self._bounds).all():
+            raise ValueError("chunks overlap")
+        self.version = self.read(0, np.empty(_FIRST_HEADER, np.uint8)).tobytes()
 
-    def only(self, parts: Sequence[int]) -> list[bytearray]:
-        """Return the pieces of a multi-part file that holds only these parts."""
-        head = (
-            self._read(0, _FIRST_HEADER)
-            + b"".join(self._read(*self._headers[part]) for part in parts)
-            + b"\0"
-        )
-        owners = {start: number for number, part in enumerate(parts) for start in self._tables[part]}
-        runs: list[list[int]] = []  # Each read gives up the GIL, so chunks that touch are read as one.
-        for start in sorted(owners):
-            if runs and self._ends[runs[-1][-1]] == start:
-                runs[-1].append(start)
-            else:
-                runs.append([start])
-        pieces, places, place = [], {}, len(head) + 8 * len(owners)
-        for run in runs:
-            data = self._read(run[0], self._ends[run[-1]])
-            for start in run:  # A chunk begins with its part's number.
-                struct.pack_into("<I", data, start - run[0], owners[start])
-                places[start] = place + start - run[0]
-            pieces.append(data)
-            place += len(data)
-        return [head + struct.pack(f"<{len(owners)}Q", *map(places.get, owners)), *pieces]
+    def ends(self, offsets: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Return where each of some chunks is followed by another, or by the end of the file."""
+        return self._bounds[np.searchsorted(self._bounds, offsets) + 1]
 
-    def _read(self, start: int, stop: int) -> bytearray:
-        data = bytearray(stop - start)
+    def read(self, start: int, out: NDArray[Any]) -> NDArray[Any]:
+        """Fill an array from a place in the file, and return it."""
         with self._lock:
             self._file.seek(start)
-            if self._file.readinto(data) != len(data):
+            if self._file.readinto(out.data) != out.nbytes:
                 raise ValueError("the file has become shorter")
-        return data
+        return out
 
-
-def is_whole(path: FilePath, chunk_headers: Sequence[int | None]) -> bool:
-    """Return whether the last chunk ends inside the file. The library reads a cut file without an error.
-
-    For each part, `chunk_headers` gives the bytes that place a chunk, or None if the part is deep.
-    """
-    with Path(path).open("rb") as file:
+    def _has_end(self, last: int, size: int) -> bool:
         try:
-            for _ in _attributes(file):
-                pass
-            first = last = _number(file, "<Q")
-            while file.tell() + 8 <= first:  # The table of chunks ends where the first one begins.
-                offset = _number(file, "<Q")
-                first, last = min(first, offset), max(last, offset)
-            if first < file.tell():  # A writer fills in the table last.
-                return False
-            multipart = _is_multipart(file)
-            file.seek(last)
-            skip = chunk_headers[_number(file, "<I") if multipart else 0]
-            file.seek(skip or 0, os.SEEK_CUR)
-            end = last if skip is None else _number(file, "<I") + file.tell()
-        except (struct.error, OSError, OverflowError, ValueError, IndexError):
+            self._file.seek(last)
+            header = self.headers[_number(self._file, "<I") if self.is_multipart else 0]
+            if header.get(b"type", (b"", b""))[1].startswith(b"deep"):
+                return True
+            self._file.seek(16 if b"tiles" in header else 4, os.SEEK_CUR)
+            return _number(self._file, "<I") + self._file.tell() <= size
+        except (struct.error, OSError, OverflowError, IndexError):
             return False
-        return end <= os.fstat(file.fileno()).st_size
+
+
+def numbers(header: Header, name: bytes) -> list[int]:
+    """Return the 32-bit integers that an attribute begins with."""
+    value = header[name][1]
+    return np.frombuffer(value, "<i4", len(value) // 4).tolist()
 
 
 def with_valid_text(data: bytes) -> io.BytesIO:
@@ -95,7 +84,7 @@ def with_valid_text(data: bytes) -> io.BytesIO:
     The library refuses a whole file for one such letter, as in a Windows user's name.
     """
     file = io.BytesIO(data)
-    for kind, size in _attributes(file):
+    for _, _, kind, size in _attributes(file):
         if kind == b"string":
             text = file.read(size)
             try:
@@ -108,23 +97,32 @@ def with_valid_text(data: bytes) -> io.BytesIO:
     return file
 
 
-def _attributes(file: BinaryIO, ends: list[int] | None = None) -> Iterator[tuple[bytes, int]]:
-    """Yield the type and size of each attribute, with the file at its value. It ends after the last header.
+def _attributes(file: BinaryIO) -> Iterator[tuple[int, bytes, bytes, int]]:
+    """Yield the part, name, type and size of each attribute, with the file at its value.
 
-    `ends` gets the place where each header ends.
+    It ends after the last header.
     """
-    multipart = _is_multipart(file)
+    multipart, part = _is_multipart(file), 0
     while name := _word(file):
         while name:
             kind, size = _word(file), _number(file, "<I")
             end = file.tell() + size
-            yield kind, size
+            yield part, name, kind, size
             file.seek(end)
             name = _word(file)
-        if ends is not None:
-            ends.append(file.tell())
         if not multipart:
             return
+        part += 1
+
+
+def _count(file: BinaryIO) -> int:
+    """Return the length of a lone part's table, which ends where the first chunk begins; or 0."""
+    count, start, first = 0, file.tell(), 2**64
+    while start + 8 * (count + 1) <= first:
+        if len(entry := file.read(8)) < 8:
+            return 0
+        count, first = count + 1, min(first, int.from_bytes(entry, "little"))
+    return count
 
 
 def _is_multipart(file: BinaryIO) -> bool:

@@ -1,123 +1,224 @@
-"""An EXR's parts, each decoded when it is first needed.
+"""An EXR's channels, each decoded when it is first needed, whole or a band of rows at a time.
 
-Nothing here imports Numba, so a command can `prefetch` a file while that loads.
+Nothing here imports a kernel, so a command can `prefetch` a file while the rest loads.
 """
 
 import io
 import os
 import re
 import struct
+import sys
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import OpenEXR
+from numpy.typing import NDArray
 
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, check_size
-from layerkit.io.formats.exr_layout import Layout, is_whole, with_valid_text
+from layerkit.io.formats.exr_excerpt import Stripes, excerpt
+from layerkit.io.formats.exr_layout import CutShortError, Layout, with_valid_text
 from layerkit.support.cores import thread_count
 from layerkit.support.stamps import stamp
 
+Channel = tuple[int, str]
+"""The number of a part, and a name in it."""
+
+HELD_VALUES = 100_000_000
+"""No more are decoded before they are asked for. That is sixteen passes of 1080p, in 200 to 400 MB."""
+
+_BAND_VALUES = 2**24  # Of a part whose other channels are dropped, so many are decoded at a time.
 _SELDOM_USED = re.compile(
     r"crypto|noisy|depth|normal|position|vector|light_?select|(^|\.)(combined|rgba|beauty)_(?!denois)",
     re.IGNORECASE,
 )
-"""Only a guess at what to leave out of a prefetch. A part that is needed after all is decoded then."""
 
 _fetched: dict[str, tuple[object, "Parts"]] = {}
 
 
+def is_seldom_used(name: str) -> bool:
+    """Guess that a plain look has no use for a pass. One that is needed after all is decoded then."""
+    return bool(_SELDOM_USED.search(name))
+
+
 class Parts:
-    def __init__(self, path: FilePath) -> None:
-        """Read and check the headers."""
-        self.path = path
+    def __init__(self, path: FilePath, keeps_spare: bool = False) -> None:
+        """Read and check the headers.
+
+        The channels of a part are compressed together. Those that were not asked for are dropped, unless this
+        `keeps_spare` ones for a look that will ask for them.
+        """
+        self.path, self._keeps_spare = path, keeps_spare
         self.headers = [dict(part.header) for part in _open(path, path, header_only=True).parts]
+        channels = sum(len(header["channels"]) for header in self.headers)
         for header in self.headers:
-            (left, top), (right, bottom) = (map(int, corner) for corner in header["dataWindow"])
-            check_size(
-                path, right - left + 1, bottom - top + 1, sum(len(h["channels"]) for h in self.headers)
-            )
+            check_size(path, *_shape(header)[::-1], channels)
         if all(map(is_deep, self.headers)):
             raise LayerkitError(
                 f"{path}: is a deep EXR, with many samples a pixel. Flatten it, or render flat passes"
             )
-        if not is_whole(path, [None if is_deep(h) else 16 if "tiles" in h else 4 for h in self.headers]):
-            raise LayerkitError(f"{path}: is cut short, or still being written")
-        self._layout = None
-        if len(self.headers) > 1:
-            file = Path(path).open("rb")  # noqa: SIM115 (if the file is replaced, its other parts must not change)
-            weakref.finalize(self, file.close)
-            with self._damage():
-                self._layout = Layout(file, [header["chunkCount"] for header in self.headers])
-        self._channels: dict[int, dict[str, Any]] = {}
+        file = Path(path).open("rb")  # noqa: SIM115 (if the file is replaced, its other parts must not change)
+        weakref.finalize(self, file.close)
+        with self._damage():
+            self._layout = Layout(file)
+        self._names = [[channel.name for channel in header["channels"]] for header in self.headers]
+        self._held: dict[Channel, NDArray[Any]] = {}
         self._lock = threading.Lock()
 
-    def take(self, part: int, channel: str) -> Any:
-        """Return the library's channel, which is not kept here afterwards."""
+    def take(self, channel: Channel) -> NDArray[Any]:
+        """Return a channel, which is not kept here afterwards. Those that follow it in its part are."""
         with self._lock:
-            if channel not in self._channels.get(part, ()):
-                self._decode([part])
-            return self._channels[part].pop(channel)
+            if channel not in self._held:
+                self._held |= self._whole(self._with_spare([channel], HELD_VALUES))
+            return self._held.pop(channel)
+
+    def rows(self, channels: Collection[Channel], start: int, stop: int) -> dict[Channel, NDArray[Any]]:
+        """Return some rows of channels whose parts have one height. They are not kept here."""
+        with self._lock:
+            lacking = [own for own in channels if own not in self._held]
+            if any(stop - start < _shape(self.headers[part])[0] for part, _ in channels):
+                found = self._decode(lacking, slice(start, stop)) if lacking else {}
+                return {own: found[own] if own in found else self._held[own][start:stop] for own in channels}
+            if lacking:
+                self._hold(lacking)
+            return {own: self._held.pop(own) for own in channels}
 
     def fetch(self) -> None:
-        """Decode the likely parts on another thread. Any error is raised again by `take`."""
+        """Decode the likely channels on another thread, unless they are too many. Errors come later."""
         likely = [
-            part
+            (part, name)
             for part, header in enumerate(self.headers)
-            if not (is_deep(header) or (part and _SELDOM_USED.search(header["name"])))
+            for name in self._names[part]
+            if not (is_deep(header) or is_seldom_used(f"{header.get('name', '') if part else ''}.{name}"))
         ]
+        if not 0 < sum(map(self._size, likely)) <= HELD_VALUES:
+            return
 
         def run() -> None:
             try:
                 with suppress(Exception):
-                    self._decode(likely)
+                    self._hold(likely)
             finally:
                 self._lock.release()
 
         self._lock.acquire()
         threading.Thread(target=run, name="layerkit prefetch").start()
 
-    def _decode(self, wanted: list[int]) -> None:
-        if self._layout is None:
-            parts = _open(self.path, self.path).parts
-        else:
-            with self._damage(), _in_memory(self._layout.only(wanted)) as source:
-                parts = _open(source, self.path).parts
-        names = [[channel.name for channel in self.headers[part]["channels"]] for part in wanted]
-        if [set(part.channels) for part in parts] != list(map(set, names)):
-            raise LayerkitError(f"{self.path}: is damaged: its pixels cannot be decoded")
-        self._channels |= {number: dict(part.channels) for number, part in zip(wanted, parts, strict=True)}
+    def _size(self, channel: Channel) -> int:
+        height, width = _shape(self.headers[channel[0]])
+        return height * width
+
+    def _hold(self, channels: list[Channel]) -> None:
+        self._held |= self._whole(self._with_spare(channels, sys.maxsize) if self._keeps_spare else channels)
+
+    def _with_spare(self, channels: list[Channel], values: int) -> list[Channel]:
+        """Add the rest of their passes, and then other channels of their parts, up to so many values."""
+        passes = {(part, name.rpartition(".")[0]) for part, name in channels}
+        parts = sorted({part for part, _ in channels})
+        every = [(part, name) for part in parts for name in self._names[part]]
+        first = every.index(channels[0])
+        every = [own for own in every[first:] + every[:first] if own not in self._held]
+        spare = [own for own in every if (own[0], own[1].rpartition(".")[0]) not in passes]
+        dropped = set(spare[values // self._size(channels[0]) :])
+        return [own for own in every if own not in dropped]
+
+    def _whole(self, channels: list[Channel]) -> dict[Channel, NDArray[Any]]:
+        found: dict[Channel, NDArray[Any]] = {}
+        at_once = []
+        for part in dict.fromkeys(part for part, _ in channels):
+            own = [channel for channel in channels if channel[0] == part]
+            if len(own) == len(self._names[part]):
+                at_once += own
+            else:
+                found |= self._decode(own, slice(0, _shape(self.headers[part])[0]))
+        return found | self._decoded(at_once, None)
+
+    def _decode(self, channels: list[Channel], rows: slice) -> dict[Channel, NDArray[Any]]:
+        """Decode rows of some channels. If a part has others too, that is done in bands."""
+        parts = list(dict.fromkeys(part for part, _ in channels))
+        every = [(part, name) for part in parts for name in self._names[part]]
+        with self._damage():
+            stripe = max(Stripes.of(self._layout, part).rows for part in parts)
+        values = stripe * len(every) * _shape(self.headers[parts[0]])[1]
+        step = stripe * max(_BAND_VALUES // values, thread_count())  # Each core decodes whole stripes.
+        if (
+            len(channels) == len(every)
+            or step >= rows.stop - rows.start
+            or any(map(self._is_subsampled, parts))
+        ):
+            return self._decoded(channels, rows)
+        found: dict[Channel, NDArray[Any]] = {}
+        for top in range(rows.start // step * step, rows.stop, step):
+            band = slice(max(top, rows.start), min(top + step, rows.stop))
+            for own, plane in self._decoded(channels, band).items():
+                if own not in found:
+                    found[own] = np.zeros((rows.stop - rows.start, plane.shape[1]), plane.dtype)
+                if plane.view(np.uint8).max():  # Memory that stays black is never used.
+                    found[own][band.start - rows.start : band.stop - rows.start] = plane
+        return found
+
+    def _decoded(self, channels: list[Channel], rows: slice | None) -> dict[Channel, NDArray[Any]]:
+        """Have the library decode some rows, or all. A subsampled part can only be decoded whole."""
+        if not channels:
+            return {}
+        wanted = {
+            part: None if self._is_subsampled(part) else rows or slice(0, _shape(self.headers[part])[0])
+            for part, _ in channels
+        }
+        with self._damage():
+            data, placements = excerpt(self._layout, wanted)
+            with _in_memory(data) as source:
+                del data
+                decoded = _open(source, self.path).parts
+            if [set(own.channels) for own in decoded] != [set(self._names[part]) for part in wanted]:
+                raise ValueError("the library leaves out what it cannot decode")
+        found = dict(zip(wanted, zip(decoded, placements, strict=True), strict=True))
+        return {
+            (part, name): found[part][1].restored(found[part][0].channels[name].pixels)
+            for part, name in channels
+        }
+
+    def _is_subsampled(self, part: int) -> bool:
+        return any(channel.ySampling > 1 for channel in self.headers[part]["channels"])
 
     @contextmanager
     def _damage(self) -> Iterator[None]:
         try:
             yield
+        except CutShortError:
+            raise LayerkitError(f"{self.path}: is cut short, or still being written") from None
         except (OSError, ValueError, KeyError, OverflowError, struct.error):
             raise LayerkitError(f"{self.path}: is damaged: its pixels cannot be decoded") from None
 
 
-def prefetch(*paths: FilePath) -> None:
+def prefetch(*paths: FilePath, keeps_spare: bool = False) -> None:
     """Begin to decode files that will be read next. One that is no good EXR is left for the reader to
     refuse."""
     _fetched.clear()
     for path in paths:
         if os.fspath(path).casefold().endswith(".exr") and os.path.isfile(path):
             with suppress(LayerkitError, OSError):
-                _fetched[os.fspath(path)] = stamp([Path(path)]), (parts := Parts(path))
+                _fetched[os.fspath(path)] = stamp([Path(path)]), (parts := Parts(path, keeps_spare))
                 parts.fetch()
 
 
-def open_parts(path: FilePath) -> Parts:
+def open_parts(path: FilePath, keeps_spare: bool) -> Parts:
     then, parts = _fetched.pop(os.fspath(path), (None, None))
-    return parts if parts and then == stamp([Path(path)]) else Parts(path)
+    return parts if parts and then == stamp([Path(path)]) else Parts(path, keeps_spare)
 
 
 def is_deep(header: dict[str, Any]) -> bool:
     return header.get("type") in (OpenEXR.deepscanline, OpenEXR.deeptile)
+
+
+def _shape(header: dict[str, Any]) -> tuple[int, int]:
+    (left, top), (right, bottom) = (corner.tolist() for corner in header["dataWindow"])
+    return bottom - top + 1, right - left + 1
 
 
 def use_threads() -> None:
@@ -126,18 +227,18 @@ def use_threads() -> None:
 
 
 @contextmanager
-def _in_memory(pieces: list[bytearray]) -> Iterator[str | io.BytesIO]:
+def _in_memory(data: NDArray[np.uint8]) -> Iterator[str | io.BytesIO]:
     """Yield a file in memory, by name if possible: from a stream, OpenEXR takes the GIL for every chunk."""
     with ExitStack() as stack:
         try:
             file = stack.enter_context(open(os.memfd_create("layerkit"), "wb", buffering=0))
             name = f"/proc/self/fd/{file.fileno()}"
-            file.writelines(pieces)
-            named = os.path.getsize(name) == sum(map(len, pieces))
+            file.write(data.data)
+            named = os.path.getsize(name) == data.size
         except (AttributeError, OSError):  # It is not Linux, or `ulimit -f` counts this as a file.
             named = False
-        source = name if named else io.BytesIO(b"".join(pieces))
-        pieces.clear()
+        source = name if named else io.BytesIO(data.data)
+        del data
         yield source
 
 

@@ -10,7 +10,8 @@ from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath
 from layerkit.io.formats.cryptomatte import stored
 from layerkit.io.formats.exr import write_exr
-from layerkit.io.passes import Passes, Plane
+from layerkit.io.passes import Passes
+from layerkit.io.planes import Plane
 from layerkit.support.text_files import check_version
 from layerkit.tree import MAX_DEPTH, PAIR_NAME, Image, LayerTree, LightGroup, Pair
 from layerkit.tree.kinds import USUAL_PAIRS

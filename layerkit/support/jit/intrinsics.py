@@ -23,7 +23,7 @@ def stack_array(count: int, dtype: Any) -> Any:
     _outside()
 
 
-def lowest_bit(bits: int) -> int:
+def lowest_bit(bits: Any) -> int:
     """Return the position of the lowest bit that is set."""
     _outside()
 

@@ -1,0 +1,143 @@
+"""A pass's planes as they are stored, decoded or not, and their sum as finite RGB."""
+
+from collections import UserDict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from layerkit.filters.planes import over_rows
+from layerkit.io.formats.exr_parts import Channel, Parts
+from layerkit.support.kernels import inline, kernel, maximum, minimum
+from layerkit.tree import LARGEST, Image
+
+Plane = NDArray[Any]
+
+_HALF_INFINITY = 0x7C00
+
+
+class StoredPlane(NamedTuple):
+    """A plane that is still in its file, from which any band of its rows can be had."""
+
+    parts: Parts
+    channel: Channel
+
+    def __call__(self) -> Plane:
+        return self.parts.take(self.channel)
+
+
+class Components(UserDict[str, Any]):
+    """A pass's planes. One may be given as the function that decodes it, which is called when it is
+    needed."""
+
+    def __getitem__(self, component: str) -> Plane:
+        if callable(plane := self.data[component]):
+            plane = self.data[component] = plane()
+        return plane
+
+
+def stored_planes(planes: Mapping[str, Plane]) -> dict[str, StoredPlane]:
+    """Return those of a pass's planes that are still in their file."""
+    return {c: own for c, own in getattr(planes, "data", {}).items() if isinstance(own, StoredPlane)}
+
+
+def rows_of(passes: Mapping[str, Mapping[str, Plane]], start: int, stop: int) -> dict[str, dict[str, Plane]]:
+    """Return some rows of the planes of some passes. Each file is gone through once."""
+    stored = {name: stored_planes(planes) for name, planes in passes.items()}
+    files: dict[Parts, list[Channel]] = {}
+    for parts, channel in dict.fromkeys(own for planes in stored.values() for own in planes.values()):
+        files.setdefault(parts, []).append(channel)
+    decoded = {parts: parts.rows(channels, start, stop) for parts, channels in files.items()}
+    return {
+        name: {
+            c: decoded[own.parts][own.channel] if (own := stored[name].get(c)) else planes[c][start:stop]
+            for c in planes
+        }
+        for name, planes in passes.items()
+    }
+
+
+def has_colour(planes: Mapping[str, Plane]) -> bool:
+    names = set(planes)
+    return bool(names & set("RGB")) or ("Y" in names and "X" not in names)
+
+
+def colour_planes(planes: Mapping[str, Plane]) -> tuple[Plane, Plane, Plane]:
+    present = [component for component in "RGB" if component in planes]
+    if len(present) < 2:
+        grey = planes[present[0] if present else "Y"]
+        return grey, grey, grey
+    red, green, blue = (planes[c] if c in planes else np.zeros_like(planes[present[0]]) for c in "RGB")
+    return red, green, blue
+
+
+def inspect(plane: Plane) -> tuple[bool, int]:
+    """Return whether a plane has anything but zeros, and how many of its values are NaN or infinite."""
+    if plane.dtype == np.float16:  # NumPy is slow with halves, and quick with their bits.
+        top = (bits := plane.view(np.uint16)).max()
+        if top < _HALF_INFINITY or (
+            top < 0x8000 + _HALF_INFINITY and bits.view(np.int16).max() < _HALF_INFINITY
+        ):
+            return bool(top), 0
+    return bool(plane.any()), int(plane.size - np.count_nonzero(np.isfinite(plane)))
+
+
+def add_planes(out: Image, planes: Sequence[Plane], first: bool) -> int:
+    """Add red, green and blue to an image, or if they are the `first`, replace it. Count the wild values."""
+    half = all(plane.dtype == np.float16 for plane in planes)
+    add = _add_halves if half else _add_floats
+    counts = []
+
+    def band(start: int, stop: int) -> None:
+        with np.errstate(over="ignore"):
+            rows = [
+                np.ascontiguousarray(plane[start:stop], np.float16 if half else np.float32)
+                for plane in planes
+            ]
+        red, green, blue = (row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows)
+        counts.append(add(out[start:stop].reshape(-1), red, green, blue, first))
+
+    over_rows(out.shape, band)
+    return sum(counts)
+
+
+@inline
+def _from_half(bits: Any) -> Any:
+    """Return a half's value, or 0 if it is not finite. Subnormals are scaled as integers, for speed."""
+    magnitude = np.int32(np.int32(bits) & np.int32(0x7FFF))
+    normal = np.int32(np.int32(magnitude << np.int32(13)) + np.int32(112 << 23)).view(np.float32)
+    value = normal if magnitude >= 0x400 else np.float32(magnitude) * np.float32(2.0**-24)
+    value = value if magnitude < _HALF_INFINITY else np.float32(0)
+    return value if bits < 0x8000 else -value
+
+
+@kernel
+def _add_halves(out: Image, red: Plane, green: Plane, blue: Plane, first: bool) -> Any:
+    wild = np.int32(0)
+    for i in range(red.size):
+        r, g, b = _from_half(red[i]), _from_half(green[i]), _from_half(blue[i])
+        if not first:
+            r, g, b = r + out[3 * i], g + out[3 * i + 1], b + out[3 * i + 2]
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = r, g, b
+        wild = np.int32(
+            wild + (red[i] & 0x7C00 == 0x7C00) + (green[i] & 0x7C00 == 0x7C00) + (blue[i] & 0x7C00 == 0x7C00)
+        )
+    return wild
+
+
+@inline
+def _tamed(value: Any) -> Any:
+    return minimum(maximum(value, -LARGEST), LARGEST) if abs(value) < np.float32(np.inf) else np.float32(0)
+
+
+@kernel
+def _add_floats(out: Image, red: Plane, green: Plane, blue: Plane, first: bool) -> int:
+    wild, infinity = 0, np.float32(np.inf)
+    for i in range(red.size):
+        r, g, b = _tamed(red[i]), _tamed(green[i]), _tamed(blue[i])
+        if not first:
+            r, g, b = r + out[3 * i], g + out[3 * i + 1], b + out[3 * i + 2]
+        out[3 * i], out[3 * i + 1], out[3 * i + 2] = r, g, b
+        wild += 3 - (abs(red[i]) < infinity) - (abs(green[i]) < infinity) - (abs(blue[i]) < infinity)
+    return wild
