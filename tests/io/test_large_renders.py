@@ -8,24 +8,43 @@ import pytest
 
 import layerkit
 from layerkit import LayerTree, Look
+from layerkit.io import passes
+from layerkit.io.aov import bands
+from layerkit.io.formats import exr_parts
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.reading import Needs, read_with_report
 from layerkit.shots.jobs import ComposeJob
-from tests.helpers import blender, cli, load_codes, mean_error, refusal, room, save_parts, steps_apart
+from tests.helpers import (
+    blender,
+    cli,
+    load_codes,
+    mean_error,
+    refusal,
+    room,
+    save_exr,
+    save_parts,
+    steps_apart,
+)
 
 GROUP = "ViewLayer.Combined_lamp"
 
 
-def save_large(path, lamp_x=0.3, last=GROUP):
-    """A clean beauty over noisy passes, just large enough to have a proxy. The part `last` ends the file."""
-    passes, rng = room(140, 240, lamp_x), np.random.default_rng(0)
-    images = {name: image.repeat(5, 0).repeat(4, 1) for name, image in blender(passes).items()}
+def large_passes(lamp_x=0.3, noisy=True):
+    """A clean beauty over noisy passes, just large enough to have a proxy."""
+    small, rng = blender(room(140, 240, lamp_x)), np.random.default_rng(0)
+    images = {name: image.repeat(5, 0).repeat(4, 1) for name, image in small.items()}
     images[GROUP] = images["ViewLayer.Emission"]
     for name in images:
-        if "irect" in name:
+        if noisy and "irect" in name:
             images[name] = images[name] * rng.gamma(4, 1 / 4, (700, 960, 1)).astype("f")
+    return {name: image.astype("f2") for name, image in images.items()}
+
+
+def save_large(path, lamp_x=0.3, last=GROUP):
+    """Each pass has a part, and the part `last` ends the file."""
+    images = large_passes(lamp_x)
     images[last] = images.pop(last)
-    return save_parts(path, {name: {name: image.astype("f2")} for name, image in images.items()})
+    return save_parts(path, {name: {name: image} for name, image in images.items()})
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +75,50 @@ def test_the_command_gives_the_picture_of_the_whole_tree(render, folder, changes
     cli(f"compose {render} -o out.png", *(f"--set={key}={value}" for key, value in changes.items()))
     whole = layerkit.picture(layerkit.read(render), Look().updated(changes))
     assert steps_apart(load_codes("out.png"), whole) <= 1
+
+
+@pytest.fixture
+def as_if_8k(monkeypatch):
+    """Make the render too large to hold, and return the heights of the bands that are assembled."""
+    heights, assemble = [], bands.assemble_band
+    monkeypatch.setattr(bands, "assemble_band", lambda *a: heights.append(a[0].shape[0]) or assemble(*a))
+    monkeypatch.setattr(bands, "BAND_PIXELS", 300 * 960)
+    for module in (passes, exr_parts):
+        monkeypatch.setattr(module, "HELD_VALUES", 4 * 700 * 960)
+    return heights
+
+
+@pytest.mark.parametrize(
+    ("noisy", "left_out", "changes"),
+    [
+        (True, "", {}),
+        (True, "", {"glare": 0.05}),
+        (True, "", {"lights.lamp.stops": -2}),
+        (True, "Transmission", {}),
+        (False, "", {}),
+        (False, "Transmission", {}),
+    ],
+    ids=str,
+)
+def test_bands_join_into_the_picture_of_the_whole_tree(folder, as_if_8k, noisy, left_out, changes):
+    images = large_passes(noisy=noisy)
+    save_exr("one.exr", {name: image for name, image in images.items() if f".{left_out} " not in name})
+    changes = changes | {"I_s.gain": 3, "I_d.saturation": 0.5}
+    cli("compose one.exr -o out.png", *(f"--set={key}={value}" for key, value in changes.items()))
+    assert len(as_if_8k) > 3 and max(as_if_8k) <= 300
+    whole = layerkit.picture(layerkit.read("one.exr"), Look().updated(changes))
+    assert steps_apart(load_codes("out.png"), whole) <= 1
+
+
+def test_a_glint_that_the_proxy_misses_is_in_the_bands(folder, as_if_8k):
+    images = large_passes(noisy=False)
+    images["ViewLayer.Emission"] = glint = np.zeros_like(images.pop(GROUP))
+    glint[501, 501] = 50
+    images["ViewLayer.Combined"] = images["ViewLayer.Combined"] - large_passes()[GROUP] + glint
+    save_exr("one.exr", images)
+    cli("compose one.exr -o out.png --set I_s.gain=3")
+    codes = load_codes("out.png").sum(2)
+    assert as_if_8k and codes[501, 501] > codes[501, 505] + 100
 
 
 def test_the_proxy_gives_nearly_the_picture_of_the_leaves(render):
