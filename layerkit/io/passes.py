@@ -11,7 +11,7 @@ from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.io.formats.exr_parts import HELD_VALUES
-from layerkit.io.planes import Plane, add_planes, colour_planes, has_colour, inspect, rows_of, stored_planes
+from layerkit.io.planes import Plane, colour_planes, has_colour, inspect, rows_of, stored_planes, sum_planes
 from layerkit.tree import Image, Metadata, Window
 from layerkit.tree.proxy import subsampled_metadata, working_step
 
@@ -107,11 +107,10 @@ class Passes:
 
     def take(self, *names: str, keep: bool = False) -> Image:
         """Return the sum of the named passes as finite RGB. Unless kept, their planes are let go."""
-        out = np.empty((*self.shape, 3), np.float32) if names else np.zeros((*self.shape, 3), np.float32)
-        for index, name in enumerate(names):
-            wild = add_planes(out, colour_planes(self.planes[name]), first=not index)
-            if not keep:
-                self.repaired += wild
+        out, wild = sum_planes(self.shape, [colour_planes(self.planes[name]) for name in names])
+        if not keep:
+            self.repaired += wild
+            for name in names:
                 self.planes[name] = {c: self.planes[name][c] for c in "A" if c in self.planes[name]}
         return out
 
@@ -167,8 +166,7 @@ class Passes:
         grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in small.shape)
         for name in set(names) - self._samples.keys():
             planes = [plane[grid] for plane in colour_planes(small.planes[name])]
-            self._samples[name] = sample = np.empty((*planes[0].shape, 3), np.float32)
-            add_planes(sample, planes, first=True)
+            self._samples[name] = sum_planes(planes[0].shape, [planes])[0]
         return np.sum([self._samples[name] for name in names], 0, float)
 
     def alpha(self, name: str) -> Image | None:

@@ -15,6 +15,7 @@ from layerkit.tree import LARGEST, Image
 Plane = NDArray[Any]
 
 _HALF_INFINITY = 0x7C00
+_CACHED_PIXELS = 2**17  # The sum of so many is still in the cache when the next pass is added.
 
 
 class StoredPlane(NamedTuple):
@@ -83,23 +84,27 @@ def inspect(plane: Plane) -> tuple[bool, int]:
     return bool(plane.any()), int(plane.size - np.count_nonzero(np.isfinite(plane)))
 
 
-def add_planes(out: Image, planes: Sequence[Plane], first: bool) -> int:
-    """Add red, green and blue to an image, or if they are the `first`, replace it. Count the wild values."""
-    half = all(plane.dtype == np.float16 for plane in planes)
-    add = _add_halves if half else _add_floats
-    counts = []
+def sum_planes(shape: tuple[int, ...], passes: Sequence[Sequence[Plane]]) -> tuple[Image, int]:
+    """Return the sum of some passes' red, green and blue, and how many wild values were left out of it."""
+    out, counts = (np.empty if passes else np.zeros)((*shape, 3), np.float32), []
+    step = max(_CACHED_PIXELS // shape[1], 1) if len(passes) > 1 else shape[0]
 
     def band(start: int, stop: int) -> None:
-        with np.errstate(over="ignore"):
-            rows = [
-                np.ascontiguousarray(plane[start:stop], np.float16 if half else np.float32)
-                for plane in planes
-            ]
-        red, green, blue = (row.reshape(-1).view(np.uint16 if half else np.float32) for row in rows)
-        counts.append(add(out[start:stop].reshape(-1), red, green, blue, first))
+        for top in range(start, stop, step):
+            rows = slice(top, min(top + step, stop))
+            for index, planes in enumerate(passes):
+                counts.append(_add(out[rows], [plane[rows] for plane in planes], first=not index))
 
-    over_rows(out.shape, band)
-    return sum(counts)
+    over_rows(shape, band)
+    return out, sum(counts)
+
+
+def _add(out: Image, planes: Sequence[Plane], first: bool) -> int:
+    half = all(plane.dtype == np.float16 for plane in planes)
+    with np.errstate(over="ignore"):
+        even = [np.ascontiguousarray(plane, np.float16 if half else np.float32) for plane in planes]
+    red, green, blue = (plane.reshape(-1).view(np.uint16 if half else np.float32) for plane in even)
+    return (_add_halves if half else _add_floats)(out.reshape(-1), red, green, blue, first)
 
 
 @inline

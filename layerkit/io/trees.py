@@ -8,7 +8,7 @@ import numpy as np
 from layerkit.errors import squeeze
 from layerkit.filters.planes import Progress
 from layerkit.io.aov.assembly import Assembly, advice, assemble
-from layerkit.io.aov.bands import leaf_bands
+from layerkit.io.aov.bands import BandReader
 from layerkit.io.aov.recognition import PassLayout
 from layerkit.io.formats import layer_exr
 from layerkit.io.formats.exr_parts import is_seldom_used
@@ -97,17 +97,15 @@ def pass_tree(
         passes.metadata = passes.metadata.changed(diffuse_inferred=True)
     used, step = layout._replace(groups={}).used(), working_step(passes.shape)
     if step > 1 and layout.beauty is not None and ("d" not in layout.lobes or layout.lobes["d"].reflectance):
-        made = assemble(thin := passes.proxy(used), layout)
-        if made.pairs:
-            proxy, beauty = (
-                LayerTree(made.pairs, thin.metadata, made.alpha),
-                passes.take(layout.beauty, keep=True),
-            )
+        thin, beauty = passes.proxy(used), passes.take(layout.beauty, keep=True)
+        alpha = passes.alpha(layout.beauty)
+        reader = BandReader(passes, layout, beauty, alpha) if later and in_bands else None
+        if (made := assemble(thin, layout)).pairs:
+            proxy = LayerTree(made.pairs, thin.metadata, made.alpha)
     if proxy and later:
         _report_on(made, layout, report)
         passes.repaired += sum(own.wild for own in passes.survey(used).values())
-        alpha = passes.alpha(layout.beauty or "")
-        bands = leaf_bands(passes, layout, made, beauty, alpha) if in_bands else None
+        bands = reader.following(made) if reader else None
         return LayerTree(Deferred(later, beauty, proxy, bands), passes.metadata, alpha)
     passes.hold(used)
     _report_on(made := assemble(passes, layout), layout, report)

@@ -52,8 +52,9 @@ def without_background(k: Image, light: Image) -> Image:
 
 def mark_surface(mask: Any | None, k: Image) -> Any:
     """Return a mask that is also set where `k` reflects anything. One that is given is changed."""
-    lit = _levels(k) > 0
-    return lit if mask is None else np.logical_or(mask, lit, out=mask)
+    marked = np.zeros(k.shape[:2], np.bool_) if mask is None else mask
+    for_bands(len(k), lambda a, b: _mark_lit(marked[a:b].reshape(-1).view(np.uint8), k[a:b].reshape(-1)))
+    return marked
 
 
 def _levels(image: Image) -> Image:
@@ -108,6 +109,12 @@ def _subtract_background(own: Image, light: Image, top: Image, start: int, stop:
 def _brightest(out: Image, image: Image) -> None:
     for i in range(out.size):
         out[i] = maximum(maximum(abs(image[3 * i]), abs(image[3 * i + 1])), abs(image[3 * i + 2]))
+
+
+@kernel
+def _mark_lit(marked: Any, image: Image) -> None:
+    for i in range(marked.size):
+        marked[i] |= (image[3 * i] != 0) | (image[3 * i + 1] != 0) | (image[3 * i + 2] != 0)
 
 
 @kernel

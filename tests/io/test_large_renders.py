@@ -80,8 +80,8 @@ def test_the_command_gives_the_picture_of_the_whole_tree(render, folder, changes
 @pytest.fixture
 def as_if_8k(monkeypatch):
     """Make the render too large to hold, and return the heights of the bands that are assembled."""
-    heights, assemble = [], bands.assemble_band
-    monkeypatch.setattr(bands, "assemble_band", lambda *a: heights.append(a[0].shape[0]) or assemble(*a))
+    heights, assemble = [], bands.band_leaves
+    monkeypatch.setattr(bands, "band_leaves", lambda *a: heights.append(a[0].shape[0]) or assemble(*a))
     monkeypatch.setattr(bands, "BAND_PIXELS", 300 * 960)
     for module in (passes, exr_parts):
         monkeypatch.setattr(module, "HELD_VALUES", 4 * 700 * 960)

@@ -33,9 +33,7 @@ class Assembly(NamedTuple):
 
 def assemble(passes: Passes, layout: PassLayout) -> Assembly:
     alpha = passes.alpha(layout.beauty or "")
-    lobes = dict(layout.lobes)
-    if "sky" in lobes and _sky_is_held_out(passes, layout, alpha):
-        del lobes["sky"]
+    lobes = lobes_in_beauty(passes, layout, alpha)
     wanted = layout._replace(groups={}).used()
     passes.planes = {name: parts for name, parts in passes.planes.items() if name in wanted}
     fog = passes.take(layout.fog, keep=True) if layout.fog else None
@@ -47,15 +45,20 @@ def assemble(passes: Passes, layout: PassLayout) -> Assembly:
     return Assembly(_pairs(leaves, residual), alpha, fit if layout.beauty is not None else None, lobes)
 
 
-def assemble_band(
-    passes: Passes, layout: PassLayout, beauty: Image, alpha: Image | None, whole: Assembly
-) -> dict[str, Pair]:
-    """Return the pairs of some rows. So that bands join, every choice follows the `whole` picture's proxy.
+def lobes_in_beauty(passes: Passes, layout: PassLayout, alpha: Image | None) -> dict[str, Lobe]:
+    """Return the layout's lobes, less a sky that the beauty lacks."""
+    held_out = "sky" in layout.lobes and _sky_is_held_out(passes, layout, alpha)
+    return {pair: lobe for pair, lobe in layout.lobes.items() if not (pair == "sky" and held_out)}
 
-    A lobe that is black in these rows still counts, as it would if it had light in others.
-    """
+
+def band_leaves(passes: Passes, layout: PassLayout, beauty: Image, alpha: Image | None) -> list[Leaf]:
+    """Return the leaves of some rows. One that is black here counts, since it has light in others."""
     fog = passes.take(layout.fog, keep=True) if layout.fog else None
-    leaves = _leaves(_taker(passes, whole.lobes), whole.lobes, beauty, alpha, fog, keeps_black=True)
+    return _leaves(_taker(passes, layout.lobes), layout.lobes, beauty, alpha, fog, keeps_black=True)
+
+
+def band_pairs(leaves: list[Leaf], layout: PassLayout, beauty: Image, whole: Assembly) -> dict[str, Pair]:
+    """Return a band's leaves as pairs. So that bands join, every choice follows the `whole` picture's."""
     residual, _ = reconcile(leaves, beauty, _is_complete(layout), whole.fit)
     return _pairs(leaves, residual if "residual" in whole.pairs else None)
 
