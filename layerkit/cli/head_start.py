@@ -10,7 +10,7 @@ from pathlib import Path
 from layerkit.cli.options import Given
 
 _SWITCH_SECONDS = 0.001  # How long the thread that decodes waits for the GIL, between its steps.
-_SMALL_PICTURE = "import numpy, layerkit; layerkit.picture(layerkit.LayerTree.flat(numpy.eye(8) + 0.01))"
+_MOST_HELPERS = 3  # With more, the reader's kernels would still take as long.
 
 
 def uses_spare_passes(given: Given) -> bool:
@@ -28,17 +28,18 @@ def begin_reading(inputs: list[Path], keeps_spare: bool) -> None:
 
 
 def begin_compiling() -> None:
-    """On the very first run, compile the look's kernels in another process, beside the reader's."""
+    """On the very first run, compile the look's kernels in other processes, beside the reader's."""
     from layerkit.support.cores import thread_count
     from layerkit.support.jit.machine_code import SUFFIX, cache_folder
 
     folder = cache_folder()
     with suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    if thread_count() > 1 and os.access(folder, os.W_OK) and not any(folder.glob(f"*{SUFFIX}")):
-        quiet = subprocess.DEVNULL
-        helper = subprocess.Popen(
-            [sys.executable, "-P", "-c", _SMALL_PICTURE], stdin=quiet, stdout=quiet, stderr=quiet
-        )
-        atexit.register(helper.wait)
-        atexit.register(helper.terminate)
+    if os.access(folder, os.W_OK) and not any(folder.glob(f"*{SUFFIX}")):
+        quiet, helpers = subprocess.DEVNULL, min(thread_count() - 1, _MOST_HELPERS)
+        for number in range(helpers):
+            script = f"from layerkit.pipeline.warm_up import warm_up; warm_up({number}, {helpers})"
+            line = [sys.executable, "-P", "-c", script]
+            helper = subprocess.Popen(line, stdin=quiet, stdout=quiet, stderr=quiet)
+            atexit.register(helper.wait)
+            atexit.register(helper.terminate)
