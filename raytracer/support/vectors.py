@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+from numpy import float32
+
 from layerkit.colour import REC709
 from layerkit.support.jit.intrinsics import Vector, dot, lane, load, maximum, store, vector
 from raytracer.support.jit import inline
@@ -17,6 +19,12 @@ _RED, _GREEN, _BLUE = (float(weight) for weight in REC709.luminance_weights)
 @inline
 def grey(value: float) -> Vector:
     return vector(value, value, value)
+
+
+@inline
+def single(v: Vector, index: int) -> Any:
+    """Return a lane as a float32. Where each step waits for the last, converting to double and back is slow."""
+    return float32(lane(v, index))
 
 
 @inline
@@ -44,7 +52,7 @@ def magnitude(v: Vector) -> Vector:
 
 @inline
 def normalize(v: Vector) -> Vector:
-    return v * (1.0 / math.sqrt(dot(v, v) + TINY))
+    return v * (float32(1) / math.sqrt(float32(dot(v, v)) + float32(TINY)))
 
 
 @inline
@@ -74,11 +82,11 @@ def combine(columns: Any, v: Vector) -> Vector:
 @inline
 def around(axis: Vector, x: float, y: float, z: float) -> Vector:
     """Return the point x, y, z of a frame whose z is the unit vector `axis` (Duff et al. 2017)."""
-    ax, ay, az = lane(axis, 0), lane(axis, 1), lane(axis, 2)
-    sign = math.copysign(1.0, az)
-    a = -1.0 / (sign + az)
+    ax, ay, az = single(axis, 0), single(axis, 1), single(axis, 2)
+    sign = math.copysign(float32(1), az)
+    a = float32(-1) / (sign + az)
     b = ax * ay * a
-    tangent = vector(1.0 + sign * ax * ax * a, sign * b, -sign * ax)
+    tangent = vector(float32(1) + sign * ax * ax * a, sign * b, -sign * ax)
     return tangent * x + vector(b, sign + ay * ay * a, -ay) * y + axis * z
 
 

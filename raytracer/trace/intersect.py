@@ -1,7 +1,7 @@
 """Where a ray meets the scene."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,9 +21,11 @@ from layerkit.support.jit.intrinsics import (
 from raytracer.build.bvh import MAX_LEVELS
 from raytracer.support.jit import inline, shared
 from raytracer.support.records import BRANCHES, DISC, NONE, SPHERE, TRIANGLE, Array, Record
-from raytracer.support.vectors import FAR, combine, magnitude, normalize
+from raytracer.support.vectors import FAR, combine, magnitude, normalize, single
 
-_OVERLAP = 2e-5
+_F, _U = np.float32, np.uint64
+
+_OVERLAP = _F(2e-5)
 """Flat shapes reach this far past their edges, in local units, so that rounding leaves no cracks."""
 _CLEARANCE = 4e-6
 """How far a new ray starts from its surface, relative to the coordinates that placed the point."""
@@ -58,19 +60,19 @@ def _sphere_distance(start: Vector, step: Vector) -> float:
 
 
 @inline
-def _shape_distance(shape: Record, origin: Vector, direction: Vector) -> float:
+def _shape_distance(shape: Record, origin: Vector, direction: Vector) -> Any:
     start, step = combine(shape.to_local, origin - load(shape.origin)), combine(shape.to_local, direction)
     if shape.kind == SPHERE:
-        return _sphere_distance(start, step)
-    distance = -lane(start, 2) / lane(step, 2)
+        return _F(_sphere_distance(start, step))
+    distance = -single(start, 2) / single(step, 2)
     point = start + step * distance
-    u, v = lane(point, 0), lane(point, 1)
+    u, v = single(point, 0), single(point, 1)
     if shape.kind == DISC:
-        inside = u * u + v * v <= 1.0
+        inside = u * u + v * v <= _F(1)
     else:
-        reach = u + v if shape.kind == TRIANGLE else u if u > v else v
-        inside = (u >= -_OVERLAP) & (v >= -_OVERLAP) & (reach <= 1.0 + _OVERLAP)
-    return distance if inside & (distance > 0.0) else FAR
+        reach = u + v if shape.kind == TRIANGLE else maximum(u, v)
+        inside = (minimum(u, v) >= -_OVERLAP) & (reach <= _F(1) + _OVERLAP)
+    return distance if inside & (distance > _F(0)) else _F(FAR)
 
 
 @inline
@@ -87,18 +89,13 @@ def nearest_shape(
     x, y, z = lane(origin, 0), lane(origin, 1), lane(origin, 2)
     sx, sy, sz = lane(slopes, 0), lane(slopes, 1), lane(slopes, 2)
     flip_x, flip_y, flip_z = 3 * (sx < 0.0), 3 * (sy < 0.0), 3 * (sz < 0.0)
-    waiting, distances = stack_array(_STACK, np.int32), stack_array(_STACK, np.float64)
-    waiting[0], distances[0] = 0, 0.0
-    found, top = NONE, 1
-    while top:
-        top -= 1
-        if distances[top] > reach:
-            continue
-        node = nodes[waiting[top]]
+    waiting, distances = stack_array(_STACK, np.uint32), stack_array(_STACK, _F)
+    node, found, nearest, top = nodes[0], NONE, _F(reach), 0
+    while True:
         enter = maximum(_slab(node, flip_x, x, sx), _slab(node, 1 + flip_y, y, sy))
         enter = maximum(enter, maximum(_slab(node, 2 + flip_z, z, sz), 0.0))
         leave = minimum(_slab(node, 3 - flip_x, x, sx), _slab(node, 4 - flip_y, y, sy))
-        leave = minimum(leave, minimum(_slab(node, 5 - flip_z, z, sz), reach))
+        leave = minimum(leave, minimum(_slab(node, 5 - flip_z, z, sz), nearest))
         crossed, bottom = at_most(enter, leave * 1.000001), top
         while crossed:
             branch = lowest_bit(crossed)
@@ -106,18 +103,26 @@ def nearest_shape(
             child = node.children[branch]
             if child < 0:
                 distance = _shape_distance(shapes[~child], origin, direction)
-                if distance < reach:
-                    found, reach = ~child, distance
+                if distance < nearest:
+                    found, nearest = ~child, distance
                     if shadow and shapes[found].blocks_light:
-                        return found, reach
+                        return found, np.float64(nearest)
             else:  # Keep this node's children in order, the nearest on top.
-                distance, place = lane(enter, branch), top
-                while place > bottom and distances[place - 1] < distance:
-                    waiting[place], distances[place] = waiting[place - 1], distances[place - 1]
+                distance, place = single(enter, branch), top
+                while place > bottom and distances[_U(place - 1)] < distance:
+                    waiting[_U(place)], distances[_U(place)] = (
+                        waiting[_U(place - 1)],
+                        distances[_U(place - 1)],
+                    )
                     place -= 1
-                waiting[place], distances[place] = child, distance
+                waiting[_U(place)], distances[_U(place)] = child, distance
                 top += 1
-    return found, reach
+        while top and distances[_U(top - 1)] > nearest:
+            top -= 1
+        if not top:
+            return found, np.float64(nearest)
+        top -= 1
+        node = nodes[waiting[_U(top)]]
 
 
 @inline
@@ -131,13 +136,15 @@ def describe_hit(
     shapes: Array, corners: Array, index: int, origin: Vector, direction: Vector, distance: float
 ) -> Hit:
     """Return the surface of the shape that `nearest_shape` found."""
-    shape = shapes[index]
+    shape = shapes[_U(index)]
     point = origin + direction * distance
     local = combine(shape.to_local, point - load(shape.origin))
-    outward, rows = local if shape.kind == SPHERE else vector(0.0, 0.0, 1.0), shape.to_local
-    flat = normalize(
-        vector(dot(load(rows[0]), outward), dot(load(rows[1]), outward), dot(load(rows[2]), outward))
-    )
+    rows = shape.to_local
+    flat = vector(rows[0, 2], rows[1, 2], rows[2, 2])  # A flat shape's z is its unit normal.
+    if shape.kind == SPHERE:
+        flat = normalize(
+            vector(dot(load(rows[0]), local), dot(load(rows[1]), local), dot(load(rows[2]), local))
+        )
     from_outside = dot(flat, direction) < 0.0
     normal = flat = flat if from_outside else flat * -1.0
     if shape.kind == TRIANGLE:

@@ -128,8 +128,11 @@ def choose_lamp(
     world: World, group: int, point: Vector, normal: Vector, u: float
 ) -> tuple[int, float, float]:
     """Return one lamp of a group, or NONE; the chance of that choice; and `u`, made uniform again."""
+    first, stop = world.group_starts[group], world.group_starts[group + 1]
+    if stop == first + 1:
+        return first, 1.0, u
     chosen, weight, total = NONE, 0.0, 0.0
-    for index in range(world.group_starts[group], world.group_starts[group + 1]):
+    for index in range(first, stop):
         importance = _importance(world.profiles, world.lamps[index], point, normal)
         if importance > 0.0:
             before, total = total, total + importance
