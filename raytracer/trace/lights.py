@@ -151,7 +151,8 @@ def _point_on_panel(lamp: Record, facets: Array, u: float, v: float) -> tuple[Ve
         middle = (first + last + 1) >> 1
         first, last = (middle, last) if facets[middle].below <= u else (first, middle - 1)
     facet = facets[first]
-    u = saturate((u - facet.below) / facet.share)
+    if lamp.first_facet < lamp.last_facet:
+        u = saturate((u - facet.below) / facet.share)
     if facet.kind == TRIANGLE:
         u, v = math.sqrt(u) * (1.0 - v), math.sqrt(u) * v
     elif facet.kind == DISC:

@@ -18,7 +18,7 @@ from raytracer.support.records import (
     Record,
     World,
 )
-from raytracer.support.vectors import TINY, grey, luminance, mix, normalize, reflect, saturate
+from raytracer.support.vectors import TINY, grey, largest, luminance, mix, normalize, reflect, saturate
 from raytracer.trace.intersect import Hit, interpolate
 from raytracer.trace.sampling import cosine_direction, facet_density, masking, visible_facet
 from raytracer.trace.textures import texture_color
@@ -139,6 +139,12 @@ def _chances(lobes: Lobes) -> tuple[float, float]:
 
 
 @inline
+def _is_matte(lobes: Lobes) -> bool:
+    """Return whether there is only a diffuse lobe. Most surfaces on a path are so, and need no choice."""
+    return largest(lobes.specular + lobes.transmitted) <= 0.0
+
+
+@inline
 def is_rough(lobes: Lobes) -> bool:
     """Return whether any lobe spreads light, so that sampling the lamps can help."""
     return luminance(lobes.diffuse) > 0.0 or (lobes.alpha > 0.0 and luminance(lobes.specular) > 0.0)
@@ -148,6 +154,8 @@ def is_rough(lobes: Lobes) -> bool:
 def evaluate(lobes: Lobes, normal: Vector, view: Vector, light: Vector) -> tuple[Vector, float]:
     """Return the rough lobes' BSDF times the cosine, and the density with which `scatter` draws `light`."""
     cosine = saturate(dot(normal, light))
+    if _is_matte(lobes):
+        return lobes.diffuse * (cosine / math.pi), cosine / math.pi
     diffuse_chance, specular_chance = _chances(lobes)
     value, density = lobes.diffuse * (cosine / math.pi), diffuse_chance * cosine / math.pi
     if lobes.alpha > 0.0 and specular_chance > 0.0 and cosine > 0.0:
@@ -161,6 +169,10 @@ def evaluate(lobes: Lobes, normal: Vector, view: Vector, light: Vector) -> tuple
 @inline
 def scatter(lobes: Lobes, hit: Hit, direction: Vector, u: float, v: float) -> tuple[Vector, Vector, float]:
     """Continue a ray: its new direction, its weight, and its density, which is 0 from a sharp lobe."""
+    if _is_matte(lobes):
+        onward = cosine_direction(hit.normal, u, v)
+        weight = lobes.diffuse if dot(onward, hit.flat_normal) > 0.0 else grey(0.0)
+        return onward, weight, math.sqrt(1.0 - u) / math.pi
     diffuse_chance, specular_chance = _chances(lobes)
     view = direction * -1.0
     if u < diffuse_chance:
