@@ -112,12 +112,12 @@ def gather(
     source, rough_bounces = Source(hit.point, 0.0, True), 0
     for _ in range(setup.bounces):
         key = next_key(key)
+        u, v = square_point(key, index)  # Drawn before the lamps, so that the processor overlaps the two.
+        onward, factor, density, crowding = steer(world.hotspots, lobes, hit, direction, u, v)
         if is_rough(lobes):
             part = light[INDIRECT if rough_bounces else DIRECT]
             _add_sampled_lamps(world, hit, lobes, direction * -1.0, weight, next_key(key + 1), index, part)
-        u, v = square_point(key, index)
-        direction, factor, density, crowding = steer(world.hotspots, lobes, hit, direction, u, v)
-        origin, weight = departure(hit, direction), weight * factor
+        origin, direction, weight = departure(hit, onward), onward, weight * factor
         priority *= crowding  # A path that was made light by aiming it is no less likely to matter.
         if density > 0.0:
             source, rough_bounces = Source(origin, density, True), rough_bounces + 1
