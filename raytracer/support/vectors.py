@@ -23,7 +23,7 @@ def grey(value: float) -> Vector:
 
 @inline
 def single(v: Vector, index: int) -> Any:
-    """Return a lane as a float32. Where each step waits for the last, converting to double and back is slow."""
+    """Return a lane as a float32. In a chain of steps, converting to double and back is slow."""
     return float32(lane(v, index))
 
 

@@ -12,7 +12,7 @@ from raytracer.scenefile.objects import Part
 from raytracer.scenefile.schema import Description
 from raytracer.support.jit import entry
 from raytracer.support.records import Array, World
-from raytracer.support.vectors import FAR, combine, normalize
+from raytracer.support.vectors import combine, normalize
 from raytracer.trace.intersect import nearest_shape
 from raytracer.trace.sampling import next_key, square_point
 
@@ -83,6 +83,4 @@ def _meet(world: World, met: Array, top: int, height: int, seed: int, start: int
                     u = v = 0.5
                 place = vector((x + u) / width - 0.5, (0.5 * height - top - y - v) / width, 1.0)
                 direction = normalize(combine(setup.to_ray, place))
-                met[y, x, index] = nearest_shape(
-                    world.nodes, world.shapes, load(setup.eye), direction, FAR, y < 0
-                )[0]
+                met[y, x, index] = nearest_shape(world.nodes, world.shapes, load(setup.eye), direction)[0]

@@ -23,7 +23,8 @@ from raytracer.support.jit import inline, shared
 from raytracer.support.records import BRANCHES, DISC, NONE, SPHERE, TRIANGLE, Array, Record
 from raytracer.support.vectors import FAR, combine, magnitude, normalize, single
 
-_F, _U = np.float32, np.uint64
+_F = np.float32
+_U = np.uint64  # A signed index is tested for its sign at each use.
 
 _OVERLAP = _F(2e-5)
 """Flat shapes reach this far past their edges, in local units, so that rounding leaves no cracks."""
@@ -81,10 +82,9 @@ def _slab(node: Record, row: int, start: float, slope: float) -> Vector:
 
 
 @shared
-def nearest_shape(
-    nodes: Array, shapes: Array, origin: Vector, direction: Vector, reach: float, shadow: bool
+def _traverse(
+    nodes: Array, shapes: Array, origin: Vector, direction: Vector, reach: float, shadow: Any
 ) -> tuple[int, float]:
-    """Return the first shape within `reach`, or NONE, and its distance. A `shadow` stops at any opaque."""
     slopes = minimum(maximum(1.0 / direction, -1e20), 1e20)
     x, y, z = lane(origin, 0), lane(origin, 1), lane(origin, 2)
     sx, sy, sz = lane(slopes, 0), lane(slopes, 1), lane(slopes, 2)
@@ -110,10 +110,8 @@ def nearest_shape(
             else:  # Keep this node's children in order, the nearest on top.
                 distance, place = single(enter, branch), top
                 while place > bottom and distances[_U(place - 1)] < distance:
-                    waiting[_U(place)], distances[_U(place)] = (
-                        waiting[_U(place - 1)],
-                        distances[_U(place - 1)],
-                    )
+                    waiting[_U(place)] = waiting[_U(place - 1)]
+                    distances[_U(place)] = distances[_U(place - 1)]
                     place -= 1
                 waiting[_U(place)], distances[_U(place)] = child, distance
                 top += 1
@@ -123,6 +121,20 @@ def nearest_shape(
             return found, np.float64(nearest)
         top -= 1
         node = nodes[waiting[_U(top)]]
+
+
+@inline
+def nearest_shape(nodes: Array, shapes: Array, origin: Vector, direction: Vector) -> tuple[int, float]:
+    """Return the first shape that a ray meets, or NONE, and its distance."""
+    return _traverse(nodes, shapes, origin, direction, FAR, np.bool_(False))  # A literal compiles a copy.
+
+
+@inline
+def shadowing_shape(
+    nodes: Array, shapes: Array, origin: Vector, direction: Vector, reach: float
+) -> tuple[int, float]:
+    """Return any opaque shape within `reach`, or else the first glass, or NONE; and its distance."""
+    return _traverse(nodes, shapes, origin, direction, reach, np.bool_(True))
 
 
 @inline

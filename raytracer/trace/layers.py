@@ -15,7 +15,6 @@ from layerkit.tree.kinds import USUAL_PAIRS
 from raytracer.support.jit import entry, inline, shared
 from raytracer.support.records import NONE, Array, Record, World
 from raytracer.support.vectors import (
-    FAR,
     accumulate,
     combine,
     grey,
@@ -173,7 +172,7 @@ def _trace_sample(world: World, pixel: _Pixel, rays: Array, tile: Tile, key: int
         waiting -= 1
         ray = rays[waiting]
         origin, direction, above, scene = load(ray.origin), load(ray.direction), load(ray.weight), ray.scene
-        shape, distance = nearest_shape(world.nodes, world.shapes, origin, direction, FAR, waiting < 0)
+        shape, distance = nearest_shape(world.nodes, world.shapes, origin, direction)
         if shape == NONE:
             _deposit_distant(world, pixel, scene, direction, above)
             continue

@@ -22,7 +22,7 @@ from raytracer.support.records import (
     World,
 )
 from raytracer.support.vectors import FAR, TINY, combine, grey, mix, normalize, saturate, smoothstep
-from raytracer.trace.intersect import departure, describe_hit, nearest_shape
+from raytracer.trace.intersect import departure, describe_hit, shadowing_shape
 from raytracer.trace.luminaires import intensity
 from raytracer.trace.materials import absorb, sheet_reflectance
 from raytracer.trace.panorama import panorama_density, panorama_direction, panorama_radiance
@@ -231,7 +231,7 @@ def transmittance(world: World, origin: Vector, sample: LightSample) -> tuple[Ve
     passed, solid, direction = grey(1.0), False, sample.direction
     reach = sample.distance * 0.999
     for _ in range(_MAX_PANES):
-        index, distance = nearest_shape(world.nodes, world.shapes, origin, direction, reach, reach > 0.0)
+        index, distance = shadowing_shape(world.nodes, world.shapes, origin, direction, reach)
         if index == NONE:
             return passed, solid
         if world.shapes[index].blocks_light:

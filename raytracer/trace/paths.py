@@ -10,7 +10,7 @@ from typing import NamedTuple
 from layerkit.support.jit.intrinsics import Vector, dot, load
 from raytracer.support.jit import inline
 from raytracer.support.records import LUMINAIRE, NONE, POINT, Array, World
-from raytracer.support.vectors import FAR, accumulate, grey, largest
+from raytracer.support.vectors import accumulate, grey, largest
 from raytracer.trace.hotspots import steer
 from raytracer.trace.intersect import Hit, departure, describe_hit, nearest_shape
 from raytracer.trace.lights import (
@@ -129,7 +129,7 @@ def gather(
                 return
             weight *= 1.0 / survival
         part = light[INDIRECT if rough_bounces > 1 else DIRECT]
-        shape, distance = nearest_shape(world.nodes, world.shapes, origin, direction, FAR, survival < 0.0)
+        shape, distance = nearest_shape(world.nodes, world.shapes, origin, direction)
         if shape == NONE:
             _add_distant_light(world, source, direction, weight, part)
             return

@@ -39,7 +39,7 @@ def chance_of_fit(directions, density):
 def _surface(world, view, numbers, directions, densities):
     """Draw a direction for each pair of numbers; or, given none, find the density of each direction."""
     origin, ray = load(view), load(view) * -1.0
-    shape, distance = nearest_shape(world.nodes, world.shapes, origin, ray, 1e30, len(view) < 0)
+    shape, distance = nearest_shape(world.nodes, world.shapes, origin, ray)
     hit = describe_hit(world.shapes, world.corners, shape, origin, ray, distance)
     lobes = lobes_at(world, hit, ray)
     for n in range(len(numbers)):
@@ -62,7 +62,7 @@ def _lamp(world, numbers, directions, densities):
         )
     for n in range(0 if len(numbers) else len(directions)):
         ray = load(directions[n])
-        shape, distance = nearest_shape(world.nodes, world.shapes, origin, ray, 1e30, n < 0)
+        shape, distance = nearest_shape(world.nodes, world.shapes, origin, ray)
         if lamp.kind == SUN:
             densities[n] = within_sun(lamp, ray) / (2 * np.pi * lamp.cap)
         elif lamp.kind == PORTAL:
@@ -162,9 +162,7 @@ def test_the_first_256_points_fill_every_grid_of_256_cells(key):
 @entry
 def _distances(world, origins, directions, found):
     for n in range(len(found)):
-        found[n] = nearest_shape(
-            world.nodes, world.shapes, load(origins[n]), load(directions[n]), 1e30, n < 0
-        )[1]
+        found[n] = nearest_shape(world.nodes, world.shapes, load(origins[n]), load(directions[n]))[1]
 
 
 def test_the_hierarchy_finds_what_trying_every_ball_finds(scene):
