@@ -60,8 +60,8 @@ def _view_transform(render: Path, output: str = "agx.png") -> list[object]:
 
 
 def _start_up(render: Path, folder: Path) -> Iterator[Row]:
-    empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
-    first = process(_compose(render), folder, 1, empty_cache)
+    empty_caches = [os.environ | {"NUMBA_CACHE_DIR": str(folder / f"cache{n}")} for n in range(3)]
+    first = min(process(_compose(render), folder, 1, cache) for cache in empty_caches)
     yield Row("The first `compose`, with an empty compile cache: seconds", "", first.seconds)
     yield Row("`layerkit --help`: seconds", "", process([*LAYERKIT, "--help"], folder, 5).seconds)
 
@@ -149,10 +149,13 @@ def _beside_pfstmo(render: Path, folder: Path) -> Iterator[Row]:
 def _at_8k(render: Path, folder: Path) -> Iterator[Row]:
     images = {name: np.tile(image, (4, 4, 1)[: image.ndim]) for name, image in passes_of(render).items()}
     save_parts(folder / "8k.exr", {name: {name: image} for name, image in images.items()})
+    save_exr(folder / "one-part.exr", images)
     del images
-    for work, options in (
-        ("`compose` at 8K", ()),
-        ("The same, with one leaf changed", ("--set", "I_s.gain=1.5")),
+    for work, arguments in (
+        ("`compose` at 8K", ["8k.exr"]),
+        ("The same, with one leaf changed", ["8k.exr", "--set", "I_s.gain=1.5"]),
+        ("That, with all passes in one part", ["one-part.exr", "--set", "I_s.gain=1.5"]),
+        ("With `--preset paper`, which needs every leaf whole", ["8k.exr", "--preset", "paper"]),
     ):
-        cost = process(_compose("8k.exr", *options), folder)
+        cost = process(_compose(*arguments), folder)
         yield Row(f"{work} ({cost.seconds:.0f} s): GB", "", cost.peak_bytes / 1e9)

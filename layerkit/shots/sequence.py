@@ -27,8 +27,9 @@ from layerkit.shots.timeline import Timeline
 from layerkit.shots.workers import Mapper, workers
 
 MAX_RADIUS = 1000
-_HELD_BYTES_A_PIXEL, _LEAST_HELD_BYTES = 210, 2**28
-"""Room for the frames that wait between measuring and writing: eight beauties, each with its proxy."""
+_HELD_BYTES_A_PIXEL, _LEAST_HELD_BYTES = 210, 720_000_000
+"""Room for the frames that wait between measuring and writing: eight beauties, each with its proxy. The least
+is for 1080p, where a proxy outweighs its beauty."""
 
 
 @dataclass(frozen=True, kw_only=True)
