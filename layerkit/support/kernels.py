@@ -56,10 +56,10 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, "layerkit", initializer=setattr, initargs=(_worker, "inside", True))
 
 
-def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
+def for_bands(rows: int, function: Callable[[int, int], object], least_rows: int = 1) -> None:
     """Call `function(start, stop)` on bands that cover `range(rows)`, on all cores."""
     threads = thread_count()
-    bands = min(rows, threads * _BANDS_PER_THREAD)
+    bands = min(rows // least_rows, threads * _BANDS_PER_THREAD)
     if threads == 1 or bands <= 1 or getattr(_worker, "inside", False):
         function(0, rows)
         return

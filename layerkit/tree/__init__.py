@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from layerkit.colour import REC709, ColourSpace
 from layerkit.errors import LayerkitError, warn
-from layerkit.support.kernels import for_bands, kernel
+from layerkit.filters.planes import over_rows
+from layerkit.support.kernels import kernel
 from layerkit.support.memo import Memo
 from layerkit.tree.deferred import Bands, Deferred
 from layerkit.tree.lazy import LazyImages
@@ -321,7 +322,7 @@ def add_up(leaves: Sequence[Leaf], shape: tuple[int, ...]) -> Image:
         for _, k, light in leaves:
             _add_product(*(image[start:stop].reshape(-1) for image in (total, k, light)))
 
-    for_bands(shape[0], add)
+    over_rows(shape, add)
     return total
 
 

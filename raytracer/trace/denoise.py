@@ -6,13 +6,11 @@ indirect light are filtered apart, by weights that do not depend on their scale,
 """
 
 import math
-from functools import partial
 
 import numpy as np
 
 from layerkit.support.jit.intrinsics import Vector, dot, lane, load, stack_array, store
-from layerkit.support.kernels import for_bands
-from raytracer.support.jit import entry, inline
+from raytracer.support.jit import entry, inline, over_rows
 from raytracer.support.records import Array
 from raytracer.support.vectors import TINY, grey, in_spare_lane, luminance, mix, saturate
 from raytracer.trace.layers import NORMAL, POSITION, WEIGHT
@@ -44,10 +42,10 @@ def denoise(surface: Array, light: Array, textured: bool) -> Array:
     """
     planes = light.shape[2]
     light, spare = np.zeros(light.shape, np.float32), light
-    for_bands(len(light), partial(_dim_fireflies, surface, spare, light))
+    over_rows(len(light), _dim_fireflies, surface, spare, light)
     for step, direct, indirect in _PASSES:
         tolerances = np.repeat([direct, direct if textured else indirect], planes // 2)
-        for_bands(len(light), partial(_filter_rows, surface, light, spare, step, tolerances))
+        over_rows(len(light), _filter_rows, surface, light, spare, step, tolerances)
         light, spare = spare, light
     return light
 

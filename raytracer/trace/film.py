@@ -5,17 +5,15 @@ weights cancel down every branch, so the tree collapses to the mean of the sampl
 """
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
 from layerkit.colour import REC709
 from layerkit.support.jit.intrinsics import load, store
-from layerkit.support.kernels import for_bands
 from layerkit.tree import Image, LayerTree, Metadata, Pair
 from layerkit.tree.kinds import kind_of
 from raytracer.scenefile.schema import DEFAULT_GROUP
-from raytracer.support.jit import entry
+from raytracer.support.jit import entry, over_rows
 from raytracer.support.records import Array
 from raytracer.support.vectors import TINY, luminance
 from raytracer.trace.denoise import denoise, enlarge
@@ -113,7 +111,7 @@ class Film:
             )
             _take_means(sums, np.zeros((*sums.shape[:2], 0, 4), np.float32), 0, len(sums))
             found = _group_lights(coarse, pair, True)
-            for_bands(len(sums), partial(enlarge, coarse, found, sums, lights, np.append(scale, first)))
+            over_rows(len(sums), enlarge, coarse, found, sums, lights, np.append(scale, first))
         return lights
 
     def _leaf(
@@ -149,11 +147,11 @@ def _group_lights(sums: Array, pair: str, smooth: bool) -> Array:
     """Return a leaf's I as groups x height x width x 3."""
     height, width, vectors, _ = sums.shape
     light = np.zeros((height, width, vectors - LIGHT, 4), np.float32)
-    for_bands(height, partial(_take_means, sums, light))
+    over_rows(height, _take_means, sums, light)
     if smooth and not kind_of(pair).is_source:
         light = denoise(sums, light, textured=pair != "d")
     lights = np.zeros((light.shape[2] // 2, height, width, 3), np.float32)
-    for_bands(height, partial(_join_parts, sums, light, lights))
+    over_rows(height, _join_parts, sums, light, lights)
     return lights
 
 

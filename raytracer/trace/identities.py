@@ -1,16 +1,14 @@
 """Cryptomatte: which objects and materials each pixel's camera rays meet first."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from layerkit.support.jit.intrinsics import load, vector
-from layerkit.support.kernels import for_bands
 from layerkit.tree.mattes import Cryptomatte, Mattes, id_of
 from raytracer.scenefile.objects import Part
 from raytracer.scenefile.schema import Description
-from raytracer.support.jit import entry
+from raytracer.support.jit import entry, over_rows
 from raytracer.support.records import Array, World
 from raytracer.support.vectors import combine, normalize
 from raytracer.trace.intersect import nearest_shape
@@ -42,7 +40,7 @@ def mattes(
     found = {layer: (np.zeros(shape, np.uint32), np.zeros(shape, np.float32)) for layer in named}
     for top in range(0, height, _BAND_ROWS):
         met = np.empty((min(_BAND_ROWS, height - top), width, samples), np.int32)
-        for_bands(len(met), partial(_meet, world, met, top, height, seed))
+        over_rows(len(met), _meet, world, met, top, height, seed)
         for layer, (ranked, parts) in found.items():
             _rank(ids[layer][met], ranked[:, top : top + len(met)], parts[:, top : top + len(met)])
     return Mattes(

@@ -15,7 +15,7 @@ def test_the_helpers_call_the_default_looks_kernels_with_its_types(monkeypatch, 
     called, call = set(), dispatch.Kernel.__call__
 
     def noted(kernel, *arguments):
-        called.add((kernel.__name__, dispatch._describe(arguments, [])))
+        called.add((kernel.__name__, dispatch._describe(arguments, [], [])))
         return call(kernel, *arguments)
 
     monkeypatch.setattr(dispatch.Kernel, "__call__", noted)

@@ -25,9 +25,9 @@ def _copy_numbers(out, mixed, small, byte):
 def test_numbers_and_tuples_arrive_whole():
     out, table = np.zeros(7), np.arange(12, dtype=np.int16).reshape(3, 4)
     for flag in (True, False):
-        mixed = Mixed(-(2**62), 0.1, flag, (np.uint32(2**32 - 1), table))
-        assert _copy_numbers(out, mixed, np.float32(0.1), np.uint8(200)) == -(2**62) - 1
-        assert out.tolist() == [-(2**62), 0.1, flag, float(np.float32(0.1)), 200, 2**32 - 1, 6]
+        mixed = Mixed(-(2**61), 0.1, flag, (np.uint32(2**32 - 1), table))
+        assert _copy_numbers(out, mixed, np.float32(0.1), np.uint8(200)) == -(2**61) - 1
+        assert out.tolist() == [-(2**61), 0.1, flag, float(np.float32(0.1)), 200, 2**32 - 1, 6]
 
 
 @kernel

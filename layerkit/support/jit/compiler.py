@@ -5,6 +5,7 @@ object code of that function's LLVM IR. A kernel must not allocate or raise, and
 One that does still runs, with a warning: it needs Numba's runtime, so every process compiles it again.
 """
 
+import itertools
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,9 @@ _ALWAYS: dict[str, Any] = {
 }
 _CALLED: dict[str, Any] = _ALWAYS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _RUNTIME = ("numba_", "NRT_")
+_WORD = ir.IntType(64)
+_DATA, _, _DIMENSIONS, _STRIDES = (object.__basicsize__ // 8 + field for field in range(4))
+"""The words of a `PyArrayObject`, as NumPy's C API has them. Python takes microseconds to look these up."""
 
 
 def compile_kernel(
@@ -57,8 +61,7 @@ def _wrapped(function: Callable[..., Any], options: Options, signature: Signatur
     kernel, unpack = numba.njit(forceinline=True, **_CALLED, **options)(function), _unpacker(signature)
 
     def entry(words: Any) -> int:
-        _keep(words, kernel(*unpack(words)))
-        return 1
+        return 2 * _as_integer(kernel(*unpack(words))) + 1
 
     return numba.cfunc(types.int64(types.CPointer(types.int64)), **_ALWAYS)(entry)
 
@@ -91,17 +94,20 @@ def _unpacker(signature: Signature) -> Any:
     whole = _numba_type(signature)
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        place = 0
+        places = itertools.count()
+
+        def word_at(address: Any, place: int) -> Any:
+            return builder.load(builder.gep(builder.inttoptr(address, _WORD.as_pointer()), [_WORD(place)]))
 
         def word() -> Any:
-            nonlocal place
-            place += 1
-            return builder.load(builder.gep(values[0], [ir.IntType(32)(place)]))
+            return builder.load(builder.gep(values[0], [_WORD(next(places))]))
 
         def read(kind: Any) -> Any:
             if isinstance(kind, types.Array):
-                address, shape = word(), [word() for _ in range(kind.ndim)]
-                strides = None if kind.layout == "C" else [word() for _ in range(kind.ndim)]
+                array = word()
+                address, sides, steps = (word_at(array, field) for field in (_DATA, _DIMENSIONS, _STRIDES))
+                shape = [word_at(sides, axis) for axis in range(kind.ndim)]
+                strides = None if kind.layout == "C" else [word_at(steps, axis) for axis in range(kind.ndim)]
                 data = builder.inttoptr(address, context.get_data_type(kind.dtype).as_pointer())
                 return lowering.array_at(context, builder, kind, data, shape, strides)
             if isinstance(kind, types.BaseTuple):
@@ -116,11 +122,10 @@ def _unpacker(signature: Signature) -> Any:
 
 
 @lowering.intrinsic
-def _keep(typing: Any, words: Any, result: Any) -> Any:
-    """Put a kernel's result, if it has one, in the first word."""
+def _as_integer(typing: Any, result: Any) -> Any:
+    """Return a kernel's result, or 0 if it has none."""
 
     def lower(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        if result != types.none:
-            builder.store(context.cast(builder, values[1], result, types.int64), values[0])
+        return _WORD(0) if result == types.none else context.cast(builder, values[0], result, types.int64)
 
-    return (types.none(words, result), lower) if isinstance(result, types.NoneType | types.Integer) else None
+    return (types.int64(result), lower) if isinstance(result, types.NoneType | types.Integer) else None

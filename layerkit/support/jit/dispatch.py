@@ -19,8 +19,7 @@ Signature = tuple[Any, ...]
 """The type of a tuple of arguments. Each type has its own 64-bit words:
 
 - A number's is its class. It has one word.
-- An array's is `(np.ndarray, dtype, ndim, contiguous)`. It has an address and a shape, and then strides
-  unless it is contiguous.
+- An array's is `(np.ndarray, dtype, ndim, contiguous)`. Its one word is the address of the object.
 - A tuple's is its class and then the types of its items. It has their words.
 """
 
@@ -46,17 +45,13 @@ class Kernel:
         self._loaded: dict[Signature, tuple[machine_code.Entry, struct.Struct]] = {}
 
     def __call__(self, *arguments: Any) -> Any:
-        if _Scratch in map(type, arguments):
-            arguments = tuple(
-                [np.empty(a.shape, np.float32) if type(a) is _Scratch else a for a in arguments]
-            )
-        words: list[Any] = [0]  # The first takes the result.
-        signature = _describe(arguments, words)
+        words: list[Any] = []
+        scratches: list[Any] = []
+        signature = _describe(arguments, words, scratches)
         entry, layout = self._loaded.get(signature) or self._load(signature)
-        buffer = machine_code.words(layout.pack(*words))
-        if not entry(buffer):
+        if not (result := entry(layout.pack(*words))):
             raise RuntimeError(f"the kernel {self.function.__qualname__} raised an exception")
-        return buffer[0]
+        return result >> 1
 
     def _load(self, signature: Signature) -> tuple[machine_code.Entry, struct.Struct]:
         with _lock:
@@ -64,7 +59,7 @@ class Kernel:
                 name = f"{self.function.__module__}.{self.function.__name__}-{fingerprint(signature)[:16]}"
                 source = fingerprint(self)
                 entry = machine_code.cached(name, source, lambda symbol: self._compile(signature, symbol))
-                self._loaded[signature] = entry, struct.Struct(f"=q{_layout(signature)}")
+                self._loaded[signature] = entry, struct.Struct(f"={_layout(signature)}")
             return self._loaded[signature]
 
     def _compile(self, signature: Signature, symbol: str) -> machine_code.ObjectCode:
@@ -84,21 +79,25 @@ def helper(function: Any, options: Options) -> Any:
     return function
 
 
-def _describe(items: tuple[Any, ...], words: list[Any]) -> Signature:
-    """Return the type of a tuple, and add its words to a list."""
+def _describe(items: tuple[Any, ...], words: list[Any], scratches: list[Any]) -> Signature:
+    """Return the type of a tuple, and add its words to a list. `scratches` keeps the new arrays alive."""
     kinds: list[Any] = [*map(type, items)]
     if _NUMBERS.issuperset(kinds):
         words += items
         return type(items), *kinds
     for index, item in enumerate(items):
-        if isinstance(item, np.ndarray):
-            contiguous = item.flags.c_contiguous
-            words += item.ctypes.data, *item.shape, *(() if contiguous else item.strides)
-            kinds[index] = np.ndarray, item.dtype, item.ndim, contiguous
-        elif isinstance(item, tuple):
-            kinds[index] = _describe(item, words)
-        else:
+        if (kind := kinds[index]) in _NUMBERS:
             words.append(item)
+            continue
+        if kind is _Scratch:
+            scratches.append(item := np.empty(item.shape, np.float32))
+        if isinstance(item, np.ndarray):
+            words.append(id(item))
+            kinds[index] = np.ndarray, item.dtype, item.ndim, item.flags.c_contiguous
+        elif isinstance(item, tuple):
+            kinds[index] = _describe(item, words, scratches)
+        else:
+            raise TypeError(f"a kernel cannot take a {kind.__name__}")
     return type(items), *kinds
 
 
@@ -107,8 +106,7 @@ def _layout(kind: Any) -> str:
     if not isinstance(kind, tuple):
         return {"f": "d", "u": "Q", "i": "q", "b": "?7x"}[np.dtype(kind).kind]
     if kind[0] is np.ndarray:
-        _, _, ndim, contiguous = kind
-        return "Q" + "q" * ndim * (1 if contiguous else 2)
+        return "Q"
     return "".join(map(_layout, kind[1:]))
 
 

@@ -18,10 +18,10 @@ from layerkit.support.disk_cache import write_whole
 
 SUFFIX = ".kernel"
 
-Entry = Callable[[Any], int]
-"""Takes the `words` of a call, and returns 0 if the kernel raised an exception."""
+Entry = Callable[[bytes], int]
+"""Takes the words of a call. It returns twice the result plus one, or 0 if the kernel raised an exception."""
 
-_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p)
+_ENTRY = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_char_p)
 _SWITCHES = ("NUMBA_CPU_NAME", "NUMBA_CPU_FEATURES", "NUMBA_BOUNDSCHECK")
 
 
@@ -29,11 +29,6 @@ class ObjectCode(NamedTuple):
     data: bytes
     needs: tuple[str, ...]
     """The symbols that it takes from the process, such as the C library's `pow`."""
-
-
-def words(packed: bytes) -> Any:
-    """Return a copy of some 64-bit words, as an entry takes them."""
-    return (ctypes.c_int64 * (len(packed) // 8)).from_buffer_copy(packed)
 
 
 def cached(name: str, source: str, build: Callable[[str], ObjectCode]) -> Entry:
