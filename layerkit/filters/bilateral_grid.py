@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import flat, inline, kernel, scratch
+from layerkit.support.kernels import flat, inline, kernel, maximum, minimum, scratch
 
 _MOST_LEVELS = 256
 _F = np.float32
@@ -64,8 +64,8 @@ def _blurred(grid: Plane, axis: int, wrap: bool) -> Plane:
 @inline
 def _cell(place: Any, nodes: int) -> Any:
     """Return the node before a place, and how far past it the place lies."""
-    before = min(max(int(place), 0), nodes - 2)
-    return before, min(_F(place - before), _F(1))
+    before = minimum(maximum(np.int64(place), 0), nodes - 2)
+    return before, minimum(_F(place - before), _F(1))
 
 
 @kernel
@@ -73,7 +73,7 @@ def _span(values: Plane, weight: Plane, ends: Plane) -> None:
     low, high = _F(1e30), _F(-1e30)
     for i in range(values.size):
         if weight[i] > 0:
-            low, high = min(low, values[i]), max(high, values[i])
+            low, high = minimum(low, values[i]), maximum(high, values[i])
     ends[0], ends[1] = low, high
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.support.kernels import inline, kernel, scratch
+from layerkit.support.kernels import inline, kernel, maximum, minimum, scratch
 
 _WIDEST_DIRECT = 4.0  # Pixels. A wider Gaussian is applied at half the resolution.
 _ROUND_TRIP_VARIANCE = 1.5  # What halving and doubling blur by themselves.
@@ -49,7 +49,7 @@ def double(half: Plane, shape: tuple[int, ...]) -> Plane:
 
 @inline
 def held(value: Any, low: Any, high: Any) -> Any:
-    return min(max(value, low), high)
+    return minimum(maximum(value, low), high)
 
 
 @kernel
@@ -58,8 +58,8 @@ def _halve(
 ) -> None:
     height, width = plane.shape
     for y in range(start, stop):
-        a, b = plane[max(2 * y - 1, 0)], plane[2 * y]
-        c, d = plane[min(2 * y + 1, height - 1)], plane[min(2 * y + 2, height - 1)]
+        a, b = plane[maximum(2 * y - 1, 0)], plane[2 * y]
+        c, d = plane[minimum(2 * y + 1, height - 1)], plane[minimum(2 * y + 2, height - 1)]
         for x in range(width):
             inner = held(b[x], low, high) + held(c[x], low, high)
             line[x + 1] = held(a[x], low, high) + np.float32(3) * inner + held(d[x], low, high)

@@ -6,7 +6,7 @@ import numpy as np
 
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, over_rows
-from layerkit.support.kernels import kernel, maximum, scratch
+from layerkit.support.kernels import kernel, maximum, minimum, scratch
 
 SPIKE_STOPS = np.float32(3)
 """A pixel this far above all eight of its neighbours is a firefly or a star, and no part of any surface."""
@@ -56,7 +56,8 @@ def _find_spikes(
     outer, whole = rows[0], rows[1]
     for y in range(start, stop):
         row, out = stops[y], found[y]
-        above, below = stops[y - 1 if y else min(1, last)], stops[y + 1 if y < last else max(last - 1, 0)]
+        above = stops[y - 1 if y else minimum(1, last)]
+        below = stops[y + 1 if y < last else maximum(last - 1, 0)]
         for x in range(width):
             outer[x] = maximum(above[x], below[x])
             whole[x + 1] = maximum(outer[x], row[x])

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.filters.gaussian import held
 from layerkit.filters.planes import over_rows
 from layerkit.support.jit.intrinsics import lowest_bit
 from layerkit.support.kernels import flat, inline, kernel, log2, maximum, minimum, scratch
@@ -37,6 +38,7 @@ renderer's filter spreads an edge over up to three pixels. The next one along is
 _MIDDLE = SIDE * REACH + REACH
 _RUN = 64  # Pixels, a bit each.
 _F = np.float32
+_LEAST_RATIO, _RINGING_RATIO = _F(2 ** EDGE_STOPS[0]), _F(2**RINGING_STOPS)
 
 
 def find_edges(beauty: Image, wrap: bool = False) -> EdgeBlend:
@@ -56,7 +58,7 @@ def _ramp(value: Any, ends: Any) -> Any:
 
 @inline
 def _sum_row(beauty: Image, y: int, out: Image) -> None:
-    row = flat(beauty[min(max(y, 0), len(beauty) - 1)])
+    row = flat(beauty[held(y, 0, len(beauty) - 1)])
     for x in range(out.size - 2):
         out[x + 1] = maximum(row[3 * x] + row[3 * x + 1] + row[3 * x + 2], _F(1e-36))
     out[0], out[out.size - 1] = out[1], out[out.size - 2]
@@ -64,7 +66,7 @@ def _sum_row(beauty: Image, y: int, out: Image) -> None:
 
 @inline
 def _colour(beauty: Image, y: int, x: int) -> Any:
-    y, x = min(max(y, 0), beauty.shape[0] - 1), min(max(x, 0), beauty.shape[1] - 1)
+    y, x = held(y, 0, len(beauty) - 1), held(x, 0, beauty.shape[1] - 1)
     red, green, blue = beauty[y, x, 0], beauty[y, x, 1], beauty[y, x, 2]
     return red, green, blue, maximum(red + green + blue, _F(1e-36))
 
@@ -79,7 +81,7 @@ def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, ou
     dark, beyond = _colour(beauty, y - down, x - across), _colour(beauty, y - 2 * down, x - 2 * across)
     if dark[3] > rise * beyond[3] and own[3] > rise * dark[3]:
         dark, behind = beyond, -2
-    elif beyond[3] > _F(2**RINGING_STOPS) * dark[3]:
+    elif beyond[3] > _RINGING_RATIO * dark[3]:
         trust = _F(0)
     part = minimum(maximum((own[3] - dark[3]) / (bright[3] - dark[3]), _F(0)), _F(1))
     error = abs(part * bright[0] + (_F(1) - part) * dark[0] - own[0])
@@ -89,9 +91,9 @@ def _unmix(beauty: Image, y: int, x: int, down: int, across: int, trust: Any, ou
     trust *= _F(WHOLE) * (_F(1) - doubt * _ramp(error / own[3], MISFIT))
     for side in range(2):
         steps = behind if side else ahead
-        v, u = min(max(y + steps * down, 0), len(out) - 1), min(max(x + steps * across, 0), out.shape[1] - 1)
+        v, u = held(y + steps * down, 0, len(out) - 1), held(x + steps * across, 0, out.shape[1] - 1)
         out[y, x, side] = SIDE * (v - y + REACH) + u - x + REACH
-    out[y, x, 2], out[y, x, 3] = int(trust * part), int(trust * (_F(1) - part))
+    out[y, x, 2], out[y, x, 3] = trust * part, trust * (_F(1) - part)
 
 
 @kernel
@@ -111,7 +113,7 @@ def _find(beauty: Image, out: Any, rows: Image, start: int, stop: int) -> None:
             )
             top = maximum(maximum(top, below[x]), maximum(below[x + 1], below[x + 2]))
             low = minimum(minimum(low, below[x]), minimum(below[x + 1], below[x + 2]))
-            steep[x] = top > low * _F(2 ** EDGE_STOPS[0])
+            steep[x] = top > low * _LEAST_RATIO
         for x in range(width):
             if not steep[x]:
                 continue
@@ -120,7 +122,7 @@ def _find(beauty: Image, out: Any, rows: Image, start: int, stop: int) -> None:
                 a, b = rows[place // 3, x + place % 3], rows[2 - place // 3, x + 2 - place % 3]
                 if a >= own >= b and a > ratio * b:
                     ratio, down, across = a / b, place // 3 - 1, place % 3 - 1
-            if ratio > _F(2 ** EDGE_STOPS[0]):
+            if ratio > _LEAST_RATIO:
                 _unmix(beauty, y, x, down, across, _ramp(log2(minimum(ratio, _F(1e30))), EDGE_STOPS), out)
 
 
