@@ -1,7 +1,7 @@
 """Linear RGB colour spaces: their luminance weights, and the matrices between them."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class ColourSpace:
         xyz = np.stack([x, y, 1 - x - y])
         return xyz[:, :3] * np.linalg.solve(xyz[:, :3], xyz[:, 3] / y[3])
 
-    @property
+    @cached_property
     def luminance_weights(self) -> tuple[float, float, float]:
         red, green, blue = self.to_xyz[1].tolist()
         return red, green, blue

@@ -51,14 +51,14 @@ def _filtered(values: Plane, weight: Plane, size: float, tolerance: float, wrap:
 
 def _blurred(grid: Plane, axis: int, wrap: bool) -> Plane:
     """Blur along one axis by the taps 1 2 1."""
-    lines = np.moveaxis(grid, axis, 0)
+    lines = grid.swapaxes(axis, 0)
     total = lines * _F(2)
     total[1:] += lines[:-1]
     total[:-1] += lines[1:]
     if wrap:
         total[0] += lines[-1]
         total[-1] += lines[0]
-    return np.moveaxis(total, 0, axis)
+    return total.swapaxes(0, axis)
 
 
 @inline

@@ -1,6 +1,7 @@
 """Linear smoothing: halving and doubling with the binomial taps 1 3 3 1, and a Gaussian of any width."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,14 +24,20 @@ def gaussian(values: ArrayLike, sigma: float) -> Plane:
 
 def convolve(values: NDArray[np.float32], sigma: float, axis: int) -> NDArray[np.float32]:
     """Return a narrow Gaussian along one axis of any array."""
-    radius = math.ceil(3 * sigma)
-    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
     length = values.shape[axis]
-    padded = values.take(np.pad(np.arange(length), radius, "symmetric"), axis)
-    total = np.zeros_like(values)
-    for offset, tap in enumerate((taps / taps.sum()).astype(np.float32)):
+    taps, places = _taps(sigma, length)
+    padded, total = values.take(places, axis), np.zeros_like(values)
+    for offset, tap in enumerate(taps):
         total += tap * padded[(slice(None),) * axis + (slice(offset, offset + length),)]
     return total
+
+
+@lru_cache(32)
+def _taps(sigma: float, length: int) -> tuple[Any, Any]:
+    """Return a Gaussian's weights, and the indices that mirror a line as far as it reaches."""
+    radius = math.ceil(3 * sigma)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / max(sigma, 1e-6)) ** 2)
+    return (taps / taps.sum()).astype(np.float32), np.pad(np.arange(length), radius, "symmetric")
 
 
 def halve(plane: Plane, low: float = -math.inf, high: float = math.inf) -> Plane:

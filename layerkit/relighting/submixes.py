@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from layerkit.filters.gaussian import gaussian
-from layerkit.filters.planes import Plane, Progress, subprogress
+from layerkit.filters.planes import Plane, Progress, over_rows, subprogress
 from layerkit.relighting.denoising import is_noisy
 from layerkit.relighting.oidn import Denoiser
 from layerkit.separation.brightness import BLACK
 from layerkit.separation.reconcile import compare
-from layerkit.support.kernels import exp2, flat, for_bands, inline, kernel, log2, maximum, minimum
+from layerkit.support.kernels import exp2, flat, inline, kernel, log2, maximum, minimum
 from layerkit.support.ramps import smoothstep
 from layerkit.tree import HALF_ROUNDING, LARGEST, Image, LayerTree
 
@@ -29,6 +29,7 @@ UNGROUPED, UNGROUPED_SIGMA, LAMP_LACK = (0.08, 0.2), 4.0, (0.7, 0.9)
 no group. Smaller differences are between the two denoisers."""
 
 Names = tuple[str, ...]
+_CHUNK_PIXELS = 60_000  # Their arrays stay in the processor's cache.
 _SAMPLED_ROWS = 256
 _F = np.float32
 
@@ -84,12 +85,10 @@ class Submixes:
             for image, factor in () if split.exact else pairs:
                 _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
 
-        _over_chunks(len(beauty), weigh)
+        _over_chunks(beauty, weigh)
         if not split.exact:
             kept = gaussian(_eroded(overlap), EDGE_SIGMA)
-            _over_chunks(
-                len(beauty), lambda rows: _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows])
-            )
+            _over_chunks(beauty, lambda rows: _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows]))
         return out
 
     def _split(self, changed: list[Names], known: dict[Names, Image], progress: Progress) -> Split:
@@ -127,7 +126,7 @@ class Submixes:
             lack = whole[rows] - sum(image[rows] for image in submixes.values())
             submixes[()][rows] += lack * (lack > HALF_ROUNDING * whole[rows])
 
-        _over_chunks(len(whole), add)
+        _over_chunks(whole, add)
         return True
 
     def _sum(self, names: Iterable[str]) -> Image:
@@ -137,14 +136,15 @@ class Submixes:
         return np.clip(total, 0, LARGEST, out=total)
 
 
-def _over_chunks(height: int, work: Any) -> None:
-    """Call `work` with slices of a few rows, which keeps its temporary arrays small."""
+def _over_chunks(image: Image, work: Any) -> None:
+    """Call `work` with slices of an image's rows, few enough to keep its temporary arrays small."""
+    step = max(_CHUNK_PIXELS // image.shape[1], 1)
 
     def band(start: int, stop: int) -> None:
-        for row in range(start, stop, 32):
-            work(slice(row, min(row + 32, stop)))
+        for row in range(start, stop, step):
+            work(slice(row, min(row + step, stop)))
 
-    for_bands(height, band)
+    over_rows(image.shape, band)
 
 
 def _broadly_ungrouped(beauty: Image, submixes: Iterable[Image]) -> Image:

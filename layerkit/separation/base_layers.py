@@ -174,8 +174,8 @@ def base_layers(tree: LayerTree, beauty: Image, coverage: Plane | None) -> BaseL
     return BaseLayers(layers, outshone, level, guide, working, valid, places, step, wraps)
 
 
-def padded(plane: Any, wraps: bool) -> Any:
-    return np.pad(plane, ((0, 0), (WRAP_MARGIN, WRAP_MARGIN)), "wrap") if wraps else plane
+def padded(plane: Any, wraps: bool, margin: int = WRAP_MARGIN) -> Any:
+    return np.pad(plane, ((0, 0), (margin, margin)), "wrap") if wraps else plane
 
 
 def _unpadded(plane: Plane, wraps: bool) -> Plane:
@@ -185,10 +185,10 @@ def _unpadded(plane: Plane, wraps: bool) -> Plane:
 def _outshone(share: Plane, stops: Plane, valid: Plane, sigma: float, wraps: bool) -> Plane:
     """Return, from 0 to 1, where the beauty's `stops` lie beside a view's `share` and are darker."""
     margin = wraps * (math.ceil(sigma) * 4)
-    view = np.pad(share * share * valid, ((0, 0), (margin, margin)), "wrap")
+    view = padded(share * share * valid, wraps, margin)
     near, level = (
         gaussian(plane, sigma)[:, margin : margin + share.shape[1]]
-        for plane in (view, view * np.pad(stops, ((0, 0), (margin, margin)), "wrap"))
+        for plane in (view, view * padded(stops, wraps, margin))
     )
     darker = (level / np.maximum(near, _F(1e-6)) - stops + 1).clip(0, 1)
     return np.minimum(np.sqrt(near * _F(1 / _BESIDE)), 1) * darker * (1 - np.square(np.square(share * share)))

@@ -53,7 +53,7 @@ def screenshot(source: Viewable, look: Look | None = None, *, mode: str = "layer
 
 def run_window(documents: Documents, source: Source | Shot | None) -> Look:
     session = documents.session
-    with closing(session), _quick_switching():
+    with closing(session), quick_switching():
         if source is not None:
             session.open(source)  # Reading goes on while the window opens.
         with _libraries():
@@ -129,7 +129,7 @@ def _libraries() -> Iterator[None]:
 
 
 @contextmanager
-def _quick_switching() -> Iterator[None]:
+def quick_switching() -> Iterator[None]:
     """Switch threads quickly, or a frame would wait 5 ms dozens of times for a thread that compiles."""
     usual = sys.getswitchinterval()
     sys.setswitchinterval(_SWITCH_SECONDS)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
 from imgui_bundle import imgui
 
 from layerkit.colour import NEUTRAL_KELVIN, REC709, black_body
@@ -192,5 +191,5 @@ class DeskPanel:
 def _swatch(light: LightLook, rendered: Sequence[float]) -> list[float]:
     """Return the colour of a group's light under its settings, in sRGB at full brightness."""
     own = rendered if light.temperature is None else black_body(light.temperature, REC709)
-    colour = np.maximum(np.multiply(own, light.colour), 0)
-    return ((colour / max(colour.max(), 1e-30)) ** (1 / 2.2)).tolist()
+    colour = [max(float(a * b), 0.0) for a, b in zip(own, light.colour, strict=True)]
+    return [(channel / max(*colour, 1e-30)) ** (1 / 2.2) for channel in colour]

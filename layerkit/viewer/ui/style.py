@@ -71,7 +71,7 @@ def ink(colour: Colour, alpha: float = 1.0) -> int:
 
 def printable(text: str) -> str:
     """File names may hold bytes that are not text."""
-    return "".join(c if c.isprintable() else "?" for c in text)
+    return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
 def figure(value: float) -> str:
