@@ -141,6 +141,7 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | Non
     """Run a shot with one progress bar. Return whether a frame failed, and if so give the report."""
     from layerkit.io.files import check_writable, refuse_image_names, refuse_overwriting
     from layerkit.shots.sequence import Batch, ShotReport, run_shot
+    from layerkit.support.allocator import reuse_freed_memory
 
     refuse_overwriting([report, batch["save_stats"]], [*shot.files(), batch["stats"], job.reading.mapping])
     refuse_image_names(report, batch["save_stats"])
@@ -148,6 +149,7 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, report: Path | Non
     if report:
         check_writable(report)
     result = ShotReport()
+    reuse_freed_memory()
     try:
         with console.progress(f"{len(shot.frames)} frames") as progress:
             run_shot(shot, output, job, how, progress, result)

@@ -162,9 +162,10 @@ class Passes:
 
     def sample(self, *names: str) -> NDArray[np.float64]:
         """Return the sum of the named passes on a sparse grid of pixels."""
-        small = self.proxy(names) if working_step(self.shape) > 1 else self
+        new = [name for name in names if name not in self._samples]
+        small = self.proxy(new) if new and working_step(self.shape) > 1 else self
         grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in small.shape)
-        for name in set(names) - self._samples.keys():
+        for name in new:
             planes = [plane[grid] for plane in colour_planes(small.planes[name])]
             self._samples[name] = sum_planes(planes[0].shape, [planes])[0]
         return np.sum([self._samples[name] for name in names], 0, float)

@@ -13,6 +13,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from layerkit.errors import LayerkitError
+from layerkit.support.allocator import reuse_freed_memory
 from layerkit.support.cores import limit_threads, thread_count
 
 Mapper = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -110,6 +111,7 @@ def _start_worker(threads: int) -> None:
     import signal
 
     limit_threads(threads)
+    reuse_freed_memory()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent stops the run, and this frame ends whole.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
 

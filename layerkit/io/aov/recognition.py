@@ -213,7 +213,8 @@ def _misfit(layout: PassLayout, passes: Passes) -> float:
         k = passes.sample(lobe.reflectance) if lobe.reflectance else np.ones(1)
         guessed += float(np.mean(k > 1.05)) + (0.0 if lobe.light else 0.2)
         total += passes.sample(*lobe.light) * fog * (k if lobe.raw else 1) if lobe.light else 0
-    total, beauty = (np.add.reduceat(np.abs(a).sum(2), range(0, a.shape[1], 8), 1) for a in (total, beauty))
+    runs = range(0, 3 * beauty.shape[1], 3 * 8)
+    total, beauty = (np.add.reduceat(np.abs(a).reshape(len(a), -1), runs, 1) for a in (total, beauty))
     gap = (total - beauty) / (np.maximum(total, beauty) + 1e-30)
     return guessed + float(np.maximum(gap, 0).mean() * 2 + np.maximum(-gap, 0).mean() * 0.2)
 
