@@ -77,7 +77,7 @@ def _refuse_leftovers() -> None:
 def main() -> None:
     _refuse_leftovers()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Its idle threads spin, and take the cores from ours.
-    os.environ.setdefault("NUMBA_OPT", "0")  # We optimise each kernel once, whole, so Numba need not.
+    os.environ.setdefault("NUMBA_OPT", "0")  # Kernels never run Numba's own machine code, so it may be quick.
     gc.set_threshold(300_000)  # Collecting while the libraries load costs much, and frees nothing.
     with console.reporting():
         application(sys.argv[1] if sys.argv[1:] else "")(

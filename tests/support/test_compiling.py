@@ -100,3 +100,28 @@ def test_a_kernel_that_needs_numbas_runtime_is_compiled_again_and_says_so(run):
 def test_numbas_variables_are_obeyed_or_harmless(run):
     assert run(NUMBA_DISABLE_JIT="1") == (121, 0)
     assert [run(NUMBA_CPU_NAME="generic") for _ in range(2)] == [(121, 0), (121, 1)]
+
+
+@pytest.mark.slow
+def test_a_kernel_and_a_programs_own_numba_code_leave_each_other_alone(run, tmp_path):
+    summing = """
+import numba, numpy
+from layerkit.support.kernels import kernel
+def ratios(values):
+    total = numpy.float32(0)
+    for i in range(1, values.size):
+        total += values[i] / (values[0] + 3) * values[i - 1]
+    values[0] = total
+if {ours}:
+    kernel(ratios)(numpy.ones(99, "f"))
+theirs = numba.njit("void(f4[::1])")(ratios)
+print(len(theirs.inspect_asm(theirs.signatures[0]).splitlines()))
+"""
+    codes = []
+    for level in "03":
+        after = run(program=summing.format(ours=True), NUMBA_OPT=level)
+        (path,) = files(tmp_path)
+        codes.append(path.read_bytes())
+        path.unlink()
+    assert codes[0] == codes[1]
+    assert after == run(program=summing.format(ours=False), NUMBA_OPT="3")

@@ -7,7 +7,8 @@ One that does still runs, with a warning: it needs Numba's runtime, so every pro
 
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numba
@@ -41,16 +42,28 @@ def compile_kernel(
     notice, errors.on_compile = errors.on_compile, None
     if notice:
         notice()
-    config: Any = numba.config
-    disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0  # Kernels cannot run as Python.
-    try:
+    with _own_settings():
         compiled = _wrapped(function, options, signature)
-    finally:
-        config.DISABLE_JIT = disabled
     code = _object_code(llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, symbol)
     if any(name.startswith(_RUNTIME) for name in code.needs):
         warnings.warn("a kernel needs Numba's runtime, so each run compiles it again", stacklevel=1)
     return code
+
+
+@contextmanager
+def _own_settings() -> Iterator[None]:
+    """Set Numba's settings aside, so that a kernel is the same whichever program compiled it.
+
+    It cannot run as Python. It is optimised once, whole, so Numba's passes would only change its rounding.
+    """
+    numba.njit(lambda: None)  # This makes the code generator that the program's own functions will share.
+    config: Any = numba.config
+    theirs = config.DISABLE_JIT, config.OPT
+    config.DISABLE_JIT, config.OPT = 0, type(config.OPT)(0)
+    try:
+        yield
+    finally:
+        config.DISABLE_JIT, config.OPT = theirs
 
 
 def _wrapped(function: Callable[..., Any], options: Options, signature: Signature) -> Any:
