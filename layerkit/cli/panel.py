@@ -86,7 +86,8 @@ class Panel:
 
     def _pipeline(self, render: str, look: Look) -> Pipeline:
         now, needs = stamp([Path(render)]), needs_of([look])
-        needs = needs._replace(leaves=needs.leaves or needs.bands)  # They serve many pictures.
+        # The leaves serve many pictures, and every group has a dimmer whether the look names it or not.
+        needs = needs._replace(leaves=needs.leaves or needs.bands, light_groups=True)
         if not (self._read and self._read[0] == now and self._read[1].covers(needs)):
             self._read = None  # Its memory is free before the next is read.
             self._read = now, needs, ComposeJob(look).read(render, needs=needs)

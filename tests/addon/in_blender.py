@@ -221,6 +221,7 @@ def awkward_lights(scene):
     press("set_up")
     f12()
     keep("first")
+    facts["dimmers"] = scene.layerkit.dimmers.keys()
     work().look.write_text("version = 3\n[cues.night]\nlights.World.stops = -5\n")
     wait()
     dimmers = scene.layerkit.dimmers

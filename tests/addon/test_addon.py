@@ -151,6 +151,7 @@ def test_the_panels_mix_is_applied_where_it_can_be_and_the_rest_is_named(any_ble
     gains = {name: after[name].mean() / before[name].mean() for name in before}
     wanted = dict.fromkeys(("Light", "World", "keyed", "right"), 1) | {"inner": 2, "left": 2}
     assert gains == pytest.approx(wanted, rel=0.1)
+    assert sorted(facts["dimmers"]) == sorted(wanted)  # They were there before the look named any.
 
 
 def test_one_button_installs_it_in_an_empty_home(any_blender, folder):
