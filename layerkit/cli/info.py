@@ -44,7 +44,8 @@ def _lines(facts: dict[str, Any]) -> Iterator[str]:
     unit = f", white is {'' if known else 'assumed to be '}{known or facts['assumed_luminance']:g} cd/m²"
     error = facts["rebuild_error"]
     rebuilt = "" if error is None else f"the passes are within {100 * error:.2f} % of the beauty"
-    rebuilt += "; they are noisier, so the beauty was shared out among them" if facts["shared_out"] else ""
+    if facts["shared_out"]:
+        rebuilt += ", as is usual when only the beauty is denoised; it was shared out among them"
     rebuilt += "; the rest is in I_residual" if "I_residual" in facts["leaves"] and rebuilt else ""
     size = f"{facts['width']}x{facts['height']}"
     rows = {
