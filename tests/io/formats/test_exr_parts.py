@@ -67,7 +67,7 @@ def test_rows_of_one_part_or_many(folder, short_bands, codec, layout):
 
 def test_rows_of_a_texture_come_from_its_full_size(folder, short_bands):
     assert oiio.ImageBufAlgo.make_texture(oiio.MakeTxTexture, oiio.ImageBuf(images()["noise"]), "mip.exr")
-    assert oiio.ImageBuf("mip.exr").nmiplevels > 1
+    assert oiio.ImageInput.open("mip.exr").seek_subimage(0, 1)
     assert_rows_are_the_librarys("mip.exr")
 
 
