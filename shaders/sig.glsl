@@ -8,5 +8,5 @@ vec3 bend(vec3 u, float inverse_k) {
 
 // That times 2^stops. With 1/k = 0 it is the plain power law, over the whole range of u.
 vec3 sig(vec3 u, float inverse_k, vec3 stops) {
-    return inverse_k > 0.0 ? bend(u, inverse_k) * exp2(min(stops, 96.0)) : exp2(min(stops + u, 96.0));
+    return inverse_k > 0.0 ? bend(u, inverse_k) * exp2(min(stops, 126.0)) : exp2(min(stops + u, 96.0));
 }

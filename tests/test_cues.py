@@ -99,7 +99,7 @@ def test_a_stored_cue_recalls_its_state_and_holds_only_what_it_changes(base, sta
 def test_every_cue_is_written_from_one_reading(look, monkeypatch):
     opened, open_file = [], reading._open_file
     monkeypatch.setattr(
-        reading, "_open_file", lambda path, options: opened.append(path) or open_file(path, options)
+        reading, "_open_file", lambda path, *rest: opened.append(path) or open_file(path, *rest)
     )
     cli("compose a.exr --look look.toml --cue all -o out/{cue}.png")
     assert len(opened) == 1
