@@ -67,7 +67,7 @@ void main() {
 #if defined(COVERAGE)
     added = vec4(0.0, 0.0, 0.0, light().r);
 #elif defined(BASE) || defined(SHARED)
-    added = vec4(reflectance() * gain * (coloured(light()) * local_gain()), 0.0);
+    added = vec4(reflectance() * min(coloured(light()), 1e36) * (gain * local_gain()), 0.0);
 #elif defined(LINEAR)
     added = vec4(reflectance() * light() * gain, 0.0);
 #else

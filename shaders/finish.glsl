@@ -23,7 +23,7 @@ vec3 rolled_off(ivec2 place, vec3 undo) {
     float top = max(max(light.r, light.g), max(light.b, 1e-30)), level = top / white;
     float t = min(max(level - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(level, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
-    float kept = sqrt(shown / level) * (1.0 - smoothstep(0.0, white_out_stops, log2(level)));
+    float kept = sqrt(shown / level) * smoothstep(0.0, 1.0, 1.0 - log2(level) / white_out_stops);
     kept = pow(max(kept * (1.0 - fade * smoothstep(fade_from, 1.0, level)), 1e-30), desaturation);
     vec3 lack = 1.0 - sqrt(light / top);
     vec3 root = 1.0 - kept * (lack - soften * lack * lack * lack);

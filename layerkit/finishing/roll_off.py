@@ -169,7 +169,8 @@ def _roll_off(colours: Image, own: RollOff) -> None:
             level = top / own.white
             t = minimum(maximum(level - knee, zero) / (one - knee), reach)
             shown = minimum(level, knee) + (one - knee) * t * (one + t / (reach * reach)) / (one + t)
-            colour = np.sqrt(shown / level) * (one - _smoothstep(log2(level) / _F(WHITE_OUT_STOPS)))
+            # Not 1 - smoothstep: a low desaturation would magnify its rounding near 0.
+            colour = np.sqrt(shown / level) * _smoothstep(one - log2(level) / _F(WHITE_OUT_STOPS))
             kept[p] = colour * (one - own.fade * _smoothstep((level - _F(FADE_FROM)) / _F(1 - FADE_FROM)))
             tops[p], scales[p] = top, own.amount * shown * own.white if top > _F(1e-30) else zero
         for p in range(run.size // 3 if own.desaturation != 1 else 0):

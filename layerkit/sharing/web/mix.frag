@@ -53,7 +53,7 @@ vec3 rolledOff(vec3 sum) {
     float top = max(max(light.r, light.g), max(light.b, TINY));
     float t = min(max(top - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(top, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
-    float kept = sqrt(shown / top) * (1.0 - smoothstep(0.0, whiteOutStops, log2(top)));
+    float kept = sqrt(shown / top) * smoothstep(0.0, 1.0, 1.0 - log2(top) / whiteOutStops);
     kept = pow(max(kept * (1.0 - fade * smoothstep(fadeFrom, 1.0, top)), TINY), desaturation);
     vec3 lack = 1.0 - sqrt(light / top);
     vec3 root = 1.0 - kept * (lack - soften * lack * lack * lack);

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import layerkit
@@ -95,6 +95,7 @@ def test_any_run_of_edits_on_one_painter():
         painter = Painter(context)
 
         @settings(max_examples=150)
+        @example({}, 0.11472415016387849, None, 1.0, 0.125)  # One pixel is just short of white-out.
         @given(edits, st.floats(-3, 3), st.none() | st.floats(0, 1), st.floats(0.1, 6), st.floats(0, 4))
         def check(leaves, exposure, finish, shoulder, paling):
             look = Look(leaves=leaves, exposure=exposure, finish=finish, shoulder=shoulder, paling=paling)
