@@ -61,6 +61,7 @@ def files(folder):
     save_exr("studio.exr", {name: passes[key] for name, key in names.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page.stem in RUN_HERE], ids=lambda page: page.stem
 )

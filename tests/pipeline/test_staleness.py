@@ -80,6 +80,7 @@ def changes(look):
                 yield key, before, before.updated({key: value})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("look", [Look(), BUSY], ids=["default", "busy"])
 def test_a_warm_pipeline_gives_what_a_cold_one_gives(look):
     warm = Pipeline(studio())

@@ -70,6 +70,7 @@ def test_a_lock_on_the_samples_black_frame_is_refused(shots):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flat", [False, True])
 @pytest.mark.parametrize("unit", [1, 1e4])
 class TestLightThatChanges:

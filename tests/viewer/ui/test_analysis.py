@@ -11,6 +11,8 @@ from tests.analysis.scenes import floor
 from tests.helpers import cli, load_codes
 from tests.viewer.desktop import screen
 
+pytestmark = pytest.mark.slow
+
 SHAPE = (400, 800)
 
 

@@ -3,12 +3,15 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import layerkit
 from layerkit import Look
 from tests.helpers import cli, load_codes
 from tests.viewer import scenes
 from tests.viewer.desktop import xdotool
+
+pytestmark = pytest.mark.slow
 
 STUDIO = scenes.studio()
 CLEAR = np.s_[14:95]

@@ -19,6 +19,8 @@ from tests.helpers import cli, load_codes
 from tests.viewer import scenes
 from tests.viewer.desktop import screen, until, xdotool
 
+pytestmark = pytest.mark.slow
+
 STUDIO = scenes.studio()
 CLEAR = np.s_[12:100]
 """Rows of the picture that no badge or message covers."""
@@ -62,7 +64,6 @@ def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved
     assert list(user.session.look.leaves["I_d"].given()) == ["max"]
 
 
-@pytest.mark.slow
 def test_every_setting_of_a_leaf_has_a_control(launch):
     user = launch()
     for label in ("Brightness", "Highlights", "Shadows", "Contrast", "Colour"):
