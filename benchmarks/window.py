@@ -21,7 +21,6 @@ from layerkit import LayerTree, Look, Metadata, Pair
 from layerkit.cli.scene_source import SceneSource
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.sources import Source, Trees
-from layerkit.viewer.opening import quick_switching
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.documents import Documents
 from layerkit.viewer.state.session import Session
@@ -47,7 +46,7 @@ def four_leaves() -> LayerTree:
 
 @contextmanager
 def opened(tree: LayerTree | Source, size: tuple[int, int]) -> Iterator[Application]:
-    with quick_switching(), closing(Session()) as session, closing(Window(size)) as window:
+    with closing(Session()) as session, closing(Window(size)) as window:
         session.open(tree if isinstance(tree, Source) else Trees([tree]))
         app = Application(UiState(session, Documents(session)), window)
         settle(app)

@@ -31,8 +31,6 @@ if TYPE_CHECKING:
 Viewable = LayerTree | Iterable[LayerTree] | Source | FilePath | Sequence[FilePath]
 """A tree, ever better trees, a `Feed`, or the name of anything that `compose` opens."""
 
-_SWITCH_SECONDS = 0.0005
-
 
 def view(
     source: Viewable | None = None, look: Look | None = None, *, mode: str = "layers", **gaze: Any
@@ -53,7 +51,7 @@ def screenshot(source: Viewable, look: Look | None = None, *, mode: str = "layer
 
 def run_window(documents: Documents, source: Source | Shot | None) -> Look:
     session = documents.session
-    with closing(session), quick_switching():
+    with closing(session):
         if source is not None:
             session.open(source)  # Reading goes on while the window opens.
         with _libraries():
@@ -126,17 +124,6 @@ def _libraries() -> Iterator[None]:
             f"the window's libraries cannot be loaded ({error}). On Debian, install libgl1 and libx11-6; "
             "`layerkit compose` needs neither"
         ) from None
-
-
-@contextmanager
-def quick_switching() -> Iterator[None]:
-    """Switch threads quickly, or a frame would wait 5 ms dozens of times for a thread that compiles."""
-    usual = sys.getswitchinterval()
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(usual)
 
 
 def _session(look: Look | None, mode: str, gaze: dict[str, Any]) -> Session:

@@ -6,6 +6,7 @@ One that does still runs, with a warning: it needs Numba's runtime, so every pro
 """
 
 import itertools
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -30,6 +31,7 @@ _ALWAYS: dict[str, Any] = {
 }
 _CALLED: dict[str, Any] = _ALWAYS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _RUNTIME = ("numba_", "NRT_")
+_SWITCH_SECONDS = 0.0005
 _WORD = ir.IntType(64)
 _DATA, _, _DIMENSIONS, _STRIDES = (object.__basicsize__ // 8 + field for field in range(4))
 """The words of a `PyArrayObject`, as NumPy's C API has them. Python takes microseconds to look these up."""
@@ -42,7 +44,7 @@ def compile_kernel(
     notice, errors.on_compile = errors.on_compile, None
     if notice:
         notice()
-    with _own_settings():
+    with _own_settings(), _quick_switching():
         compiled = _wrapped(function, options, signature)
     code = _object_code(llvm.parse_assembly(compiled.inspect_llvm()), compiled.native_name, symbol)
     if any(name.startswith(_RUNTIME) for name in code.needs):
@@ -64,6 +66,17 @@ def _own_settings() -> Iterator[None]:
         yield
     finally:
         config.DISABLE_JIT, config.OPT = theirs
+
+
+@contextmanager
+def _quick_switching() -> Iterator[None]:
+    """Switch threads quickly, or a window's frame would wait 5 ms dozens of times for the compiler."""
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(usual)
 
 
 def _wrapped(function: Callable[..., Any], options: Options, signature: Signature) -> Any:
