@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.support.kernels import inline, kernel, maximum, minimum, scratch
+from layerkit.support.kernels import held, inline, kernel, maximum, minimum, scratch
 
 _WIDEST_DIRECT = 4.0  # Pixels. A wider Gaussian is applied at half the resolution.
 _ROUND_TRIP_VARIANCE = 1.5  # What halving and doubling blur by themselves.
@@ -52,11 +52,6 @@ def double(half: Plane, shape: tuple[int, ...]) -> Plane:
     plane = np.empty(shape, np.float32)
     over_rows(shape, _double, half, plane, scratch(half.shape[1] + 2))
     return plane
-
-
-@inline
-def held(value: Any, low: Any, high: Any) -> Any:
-    return minimum(maximum(value, low), high)
 
 
 @kernel

@@ -12,9 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.filters.gaussian import double, double_row, halve, held
+from layerkit.filters.gaussian import double, double_row, halve
 from layerkit.filters.planes import Plane, Progress, as_plane, over_rows, silent
-from layerkit.support.kernels import kernel, scratch
+from layerkit.support.kernels import held, kernel, scratch
 
 MAX_SAMPLES = 64
 

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from layerkit.errors import LayerkitError
-from layerkit.filters.gaussian import convolve, held
+from layerkit.filters.gaussian import convolve
 from layerkit.filters.planes import Plane, as_plane, over_rows
-from layerkit.support.kernels import kernel
+from layerkit.support.kernels import held, kernel
 
 Grid = NDArray[np.float32]
 

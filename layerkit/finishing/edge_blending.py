@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from layerkit.filters.gaussian import held
 from layerkit.filters.planes import over_rows
 from layerkit.support.jit.intrinsics import lowest_bit
-from layerkit.support.kernels import flat, inline, kernel, log2, maximum, minimum, scratch
+from layerkit.support.kernels import flat, held, inline, kernel, log2, maximum, minimum, scratch
 from layerkit.tree import Image
 
 EdgeBlend = NDArray[np.uint16]

@@ -162,7 +162,7 @@ class Passes:
 
     def sample(self, *names: str) -> NDArray[np.float64]:
         """Return the sum of the named passes on a sparse grid of pixels."""
-        new = [name for name in names if name not in self._samples]
+        new = [name for name in dict.fromkeys(names) if name not in self._samples]
         small = self.proxy(new) if new and working_step(self.shape) > 1 else self
         grid = tuple(slice(None, None, max(1, side // _SAMPLE_SIDE)) for side in small.shape)
         for name in new:

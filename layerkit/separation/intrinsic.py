@@ -12,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from layerkit.filters.gaussian import held
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.operators.frame import Frame
-from layerkit.support.kernels import exp2, inline, kernel, log2, scratch
+from layerkit.support.kernels import exp2, held, inline, kernel, log2, scratch
 from layerkit.tree import Image
 
 _F = np.float32

@@ -23,6 +23,7 @@ __all__ = [
     "exp2",
     "flat",
     "for_bands",
+    "held",
     "inline",
     "kernel",
     "log2",
@@ -81,6 +82,12 @@ def for_bands(rows: int, function: Callable[[int, int], object], least_rows: int
         wait(begun)
     for future in begun:
         future.result()
+
+
+@inline
+def held(value: Any, low: Any, high: Any) -> Any:
+    """Return a value clamped between two others."""
+    return minimum(maximum(value, low), high)
 
 
 # Minimax polynomials, lowest power first: log2(1 + m) / m from √½ - 1 to √2 - 1, and (2^f - 1) / f within ±½.
