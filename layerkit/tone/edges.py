@@ -135,22 +135,15 @@ def _find(beauty: Image, limits: _Limits, out: Any, rows: Image, start: int, sto
         for x in range(width):
             if not steep[x]:
                 continue
-            pixel, ratio, down, across = here[x + 1], _F(1), 0, 0
+            # The ratio has double precision, because that of a lamp to black overflows single precision.
+            pixel, ratio, down, across = here[x + 1], 1.0, 0, 0
             for place in range(9):
                 a, b = rows[place // 3, x + place % 3], rows[2 - place // 3, x + 2 - place % 3]
                 if a >= pixel >= b and a > ratio * b:
-                    ratio, down, across = a / b, place // 3 - 1, place % 3 - 1
+                    ratio, down, across = np.float64(a) / np.float64(b), place // 3 - 1, place % 3 - 1
             if ratio > least_ratio:
-                _unmix(
-                    beauty,
-                    y,
-                    x,
-                    down,
-                    across,
-                    _ramp(log2(minimum(ratio, _F(1e30))), limits.contrast),
-                    limits,
-                    out,
-                )
+                trust = _ramp(log2(_F(minimum(ratio, 1e30))), limits.contrast)
+                _unmix(beauty, y, x, down, across, trust, limits, out)
 
 
 @kernel

@@ -227,9 +227,9 @@ def test_the_edges(case):
     assert_close(stops[rows[is_used], columns[is_used]], stops[wanted.rows, wanted.columns][is_used])
 
 
-@pytest.mark.xfail(strict=True, reason="The kernel's ratio of two neighbours overflows float32 beside black.")
-def test_the_edges_of_a_very_bright_picture_beside_pure_black():
-    beauty, tone = random_tree(2, ("s", "e"), scale=500).beauty, parameters.tone_of()
+@pytest.mark.parametrize("scale", [500, 1e6, 1e20])
+def test_the_edges_of_a_very_bright_picture_beside_pure_black(scale):
+    beauty, tone = random_tree(2, ("s", "e"), scale=scale).beauty, parameters.tone_of()
     weights = np.moveaxis(find_edges(beauty, tone.edges), -1, 0)[2:] / WHOLE
     assert_close(weights, references.edges.find_edges(beauty.astype(float), tone).weights, atol=1e-3)
 
