@@ -11,7 +11,7 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from layerkit.display.encoding import Target, target_of
+from layerkit.display.encoding import SCENE_LINEAR, Target, target_of
 from layerkit.look import Display, LeafLook, Weights, mixed
 from layerkit.sigmoid import LimitBox
 from layerkit.support.ramps import smoothstep
@@ -24,6 +24,9 @@ from layerkit.tree.kinds import Kind, Role, path_of
 _GREY = math.log2(0.18)
 _SDR_CONTRAST = 100  # The usable contrast of an ordinary display, for which `shadow_range` is stated.
 _LARGEST_STOPS = 119  # A box's numbers stay within this many stops of 1, so that float32 can hold them.
+_OUTSHINING = (2.0, 4.0)
+"""The stops from the middle level of the light on surfaces to its highlights, over which surfaces get an HDR
+display's headroom. A sunlit garden outside a room then shines, and a field of snow stays near white."""
 
 
 class _Goal(NamedTuple):
@@ -98,8 +101,13 @@ def auto_boxes(
     for name in names:
         reading, path = LeafReading(*(numbers.get(name) or like_the_key)).exposed(exposure), path_of(name)
         goal = _goal(reading, path, estimated or name == "I_image", target, tone)
+        fitted = _fit(reading, goal, target, tone.curves)
+        if _is_hdr(target):
+            sdr = target_of(Display())
+            sdr_goal = _goal(reading, path, goal.is_flat_image, sdr, tone)
+            fitted = _with_grey_of(_fit(reading, sdr_goal, sdr, tone.curves).curve, fitted, goal)
         boxes[name] = _box(
-            _fit(reading, goal, target, tone.curves),
+            fitted,
             strength,
             plain_offset=min(math.log2(target.headroom) - reading.broad, 0) if goal.is_flat_image else 0,
             unit=-math.log2(TYPICAL_ALBEDO) if path[-1].role is Role.DIFFUSE else 0.0,
@@ -128,7 +136,9 @@ def _diffuse(reading: LeafReading, target: Target, tone: Tone) -> _Goal:
     tuned = tone.curves
     slope, lift = _slope_and_lift(reading, tuned.render_lift, target, tuned)
     albedo_room = tone.base_layers.albedo_share * math.log2(tuned.white_albedo / TYPICAL_ALBEDO)
-    return _Goal(tuned.surface_highlights, slope, lift, albedo_room)
+    outshining = float(smoothstep(reading.highlights - reading.level, *_OUTSHINING))
+    unused_headroom = target.headroom ** (1 - outshining) if _is_hdr(target) else 1
+    return _Goal(tuned.surface_highlights / unused_headroom, slope, lift, albedo_room)
 
 
 def _gloss(reading: LeafReading, tuned: CurveParameters) -> _Goal:
@@ -207,6 +217,27 @@ def _ceiling(
         1 / broad - 1 / curve.power_law(reading.broad + goal.albedo_room),
         1 / (tuned.highest_ceiling * highlights),
     )
+
+
+def _is_hdr(target: Target) -> bool:
+    """Return whether the picture is shown with its headroom. A view transform compresses scene-linear's."""
+    return target.headroom > 1 and target.name != SCENE_LINEAR
+
+
+def _with_grey_of(sdr: _Curve, fitted: _FittedCurve, goal: _Goal) -> _FittedCurve:
+    """Lower an HDR curve until it shows the same light as grey that the ordinary display's curve does.
+
+    A higher ceiling lifts the middle tones too. A view keeps that lift, since it is meant to shine.
+    """
+
+    def grey_light(curve: _Curve) -> float:
+        return curve.drop - math.log2(1 - 2**_GREY / curve.ceiling) / curve.slope
+
+    curve, left_edge, _ = fitted
+    lift = max(grey_light(sdr) - grey_light(curve), 0)
+    lowered = curve._replace(drop=curve.drop + (1 - goal.view_weight) * lift)
+    toe = curve.toe + curve.power_law(left_edge) - lowered.power_law(left_edge)
+    return fitted._replace(curve=lowered._replace(toe=toe))
 
 
 def _box(

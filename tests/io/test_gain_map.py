@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import layerkit
+from layerkit import LayerTree, Look, Pair
+from layerkit.look import Display
 from tests.helpers import LUMA, blender, cli, load_codes, refusal, room, save_exr
 
 imagecodecs = pytest.importorskip("imagecodecs", reason="it has the reference decoder")
@@ -47,6 +50,36 @@ def test_lamps_shine_and_diffuse_surfaces_hardly_move(peak):
     assert np.median(moved) < 0.05 and np.quantile(moved, 0.9) < 1 / 3
     assert 0.7 * peak / 203 < np.median(shown[lamp]) < 1.05 * peak / 203
     assert np.median(shown[sky] / base[sky]) > 1.2
+
+
+def room_with_a_window(window_rows, is_flat):
+    """A wall in light that rises by six stops, and an opening with 300 times its middle level."""
+    light = np.geomspace(0.125, 8, 192, dtype=np.float32)[:, None] * np.ones((128, 1, 3), np.float32)
+    window = np.s_[8 : 8 + window_rows, 20:100]
+    light[window] = 300
+    albedo = np.full_like(light, 0.4)
+    return (albedo * light if is_flat else LayerTree({"d": Pair(albedo, light)})), window
+
+
+@pytest.mark.parametrize("is_flat", [True, False])
+@pytest.mark.parametrize(("window_rows", "peak"), [(4, 1000), (16, 1000), (16, 600), (60, 1000)])
+def test_a_window_that_no_pass_marks_shines_and_the_room_stays(window_rows, peak, is_flat):
+    source, window = room_with_a_window(window_rows, is_flat)
+    (layerkit.write if is_flat else layerkit.write_tree)("a.exr", source)
+    cli("compose a.exr -o hdr.jpg --gain-map --peak", peak)
+    tree, wall = layerkit.read("a.exr"), np.s_[100:]
+    ordinary = layerkit.compose(tree) @ LUMA
+    in_pq = layerkit.compose(tree, Look(display=Display(name="pq", peak=peak))) @ LUMA
+    for shown in (on_an_hdr_screen(Path("hdr.jpg").read_bytes()), in_pq):
+        assert np.median(shown[window]) > 2
+        moved = np.log2(shown / ordinary)[wall][abs(np.log2(ordinary[wall] / 0.18)) < 0.5]
+        assert abs(np.median(moved)) < 1 / 6
+
+
+def test_evenly_lit_snow_does_not_glare_on_an_hdr_display():
+    light = np.geomspace(2, 4, 96, dtype=np.float32)[:, None] * np.ones((64, 1, 3), np.float32)
+    snow = LayerTree({"d": Pair(np.full_like(light, 0.85), light)})
+    assert np.median(layerkit.compose(snow, Look(display=Display(name="pq")))) < 1.2
 
 
 def test_each_of_the_two_descriptions_serves_alone():
