@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from layerkit.filters.gaussian import gaussian
+from layerkit.filters.gaussian import double, gaussian, halve
 from layerkit.filters.planes import Plane, Progress, over_chunks, subprogress
 from layerkit.relighting.denoising import is_noisy
 from layerkit.relighting.oidn import Denoiser
@@ -27,6 +27,14 @@ samples as that image."""
 EDGE_REACH, EDGE_SIGMA = 2, 1.5
 """The radii of an erosion and a blur, in pixels. Two denoisers may place the same shadow edge this far apart.
 """
+SMEAR_SIGMA, MOST_SMEAR = 3.0, 0.2
+"""A denoiser smears the edge of a weak patch of light about as a blur of this sigma does, in pixels, and by
+up to about this many stops. It keeps stronger edges, because they stand out from the noise."""
+SMEAR_PEAK = 3.0
+"""The peak of a streak, as a multiple of the root mean square of the smear around it."""
+STREAKS_SHOW = (1.25, 3.0)
+"""Over this range of stops between the most and the least dimmed submix, the edges of a light become too weak
+to hide what the denoiser has smeared around them."""
 UNGROUPED, UNGROUPED_SIGMA = (0.08, 0.2), 4.0
 """Where the groups lack a fraction of a denoised beauty, the difference is treated more and more as ungrouped
 light across this range. The fraction is first blurred by this sigma, in pixels. Smaller differences are
@@ -83,9 +91,14 @@ class Submixes:
         The beauty has detail that the submixes lack, since its denoiser saw all the samples at once. That
         detail is kept to the extent that the light around a pixel still comes from the same sources, in the
         same proportions.
+
+        The beauty also has its denoiser's errors. The edges of a weak light are smeared in it, and are sharp
+        in that light's submix, so the difference would remain as streaks when the light is off. So along the
+        edges that the mix removes, as much of the detail is dropped as their smearing could explain.
         """
         beauty, pairs = self.beauty, list(zip(split.images.values(), np.array(factors, _F), strict=True))
-        out, overlap = np.zeros_like(beauty), np.zeros(beauty.shape[:2], _F)
+        out, (overlap, change) = np.zeros_like(beauty), np.zeros((2, *beauty.shape[:2]), _F)
+        master = _F(np.mean(factors[list(split.images).index(())]))
 
         def sums(rows: slice) -> tuple[Image, Image]:
             before, after = np.zeros((2, *beauty[rows].shape), _F)
@@ -95,13 +108,21 @@ class Submixes:
 
         def weigh(rows: slice) -> None:
             before, out[rows] = sums(rows)
-            for image, factor in () if split.exact else pairs:
-                _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
+            if not split.exact:
+                _change(change[rows], before, out[rows], master)
+                for image, factor in pairs:
+                    _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
+
+        def restore(rows: slice) -> None:
+            _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows], smear[rows])
 
         _over_chunks(beauty, weigh)
         if not split.exact:
             kept = gaussian(_eroded(overlap), EDGE_SIGMA)
-            _over_chunks(beauty, lambda rows: _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows]))
+            # In a draft the edges would be those of the noise, which the beauty's detail has to cancel.
+            showing = 0 if self._is_draft else _streaks_show(factors)
+            smear = _smear_of(change, self._tree.alpha) * _F(showing) if showing else np.zeros_like(change)
+            _over_chunks(beauty, restore)
         return out
 
     def _split(self, changed: list[Names], known: dict[Names, Image], progress: Progress) -> Split:
@@ -195,6 +216,32 @@ def _roughly_ungrouped(beauty: Image, submixes: Iterable[Image]) -> Image:
     return np.maximum(beauty, 0) * (fraction * smoothstep(fraction, *UNGROUPED))[..., None]
 
 
+def _streaks_show(factors: Sequence[Any]) -> float:
+    """Return how far a mix uncovers the smeared edges of its lights, from 0 to 1."""
+    stops = np.log2(np.maximum(np.mean(factors, 1), BLACK))
+    return float(smoothstep(np.ptp(stops), *STREAKS_SHOW))
+
+
+def _smear_of(change: Plane, alpha: Plane | None) -> Plane:
+    """Return the stops by which a denoiser may have smeared the edges of a mix's `change`, near each pixel.
+
+    An outline on transparent film is no edge of a light. The blurs are done at half the size, for speed.
+    """
+
+    def blurred(plane: Plane) -> Plane:
+        return gaussian(halve(plane), SMEAR_SIGMA / 2)
+
+    around: Any
+    opaque: Any
+    if alpha is None or alpha.min() >= 1:
+        around, opaque = blurred(change), _F(1)
+    else:
+        opaque = np.square(alpha.clip(0, 1))
+        around = blurred(change * opaque) / np.maximum(blurred(opaque), _F(1e-6))
+    smear = (change - double(around, change.shape)).clip(-MOST_SMEAR, MOST_SMEAR) * opaque
+    return double(_F(SMEAR_PEAK) * np.sqrt(blurred(smear * smear)), change.shape) * opaque
+
+
 def _eroded(plane: Plane) -> Plane:
     """Replace each value, in place, with the minimum within EDGE_REACH pixels in each direction."""
     for _ in range(EDGE_REACH):
@@ -230,12 +277,21 @@ def _add_overlap(overlap: Plane, before: Image, after: Image, image: Image, fact
 
 
 @kernel
-def _restore(after: Image, before: Image, beauty: Image, kept: Plane) -> None:
-    """Multiply the mix by (beauty / before) ** kept."""
-    new, old, wanted, powers = flat(after), flat(before), flat(beauty), flat(kept)
+def _change(change: Plane, before: Image, after: Image, master: Any) -> None:
+    """Write the stops by which the mix changes each pixel, beyond the `master`'s factor."""
+    out, old, new = flat(change), flat(before), flat(after)
+    for p in range(out.size):
+        out[p] = log2(_total(new, p) + BLACK) - log2(minimum(master * _total(old, p), LARGEST) + BLACK)
+
+
+@kernel
+def _restore(after: Image, before: Image, beauty: Image, kept: Plane, smear: Plane) -> None:
+    """Multiply the mix by (beauty / before) ** kept, once that ratio is `smear` stops nearer to 1."""
+    new, old, wanted, powers, dropped = flat(after), flat(before), flat(beauty), flat(kept), flat(smear)
     for p in range(powers.size):
         power = minimum(powers[p], _F(1))
         for i in range(3 * p, 3 * p + 3):
             floor = _F(1e-4) * _total(old, p) + BLACK
             stops = log2(maximum(wanted[i], _F(0)) + floor) - log2(old[i] + floor)
+            stops -= minimum(maximum(stops, -dropped[p]), dropped[p])
             new[i] = minimum(new[i] * exp2(power * stops), LARGEST)

@@ -1,6 +1,7 @@
 """A render as Cycles saves one: a clean beauty over light groups that are noisy, and whose truth is known."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from tests.helpers import blender, save_parts
 
@@ -34,6 +35,25 @@ def save_render(path, shape=(72, 128), ungrouped=(), denoised=True, noisy_pass=T
         images["ViewLayer.Noisy Image"] = total
     save_parts(path, {name: {name: image.astype("f2")} for name, image in images.items()})
     return truth if denoised else noisy
+
+
+def save_weak_patch(path, strength, smear):
+    """Save bars of weak, clean sun on a wall under a noisy sky, and return the truth of each light.
+
+    The beauty has the bars blurred by `smear` pixels, as a denoiser leaves what lies under the noise.
+    """
+    y, x = np.mgrid[:72, :128]
+    albedo, rng = np.full((72, 128, 3), 0.5, "f"), np.random.default_rng(0)
+    truth = {"sun": strength * ((y + x // 3) % 32 < 20)[..., None] * albedo, "sky": albedo}
+    noisy = truth | {"sky": albedo * rng.gamma(16, 1 / 16, (72, 128, 1))}
+    total, none = sum(noisy.values()), np.zeros_like(albedo)
+    passes = {f"{part}{pair}": none for part in ("K_", "I_", "") for pair in ("s", "t", "e", "sky")}
+    beauty = gaussian_filter(sum(truth.values()), (smear, smear, 0))
+    images = blender(passes | {"K_d": albedo, "I_d": total / albedo, "beauty": beauty})
+    images |= {f"ViewLayer.Combined_{name}": light for name, light in noisy.items()}
+    images["ViewLayer.Noisy Image"] = total
+    save_parts(path, {name: {name: image.astype("f2")} for name, image in images.items()})
+    return truth
 
 
 def save_coloured_lamp(path, colour):

@@ -11,7 +11,7 @@ import layerkit
 from layerkit import LayerkitWarning, Look
 from layerkit.relighting import oidn
 from tests.helpers import LUMA, cli, load_codes, refusal, steps_apart
-from tests.relighting.renders import save_render
+from tests.relighting.renders import save_render, save_weak_patch
 
 pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
 
@@ -50,6 +50,24 @@ def test_a_sun_that_is_switched_off_leaves_no_stripes(ungrouped):
     wanted, sunlit = truth["sky"] + truth["left"] + truth["right"], truth["sun"].any(2)
     off = stops_off(mixed({"lights.sun.on": False}), wanted)
     assert np.abs(off).mean() < 0.05 and abs(off[sunlit].mean() - off[~sunlit].mean()) < 0.03
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("strength", "smear"), [(0.15, 4), (0.5, 2), (1, 1.5)])
+def test_a_weak_patch_that_the_beauty_has_smeared_leaves_no_streaks(strength, smear):
+    truth = save_weak_patch("a.exr", strength, smear)
+    y, x = np.indices(truth["sky"].shape[:2])
+    place_in_bar = (y + x // 3) % 32
+    for changes, sun, sky in [
+        ({"lights.sun.on": False}, 0, 1),
+        ({"lights.sun.stops": -4}, 1 / 16, 1),
+        ({"lights.sun.on": False, "lights.*.stops": -10}, 0, 2**-10),
+    ]:
+        off = stops_off(mixed(changes), sun * truth["sun"] + sky * truth["sky"])
+        # Averaging along the bars removes the noise, and keeps a streak. 0.02 stops is about one code.
+        # Bars that are still lit have edges of their own, which their denoiser softens.
+        streak = np.ptp([off[place_in_bar == place].mean() for place in range(32)])
+        assert streak < 0.02 + sun * strength / 2
 
 
 def test_light_in_no_group_stays_on_without_the_noisy_image():
