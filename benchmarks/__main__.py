@@ -34,7 +34,9 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.parts) - set(PARTS):
         parser.error(f"there is no part '{unknown.pop()}'. Choose from {', '.join(PARTS)}")
-    # pip compiles the modules when it installs them, so that time must not be measured.
+    # pip compiles the modules when it installs them, so that time must not be measured. Some installers do
+    # not, and the first run of a command must then be allowed to keep the bytecode of the libraries.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     compileall.compile_dir(Path(layerkit.__file__).parent, quiet=1)
     # The windows are closed with unsaved changes, which must not be offered to the user later.
     recovery = tempfile.TemporaryDirectory()

@@ -8,6 +8,7 @@ from typer import Option
 from layerkit.cli import batch, head_start, options, projects
 from layerkit.delivering.names import for_cues
 from layerkit.errors import LayerkitError
+from layerkit.support.allocator import reuse_freed_memory
 
 
 @options.shared(
@@ -48,10 +49,10 @@ def compose(
     ] = False,
 ) -> None:
     """Compress each layer's light, and write the picture."""
+    reuse_freed_memory()
     head_start.begin_reading(inputs, passes or head_start.uses_spare_passes(given))
     head_start.begin_compiling()
 
-    from layerkit.cli import saving_looks
     from layerkit.display.encoding import USUAL_PEAK
     from layerkit.io.files import refuse_image_names, refuse_overwriting
     from layerkit.io.sequences import Shot, takes_frames
@@ -86,9 +87,14 @@ def compose(
         for name in ("report", "save_stats"):
             refuse_overwriting(for_cues(given[name], jobs).values(), [given["look_file"]])
 
+    def save(path: Path, used: Look) -> None:
+        from layerkit.cli import saving_looks
+
+        saving_looks.save_look(path, used, look_file, saving_looks.rendered_groups(inputs, reading))
+
     def start_shot() -> None:
         if save_look:
-            saving_looks.save_look(save_look, look, look_file, saving_looks.rendered_groups(inputs, reading))
+            save(save_look, look)
 
     boxes: dict[str, LeafLook] = {}
 
@@ -116,8 +122,7 @@ def compose(
     ):
         return  # A sequence has saved its look already.
     if save_look and not check:
-        groups = saving_looks.rendered_groups(inputs, reading)
-        saving_looks.save_look(save_look, look.frozen(boxes) if freeze else look, look_file, groups)
+        save(save_look, look.frozen(boxes) if freeze else look)
 
 
 def _burn_in(inputs: list[Path], cue: str | None) -> Any:

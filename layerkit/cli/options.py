@@ -141,13 +141,16 @@ def build_look(given: Given, look: Look | None = None) -> Look:
     """
     from msgspec.structs import replace
 
-    from layerkit.io.looks import load_look
     from layerkit.look import Look
     from layerkit.look.idle import without_effect
     from layerkit.support.validation import parse_assignments
 
     file = given.get("look_file")
-    look = look or (load_look(file) if file else Look())
+    if file and not look:
+        from layerkit.io.looks import load_look
+
+        look = load_look(file)
+    look = look or Look()
     chosen = {
         name: value for name in _SETTINGS if (value := given.get(name)) is not None and value is not False
     }
@@ -171,10 +174,13 @@ def open_look(given: Given, into_cues: bool = True) -> tuple[Look, LookFile | No
     The options override the cues that `--cue` names. With `into_cues` they are stored in those cues, so that
     the saved look gives the same pictures. They then change the base only if no other cue would inherit them.
     """
-    from layerkit.io.looks import LookFile
     from layerkit.look.cues import recall_cue, store_cue
 
-    file = LookFile(given["look_file"]) if given["look_file"] else None
+    file = None
+    if given["look_file"]:
+        from layerkit.io.looks import LookFile
+
+        file = LookFile(given["look_file"])
     start = file.look if file else None
     if file and given.get("mask_folder"):
         from layerkit.io.looks.client_mixes import with_masks_near
@@ -195,9 +201,11 @@ def for_clients_mix(given: Given, inputs: list[Path], shows_cue: bool = True) ->
 
     Its masks are also sought beside the inputs. With `shows_cue`, the client's cue is the default of `--cue`.
     """
+    if not given["look_file"]:
+        return given
     from layerkit.io.looks.client_mixes import read_mix
 
-    if not (given["look_file"] and (mix := read_mix(given["look_file"]))):
+    if not (mix := read_mix(given["look_file"])):
         return given
     cues = given["cues"] or ([mix.cue] if shows_cue else None)
     return {**given, "cues": cues, "mask_folder": inputs[0].parent if inputs else None}

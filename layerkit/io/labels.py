@@ -65,9 +65,9 @@ class Labels(NamedTuple):
 
     def xmp(self, shape: tuple[int, ...], more: Mapping[str, object] | None = None, inner: str = "") -> bytes:
         """Return an XMP packet with `more` properties and `inner` elements, or b"" if it has no content."""
-        from html import escape
-
         if self.owner:
+            from html import escape
+
             text = f'<rdf:li xml:lang="x-default">{escape(self.owner)}</rdf:li>'
             inner += f"<dc:rights><rdf:Alt>{text}</rdf:Alt></dc:rights>"
         if self.time_code:

@@ -19,7 +19,7 @@ from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings
 from layerkit.io.aov.names import is_picture, restore_layers
 from layerkit.io.aov.recognition import PassLayout, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
-from layerkit.io.formats import cryptomatte, exr, layer_exr, radiance, raster
+from layerkit.io.formats import cryptomatte, exr, layer_exr
 from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes
 from layerkit.io.planes import Plane
@@ -289,14 +289,21 @@ def _open_file(path: Path, options: ReadOptions, needs: Needs) -> Passes:
             passes = exr.read_exr(path, options.view, keeps_spare=needs.uses_spare_passes)
         elif options.view is not None:
             raise LayerkitError(f"has no stereo views, so none is called '{options.view}'")
-        elif form := raster.raster_format(start):
-            passes = raster.read_raster(path, form)
-        elif radiance.is_radiance(start, path):
-            passes = radiance.read_radiance(path)
         else:
-            raise LayerkitError("is not an EXR, Radiance, PFM, TIFF, PNG, JPEG, JPEG XL or AVIF image")
+            passes = _read_flat_format(path, start)
         encodings.decode(passes, options.colour_space, options.ocio_config)
     return passes
+
+
+def _read_flat_format(path: Path, start: bytes) -> Passes:
+    """Read a file that is not an EXR. `start` is its first bytes."""
+    from layerkit.io.formats import radiance, raster
+
+    if form := raster.raster_format(start):
+        return raster.read_raster(path, form)
+    if radiance.is_radiance(start, path):
+        return radiance.read_radiance(path)
+    raise LayerkitError("is not an EXR, Radiance, PFM, TIFF, PNG, JPEG, JPEG XL or AVIF image")
 
 
 def _unused_pass_warnings(

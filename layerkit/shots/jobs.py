@@ -17,7 +17,6 @@ from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
 from layerkit.io.files import FilePath
 from layerkit.io.frame_names import as_frame
-from layerkit.io.looks import at_frame, masks_at_frame, with_masks
 from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
 from layerkit.io.writing import check_gain_map, check_output
 from layerkit.legacy import statistics as legacy
@@ -195,6 +194,8 @@ class ComposeJob(FrameJob):
         super().check_movie(output)
 
     def at(self, frame: int) -> Self:
+        from layerkit.io.looks import at_frame
+
         text = self.burn_in and self.burn_in._replace(
             frame=frame, cue=self.burn_in.cue or fade_label(self.look, frame)
         )
@@ -204,8 +205,12 @@ class ComposeJob(FrameJob):
         frame = as_frame(files[0]) if files else None
         if not frame:
             return self
-        text = self.burn_in and self.burn_in._replace(frame=frame[1])
-        return replace(self, look=masks_at_frame(self.look, frame[1]), burn_in=text)
+        job = replace(self, burn_in=self.burn_in and self.burn_in._replace(frame=frame[1]))
+        if not self.look.regions:
+            return job
+        from layerkit.io.looks import masks_at_frame
+
+        return replace(job, look=masks_at_frame(self.look, frame[1]))
 
     def keyed_frames(self) -> list[int]:
         return keyed_frames(self.look)
@@ -293,6 +298,8 @@ class ComposeJob(FrameJob):
         return self.burn_in.over(frame) if self.burn_in else frame
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
+        from layerkit.io.looks import with_masks
+
         return replace(
             self,
             reading=reading,

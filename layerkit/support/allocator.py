@@ -1,4 +1,4 @@
-"""Tunes the C library's memory allocator, for layerkit's processes that work through many frames."""
+"""Tunes the C library's memory allocator, for layerkit's processes that compose pictures."""
 
 import ctypes
 import platform
@@ -11,9 +11,9 @@ _MAX_KEPT_BYTES = 2**30
 
 
 def reuse_freed_memory() -> None:
-    """Make glibc reuse one frame's memory for the next frame, on any thread.
+    """Make glibc reuse the memory of one step or frame for the next, on any thread.
 
-    Otherwise, getting new pages from the system takes a tenth of the time of a shot.
+    Otherwise, getting new pages from the system takes a tenth of the time.
     """
     if platform.libc_ver()[0] == "glibc":
         mallopt = ctypes.CDLL(None).mallopt

@@ -151,9 +151,14 @@ def test_workers_that_start_at_once_share_a_cache_outside_an_unwritable_installa
         assert np.array_equal(load_codes(name), layerkit.picture(layerkit.read("in.exr")))
 
 
-def test_with_a_warm_cache_compose_never_imports_numba():
-    script = "import sys, layerkit.cli as c\ntry: c.main()\nfinally: print('numba' in sys.modules)"
+def test_with_a_warm_cache_a_plain_compose_imports_only_what_it_needs():
+    script = "import sys, layerkit.cli as c\ntry: c.main()\nfinally: print(*sys.modules)"
     cli("compose in.exr -o a.png")
     line = [sys.executable, "-c", script, "compose", "in.exr", "-o", "b.png"]
-    assert subprocess.run(line, capture_output=True, text=True, check=True).stdout == "False\n"
+    modules = set(subprocess.run(line, capture_output=True, text=True, check=True).stdout.split())
+    libraries = {"numba", "scipy", "PIL", "tomlkit", "rich", "av", "OpenImageIO", "PyOpenColorIO", "pyoidn"}
+    packages = ("io.looks", "io.formats.raster", "io.formats.radiance", "projects", "regions", "analysis")
+    packages += ("operators", "sharing", "reporting", "viewer", "shots.sequence", "relighting.submixes")
+    assert "layerkit.io.formats.png" in modules
+    assert not modules & (libraries | {f"layerkit.{name}" for name in packages})
     assert np.array_equal(load_codes("a.png"), load_codes("b.png"))
