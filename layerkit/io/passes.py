@@ -1,6 +1,6 @@
 """Groups a file's channels into named passes, which stay as stored until they are used."""
 
-from collections.abc import Collection, Iterable, MutableMapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.io.formats.exr_parts import HELD_VALUES
 from layerkit.io.planes import Plane, colour_planes, has_colour, inspect, rows_of, stored_planes, sum_planes
+from layerkit.support.kernels import for_bands
 from layerkit.tree import Image, Metadata, Window
 from layerkit.tree.proxy import subsampled_metadata, working_step
 
@@ -146,14 +147,16 @@ class Passes:
         band_scans: dict[str, list[PassScan]] = {name: [] for name in new}
         full_size: dict[str, dict[str, Plane]] = {name: {} for name in new if name in keep_full_size}
         for top in range(0, height if new else 0, rows):
-            for name, planes in self.band(new, slice(top, min(top + rows, height))).planes.items():
-                lit, non_finite = zip(*map(inspect, colour_planes(planes)), strict=True)
-                subsampled = {c: np.ascontiguousarray(plane[::step, ::step]) for c, plane in planes.items()}
-                band_scans[name].append(PassScan(subsampled, any(lit), sum(non_finite)))
+            band = self.band(new, slice(top, min(top + rows, height))).planes
+            for (name, planes), pass_scan in zip(
+                band.items(), _scans(list(band.values()), step), strict=True
+            ):
+                band_scans[name].append(pass_scan)
                 for c in stored[name] if name in full_size else ():
                     full_size[name].setdefault(c, np.empty(self.shape, planes[c].dtype))[top : top + rows] = (
                         planes[c]
                     )
+            del band  # The next band needs its memory.
         for name in new:
             self._scans[name] = PassScan.joined(band_scans.pop(name))
             self.planes[name].update(full_size.get(name, {}))
@@ -229,3 +232,18 @@ def require_same_frame(first: Passes, other: Passes) -> None:
     if frames[0] != frames[1]:
         sizes = [f"{frame.width}x{frame.height}" for frame in frames]
         raise LayerkitError(f"{other.source}: is {sizes[1]}, but {first.source} is {sizes[0]}")
+
+
+def _scans(passes: Sequence[Mapping[str, Plane]], step: int) -> list[PassScan]:
+    """Scan the decoded planes of some passes. Each core takes a pass."""
+    scans: dict[int, PassScan] = {}
+
+    def scan(start: int, stop: int) -> None:
+        for index in range(start, stop):
+            planes = passes[index]
+            lit, non_finite = zip(*map(inspect, colour_planes(planes)), strict=True)
+            subsampled = {c: np.ascontiguousarray(plane[::step, ::step]) for c, plane in planes.items()}
+            scans[index] = PassScan(subsampled, any(lit), sum(non_finite))
+
+    for_bands(len(passes), scan)
+    return [scans[index] for index in range(len(passes))]

@@ -7,33 +7,39 @@ from typing import Any
 import mmh3
 import numpy as np
 
+_SCALARS = (int, float, complex, str, bytes, np.generic, np.dtype)
+_COLLECTIONS = (tuple, list, set, frozenset, dict)
+
 
 def fingerprint(value: Any) -> str:
     """Return a digest of a value. A function's digest covers every constant and helper that it uses."""
-    return mmh3.mmh3_x64_128_digest("\0".join(_identifying_strings(value, set())).encode()).hex()
+    strings: list[str] = []
+    _identify(value, strings, set())
+    return mmh3.mmh3_x64_128_digest("\0".join(strings).encode()).hex()
 
 
-def _identifying_strings(value: Any, seen: set[int]) -> Iterator[str]:
-    """Yield strings that together identify a value. `seen` holds the ids of the functions already visited."""
-    if isinstance(value, int | float | complex | str | bytes | np.generic | np.dtype):
-        yield ascii(value)
-    elif isinstance(value, np.ndarray):
-        yield f"{value.dtype} {value.shape} {mmh3.mmh3_x64_128_digest(value.tobytes()).hex()}"
-    elif isinstance(value, tuple | list | set | frozenset | dict):
+def _identify(value: Any, strings: list[str], seen: set[int]) -> None:
+    """Append strings that together identify a value. `seen` holds the ids of the visited functions."""
+    if isinstance(value, _SCALARS):
+        strings.append(ascii(value))
+    elif isinstance(value, _COLLECTIONS):
         items = value.items() if isinstance(value, dict) else value
-        yield ascii((len(value), getattr(value, "_fields", ())))
-        for item in sorted(items, key=ascii) if isinstance(value, set | frozenset) else items:
-            yield from _identifying_strings(item, seen)
+        strings.append(ascii((len(value), getattr(value, "_fields", ()))))
+        for item in sorted(items, key=ascii) if isinstance(value, (set, frozenset)) else items:
+            _identify(item, strings, seen)
+    elif isinstance(value, np.ndarray):
+        strings.append(f"{value.dtype} {value.shape} {mmh3.mmh3_x64_128_digest(value.tobytes()).hex()}")
     elif isinstance(value, CodeType):
-        yield ascii((value.co_code, value.co_names, value.co_varnames))
-        yield from _identifying_strings(value.co_consts, seen)
+        strings.append(ascii((value.co_code, value.co_names, value.co_varnames)))
+        _identify(value.co_consts, strings, seen)
     elif isinstance(function := getattr(value, "__wrapped__", value), FunctionType):
         if id(function) not in seen:
             seen.add(id(function))
             definition = function.__code__, function.__defaults__, getattr(value, "options", None)
-            yield from _identifying_strings((*definition, *_referenced_values(function)), seen)
+            _identify((*definition, *_referenced_values(function)), strings, seen)
     else:
-        yield ascii((getattr(value, "__qualname__", type(value).__name__), getattr(value, "_fields", ())))
+        name = getattr(value, "__qualname__", type(value).__name__)
+        strings.append(ascii((name, getattr(value, "_fields", ()))))
 
 
 def _referenced_values(function: FunctionType) -> Iterator[object]:
