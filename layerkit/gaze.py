@@ -31,6 +31,7 @@ from layerkit.support.validation import validated
 from layerkit.tone.controls import with_tone_controls
 from layerkit.tone.leaf_curve import leaf_settings
 from layerkit.tone.meter import Numbers, read_meter, shifted
+from layerkit.tone.parameters import Tone, tone_of
 from layerkit.tone.plate import Plate
 from layerkit.tree import Image, LayerTree, picture_window
 
@@ -113,9 +114,8 @@ def mix_adaptations(pipeline: Pipeline, look: Look, readings: Numbers | None = N
 def adapted(leaf: LeafLook, regard: Regard, to_mix: LimitBox | None = None) -> LeafLook:
     """Return a leaf's complete settings under the gaze. The top of its box stays where it is.
 
-    `to_mix` is the leaf's entry of `mix_adaptations`.
+    The tone controls must have moved the box already. `to_mix` is the leaf's entry of `mix_adaptations`.
     """
-    leaf = with_tone_controls(leaf)
     box = leaf.box
     resting = LimitBox(*np.multiply(box, to_mix).tolist()) if to_mix else box
     resting = resting._replace(min=min(resting.min, resting.max), contrast=max(resting.contrast, 1))
@@ -142,10 +142,12 @@ def regard_of(name: str, leaf: LeafLook, regards: Mapping[str, Regard]) -> Regar
 
 
 def adapt_leaves(
-    settings: Mapping[str, LeafLook], regards: Mapping[str, Regard], to_mix: Adaptations
+    settings: Mapping[str, LeafLook], regards: Mapping[str, Regard], to_mix: Adaptations, tone: Tone
 ) -> dict[str, LeafLook]:
     return {
-        name: adapted(leaf, regard, to_mix.get(name)) if (regard := regard_of(name, leaf, regards)) else leaf
+        name: adapted(with_tone_controls(leaf, tone.curves), regard, to_mix.get(name))
+        if (regard := regard_of(name, leaf, regards))
+        else leaf
         for name, leaf in settings.items()
     }
 
@@ -165,4 +167,5 @@ def gazed_look(
     gaze = gaze_of(settings, picture_window(tree.metadata, tree.shape))
     regards = pipeline.cache.run(LeafPyramids, look, pipeline.relight(look)).regards(*gaze)
     resting = leaf_settings(measure(tree, look), leaves=look.leaves)
-    return replace(look, leaves=adapt_leaves(resting, regards, mix_adaptations(pipeline, look)))
+    to_mix, tone = mix_adaptations(pipeline, look), tone_of(look.tone_version)
+    return replace(look, leaves=adapt_leaves(resting, regards, to_mix, tone))

@@ -11,24 +11,36 @@ uniform usampler2D blend_image;
 uniform ivec2 corner;  // The position of the three images above within the sum.
 uniform int stride;
 uniform float exposure, amount, white, knee, reach, desaturation, fade, soften, fade_from, white_out_stops;
+uniform float veil, vividness, hue_bend, hue_bend_to;
 uniform mat3 to_display, from_display;
 
 out vec4 colour;
+
+float bent_green(vec3 light, float bend) {
+    float low = min(light.r, light.b), high = max(light.r, light.b);
+    float along = min(max(light.g - low, 0.0) / max(high - low, 1e-30), 1.0);
+    float purity = (high - low) / max(high, 1e-30);
+    return light.g + bend * purity * along * (1.0 - along) * max(high - light.g, 0.0);
+}
 
 vec3 rolled_off(ivec2 place, vec3 undo) {
     float cover = 1.0;
 #ifdef COVERAGE
     cover = texelFetch(coverage_image, place * stride - corner, 0).r;
 #endif
-    vec3 light = clamp(to_display * (texelFetch(sum, place, 0).rgb * undo * exposure / cover), 0.0, 1e30);
+    vec3 plain = clamp(to_display * (texelFetch(sum, place, 0).rgb * undo * exposure / cover), 0.0, 1e30);
+    float grey = min(plain.r, min(plain.g, plain.b));
+    vec3 light = plain - veil * (grey / (grey + 2.0 * veil + 1e-30));
     float top = max(max(light.r, light.g), max(light.b, 1e-30)), level = top / white;
     float t = min(max(level - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(level, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
     float kept = sqrt(shown / level) * smoothstep(0.0, 1.0, 1.0 - log2(level) / white_out_stops);
     kept = pow(max(kept * (1.0 - fade * smoothstep(fade_from, 1.0, level)), 1e-30), desaturation);
+    light.g = bent_green(light, hue_bend * smoothstep(fade_from, hue_bend_to, level));
     vec3 lack = 1.0 - sqrt(light / top);
+    lack += vividness * lack * lack * (1.0 - lack);
     vec3 root = 1.0 - kept * (lack - soften * lack * lack * lack);
-    return from_display * (root * root * amount * shown * white + (1.0 - amount) * light) * cover;
+    return from_display * (root * root * amount * shown * white + (1.0 - amount) * plain) * cover;
 }
 
 void main() {

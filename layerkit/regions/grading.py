@@ -52,7 +52,7 @@ def graded(
     plate = plate if tree is plate.tree else Plate(tree, ungraded)
 
     def composition(settings: Boxes, of: Plate = plate) -> Composition:
-        curves = {name: LeafCurve.of(leaf, space=space) for name, leaf in settings.items()}
+        curves = {name: LeafCurve.of(leaf, plate.tone.curves, space=space) for name, leaf in settings.items()}
         return Composition(of, curves, weights, None)
 
     def luminance_of(image: Image) -> Plane:

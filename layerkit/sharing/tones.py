@@ -97,6 +97,7 @@ class Tones:
                 "mapStops": (ALBEDO_STOPS, TEXTURE_STOPS, REGION_STOPS),
                 "fadeFrom": tone.roll_off.fade_from,
                 "whiteOutStops": tone.roll_off.white_out,
+                "hueBendTo": tone.roll_off.hue_bend_to,
             },
         }
 
@@ -107,12 +108,13 @@ class Tones:
         curves += curves[:1] * (CURVES - len(curves))
         tables = [np.log2(np.maximum(curve_gains(curve, stops)[0] * self._unit, 1e-30)) for curve in curves]
         roll_off = composition.roll_off
-        numbers = ("amount", "knee", "reach", "desaturation", "fade", "soften")
+        numbers = ("amount", "knee", "reach", "desaturation", "fade", "soften", "veil", "vividness")
         return {
             "curves": np.round(np.transpose(tables).astype(float), 3).ravel().tolist(),
             "uniforms": {
                 "tints": [channel for curve in curves for channel in curve.colour],
                 "clarity": [curve.clarity for curve in curves],
+                "hueBend": roll_off.hue_bend if roll_off else 0.0,
                 **{
                     name: getattr(roll_off, name) if roll_off else 0.5 * (name != "amount")
                     for name in numbers

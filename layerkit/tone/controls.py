@@ -10,13 +10,47 @@ from layerkit.colour import NEUTRAL_KELVIN, WEAKEST_WHITE_CHANNEL, ColourSpace, 
 from layerkit.look import LeafLook
 from layerkit.sigmoid import LimitBox
 from layerkit.support.roots import find_root
+from layerkit.tone.parameters import CurveParameters
 
 _REACH = math.log(2**12)  # How far outside its box a curve's centre may lie, as a natural logarithm.
+_HIGHLIGHTS_OVER_TOP = 0.5  # About how many stops over the top of their box a leaf's highlights are shown.
+_MOST_FLATTENING = 0.75  # The most of their contrast that `highlights` takes from them.
 
 
 @lru_cache(256)
-def with_tone_controls(leaf: LeafLook) -> LeafLook:
+def with_tone_controls(leaf: LeafLook, tuned: CurveParameters) -> LeafLook:
     """Return complete settings in which `highlights`, `shadows` and `slope` have moved the box.
+
+    If the leaf's highlights lie above its box, no move of the box can reach them alone. `highlights` is then
+    left for `highlight_bend`. The other two hold those highlights in place, and not the top of the box.
+    """
+    if leaf.model != "base" or not tuned.over_box:
+        return _moved(leaf)
+    if (leaf.shadows, leaf.slope) == (0, 1):
+        return leaf
+    up_to_highlights = _with_right_edge(replace(leaf, highlights=0.0), leaf.box.max * 2**tuned.over_box)
+    return replace(_with_right_edge(_moved(up_to_highlights), leaf.box.max), highlights=leaf.highlights)
+
+
+def highlight_bend(leaf: LeafLook, tuned: CurveParameters) -> tuple[float, float]:
+    """Return the displayed stops above which `highlights` acts, and what it adds for each stop more.
+
+    So the brightest things move most, and the middle tones stay. The level is lower for a strong setting,
+    which would otherwise reverse the curve.
+    """
+    depth = max(tuned.highlights_depth, -leaf.highlights / _MOST_FLATTENING)
+    return math.log2(leaf.level or 1.0) + _HIGHLIGHTS_OVER_TOP - depth, leaf.highlights / depth
+
+
+def _with_right_edge(leaf: LeafLook, edge: float) -> LeafLook:
+    """Return the same curve, in a box that ends elsewhere."""
+    along = float(leaf.box.solve()(edge))
+    level = 1.0 if leaf.level is None else leaf.level
+    return replace(leaf, max=edge, level=level * along, contrast=max(leaf.box.contrast * along, 1))
+
+
+def _moved(leaf: LeafLook) -> LeafLook:
+    """Move a box by the leaf's controls.
 
     The light that was shown midway between the top and the bottom is still shown there: the curve's centre
     moves to keep it so, and the leaf's colour stays as it was.

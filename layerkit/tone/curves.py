@@ -42,6 +42,10 @@ class _Goal(NamedTuple):
     view_weight: float = 0.0
     """From 0 to 1: how far the leaf is a view, which is exposed down as a whole."""
     is_flat_image: bool = False
+    broad: float = math.inf
+    """A further limit for the leaf's large bright areas, as a fraction of the display's white."""
+    boost: float = 0.0
+    """The stops by which the leaf's light is raised before its curve."""
 
 
 class _Curve(NamedTuple):
@@ -132,9 +136,9 @@ def _goal(reading: LeafReading, path: list[Kind], is_flat_image: bool, target: T
 
 
 def _diffuse(reading: LeafReading, target: Target, tone: Tone) -> _Goal:
-    """Keep a white surface in the strongest light just under white."""
+    """Show a white surface in the strongest light near white."""
     tuned = tone.curves
-    slope, lift = _slope_and_lift(reading, tuned.render_lift, target, tuned)
+    slope, lift = _slope_and_lift(reading, tuned.slope, tuned.render_lift, target, tuned)
     albedo_room = tone.base_layers.albedo_share * math.log2(tuned.white_albedo / TYPICAL_ALBEDO)
     outshining = float(smoothstep(reading.highlights - reading.level, *_OUTSHINING))
     unused_headroom = target.headroom ** (1 - outshining) if _is_hdr(target) else 1
@@ -142,10 +146,12 @@ def _diffuse(reading: LeafReading, target: Target, tone: Tone) -> _Goal:
 
 
 def _gloss(reading: LeafReading, tuned: CurveParameters) -> _Goal:
-    """Keep a sheen under white, but let a window or a lamp in a mirror be as bright as a view."""
+    """Let a reflection stand out from the paint. A window or a lamp in a mirror is as bright as a view."""
     mirrored = float(smoothstep(reading.highlights, *tuned.mirrored_lamp))
     highlights = mixed(tuned.gloss_highlights, tuned.view_highlights, mirrored)
-    return _Goal(highlights, tuned.gloss_slope, tuned.least_lift)
+    return _Goal(
+        highlights, tuned.gloss_slope, tuned.least_lift, broad=tuned.broad_gloss, boost=tuned.gloss_boost
+    )
 
 
 def _view(reading: LeafReading, innermost: Kind, tuned: CurveParameters) -> _Goal:
@@ -173,17 +179,20 @@ def _flat_image(reading: LeafReading, target: Target, tuned: CurveParameters) ->
     Highlights that are far over white are shown lower, because they need that room for their detail.
     """
     far_over_white = float(smoothstep(reading.highlights, 0, tuned.flat_highlight_range))
-    highlights = mixed(tuned.view_highlights, tuned.surface_highlights, far_over_white)
-    return _Goal(highlights, *_slope_and_lift(reading, 1, target, tuned), is_flat_image=True)
+    highlights = mixed(*tuned.flat_highlights, far_over_white)
+    slope = mixed(tuned.slope, tuned.wide_flat_slope, far_over_white)
+    return _Goal(
+        highlights, *_slope_and_lift(reading, slope, tuned.flat_lift, target, tuned), is_flat_image=True
+    )
 
 
 def _slope_and_lift(
-    reading: LeafReading, lift_fraction: float, target: Target, tuned: CurveParameters
+    reading: LeafReading, slope: float, lift_fraction: float, target: Target, tuned: CurveParameters
 ) -> tuple[float, float]:
     """Return a slope that deepens pale shadows, and the stops by which deep shadows are lifted."""
     extra_range = math.log2(target.contrast / target.headroom / _SDR_CONTRAST)
     too_deep = reading.level - reading.shadows - tuned.shadow_range - extra_range
-    slope = tuned.slope + (tuned.slope - 1) * min(max(-too_deep / 2, 0), 1)
+    slope += tuned.steepening * min(max(-too_deep / 2, 0), 1)
     return slope, min(max(too_deep * lift_fraction, tuned.least_lift), tuned.most_lift)
 
 
@@ -199,22 +208,33 @@ def _fit(reading: LeafReading, goal: _Goal, target: Target, tuned: CurveParamete
     # stay as bright as they were.
     toe = _Curve(goal.slope, 0).power_law(left_edge) * 2**goal.shadow_lift - curve.power_law(left_edge)
 
-    right_edge = reading.highlights + (tuned.flat_lamp_room if goal.is_flat_image else goal.albedo_room)
-    right_edge = max(right_edge, curve.drop + white + tuned.box_top)
+    room = tuned.flat_lamp_room if goal.is_flat_image else goal.albedo_room
+    right_edge = max(reading.highlights + room - tuned.over_box, curve.drop + white + tuned.box_top)
 
-    ceiling = _ceiling(curve, reading, goal, target, tuned)
+    curve = curve._replace(drop=curve.drop - goal.boost)
+    ceiling = _ceiling(curve, right_edge, reading, goal, target, tuned)
     return _FittedCurve(curve._replace(toe=toe, ceiling=ceiling), left_edge, right_edge)
 
 
 def _ceiling(
-    curve: _Curve, reading: LeafReading, goal: _Goal, target: Target, tuned: CurveParameters
+    curve: _Curve,
+    right_edge: float,
+    reading: LeafReading,
+    goal: _Goal,
+    target: Target,
+    tuned: CurveParameters,
 ) -> float:
     """Return the highest asymptote that keeps both the highlights and the large bright areas low enough."""
     highlights = goal.highlights * target.headroom
     broad = tuned.broad_highlights * (min(highlights, target.headroom) if goal.is_flat_image else highlights)
+
+    def inverse_ceiling(stops: float, shown: float) -> float:
+        escaped = max(stops - right_edge, 0) ** 2 / (2 * tuned.escape[1])
+        return 2**escaped / shown - 1 / curve.power_law(stops - escaped)
+
     return 1 / max(
-        1 / highlights - 1 / curve.power_law(reading.highlights + goal.albedo_room),
-        1 / broad - 1 / curve.power_law(reading.broad + goal.albedo_room),
+        inverse_ceiling(reading.highlights + goal.albedo_room, highlights),
+        inverse_ceiling(reading.broad + goal.albedo_room, min(broad, goal.broad * target.headroom)),
         1 / (tuned.highest_ceiling * highlights),
     )
 

@@ -10,9 +10,13 @@ import numpy as np
 from layerkit.colour import REC709, ColourSpace, linear_rgb
 from layerkit.errors import LayerkitError
 from layerkit.look import Boxes, LeafLook, overlaid
-from layerkit.support.kernels import exp2, inline, maximum, minimum
-from layerkit.tone.controls import white_gains, with_tone_controls
+from layerkit.support.kernels import exp2, inline, log2, maximum, minimum
+from layerkit.tone.controls import highlight_bend, white_gains, with_tone_controls
+from layerkit.tone.parameters import CurveParameters, Tone
 from layerkit.tree import LayerTree
+
+BEND_STOPS = 1.0
+"""The width of the corner at which `highlights` begins to act."""
 
 _F = np.float32
 
@@ -22,8 +26,7 @@ class LeafCurve(NamedTuple):
 
     With t = 2^(g (log max(L, black) - log_adaptation)), the leaf shows, in each channel,
     `gain * 2^log_centre * (t + 1/k) / (1 + t/k) * min(1, L / black) * (I / L)^exponent`.
-    A local curve is given a base layer B in place of L. It is then linear above `white` too, and is
-    multiplied by `L / B * 2^(clarity * detail)`.
+    A local curve is given a base layer in place of L; `curve_gain` has its formula.
     """
 
     log_adaptation: float
@@ -36,7 +39,12 @@ class LeafCurve(NamedTuple):
     green: float
     blue: float
     log_white: float = 200.0
+    ease: float = 0.0
+    """The stops, from `log_white` on, over which a local curve becomes linear."""
     clarity: float = 0.0
+    log_bend: float = 0.0
+    bend: float = 0.0
+    """The two numbers of `highlight_bend`."""
     model: str = "direct"
 
     @property
@@ -72,12 +80,13 @@ class LeafCurve(NamedTuple):
     def of(
         cls,
         leaf: LeafLook,
+        tuned: CurveParameters,
         exposure: float = 0.0,
         balance: tuple[float, ...] = (1, 1, 1),
         space: ColourSpace = REC709,
     ) -> "LeafCurve":
         """Solve a leaf's complete settings. `exposure` is in stops, and `balance` scales each channel."""
-        leaf = with_tone_controls(leaf)
+        leaf = with_tone_controls(leaf, tuned)
         box = leaf.box
         sig = box.solve()
         scale = leaf.multiplier * 2**exposure
@@ -96,8 +105,17 @@ class LeafCurve(NamedTuple):
         )
         if not leaf.is_local:
             return curve
-        return curve._replace(
+        curve = curve._replace(
             model=str(leaf.model), log_white=math.log2(box.max), clarity=leaf.clarity or 0.0
+        )
+        if leaf.model != "base":
+            return curve
+        (start, end), (log_bend, bend) = tuned.escape, highlight_bend(leaf, tuned)
+        return curve._replace(
+            log_white=curve.log_white + start,
+            ease=end - start,
+            log_bend=log_bend,
+            bend=bend,
         )
 
 
@@ -117,11 +135,12 @@ def leaf_curves(
     exposure: float,
     white_balance: Any,
     green_magenta: float,
+    tone: Tone,
 ) -> dict[str, LeafCurve]:
     """Return the curve of each leaf, from its complete settings."""
     space = tree.metadata.colour_space
     balance = white_gains(white_balance, space, green_magenta)
-    return {name: LeafCurve.of(leaf, exposure, balance, space) for name, leaf in leaves.items()}
+    return {name: LeafCurve.of(leaf, tone.curves, exposure, balance, space) for name, leaf in leaves.items()}
 
 
 def common_gain(curves: Iterable[LeafCurve]) -> LeafCurve | None:
@@ -138,9 +157,21 @@ def sig(stops: Any, curve: LeafCurve) -> Any:
 
 
 @inline
+def _eased(stops: Any, width: Any) -> Any:
+    """Return max(stops - width / 2, 0), with its corner rounded from 0 to `width`."""
+    inside = minimum(maximum(stops, _F(0)), width)
+    return inside * inside / (_F(2) * width + _F(1e-9)) + maximum(stops - width, _F(0))
+
+
+@inline
 def curve_gain(light: Any, detail: Any, curve: LeafCurve) -> Any:
-    """Return sig(light) / light, with the detail's clarity. The light and the detail are in stops."""
-    inside_box = minimum(maximum(light, curve.log_black), curve.log_white)
-    return minimum(
-        sig(inside_box, curve) * exp2(curve.log_centre - inside_box + curve.clarity * detail), _F(1e32)
-    )
+    """Return what a local curve multiplies light by. The light and its detail are in stops.
+
+    Light outside the box passes unchanged, as far as it is outside. sig() sees the rest.
+    """
+    inside = minimum(maximum(light, curve.log_black), curve.log_white + curve.ease)
+    seen = inside - _eased(inside - curve.log_white, curve.ease)
+    shown = log2(sig(seen, curve)) + curve.log_centre
+    over_bend = shown + light - seen + (_F(1) + curve.clarity) * detail - curve.log_bend
+    bent = curve.bend * _eased(over_bend + _F(BEND_STOPS / 2), _F(BEND_STOPS))
+    return exp2(minimum(shown - seen + bent + curve.clarity * detail, _F(106)))

@@ -47,8 +47,8 @@ def leaf_light(leaf: Leaf, tree: LayerTree, coverage: Plane | None, tuned: BaseL
     return LeafLight(radiance, light, weight, albedo_stops, albedo < _GLOWING_ALBEDO)
 
 
-def with_underlay(name: str, leaf: LeafLight, beauty: Plane, tuned: BaseLayerParameters) -> LeafLight:
-    """Add to a reflection's light some of what lies under it. `beauty` is the brightness of all leaves."""
+def with_underlay(name: str, leaf: LeafLight, beauty: Plane, underlay: float) -> LeafLight:
+    """Add to a reflection's light a fraction of what lies under it. `beauty` is that of all leaves."""
     if leaf.albedo is not None or not is_overlay(name):
         return leaf
-    return leaf._replace(light=leaf.light + _F(tuned.underlay) * np.maximum(beauty - leaf.radiance, 0))
+    return leaf._replace(light=leaf.light + _F(underlay) * np.maximum(beauty - leaf.radiance, 0))

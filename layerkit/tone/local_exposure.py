@@ -14,8 +14,9 @@ import numpy as np
 from layerkit.filters.guided import LocalFit
 from layerkit.filters.planes import Plane, over_rows
 from layerkit.support.kernels import exp2, flat, kernel, maximum, minimum, scratch
-from layerkit.tone.base_layers import WRAP_MARGIN, BaseLayer, BaseLayers, padded
+from layerkit.tone.base_layers import BaseLayer, BaseLayers
 from layerkit.tone.brightness import stops_of
+from layerkit.tone.detail_filter import WRAP_MARGIN, padded
 from layerkit.tone.leaf_curve import LeafCurve, curve_gain
 from layerkit.tone.parameters import Tone
 from layerkit.tree import Image
@@ -132,7 +133,7 @@ def _add_gain(
 def _keep_under_view(
     backlit: Plane, beauty_base: Plane, view: LeafCurve, limits: Any, gain: Plane, start: int, stop: int
 ) -> None:
-    """Lower the gain of the surfaces beside a view, so that they stay darker than the view."""
+    """Lower the gain of the surfaces that are seen against a view, so that they stay darker than the view."""
     under_view, least_level = limits
     for y in range(start, stop):
         weights, levels, gains = backlit[y], beauty_base[y], gain[y]

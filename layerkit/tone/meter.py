@@ -13,8 +13,8 @@ import numpy as np
 
 from layerkit.filters.planes import Plane
 from layerkit.support.ramps import smoothstep
-from layerkit.support.roots import find_root
-from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, coverage, grid, stops_of
+from layerkit.tone.blocks import Blocks, Ranked, block_means, in_blocks, without_backdrop
+from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, coverage, grid
 from layerkit.tone.leaf_light import LeafLight, leaf_light, with_underlay
 from layerkit.tone.parameters import MeterParameters, Tone
 from layerkit.tree import LayerTree, Leaf
@@ -27,7 +27,6 @@ that has light, and a `KeyReading`."""
 KEY = "key light"
 """The name of the `KeyReading`. No leaf can have this name."""
 
-_AVERAGED_QUANTILES = 64  # A reflected reading is averaged over this many equal parts of the picture.
 _MOST_STOPS = 250  # No light in float32 is further from 1.
 _RENDERERS = re.compile(r"cycles\..*|arnold/.*|vrayInfo/.*|rs/.*|render_?time.*|worldToCamera", re.IGNORECASE)
 
@@ -57,14 +56,6 @@ class LeafReading(NamedTuple):
         return self._replace(**{name: getattr(self, name) + stops for name in levels})
 
 
-class _Blocks(NamedTuple):
-    """A light in blocks of two by two pixels."""
-
-    stops: Plane
-    weight: Plane
-    """How much of each block has this light."""
-
-
 class _Key(NamedTuple):
     level: float
     highlights: float
@@ -76,7 +67,8 @@ def read_meter(tree: LayerTree, *, tone: Tone) -> Numbers:
     lights = [leaf_light(leaf, tree, cover, tone.base_layers) for leaf in leaves]
     radiance: Any = sum(light.radiance for light in lights)
     readings = {
-        leaf.name: _read_leaf(leaf, light, radiance, tone) for leaf, light in zip(leaves, lights, strict=True)
+        leaf.name: _read_leaf(leaf, light, radiance, not tree.is_layered, tone)
+        for leaf, light in zip(leaves, lights, strict=True)
     }
     numbers: dict[str, Any] = {name: reading for name, reading in readings.items() if reading}
     if numbers:
@@ -138,28 +130,31 @@ def _block_places(tree: LayerTree) -> tuple[Any, Any]:
     return down[:, None], across
 
 
-def _read_leaf(leaf: Leaf, light: LeafLight, radiance: Plane, tone: Tone) -> LeafReading | None:
+def _read_leaf(
+    leaf: Leaf, light: LeafLight, radiance: Plane, is_flat: bool, tone: Tone
+) -> LeafReading | None:
     """Return a leaf's reading, or None if it has no light. `radiance` is that of all the leaves."""
     is_diffuse, tuned = kind_of(leaf.kind).role is Role.DIFFUSE, tone.meter
     if not is_diffuse and not is_overlay(leaf.name):
         share = light.radiance / np.maximum(radiance, BLACK)
         light = light._replace(weight=light.weight * np.minimum(share / tuned.least_share, 1) ** 2)
-    stops, weight = _in_blocks(
-        with_underlay(leaf.name, light, radiance, tone.base_layers).light, light.weight, tone
+    stops, weight = in_blocks(
+        with_underlay(leaf.name, light, radiance, tuned.metered_underlay).light, light.weight, tone
     )
     if not weight.any():
         return None
     if is_diffuse:
         stops += math.log2(TYPICAL_ALBEDO)
     if light.albedo is not None and "." in leaf.name:  # It is seen in another surface, which dims it.
-        albedo = tone.base_layers.albedo_share * _block_means(light.albedo * light.weight)
+        albedo = tone.base_layers.albedo_share * block_means(light.albedo * light.weight)
         stops += albedo / np.maximum(weight, 1e-30)
-    ranked, colour = _Ranked(_Blocks(stops, weight)), _mean_colour(leaf, light)
+    blocks, colour = Blocks(stops, weight), _mean_colour(leaf, light)
+    ranked = Ranked(without_backdrop(blocks, tuned) if is_flat else blocks)
     return LeafReading(
         level=ranked.mean(tuned.middle),
         shadows=ranked.mean(tuned.shadows),
         broad=ranked.mean(tuned.broad),
-        highlights=ranked.mean(tuned.highlights),
+        highlights=ranked.mean(tuned.flat_band if is_flat else tuned.highlights),
         area=math.log2(weight.mean() + 1e-9),
         colourfulness=1 - colour.min() / max(colour.max(), 1e-300),
     )
@@ -167,37 +162,42 @@ def _read_leaf(leaf: Leaf, light: LeafLight, radiance: Plane, tone: Tone) -> Lea
 
 def _reflected_light(
     leaves: list[Leaf], lights: list[LeafLight], radiance: Plane, cover: Plane | None, tone: Tone
-) -> _Blocks:
+) -> Blocks:
     """Return the light that reaches the camera. Lamps count only if there is nothing else."""
     without_lamps = np.ones_like(radiance)
     for leaf, light in zip(leaves, lights, strict=True):
         if kind_of(leaf.kind).role is Role.LAMP:
             without_lamps -= 0.999 * (light.radiance / np.maximum(radiance, BLACK))
-    return _in_blocks(radiance, (radiance > 0) * without_lamps * (1 if cover is None else cover), tone)
+    return in_blocks(radiance, (radiance > 0) * without_lamps * (1 if cover is None else cover), tone)
 
 
-def _incident_light(leaves: list[Leaf], lights: list[LeafLight], tone: Tone) -> _Blocks | None:
+def _incident_light(leaves: list[Leaf], lights: list[LeafLight], tone: Tone) -> Blocks | None:
     """Return the light that falls on the diffuse surfaces, if the passes tell it from their albedo."""
     name = main_diffuse(leaf.name for leaf in leaves)
     light = next((light for leaf, light in zip(leaves, lights, strict=True) if leaf.name == name), None)
     if light is None or light.albedo is None:
         return None
-    stops = _in_blocks(light.light, light.weight, tone).stops + math.log2(TYPICAL_ALBEDO)
-    weight = _block_means(light.weight * light.is_surface)
-    return _Blocks(stops, weight) if weight.any() else None
+    stops = in_blocks(light.light, light.weight, tone).stops + math.log2(TYPICAL_ALBEDO)
+    weight = block_means(light.weight * light.is_surface)
+    return Blocks(stops, weight) if weight.any() else None
 
 
 def _read_key(
-    reflected: _Blocks, incident: _Blocks | None, is_render: bool, tuned: MeterParameters
+    reflected: Blocks, incident: Blocks | None, is_render: bool, tuned: MeterParameters
 ) -> KeyReading:
     """Return an incident reading if there is enough diffuse surface, and otherwise a reflected one."""
-    ranked = _Ranked(reflected)
+    ranked = Ranked(without_backdrop(reflected, tuned))
     key = _key(
         ranked.perceived_average(tuned.grey_ratio), ranked.mean(tuned.highlights), tuned.reflected_reach
     )
+    if not is_render:  # Nobody has chosen its exposure, so only its lamps can say that it is dark there.
+        small_lamps = ranked.mean(tuned.lamp_band) - ranked.mean(tuned.under_lamp_band)
+        key = key._replace(
+            level=key.level + tuned.lamplit_stops * float(smoothstep(small_lamps, *tuned.lamplit))
+        )
     if not incident:
         return KeyReading(key.level, key.highlights, 0.0, float(is_render))
-    ranked = _Ranked(incident)
+    ranked = Ranked(incident)
     incident_key = _key(ranked.mean(tuned.middle), ranked.mean(tuned.highlights), tuned.incident_reach)
     weight = float(smoothstep(incident.weight.mean() / reflected.weight.mean(), *tuned.enough_surface))
     level = key.level + weight * (incident_key.level - key.level)
@@ -215,64 +215,8 @@ def _is_render(tree: LayerTree) -> bool:
     return tree.is_layered or any(map(_RENDERERS.fullmatch, tree.metadata.attributes))
 
 
-def _corners(plane: Any) -> list[Any]:
-    return [plane[::2, ::2], plane[::2, 1::2], plane[1::2, ::2], plane[1::2, 1::2]]
-
-
-def _block_means(plane: Any) -> Any:
-    return sum(_corners(plane)) / 4
-
-
-def _in_blocks(light: Any, weight: Any, tone: Tone) -> _Blocks:
-    """Average each block, which halves the noise. Its second brightest pixel limits a firefly."""
-    a, b, c, d = _corners(light * (weight > 0))
-    second_brightest = np.maximum(
-        np.minimum(np.maximum(a, b), np.maximum(c, d)), np.maximum(np.minimum(a, b), np.minimum(c, d))
-    )
-    firefly = second_brightest * np.float32(2**tone.base_layers.firefly_stops)
-    limit = np.where(second_brightest > 0, firefly, np.inf).repeat(2, 0).repeat(2, 1)
-    block_weight = _block_means(weight).astype(np.float32)
-    mean = _block_means(np.minimum(light, limit) * weight) / np.maximum(block_weight, 1e-30)
-    return _Blocks(stops_of(mean.astype(np.float32)), block_weight)
-
-
 def _mean_colour(leaf: Leaf, light: LeafLight) -> Any:
     """Return a leaf's mean colour. Each pixel counts alike, however bright it is."""
     present = light.weight > 0
     colours = np.maximum(leaf.reflectance[present] * leaf.illumination[present].astype(float), 0)
     return (light.weight[present] / light.radiance[present].astype(float)) @ colours
-
-
-class _Ranked:
-    """Weighted levels, sorted from dark to bright."""
-
-    def __init__(self, blocks: _Blocks) -> None:
-        stops, weight = blocks.stops[blocks.weight > 0], blocks.weight[blocks.weight > 0]
-        order = np.argsort(stops)
-        self._stops = stops[order]
-        self._quantiles = np.concatenate([[0], np.cumsum(weight[order], dtype=float)]) / weight.sum(
-            dtype=float
-        )
-
-    def mean(self, band: tuple[float, float]) -> float:
-        """Return the mean of the levels that lie between two quantiles."""
-        return float(np.diff(self._quantiles.clip(*band)) @ self._stops / (band[1] - band[0]))
-
-    def perceived_average(self, grey_ratio: float) -> float:
-        """Return the level that looks as bright as all of these together, if each is shown by one soft curve.
-
-        A window then counts for no more than white does, and a deep shadow for no less than black.
-        """
-
-        def lightness(stops: Any) -> Any:
-            return (1 + np.exp2(np.minimum(-stops, 100)) / grey_ratio) ** (-1 / 2.2)
-
-        integral = np.r_[0, np.cumsum(np.diff(self._quantiles) * self._stops)]
-        levels = np.diff(np.interp(np.linspace(0, 1, _AVERAGED_QUANTILES + 1), self._quantiles, integral))
-        levels *= _AVERAGED_QUANTILES
-        return find_root(
-            lambda level: lightness(0.0) - lightness(levels - level).mean(),
-            levels[0] - 1,
-            levels[-1] + 1,
-            1e-4,
-        )

@@ -9,6 +9,7 @@ size "of the image" is a fraction of the side of a square that has the image's a
 start and the end of a ramp, unless its text says otherwise.
 """
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -31,6 +32,17 @@ class MeterParameters:
     middle: Range = tuned((0.35, 0.85), "quantiles", "The band that is its middle level.")
     broad: Range = tuned((0.76, 0.92), "quantiles", "The band that is its large bright areas.")
     highlights: Range = tuned((0.95, 0.995), "quantiles", "The band that is its highlights.")
+    flat_band: Range = tuned(
+        (0.95, 0.995),
+        "quantiles",
+        "The band that is the highlights of a flat image, with its windows and signs.",
+    )
+    metered_underlay: float = tuned(
+        0.4,
+        "fraction",
+        "How much of the light under a reflection is metered with it. With 0, the paint has no effect on the "
+        "reflection's box, and so none on any other surface.",
+    )
     incident_reach: float = tuned(
         4.0,
         "stops",
@@ -56,6 +68,34 @@ class MeterParameters:
         "ratio",
         "Shapes the soft curve through which a reflected reading is averaged. With it, a window counts for "
         "no more than white does.",
+    )
+    backdrop_discount: float = tuned(
+        0.0,
+        "fraction",
+        "How much of its weight a dark, plain area loses in a reflected reading. A night sky or a black "
+        "cloth has nothing to show, so it should not raise the exposure.",
+    )
+    backdrop_stops: float = tuned(1.5, "stops", "How far under the picture's mean an area is wholly dark.")
+    plain_to_textured: Range = tuned(
+        (0.02, 0.05),
+        "stops",
+        "How far the blocks differ from their surroundings, in a plain area and in a textured one.",
+    )
+    lamp_band: Range = tuned((0.999, 1.0), "quantiles", "The band in which a photograph has its small lamps.")
+    under_lamp_band: Range = tuned(
+        (0.99, 0.997),
+        "quantiles",
+        "The band that they are compared with. A window or a sky fills both bands.",
+    )
+    lamplit: Range = tuned(
+        (0.5, 3.0),
+        "stops",
+        "As the first band exceeds the second by this much, a photograph counts as lamplit.",
+    )
+    lamplit_stops: float = tuned(
+        0.0,
+        "stops",
+        "How much darker a lamplit photograph is exposed. Lamps light a place less than the day does.",
     )
 
 
@@ -100,7 +140,7 @@ class CurveParameters:
     """How each leaf's curve is fitted to its reading."""
 
     surface_highlights: float = tuned(
-        0.85, "of white", "The limit for the highlights of diffuse surfaces: bright, but not clipped."
+        0.85, "of white", "The limit for the highlights of diffuse surfaces, before the roll-off."
     )
     gloss_highlights: float = tuned(0.85, "of white", "The limit for the highlights of a soft reflection.")
     view_highlights: float = tuned(
@@ -116,6 +156,11 @@ class CurveParameters:
         "of the highlights' level",
         "The upper limit for a leaf's large bright areas. It leaves room for their detail.",
     )
+    broad_gloss: float = tuned(
+        math.inf,
+        "of white",
+        "A further limit for large reflections. A wet road or a sheen must not burn out.",
+    )
     highest_ceiling: float = tuned(
         2.4,
         "of the highlights' level",
@@ -125,7 +170,20 @@ class CurveParameters:
     slope: float = tuned(
         1.2, "stops per stop", "The slope below the shoulder. It makes up for the shoulder's low contrast."
     )
-    gloss_slope: float = tuned(1.2, "stops per stop", "The same for reflections.")
+    steepening: float = tuned(0.2, "stops per stop", "The most that pale shadows add to that slope.")
+    wide_flat_slope: float = tuned(
+        1.2,
+        "stops per stop",
+        "The slope of a flat image whose highlights are far over white, and need the range.",
+    )
+    gloss_slope: float = tuned(
+        1.2,
+        "stops per stop",
+        "The slope of reflections. A steep one dims a faint sheen, and raises a highlight.",
+    )
+    gloss_boost: float = tuned(
+        0.0, "stops", "Added to reflections before their curve, so that a soft box stands out from the paint."
+    )
     mirrored_lamp: Range = tuned(
         (2.0, 5.0),
         "stops over white",
@@ -160,11 +218,12 @@ class CurveParameters:
     render_lift: float = tuned(
         0.5, "fraction", "How much of that lift a render gets. Its shadows were lit on purpose."
     )
+    flat_lift: float = tuned(1.0, "fraction", "The same for a flat image.")
     least_lift: float = tuned(
         0.25,
         "stops",
-        "The least lift of the shadows. It gives back what the slope takes from them, and keeps the curve's "
-        "centre inside the box.",
+        "The least lift of the shadows. It gives back some of what the slope and the roll-off take from "
+        "them, and keeps the curve's centre inside the box.",
     )
     most_lift: float = tuned(1.5, "stops", "The greatest lift. More would look like haze.")
     box_bottom: Range = tuned(
@@ -172,17 +231,32 @@ class CurveParameters:
         "stops over white",
         "The limits of a box's left edge. Below it the curve is linear, so black stays black.",
     )
-    box_top: float = tuned(
-        1.5,
-        "stops over white",
-        "The lower limit of a box's right edge. Above it the curve is linear, so the sun and glints clip.",
+    box_top: float = tuned(1.5, "stops over white", "The lower limit of a box's right edge.")
+    over_box: float = tuned(
+        0.0,
+        "stops",
+        "How far a leaf's highlights lie above that edge. Part of them escapes the curve there, so sunlight "
+        "stands out from other bright things.",
     )
-    flat_highlight_range: float = tuned(
-        5.0,
-        "stops over white",
-        "As a flat image's highlights rise from white to this, they go from a view's level to a surface's. "
-        "That leaves room for their detail.",
+    escape: Range = tuned(
+        (-0.5, 0.5),
+        "stops from the box's right edge",
+        "Over this range the curve becomes linear, so the sun and glints clip. A sudden change would draw a "
+        "ring in a glow.",
     )
+    highlights_depth: float = tuned(
+        2.4,
+        "stops",
+        "How far under a leaf's highlights the control `highlights` acts, if they lie above the box. That is "
+        "about down to middle grey.",
+    )
+    flat_highlights: Range = tuned(
+        (1.3, 0.85),
+        "of white",
+        "The limits for a flat image's highlights, if they are near white and if they are far over it. The "
+        "second is lower, which leaves room for their detail.",
+    )
+    flat_highlight_range: float = tuned(5.0, "stops over white", "Highlights this bright are far over white.")
     flat_lamp_room: float = tuned(
         1.5,
         "stops",
@@ -222,19 +296,41 @@ class BaseLayerParameters:
     detail_size: float = tuned(
         1 / 24, "of the image", "The size of the detail filter. Broader variations count as light."
     )
+    shading_detail: float = tuned(
+        3.0,
+        "ratio",
+        "The most detail on a slope of the light, over that slope's rise across the filter. Folds and round "
+        "things keep their shape, and an even wall gets no halo.",
+    )
+    noise_slope: float = tuned(0.012, "stops in four pixels", "A slope under this is taken to be noise.")
+    faintest_edge: float = tuned(
+        0.03, "stops", "An edge of over this contrast stays sharp in the base layer."
+    )
     oscillation: Range = tuned(
         (0.35, 0.65),
         "fraction",
         "How much of its gradients an area loses in a blur, as it changes from outlines to texture.",
     )
+    sunlit_texture: float = tuned(
+        0.0,
+        "ratio",
+        "How much more detail the dark parts of an albedo's texture get in strong light. The roll-off flattens "
+        "the grain of sunlit wood, and this gives it back. Its pale parts would only clip.",
+    )
+    strong_light: Range = tuned(
+        (0.5, 2.5), "stops over the leaf's median", "Over this range, light becomes strong."
+    )
     backlight_reach: float = tuned(
         0.6,
         "of the image",
         "How far from a view the surfaces are kept darker than it, if the view filled the image. A smaller "
-        "view reaches less far. Beside a large sky, a narrow band would show as a halo.",
+        "view reaches less far. With 0, only bars are kept darker, so that walls get no smudges.",
     )
     beside_view: float = tuned(
         0.25, "fraction", "A pixel is fully beside a view if the view covers this much of its surroundings."
+    )
+    widest_bar: float = tuned(
+        0.02, "of the image", "A bar is anything narrower than this that has a view on both its sides."
     )
     firefly_stops: float = tuned(
         1.5,
@@ -259,8 +355,8 @@ class LocalExposureParameters:
     under_view: float = tuned(
         0.55,
         "stops",
-        "A surface beside a brighter view gets no more gain than the view's curve gives to light that is "
-        "this much stronger. So a window's frame stays darker than its panes.",
+        "A surface against a brighter view gets no more gain than the view's curve gives to light that is "
+        "this much stronger. So a window's bars stay darker than its panes.",
     )
     least_under_view: float = tuned(
         0.38, "of white", "That rule darkens no surface below this, or the window would have a dark halo."
@@ -269,7 +365,7 @@ class LocalExposureParameters:
 
 @dataclass(frozen=True)
 class RollOffParameters:
-    """How the highlights of the sum bend toward white and lose their colour."""
+    """How the sum gets its blacks, and how its highlights bend toward white and lose their colour."""
 
     under_white: float = tuned(
         0.375, "fraction", "How much of the `shoulder` lies under white. The rest would have clipped."
@@ -282,6 +378,27 @@ class RollOffParameters:
         "coloured surface.",
     )
     fade_from: float = tuned(0.2, "of white", "The level from which that loss begins.")
+    veil: float = tuned(
+        0.0,
+        "of white",
+        "The most grey that is taken out of a colour. A lens and the sheen of every surface add about this "
+        "much, which makes blacks milky. The darkest greys lose half.",
+    )
+    vividness: float = tuned(
+        0.0,
+        "fraction",
+        "Extra saturation, which a picture with more contrast needs. Pale colours get little of it, so the "
+        "cast of warm light does not grow.",
+    )
+    hue_bend: float = tuned(
+        0.0,
+        "fraction",
+        "How far bright orange turns toward yellow, and bright blue toward cyan, as on film. Otherwise they "
+        "look salmon and lavender when they lose saturation.",
+    )
+    hue_bend_to: float = tuned(
+        1.5, "of white", "The level at which that turn is complete. It begins with the loss."
+    )
     flat_fade: float = tuned(
         0.3,
         "fraction",
@@ -358,6 +475,61 @@ def _check_names(names: Iterable[str], known: Collection[str]) -> None:
 
 VERSIONS = {1: Tone()}
 """A new version is the last one with its changes: `VERSIONS[2] = VERSIONS[1].changed(...)`."""
+
+VERSIONS[2] = VERSIONS[1].changed(
+    meter={
+        "flat_band": (0.98, 0.999),
+        "metered_underlay": 0.0,
+        "backdrop_discount": 0.9,
+        "lamplit_stops": 0.8,
+    },
+    exposure={
+        "incident_key": 0.45,
+        "reflected_key": 0.26,
+        "as_lit_offset": 0.95,
+        "darkening": 0.2,
+        "hot_highlights": 2.5,
+    },
+    curves={
+        "surface_highlights": 1.2,
+        "gloss_highlights": 1.3,
+        "view_highlights": 1.45,
+        "lamp_highlights": 3.5,
+        "flat_highlights": (1.3, 1.15),
+        "broad_highlights": 0.7,
+        "broad_gloss": 0.62,
+        "highest_ceiling": 1.9,
+        "slope": 1.22,
+        "steepening": 0.27,
+        "wide_flat_slope": 1.1,
+        "gloss_slope": 1.38,
+        "gloss_boost": 0.35,
+        "render_lift": 0.35,
+        "flat_lift": 0.72,
+        "most_lift": 3.0,
+        "view_drop": 0.6,
+        "box_top": 0.0,
+        "over_box": 3.0,
+        "escape": (0.0, 8.0),
+        "flat_lamp_room": 0.0,
+        "clarity": 0.52,
+    },
+    base_layers={
+        "sunlit_texture": 5.0,
+        "underlay": 0.55,
+        "shading_detail": 1.7,
+        "noise_slope": 0.025,
+        "backlight_reach": 0.0,
+    },
+    roll_off={
+        "fade": 0.13,
+        "flat_fade": 0.0,
+        "flat_softening": 0.15,
+        "veil": 0.02,
+        "vividness": 0.25,
+        "hue_bend": 0.75,
+    },
+)
 
 
 def newest_version() -> int:

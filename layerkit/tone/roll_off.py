@@ -1,6 +1,6 @@
-"""Highlight roll-off: after the sum, bright colours bend toward white and desaturate.
+"""The roll-off: after the sum, blacks are deepened, and bright colours bend toward white and desaturate.
 
-The shoulder acts on the strongest of the display's channels and scales all three, so no hue shifts.
+The shoulder acts on the strongest of the display's channels and scales all three, so it shifts no hue.
 Desaturation mixes square roots, which keeps the perceived hue far better than adding white light does.
 """
 
@@ -39,6 +39,10 @@ class RollOff(NamedTuple):
     soften: float
     fade_from: float
     white_out_stops: float
+    veil: float
+    vividness: float
+    hue_bend: float
+    hue_bend_to: float
     to_display: tuple[float, ...]
     """The matrix to the primaries in which the shoulder acts, column by column."""
     from_display: tuple[float, ...]
@@ -67,6 +71,10 @@ class RollOff(NamedTuple):
             soften=min(tuned.flat_softening * flatness * desaturation, _MOST_SOFTENING),
             fade_from=tuned.fade_from,
             white_out_stops=tuned.white_out,
+            veil=tuned.veil,
+            vividness=tuned.vividness,
+            hue_bend=tuned.hue_bend * min(desaturation, 1),
+            hue_bend_to=tuned.hue_bend_to,
             to_display=_matrix(space, target.space or REC709),
             from_display=_matrix(target.space or REC709, space),
         )
@@ -148,21 +156,39 @@ def _clamped(value: Any) -> Any:
 
 
 @inline
-def _desaturated(value: Any, top: Any, kept: Any, scale: Any, roll_off: RollOff) -> Any:
+def _desaturated(value: Any, top: Any, kept: Any, roll_off: RollOff) -> Any:
+    """Return a channel as a fraction of the strongest one."""
     lack = _F(1) - np.sqrt(value / top)
+    lack += roll_off.vividness * lack * lack * (_F(1) - lack)
     root = _F(1) - kept * (lack - roll_off.soften * lack * lack * lack)
-    return root * root * scale + (_F(1) - roll_off.amount) * value
+    return root * root
+
+
+@inline
+def _bent_green(red: Any, green: Any, blue: Any, amount: Any) -> Any:
+    """Raise a green that lies between the other two channels. Orange turns to yellow, and blue to cyan."""
+    low, high = minimum(red, blue), maximum(red, blue)
+    along = minimum(maximum(green - low, _F(0)) / maximum(high - low, _F(1e-30)), _F(1))
+    purity = (high - low) / maximum(high, _F(1e-30))
+    return green + amount * purity * along * (_F(1) - along) * maximum(high - green, _F(0))
 
 
 @kernel
 def _roll_off(colours: Image, roll_off: RollOff) -> None:
     knee, reach, zero, one = roll_off.knee, roll_off.reach, _F(0), _F(1)
     per_white_out, per_fade = one / roll_off.white_out_stops, one / (one - roll_off.fade_from)
+    per_bend = one / (roll_off.hue_bend_to - roll_off.fade_from)
     tops, scales, kept = stack_array(_RUN, _F), stack_array(_RUN, _F), stack_array(_RUN, _F)
+    reds, greens, blues = stack_array(_RUN, _F), stack_array(_RUN, _F), stack_array(_RUN, _F)
     for start in range(0, colours.size, 3 * _RUN):  # Several short loops keep a processor busier than one.
         run = colours[start : start + 3 * _RUN]
         for p in range(run.size // 3):
-            top = _clamped(maximum(run[3 * p], maximum(run[3 * p + 1], maximum(run[3 * p + 2], _F(1e-30)))))
+            red, green, blue = _clamped(run[3 * p]), _clamped(run[3 * p + 1]), _clamped(run[3 * p + 2])
+            grey = minimum(red, minimum(green, blue))
+            veil = roll_off.veil * (grey / (grey + _F(2) * roll_off.veil + _F(1e-30)))
+            reds[p], greens[p], blues[p] = red - veil, green - veil, blue - veil
+        for p in range(run.size // 3):
+            top = maximum(maximum(reds[p], greens[p]), maximum(blues[p], _F(1e-30)))
             level = top / roll_off.white
             t = minimum(maximum(level - knee, zero) / (one - knee), reach)
             shown = minimum(level, knee) + (one - knee) * t * (one + t / (reach * reach)) / (one + t)
@@ -170,8 +196,17 @@ def _roll_off(colours: Image, roll_off: RollOff) -> None:
             colour = np.sqrt(shown / level) * _smoothstep(one - log2(level) * per_white_out)
             kept[p] = colour * (one - roll_off.fade * _smoothstep((level - roll_off.fade_from) * per_fade))
             tops[p], scales[p] = top, roll_off.amount * shown * roll_off.white if top > _F(1e-30) else zero
+        for p in range(run.size // 3 if roll_off.hue_bend else 0):
+            bend = roll_off.hue_bend * _smoothstep((tops[p] / roll_off.white - roll_off.fade_from) * per_bend)
+            greens[p] = _bent_green(reds[p], greens[p], blues[p], bend)
         for p in range(run.size // 3 if roll_off.desaturation != 1 else 0):
             kept[p] = exp2(roll_off.desaturation * log2(maximum(kept[p], _F(1e-30))))
         for p in range(run.size // 3):
-            for c in range(3):
-                run[3 * p + c] = _desaturated(_clamped(run[3 * p + c]), tops[p], kept[p], scales[p], roll_off)
+            reds[p] = scales[p] * _desaturated(reds[p], tops[p], kept[p], roll_off)
+            greens[p] = scales[p] * _desaturated(greens[p], tops[p], kept[p], roll_off)
+            blues[p] = scales[p] * _desaturated(blues[p], tops[p], kept[p], roll_off)
+        plain = one - roll_off.amount
+        for p in range(run.size // 3):
+            run[3 * p] = reds[p] + plain * _clamped(run[3 * p])
+            run[3 * p + 1] = greens[p] + plain * _clamped(run[3 * p + 1])
+            run[3 * p + 2] = blues[p] + plain * _clamped(run[3 * p + 2])

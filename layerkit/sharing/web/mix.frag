@@ -18,6 +18,7 @@ uniform vec2 span;
 uniform vec3 mapStops, correctionStops;
 uniform vec3 viewShape;                    // The nodes, floor and stops of the OCIO view's table. Without one, it has no nodes.
 uniform float amount, knee, reach, desaturation, fade, soften, fadeFrom, whiteOutStops;
+uniform float veil, vividness, hueBend, hueBendTo;
 
 in vec2 place;
 out vec4 colour;
@@ -62,16 +63,27 @@ vec3 compressed(vec3 light, vec4 share, vec4 surface) {
     return light * tint * exp2(dot(share, stops + diffuse * clarity * surface.a));
 }
 
+float bentGreen(vec3 light, float bend) {
+    float low = min(light.r, light.b), high = max(light.r, light.b);
+    float along = min(max(light.g - low, 0.0) / max(high - low, TINY), 1.0);
+    float purity = (high - low) / max(high, TINY);
+    return light.g + bend * purity * along * (1.0 - along) * max(high - light.g, 0.0);
+}
+
 vec3 rolledOff(vec3 sum) {
-    vec3 light = clamp(toDisplay * sum, 0.0, 1e20);
+    vec3 plain = clamp(toDisplay * sum, 0.0, 1e20);
+    float grey = min(plain.r, min(plain.g, plain.b));
+    vec3 light = plain - veil * (grey / (grey + 2.0 * veil + TINY));
     float top = max(max(light.r, light.g), max(light.b, TINY));
     float t = min(max(top - knee, 0.0) / (1.0 - knee), reach);
     float shown = min(top, knee) + (1.0 - knee) * t * (1.0 + t / (reach * reach)) / (1.0 + t);
     float kept = sqrt(shown / top) * smoothstep(0.0, 1.0, 1.0 - log2(top) / whiteOutStops);
     kept = pow(max(kept * (1.0 - fade * smoothstep(fadeFrom, 1.0, top)), TINY), desaturation);
+    light.g = bentGreen(light, hueBend * smoothstep(fadeFrom, hueBendTo, top));
     vec3 lack = 1.0 - sqrt(light / top);
+    lack += vividness * lack * lack * (1.0 - lack);
     vec3 root = 1.0 - kept * (lack - soften * lack * lack * lack);
-    return mix(light, root * root * shown, amount);
+    return mix(plain, root * root * shown, amount);
 }
 
 vec3 decoded(vec3 signal) {

@@ -23,6 +23,7 @@ from layerkit.pipeline.cache import settings_of
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.stages import denoise_tree, mix_lights
 from layerkit.support.memo import Memo
+from layerkit.tone.parameters import Tone, tone_of
 from layerkit.tree.kinds import path_of
 from layerkit.viewer.loading.loader import Loader
 from layerkit.viewer.loading.navigation import Navigator
@@ -126,6 +127,10 @@ class Session:
     def shown(self) -> Look:
         """The look at the current frame. Only fades and mask sequences make it differ from `look`."""
         return shown_at(self.look, self.frame)
+
+    @property
+    def tone(self) -> Tone:
+        return tone_of(self.look.tone_version)
 
     @property
     def reference_look(self) -> Look | None:
@@ -410,7 +415,9 @@ class Session:
                 name: replace(leaf, mute=name not in soloed or (leaf.mute and name != self.solo))
                 for name, leaf in settings.items()
             }
-        return adapt_leaves(settings, self.eye.regards, preview.adaptations) if preview.pyramids else settings
+        if not preview.pyramids:
+            return settings
+        return adapt_leaves(settings, self.eye.regards, preview.adaptations, self.tone)
 
     def shares(self, x: int, y: int) -> dict[str, float]:
         """Return each leaf's share of the scene's light at a pixel of the arrays."""

@@ -12,6 +12,9 @@ from imgui_bundle import imgui
 from layerkit.gaze import regard_of
 from layerkit.look import LeafLook
 from layerkit.tone.controls import with_tone_controls
+from layerkit.tone.leaf_curve import LeafCurve
+from layerkit.tone.local_exposure import curve_gains
+from layerkit.tone.parameters import Tone
 from layerkit.viewer.loading.scopes import Histogram
 from layerkit.viewer.state.camera import Point
 from layerkit.viewer.state.session import Session
@@ -90,7 +93,7 @@ class LimitBoxPlot:
             x = axes.x(math.log10(pointed))
             Box(x, box.top, x + 1, box.bottom).fill(style.COOL, alpha=0.8)
         if regard_of(name, leaf, session.eye.regards):
-            _draw_curve(axes, session.shown_settings()[name], style.COOL)
+            _draw_curve(axes, session.shown_settings()[name], session.tone, style.COOL)
         self._draw_box(axes, leaf, near)
         imgui.pop_clip_rect()
         if near:
@@ -151,7 +154,7 @@ class LimitBoxPlot:
             "adaptation": (centre, axes.box.top + 7),
         }
         edges.fill(style.ACCENT, alpha=0.07)
-        _draw_curve(axes, leaf, style.TEXT)
+        _draw_curve(axes, leaf, self._session.tone, style.TEXT)
         for key, (start, end) in lines.items():
             lit, (x, y) = key == near, self.grips[key]
             faint = 0.45 if key == "adaptation" else 0.8
@@ -212,11 +215,12 @@ def _draw_histogram(axes: Axes, histogram: Histogram) -> None:
         draw.add_rect_filled((edges[index], bottom - height), (edges[index + 1], bottom), colour)
 
 
-def _draw_curve(axes: Axes, leaf: LeafLook, colour: Colour) -> None:
-    leaf = with_tone_controls(leaf)
-    decades, box = np.linspace(*axes.lights, 64), leaf.box
-    clamped = np.maximum(decades, math.log10(box.min)) if leaf.keep_black else decades
-    clamped = np.minimum(clamped, math.log10(box.max)) if leaf.is_local else clamped
-    shown = box.solve().in_logs(clamped * math.log(10)) / math.log(10) + _heights(leaf)[1] + decades - clamped
+def _draw_curve(axes: Axes, leaf: LeafLook, tone: Tone, colour: Colour) -> None:
+    leaf, decades = with_tone_controls(leaf, tone.curves), np.linspace(*axes.lights, 64)
+    seen = np.maximum(decades, math.log10(leaf.box.min)) if leaf.keep_black else decades
+    shown = leaf.box.solve().in_logs(seen * math.log(10)) / math.log(10) + _heights(leaf)[1] + decades - seen
+    if leaf.is_local:  # Such a curve becomes linear above its box.
+        stops = (decades * math.log2(10)).astype(np.float32)[None]
+        shown = decades + np.log10(np.maximum(curve_gains(LeafCurve.of(leaf, tone.curves), stops)[0], 1e-37))
     points = [(axes.x(x), axes.y(y)) for x, y in zip(decades.tolist(), shown.tolist(), strict=True)]
     imgui.get_window_draw_list().add_polyline(points, ink(colour), 1.6, 0)  # type: ignore[arg-type]

@@ -1,0 +1,52 @@
+"""Which surfaces stand in front of a view, and must be shown darker than it.
+
+A view is exposed down further than the room is. Without this rule, a lit glazing bar would be as bright as
+the panes on both sides of it, and would vanish.
+"""
+
+import math
+
+import numpy as np
+
+from layerkit.filters.gaussian import gaussian
+from layerkit.filters.planes import Plane
+from layerkit.support.ramps import smoothstep
+from layerkit.tone.detail_filter import padded, unpadded
+from layerkit.tone.parameters import BaseLayerParameters
+
+_WHOLLY_BETWEEN = 0.7  # A bar of under 1 minus this much of `widest_bar` gets the whole rule.
+_F = np.float32
+
+
+def backlit(
+    share: Plane, stops: Plane, valid: Plane, image_side: float, wraps: bool, tuned: BaseLayerParameters
+) -> Plane:
+    """Return, from 0 to 1, how far each pixel is seen against a view and is darker than it.
+
+    `share` is the view's fraction of each pixel, and `stops` is the beauty's brightness.
+    """
+    sigma = image_side * max(tuned.detail_size, tuned.backlight_reach * float(share.mean()))
+    margin, squared = math.ceil(sigma) * 4, share * share
+    view = padded(squared * valid, wraps, margin)
+    view_nearby, view_stops = (
+        unpadded(gaussian(plane, sigma), wraps, margin)
+        for plane in (view, view * padded(stops, wraps, margin))
+    )
+    if tuned.backlight_reach:
+        against = np.minimum(np.sqrt(view_nearby * _F(1 / tuned.beside_view)), 1)
+    else:
+        widest = tuned.widest_bar * image_side
+        between = np.maximum(_between(view, widest), _between(view.T, widest).T)
+        against = smoothstep(unpadded(between, wraps, margin), 0, _WHOLLY_BETWEEN)
+    darker = (view_stops / np.maximum(view_nearby, _F(1e-6)) - stops + 1).clip(0, 1)
+    return against * darker * (1 - np.square(np.square(squared)))
+
+
+def _between(view: Plane, widest: float) -> Plane:
+    """Return 1 - width / `widest` for what has the view both above and below it, and 0 or less elsewhere.
+
+    The value is the same across a bar, and a wall with a view on one side gets none. So no halo can form.
+    """
+    ramp = np.arange(len(view), dtype=np.float32)[:, None] / _F(widest)
+    above, below = (np.maximum.accumulate(lines + ramp) - ramp for lines in (view, view[::-1]))
+    return above + below[::-1] - 1
