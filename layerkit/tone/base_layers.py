@@ -10,6 +10,7 @@ import numpy as np
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, extent
 from layerkit.filters.repairing import spikes
+from layerkit.support.kernels import for_bands
 from layerkit.support.ramps import smoothstep
 from layerkit.tone.backlight import backlit
 from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, brightness, matrix_to_709, stops_of, typical_level
@@ -84,12 +85,19 @@ def base_layers(
     valid = ((straight[working] > BLACK) & ~fireflies[working]).astype(np.float32)
     working_guide = np.ascontiguousarray(guide[working])
 
-    layers, total = {}, np.full(valid.shape, BLACK)
-    for leaf in tree.working_leaves:
-        light = leaf_light(leaf, tree, None if coverage is None else coverage[working], tuned)
-        light = with_underlay(leaf.name, light, straight[working], tuned.underlay)
-        layers[leaf.name] = BaseLayer(*_split_leaf(leaf, light, tree, valid, detail_filter), light.radiance)
-        total += light.radiance
+    leaves, found = list(tree.working_leaves), dict[str, BaseLayer]()
+
+    def split_leaves(start: int, stop: int) -> None:
+        for leaf in leaves[start:stop]:
+            light = leaf_light(leaf, tree, None if coverage is None else coverage[working], tuned)
+            light = with_underlay(leaf.name, light, straight[working], tuned.underlay)
+            found[leaf.name] = BaseLayer(
+                *_split_leaf(leaf, light, tree, valid, detail_filter), light.radiance
+            )
+
+    for_bands(len(leaves), split_leaves)  # A leaf's planes are too small to share among the cores.
+    layers = {leaf.name: found[leaf.name] for leaf in leaves}
+    total = sum((layer.share for layer in layers.values()), np.full(valid.shape, BLACK))
 
     views = {}
     for name, layer in layers.items():
@@ -146,7 +154,9 @@ def _with_albedo(
     """
     (base, detail), tuned = split, detail_filter.tuned
     texture = detail_filter.texture_of(albedo, weight)
-    is_strong = smoothstep(base - np.log2(median), *tuned.strong_light)
-    detail += texture + _F(tuned.sunlit_texture) * is_strong * np.minimum(texture, 0)
+    detail += texture
+    if tuned.sunlit_texture:
+        is_strong = smoothstep(base - np.log2(median), *tuned.strong_light)
+        detail += _F(tuned.sunlit_texture) * is_strong * np.minimum(texture, 0)
     base += _F(tuned.albedo_share) * (albedo - texture)
     return split

@@ -314,8 +314,8 @@ class BaseLayerParameters:
     sunlit_texture: float = tuned(
         0.0,
         "ratio",
-        "How much more detail the dark parts of an albedo's texture get in strong light. The roll-off flattens "
-        "the grain of sunlit wood, and this gives it back. Its pale parts would only clip.",
+        "How much more detail the dark parts of an albedo's texture get in strong light. The roll-off "
+        "flattens the grain of sunlit wood, and this gives it back. Its pale parts would only clip.",
     )
     strong_light: Range = tuned(
         (0.5, 2.5), "stops over the leaf's median", "Over this range, light becomes strong."
