@@ -12,6 +12,7 @@ from layerkit.tone.brightness import stops_of
 from layerkit.tone.parameters import MeterParameters, Tone
 
 _AVERAGED_QUANTILES = 64  # A reflected reading is averaged over this many equal parts of the picture.
+_NEARBY = 1.5  # Blocks. The sigma of the Gaussian that gives a block's surroundings.
 
 
 class Blocks(NamedTuple):
@@ -48,11 +49,32 @@ def without_backdrop(blocks: Blocks, tuned: MeterParameters) -> Blocks:
     stops, weight = blocks
     if not tuned.backdrop_discount:
         return blocks
-    # The limit keeps an outline from spreading far into the plain area beside it.
-    change = gaussian(np.minimum(np.abs(stops - gaussian(stops, 1.5)), 3 * tuned.plain_to_textured[1]), 1.5)
-    plain = 1 - smoothstep(change, *tuned.plain_to_textured)
+    plain = 1 - smoothstep(_roughness(stops, tuned), *tuned.plain_to_textured)
     dark = smoothstep(np.average(stops, weights=weight + 1e-30) - stops, 0, tuned.backdrop_stops)
     return Blocks(stops, weight * (1 - tuned.backdrop_discount * plain * dark))
+
+
+def _roughness(stops: Plane, tuned: MeterParameters) -> Plane:
+    """Return the stops by which the blocks around each one differ from their surroundings, on average."""
+    limit = 3 * tuned.plain_to_textured[1]  # It keeps an outline from spreading far into a plain area.
+    return gaussian(np.minimum(np.abs(stops - gaussian(stops, _NEARBY)), limit), _NEARBY)
+
+
+def points_of_light(radiance: Plane, tuned: MeterParameters) -> float:
+    """Return the fraction of the blocks that hold a bright point on a plain ground, such as a star.
+
+    Noise and texture have as many dark points as bright ones, so the dark points are subtracted.
+    """
+    darkest, second, third, brightest = np.sort(_corners(stops_of(radiance)), 0)
+    ground = (second + third) / 2
+    plain, around = (
+        1 - smoothstep(_roughness(ground, tuned) / 2, *tuned.plain_to_textured),
+        gaussian(ground, _NEARBY),
+    )
+    bright, dark = (
+        smoothstep(stops, *tuned.point_contrast) for stops in (brightest - around, around - darkest)
+    )
+    return float((plain * (bright - dark)).mean())
 
 
 class Ranked:

@@ -91,10 +91,12 @@ class DetailFilter(NamedTuple):
         Peaks and dips are always detail. The rest may be a fold or a curved side, or it may be a halo. It is
         kept as far as the plane's own slope hides a halo, so on an even surface none of it is kept.
         """
-        kept, quarter = levelled(detail, half, weight), _halved(half, weight)[0]
-        across, down = (np.diff(quarter, axis=axis, append=quarter.take([-1], axis)) for axis in (1, 0))
-        slope = np.maximum(_least_nearby(np.sqrt(across * across + down * down)) - self.tuned.noise_slope, 0)
-        most = double(gaussian(slope * _F(self.tuned.shading_detail * self.size / 4), 0.7), half.shape)
+        kept, tuned = levelled(detail, half, weight), self.tuned
+        # Both slopes are per pixel at a quarter of the working size, where a fine pattern has no slope left.
+        pattern = 2 * (_halved(_slope(half), weight)[0] - _F(tuned.noise_pattern))
+        slope = np.maximum(_slope(_halved(half, weight)[0]) - _F(tuned.noise_slope), pattern)
+        slope = np.maximum(_least_nearby(slope), 0)
+        most = double(gaussian(slope * _F(tuned.shading_detail * self.size / 4), 0.7), half.shape)
         return kept + np.minimum(np.maximum(detail - kept, -most), most)
 
     def _is_texture(self, stops: Plane) -> Plane:
@@ -120,6 +122,14 @@ def _halved(stops: Plane, weight: Plane) -> tuple[Any, Plane]:
     """Return the weighted means of a plane at half its size, and their weights."""
     half_weight = halve(weight)
     return halve(weight * stops) / np.maximum(half_weight, _F(1e-20)), half_weight
+
+
+def _slope(plane: Plane) -> Plane:
+    """Return the length of the gradient toward the next pixels."""
+    squares = np.zeros_like(plane)
+    np.square(np.diff(plane, axis=1), out=squares[:, :-1])
+    squares[:-1] += np.square(np.diff(plane, axis=0))
+    return np.sqrt(squares, out=squares)
 
 
 def _least_nearby(slope: Plane) -> Plane:

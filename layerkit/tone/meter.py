@@ -13,7 +13,7 @@ import numpy as np
 
 from layerkit.filters.planes import Plane
 from layerkit.support.ramps import smoothstep
-from layerkit.tone.blocks import Blocks, Ranked, block_means, in_blocks, without_backdrop
+from layerkit.tone.blocks import Blocks, Ranked, block_means, in_blocks, points_of_light, without_backdrop
 from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, coverage, grid
 from layerkit.tone.leaf_light import LeafLight, leaf_light, with_underlay
 from layerkit.tone.parameters import MeterParameters, Tone
@@ -74,7 +74,7 @@ def read_meter(tree: LayerTree, *, tone: Tone) -> Numbers:
     if numbers:
         reflected = _reflected_light(leaves, lights, radiance, cover, tone)
         incident = _incident_light(leaves, lights, tone)
-        numbers[KEY] = _read_key(reflected, incident, _is_render(tree), tone.meter)
+        numbers[KEY] = _read_key(reflected, incident, radiance, _is_render(tree), tone.meter)
     return {name: list(map(float, values)) for name, values in numbers.items()}
 
 
@@ -183,7 +183,7 @@ def _incident_light(leaves: list[Leaf], lights: list[LeafLight], tone: Tone) -> 
 
 
 def _read_key(
-    reflected: Blocks, incident: Blocks | None, is_render: bool, tuned: MeterParameters
+    reflected: Blocks, incident: Blocks | None, radiance: Plane, is_render: bool, tuned: MeterParameters
 ) -> KeyReading:
     """Return an incident reading if there is enough diffuse surface, and otherwise a reflected one."""
     ranked = Ranked(without_backdrop(reflected, tuned))
@@ -191,10 +191,7 @@ def _read_key(
         ranked.perceived_average(tuned.grey_ratio), ranked.mean(tuned.highlights), tuned.reflected_reach
     )
     if not is_render:  # Nobody has chosen its exposure, so only its lamps can say that it is dark there.
-        small_lamps = ranked.mean(tuned.lamp_band) - ranked.mean(tuned.under_lamp_band)
-        key = key._replace(
-            level=key.level + tuned.lamplit_stops * float(smoothstep(small_lamps, *tuned.lamplit))
-        )
+        key = key._replace(level=key.level + _darkness(ranked, radiance, tuned))
     if not incident:
         return KeyReading(key.level, key.highlights, 0.0, float(is_render))
     ranked = Ranked(incident)
@@ -203,6 +200,20 @@ def _read_key(
     level = key.level + weight * (incident_key.level - key.level)
     highlights = key.highlights + weight * (incident_key.highlights - key.highlights)
     return KeyReading(level, highlights, weight, float(is_render))
+
+
+def _darkness(ranked: Ranked, radiance: Plane, tuned: MeterParameters) -> float:
+    """Return the stops by which a photograph is exposed darker, because its place was dark.
+
+    Its values have no unit, so that is judged by how far its small sources stand out. Lamps outshine a place
+    that only they light, and faint points show against a sky only at night.
+    """
+    small_lamps = ranked.mean(tuned.lamp_band) - ranked.mean(tuned.under_lamp_band)
+    points = points_of_light(radiance, tuned) if tuned.starlit_stops else 0.0
+    return max(
+        tuned.lamplit_stops * float(smoothstep(small_lamps, *tuned.lamplit)),
+        tuned.starlit_stops * float(smoothstep(points, *tuned.starlit)),
+    )
 
 
 def _key(middle: float, highlights: float, reach: float) -> _Key:

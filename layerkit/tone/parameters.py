@@ -97,6 +97,11 @@ class MeterParameters:
         "stops",
         "How much darker a lamplit photograph is exposed. Lamps light a place less than the day does.",
     )
+    point_contrast: Range = tuned((0.3, 0.5), "stops", "How far a point of light stands out from its ground.")
+    starlit: Range = tuned(
+        (0.001, 0.012), "of the blocks", "As this many hold such a point, a photograph counts as starlit."
+    )
+    starlit_stops: float = tuned(0.0, "stops", "How much darker a starlit photograph is exposed.")
 
 
 @dataclass(frozen=True)
@@ -303,6 +308,7 @@ class BaseLayerParameters:
         "things keep their shape, and an even wall gets no halo.",
     )
     noise_slope: float = tuned(0.012, "stops in four pixels", "A slope under this is taken to be noise.")
+    noise_pattern: float = tuned(0.1, "stops in two pixels", "The same for the mean slope of a fine pattern.")
     faintest_edge: float = tuned(
         0.03, "stops", "An edge of over this contrast stays sharp in the base layer."
     )
@@ -482,28 +488,29 @@ VERSIONS[2] = VERSIONS[1].changed(
         "metered_underlay": 0.0,
         "backdrop_discount": 0.9,
         "lamplit_stops": 0.8,
+        "starlit_stops": 1.6,
     },
     exposure={
         "incident_key": 0.45,
-        "reflected_key": 0.26,
+        "reflected_key": 0.25,
         "as_lit_offset": 0.95,
         "darkening": 0.2,
         "hot_highlights": 2.5,
     },
     curves={
         "surface_highlights": 1.2,
-        "gloss_highlights": 1.3,
-        "view_highlights": 1.45,
+        "gloss_highlights": 1.6,
+        "view_highlights": 1.6,
         "lamp_highlights": 3.5,
         "flat_highlights": (1.3, 1.15),
         "broad_highlights": 0.7,
         "broad_gloss": 0.62,
-        "highest_ceiling": 1.9,
+        "highest_ceiling": 1.7,
         "slope": 1.22,
         "steepening": 0.27,
         "wide_flat_slope": 1.1,
         "gloss_slope": 1.38,
-        "gloss_boost": 0.35,
+        "gloss_boost": 0.4,
         "render_lift": 0.35,
         "flat_lift": 0.72,
         "most_lift": 3.0,
@@ -512,17 +519,18 @@ VERSIONS[2] = VERSIONS[1].changed(
         "over_box": 3.0,
         "escape": (0.0, 8.0),
         "flat_lamp_room": 0.0,
-        "clarity": 0.52,
+        "clarity": 0.5,
     },
     base_layers={
         "sunlit_texture": 5.0,
-        "underlay": 0.55,
+        "underlay": 0.65,
         "shading_detail": 1.7,
-        "noise_slope": 0.025,
+        "noise_slope": 0.03,
+        "noise_pattern": 0.17,
         "backlight_reach": 0.0,
     },
     roll_off={
-        "fade": 0.13,
+        "fade": 0.11,
         "flat_fade": 0.0,
         "flat_softening": 0.15,
         "veil": 0.02,
