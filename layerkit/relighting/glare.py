@@ -76,7 +76,7 @@ def glare_of(beauty: Image, amount: float, tree: LayerTree, least_side: int) -> 
     wrapped_columns = np.arange(-(width // 2), width + width // 2)
     light, share = (image.take(wrapped_columns, 1, mode="wrap") for image in (beauty, moved))
     scale = max(share.shape) / max(tree.shape)
-    halo = scatter(light, share, round(scale * least_side), scale * FIELD_OF_VIEW)
+    halo = scatter(light, share, round(scale * least_side), scale * FIELD_OF_VIEW, turn=width)
     return moved, halo[:, width // 2 : width // 2 + width].copy()
 
 
@@ -87,15 +87,22 @@ def spread(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def scatter(
-    light: Image, share: Plane | float = 1.0, least_side: int = _LEAST_SIDE, degrees: float = FIELD_OF_VIEW
+    light: Image,
+    share: Plane | float = 1.0,
+    least_side: int = _LEAST_SIDE,
+    degrees: float = FIELD_OF_VIEW,
+    turn: int = 0,
 ) -> Image:
-    """Spread the fraction `share` of each pixel's light over the picture. No light is lost at the borders."""
+    """Spread the fraction `share` of each pixel's light over the picture. No light is lost at the borders.
+
+    For a panorama that has been widened with its own columns, `turn` is the pixels after which it repeats.
+    """
     height, width = light.shape[:2]
     levels = max((max(height, width) // least_side).bit_length() - 1, 0)
     step, margin = 2**levels, _MARGIN * 2**levels * (levels > 0)
     padded = tuple(-(-side // step) * step + 2 * margin for side in (height, width))
     inside = np.s_[margin : margin + height, margin : margin + width]
-    convolve, reach = _convolution((height, width), padded, margin, levels, degrees)
+    convolve, reach = _convolution((height, width), padded, margin, levels, degrees, turn)
     halo = np.empty(light.shape, np.float32)
 
     def channels(start: int, stop: int) -> None:
@@ -116,7 +123,7 @@ def _halved(plane: Plane, levels: int) -> Plane:
 
 @lru_cache(2)
 def _convolution(
-    shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int, degrees: float
+    shape: tuple[int, int], padded: tuple[int, int], margin: int, levels: int, degrees: float, turn: int
 ) -> tuple[Callable[[Any], Any], Any]:
     """Return a function that convolves a reduced plane with the spread, and a plane to normalise by.
 
@@ -126,6 +133,8 @@ def _convolution(
     size = _fast_length(2 * down), _fast_length(2 * across)
     y, x = (np.arange(n // 2 + 1) * (2**levels * degrees / max(shape)) for n in size)
     quarter = spread(np.sqrt(y[:, None] ** 2 + x**2 + _CORE_DEGREES**2))
+    if turn:  # Light spreads half a turn each way, so a pixel gets each source once, wherever the seam is.
+        quarter *= (turn / 2 / 2**levels + 0.5 - np.arange(len(x))).clip(0, 1)
     mirrored = [np.minimum(np.arange(n), n - np.arange(n)) for n in size]
     response = np.fft.fft(np.fft.rfft(quarter[:, mirrored[1]]).real[mirrored[0]], axis=0).real.copy()
     # Each halving and each doubling blurs with the taps 1 3 3 1. Dividing by their response undoes that.
@@ -144,7 +153,8 @@ def _convolution(
 
     frame = np.zeros(padded, np.float32)
     frame[margin : margin + shape[0], margin : margin + shape[1]] = 1
-    return convolve, convolve(_halved(frame, levels))
+    inside = convolve(_halved(frame, levels))
+    return convolve, inside[:, across // 2, None] if turn else inside
 
 
 def _fast_length(least: int) -> int:

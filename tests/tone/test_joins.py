@@ -6,6 +6,7 @@ import pytest
 
 import layerkit
 from layerkit import LayerTree, Look, Metadata, Pair, picture
+from layerkit.relighting.glare import add_glare
 from tests.helpers import CASES, blender, cli, load_codes, load_exr, room, room_tree, save_exr, steps_apart
 
 JOINS = CASES / "joins"
@@ -30,6 +31,18 @@ def test_a_lamp_or_a_window_may_lie_on_the_seam_of_a_layered_panorama(columns, l
     tree, metadata = room_tree(128, 256), Metadata(latlong=latlong)
     first, second = (picture(turned(tree, by, metadata), look) for by in (0, columns))
     assert steps_apart(np.roll(first, columns, 1), second) <= 4
+
+
+@pytest.mark.parametrize("shape", [(16, 33), (40, 1600)], ids=["full size", "reduced"])
+def test_the_glare_of_a_panorama_keeps_its_light_wherever_the_seam_is(shape):
+    image = np.full((*shape, 3), 0.01)
+    image[8, 2] = 1e4
+    first, second = (
+        add_glare(LayerTree.flat(np.roll(image, by, 1), Metadata(latlong=True)), glare=0.1).beauty
+        for by in (0, 16)
+    )
+    np.testing.assert_allclose(np.roll(first, 16, 1), second, rtol=1e-3)
+    assert first.sum(dtype=float) == pytest.approx(image.sum(), rel=1e-3)
 
 
 def test_wrap_can_be_switched_off_and_a_written_exr_is_still_a_panorama():
