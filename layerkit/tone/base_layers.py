@@ -34,6 +34,8 @@ class BaseLayer(NamedTuple):
     """What `clarity` scales."""
     share: Plane
     """The leaf's fraction of each pixel's brightness."""
+    grain: Plane | None = None
+    """What a positive `clarity` adds to the detail of sunlit texture. The light itself does not have it."""
 
 
 class BaseLayers(NamedTuple):
@@ -91,9 +93,7 @@ def base_layers(
         for leaf in leaves[start:stop]:
             light = leaf_light(leaf, tree, None if coverage is None else coverage[working], tuned)
             light = with_underlay(leaf.name, light, straight[working], tuned.underlay)
-            found[leaf.name] = BaseLayer(
-                *_split_leaf(leaf, light, tree, valid, detail_filter), light.radiance
-            )
+            found[leaf.name] = _split_leaf(leaf, light, tree, valid, detail_filter)
 
     for_bands(len(leaves), split_leaves)  # A leaf's planes are too small to share among the cores.
     layers = {leaf.name: found[leaf.name] for leaf in leaves}
@@ -114,8 +114,8 @@ def base_layers(
 
 def _split_leaf(
     leaf: Leaf, light: LeafLight, tree: LayerTree, valid: Plane, detail_filter: DetailFilter
-) -> Split:
-    """Return a leaf's base layer and its detail, by the method that suits where its layers came from."""
+) -> BaseLayer:
+    """Split a leaf by the method that suits where its layers came from. Its `share` is still its radiance."""
     wraps, median = detail_filter.wraps, typical_level(light.light)
     stops = padded(stops_of(light.light, median, *_GUIDE_STOPS), wraps)
     weight = padded(light.weight * valid, wraps)
@@ -126,11 +126,13 @@ def _split_leaf(
     else:
         split = (detail_filter.split if tree.is_layered else detail_filter.split_flat)(stops, weight)
         np.add(split.base, np.log2(median), out=split.base)
+    grain = None
     if light.albedo is not None:
-        split = _with_albedo(
+        grain = _add_albedo(
             split, padded(light.albedo, wraps), padded(light.weight, wraps), median, detail_filter
         )
-    return Split(unpadded(split.base, wraps), unpadded(split.detail, wraps))
+    base, detail = (unpadded(plane, wraps) for plane in split)
+    return BaseLayer(base, detail, light.radiance, None if grain is None else unpadded(grain, wraps))
 
 
 def _split_as_estimated(stops: Plane, weight: Plane, base: Plane) -> Split:
@@ -145,18 +147,18 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
     return stops_of(brightness(leaf.illumination, matrix_to_709(tree)), TYPICAL_ALBEDO / TYPICAL_REFLECTANCE)
 
 
-def _with_albedo(
+def _add_albedo(
     split: Split, albedo: Plane, weight: Plane, median: Any, detail_filter: DetailFilter
-) -> Split:
+) -> Plane | None:
     """Add a share of a surface's overall albedo to the base, and its texture to the detail, in place.
 
-    `median` is that of the light.
+    Return the grain, if the version has any. `median` is that of the light.
     """
-    (base, detail), tuned = split, detail_filter.tuned
+    (base, detail), tuned, grain = split, detail_filter.tuned, None
     texture = detail_filter.texture_of(albedo, weight)
     detail += texture
     if tuned.sunlit_texture:
         is_strong = smoothstep(base - np.log2(median), *tuned.strong_light)
-        detail += _F(tuned.sunlit_texture) * is_strong * np.minimum(texture, 0)
+        grain = _F(tuned.sunlit_texture) * is_strong * np.minimum(texture, 0)
     base += _F(tuned.albedo_share) * (albedo - texture)
-    return split
+    return grain

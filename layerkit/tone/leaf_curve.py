@@ -164,14 +164,15 @@ def _eased(stops: Any, width: Any) -> Any:
 
 
 @inline
-def curve_gain(light: Any, detail: Any, curve: LeafCurve) -> Any:
-    """Return what a local curve multiplies light by. The light and its detail are in stops.
+def curve_gain(light: Any, detail: Any, grain: Any, curve: LeafCurve) -> Any:
+    """Return what a local curve multiplies light by. The arguments are in stops, as in a `BaseLayer`.
 
     Light outside the box passes unchanged, as far as it is outside. sig() sees the rest.
     """
     inside = minimum(maximum(light, curve.log_black), curve.log_white + curve.ease)
     seen = inside - _eased(inside - curve.log_white, curve.ease)
-    shown = log2(sig(seen, curve)) + curve.log_centre
-    over_bend = shown + light - seen + (_F(1) + curve.clarity) * detail - curve.log_bend
+    gain = log2(sig(seen, curve)) + curve.log_centre - seen
+    gain += curve.clarity * detail + maximum(curve.clarity, _F(0)) * grain
+    over_bend = light + detail + gain - curve.log_bend
     bent = curve.bend * _eased(over_bend + _F(BEND_STOPS / 2), _F(BEND_STOPS))
-    return exp2(minimum(shown - seen + bent + curve.clarity * detail, _F(106)))
+    return exp2(minimum(gain + bent, _F(106)))

@@ -78,8 +78,8 @@ def leaf_gain(layers: BaseLayers, name: str, curve: LeafCurve) -> Plane:
     """Return the gain that one leaf's curve alone would give, at full size."""
     ones = np.ones_like(layers.valid)
     gain, weight = np.zeros((2, *ones.shape), np.float32)
-    base, detail, _ = layers.leaves.get(name) or (ones * _F(curve.log_adaptation), 0 * ones, ones)
-    _add_leaf(BaseLayer(base, detail, ones), curve, 1.0, gain, weight)
+    layer = layers.leaves.get(name) or BaseLayer(ones * _F(curve.log_adaptation), 0 * ones, ones)
+    _add_leaf(layer._replace(share=ones), curve, 1.0, gain, weight)
     return layers.at_full_size(gain / weight)
 
 
@@ -91,7 +91,9 @@ def curve_gains(curve: LeafCurve, stops: Plane) -> Plane:
 
 
 def _add_leaf(layer: BaseLayer, curve: LeafCurve, level: float, gain: Plane, weight: Plane) -> None:
-    over_rows(gain.shape, _add_gain, *layer, curve.for_kernel, _F(level), gain, weight)
+    base, detail, share, grain = layer
+    grain = np.zeros((1, base.shape[1]), np.float32) if grain is None else grain
+    over_rows(gain.shape, _add_gain, base, detail, grain, share, curve.for_kernel, _F(level), gain, weight)
 
 
 def _fitted(stops: Plane, layers: BaseLayers, tone: Tone) -> Image:
@@ -110,6 +112,7 @@ def _fitted(stops: Plane, layers: BaseLayers, tone: Tone) -> Image:
 def _add_gain(
     base: Plane,
     detail: Plane,
+    grain: Plane,
     share: Plane,
     curve: LeafCurve,
     level: Any,
@@ -118,15 +121,16 @@ def _add_gain(
     start: int,
     stop: int,
 ) -> None:
+    """`grain` may have a single row, which then stands for all rows."""
     for y in range(start, stop):
         levels, details, shares, gains, weights = base[y], detail[y], share[y], gain[y], weight[y]
-        present = _F(0)
+        grains, present = grain[minimum(y, len(grain) - 1)], _F(0)
         for x in range(shares.size):
             present += shares[x]
         if present > 0:
             for x in range(shares.size):
                 weights[x] += level * shares[x]
-                gains[x] += level * shares[x] * curve_gain(levels[x], details[x], curve)
+                gains[x] += level * shares[x] * curve_gain(levels[x], details[x], grains[x], curve)
 
 
 @kernel
@@ -138,7 +142,8 @@ def _keep_under_view(
     for y in range(start, stop):
         weights, levels, gains = backlit[y], beauty_base[y], gain[y]
         for x in range(gains.size):
-            limit = maximum(curve_gain(levels[x] + under_view, _F(0), view), least_level * exp2(-levels[x]))
+            of_view = curve_gain(levels[x] + under_view, _F(0), _F(0), view)
+            limit = maximum(of_view, least_level * exp2(-levels[x]))
             gains[x] -= weights[x] * maximum(gains[x] - limit, _F(0))
 
 
