@@ -45,7 +45,8 @@ def backlit(
 def _between(view: Plane, widest: float) -> Plane:
     """Return 1 - width / `widest` for what has the view both above and below it, and 0 or less elsewhere.
 
-    The value is the same across a bar, and a wall with a view on one side gets none. So no halo can form.
+    The width is the distance between the view's nearest two pixels. So the value is the same across a bar, a
+    wall with a view on one side gets none, and no halo can form.
     """
     ramp = np.arange(len(view), dtype=np.float32)[:, None] / _F(widest)
     above, below = (np.maximum.accumulate(lines + ramp) - ramp for lines in (view, view[::-1]))

@@ -229,6 +229,7 @@ def _ceiling(
     broad = tuned.broad_highlights * (min(highlights, target.headroom) if goal.is_flat_image else highlights)
 
     def inverse_ceiling(stops: float, shown: float) -> float:
+        # This is the part that `curve_gain` lets escape, if `escape` starts at the box's edge.
         escaped = max(stops - right_edge, 0) ** 2 / (2 * tuned.escape[1])
         return 2**escaped / shown - 1 / curve.power_law(stops - escaped)
 

@@ -5,18 +5,19 @@ were made with, and must keep their pixels, so a released version never changes.
 version to `VERSIONS` at the end of this file. The last one is the default.
 
 A stop is a factor of two. A level "of white" is a linear display value, where the display's white is 1. A
-size "of the image" is a fraction of the side of a square that has the image's area. A pair of numbers is the
-start and the end of a ramp, unless its text says otherwise.
+size "of the image" is a fraction of the side of a square that has the image's area. A pair of numbers is a
+range, or the start and the end of a ramp, unless it is declared as `Two` separate values.
 """
 
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Annotated, Any
 
 from layerkit.errors import LayerkitError, nearest
 
 Range = tuple[float, float]
+Two = Annotated[Range, "two separate values"]
 
 
 def tuned(value: Any, unit: str, reason: str) -> Any:
@@ -72,8 +73,8 @@ class MeterParameters:
     backdrop_discount: float = tuned(
         0.0,
         "fraction",
-        "How much of its weight a dark, plain area loses in a reflected reading. A night sky or a black "
-        "cloth has nothing to show, so it should not raise the exposure.",
+        "How much of its weight a dark, plain area loses in a reflected reading, and in that of a flat "
+        "image. A night sky or a black cloth has nothing to show, so it should not raise the exposure.",
     )
     backdrop_stops: float = tuned(1.5, "stops", "How far under the picture's mean an area is wholly dark.")
     plain_to_textured: Range = tuned(
@@ -228,7 +229,7 @@ class CurveParameters:
         0.25,
         "stops",
         "The least lift of the shadows. It gives back some of what the slope and the roll-off take from "
-        "them, and keeps the curve's centre inside the box.",
+        "them.",
     )
     most_lift: float = tuned(1.5, "stops", "The greatest lift. More would look like haze.")
     box_bottom: Range = tuned(
@@ -253,9 +254,9 @@ class CurveParameters:
         2.4,
         "stops",
         "How far under a leaf's highlights the control `highlights` acts, if they lie above the box. That is "
-        "about down to middle grey.",
+        "about down to middle grey. A strong negative setting reaches further.",
     )
-    flat_highlights: Range = tuned(
+    flat_highlights: Two = tuned(
         (1.3, 0.85),
         "of white",
         "The limits for a flat image's highlights, if they are near white and if they are far over it. The "
@@ -304,8 +305,9 @@ class BaseLayerParameters:
     shading_detail: float = tuned(
         3.0,
         "ratio",
-        "The most detail on a slope of the light, over that slope's rise across the filter. Folds and round "
-        "things keep their shape, and an even wall gets no halo.",
+        "The most detail on a slope of the light, apart from its peaks and dips, as a multiple of that "
+        "slope's rise across the filter. Folds and round things keep their shape, and an even wall gets no "
+        "halo.",
     )
     noise_slope: float = tuned(0.012, "stops in four pixels", "A slope under this is taken to be noise.")
     noise_pattern: float = tuned(0.1, "stops in two pixels", "The same for the mean slope of a fine pattern.")
@@ -321,7 +323,8 @@ class BaseLayerParameters:
         0.0,
         "ratio",
         "How much more detail the dark parts of an albedo's texture get in strong light. The roll-off "
-        "flattens the grain of sunlit wood, and this gives it back. Its pale parts would only clip.",
+        "flattens the grain of sunlit wood, and this gives it back. Its pale parts would only clip. A "
+        "negative `clarity` leaves this out.",
     )
     strong_light: Range = tuned(
         (0.5, 2.5), "stops over the leaf's median", "Over this range, light becomes strong."
@@ -333,10 +336,16 @@ class BaseLayerParameters:
         "view reaches less far. With 0, only bars are kept darker, so that walls get no smudges.",
     )
     beside_view: float = tuned(
-        0.25, "fraction", "A pixel is fully beside a view if the view covers this much of its surroundings."
+        0.25,
+        "fraction",
+        "A pixel is fully beside a view if the view covers this much of its surroundings. It is not "
+        "used if `backlight_reach` is 0.",
     )
     widest_bar: float = tuned(
-        0.02, "of the image", "A bar is anything narrower than this that has a view on both its sides."
+        0.02,
+        "of the image",
+        "A bar is anything narrower than this that has a view on both its sides. It is used only if "
+        "`backlight_reach` is 0.",
     )
     firefly_stops: float = tuned(
         1.5,
@@ -403,13 +412,13 @@ class RollOffParameters:
         "look salmon and lavender when they lose saturation.",
     )
     hue_bend_to: float = tuned(
-        1.5, "of white", "The level at which that turn is complete. It begins with the loss."
+        1.5, "of white", "The level at which that turn is complete. It begins at `fade_from`."
     )
     flat_fade: float = tuned(
         0.3,
         "fraction",
-        "The same loss for a flat image whose contrast is removed altogether. Its curve takes albedo for "
-        "light, so it needs more.",
+        "The least `fade` of a flat image whose contrast is removed altogether. Its curve takes albedo for "
+        "light, so it may need more.",
     )
     flat_softening: float = tuned(
         0.4,
@@ -480,7 +489,7 @@ def _check_names(names: Iterable[str], known: Collection[str]) -> None:
 
 
 VERSIONS = {1: Tone()}
-"""A new version is the last one with its changes: `VERSIONS[2] = VERSIONS[1].changed(...)`."""
+"""Each later version is the one before it, with its changes."""
 
 VERSIONS[2] = VERSIONS[1].changed(
     meter={
