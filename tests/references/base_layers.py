@@ -12,11 +12,15 @@ WRAP_MARGIN = 32  # The columns that a panorama borrows from its other side.
 STOPS_AROUND_MEDIAN = (-16, 32)
 SMALLEST_VIEW = 1e-4  # As a fraction of the image.
 SMALLEST_DETAIL = 4  # Pixels.
+SLOPE_WINDOW, SLOPE_BLUR = 5, 0.7  # Pixels at a quarter of the working size.
+WHOLLY_BETWEEN = 0.7  # The value of `bars` from which a bar gets the whole rule.
 
 
 class BaseLayer(NamedTuple):
     base: np.ndarray
     detail: np.ndarray
+    grain: np.ndarray
+    """The extra detail that the dark parts of a texture get in strong light."""
     share: np.ndarray
     """The leaf's fraction of each pixel's brightness."""
 
@@ -26,7 +30,7 @@ class BaseLayers(NamedTuple):
 
     leaves: dict[str, BaseLayer]
     backlit: dict[str, np.ndarray]
-    """For each view, how far each pixel lies beside it and is darker than it."""
+    """For each view, how far each pixel is seen against it and is darker than it."""
     beauty_base: np.ndarray
     guide: np.ndarray
     """The beauty's brightness, in stops from its median."""
@@ -55,16 +59,15 @@ def base_layers(tree, tone):
     total = sum(leaf.radiance for leaf in lights.values()) + light.BLACK
     leaves, backlit = {}, {}
     for name, leaf in lights.items():
-        leaf = leaf._replace(light=light.with_underlay(name, leaf, beauty[working], tone))
+        leaf = leaf._replace(light=light.with_underlay(name, leaf, beauty[working], tuned.underlay))
         share = leaf.radiance / total
         leaves[name] = BaseLayer(*split_leaf(leaf, valid, size, tree, tuned), share)
         if light.pairs_of(name)[0] in light.VIEW_PAIRS and share.mean() > SMALLEST_VIEW:
-            reach = image_side * max(tuned.detail_size, tuned.backlight_reach * share.mean())
-            backlit[name] = backlight(share, guide[working], valid, reach, wraps, tuned)
+            backlit[name] = backlight(share, guide[working], valid, image_side, wraps, tuned)
 
     # The beauty's base leaves twice the usual detail, so that a window's frame keeps its shape.
     planes = pad(guide[working], wraps), pad(valid, wraps)
-    beauty_base = unpad(split(*planes, size, 2 * tuned.detail_stops, wraps, tuned)[0], wraps) + median
+    beauty_base = unpad(split(*planes, size, wraps, tuned, stops_factor=2)[0], wraps) + median
     return BaseLayers(leaves, backlit, beauty_base, guide, valid, fireflies, step, wraps)
 
 
@@ -85,46 +88,69 @@ def find_fireflies(stops, wraps, tuned):
 
 
 def split_leaf(leaf, valid, size, tree, tuned):
-    """Return a leaf's base layer and its detail."""
+    """Return a leaf's base layer, its detail and its grain."""
     wraps, median = tree.metadata.latlong, np.log2(light.median_light(leaf.light))
     stops = pad(np.clip(light.stops_of(leaf.light) - median, *STOPS_AROUND_MEDIAN), wraps)
     weight = pad(leaf.weight * valid, wraps)
 
-    guessed = np.zeros_like(stops) if tree.is_layered else guessed_texture(stops, weight, size, tuned)
-    base, detail = split(stops - guessed, weight, size, tuned.detail_stops, wraps, tuned)
-    detail += double(halve(guessed), stops.shape) / 2
+    guessed, coarse_part = (0, 0) if tree.is_layered else guessed_texture(stops, weight, size, tuned)
+    base, detail = split(stops - guessed, weight, size, wraps, tuned)
+    detail += coarse_part / 2
 
+    grain = np.zeros_like(stops)
     if leaf.albedo is not None:
         albedo = pad(leaf.albedo, wraps)
-        overall, _ = split(albedo, pad(leaf.weight, wraps), size / 2, tuned.detail_stops, wraps, tuned)
+        overall, _ = split(albedo, pad(leaf.weight, wraps), size, wraps, tuned, size_factor=0.5)
         texture = (albedo - overall) * texture_mask(albedo, tuned)
+        grain = tuned.sunlit_texture * filters.smoothstep(base, *tuned.strong_light) * texture.clip(max=0)
         base += tuned.albedo_share * (albedo - texture)
         detail += texture
-    return unpad(base, wraps) + median, unpad(detail, wraps)
+    return unpad(base, wraps) + median, unpad(detail, wraps), unpad(grain, wraps)
 
 
-def split(stops, weight, size, tolerance, wraps, tuned):
+def split(stops, weight, size, wraps, tuned, size_factor=1, stops_factor=1):
     """Return a padded plane without its detail, and that detail without its finest level.
 
-    A bilateral filter smooths the plane at half its size. The result is then fitted to the plane, so that it
-    is nowhere steeper than the plane.
+    A bilateral filter smooths the plane at half its size. The result is fitted to the plane, so that it is
+    nowhere steeper than the plane, and what it has removed is cleared of halos.
     """
-    half_weight = halve(weight)
-    half = filters.divide(halve(weight * stops), half_weight)
+    half, half_weight = weighted_half(stops, weight), halve(weight)
     one_turn = (unpad(plane, wraps, WRAP_MARGIN // 2) for plane in (half, half_weight))
-    smooth = pad(filters.bilateral_grid(*one_turn, size / 2, tolerance, wraps), wraps, WRAP_MARGIN // 2)
-    slope, offset = filters.guided_fit(smooth, half, half_weight, tuned.fit_stops)
+    reach, tolerance = size_factor * size / 2, stops_factor * tuned.detail_stops
+    smooth = pad(filters.bilateral_grid(*one_turn, reach, tolerance, wraps), wraps, WRAP_MARGIN // 2)
+    fit = filters.guided_fit(smooth, half, half_weight, tuned.fit_stops)
+    slope, offset = (filters.enlarge(plane, half.shape) for plane in fit)
+    removed = np.where(half_weight > 0, half - (slope * half + offset), 0)
+    detail = without_halos(removed, half, half_weight, size, tuned)
 
-    def fitted(plane):
-        return filters.enlarge(slope, plane.shape) * plane + filters.enlarge(offset, plane.shape)
+    # The finest level goes into the base as far as the base follows the plane at the next level.
+    follows, _ = filters.guided_fit(half - detail, half, half_weight, tuned.faintest_edge)
+    finest = stops - double(half, stops.shape)
+    base = double(half - detail, stops.shape) + filters.enlarge(follows, stops.shape) * finest
+    return base, double(detail, stops.shape)
 
-    return fitted(stops), double((half - fitted(half)) * (half_weight > 0), stops.shape)
+
+def weighted_half(stops, weight):
+    return filters.divide(halve(weight * stops), halve(weight))
+
+
+def without_halos(detail, half, weight, size, tuned):
+    """Return the peaks and dips of the detail, and as much of the rest as the plane's own slope hides."""
+    quarter = np.pad(weighted_half(half, weight), (0, 1), "edge")
+    slope = np.hypot(quarter[1:, :-1] - quarter[:-1, :-1], quarter[:-1, 1:] - quarter[:-1, :-1])
+    slope = (ndimage.minimum_filter(slope, SLOPE_WINDOW, mode="nearest") - tuned.noise_slope).clip(min=0)
+    rise_across_filter = double(filters.gaussian(slope, SLOPE_BLUR), half.shape) * size / 4
+    certain, allowed = filters.levelled(detail, half, weight), tuned.shading_detail * rise_across_filter
+    return detail.clip(certain - allowed, certain + allowed)
 
 
 def guessed_texture(stops, weight, size, tuned):
-    """Return the small variations of a flat image that an albedo pass would probably have held."""
+    """Return what an albedo pass would probably have held, with and without its finest level."""
     complete = filters.fill_holes(stops, weight > 0)
-    return filters.laplacian_detail(complete, tuned.detail_stops, size / 2) * texture_mask(complete, tuned)
+    texture = filters.laplacian_detail(complete, tuned.detail_stops, size / 2) * texture_mask(complete, tuned)
+    finest = texture - double(halve(texture), stops.shape)
+    coarse = double(without_halos(halve(texture), halve(complete), halve(weight), size, tuned), stops.shape)
+    return coarse + finest, coarse
 
 
 def texture_mask(stops, tuned):
@@ -139,15 +165,33 @@ def texture_mask(stops, tuned):
     return filters.enlarge(filters.smoothstep(lost, *tuned.oscillation), stops.shape)
 
 
-def backlight(share, stops, valid, sigma, wraps, tuned):
-    """Return, from 0 to 1, how far each pixel is near a view, is darker than it, and is not part of it."""
+def backlight(share, stops, valid, image_side, wraps, tuned):
+    """Return, from 0 to 1, how far each pixel is against a view, is darker than it, and is not part of it."""
+    sigma = image_side * max(tuned.detail_size, tuned.backlight_reach * share.mean())
     margin = 4 * int(np.ceil(sigma))
 
     def blurred(plane):
         return unpad(filters.gaussian(pad(plane, wraps, margin), sigma), wraps, margin)
 
     view = share**2 * valid
+    if tuned.backlight_reach:
+        against = np.minimum(np.sqrt(blurred(view) / tuned.beside_view), 1)
+    else:
+        against = filters.smoothstep(bars(view, tuned.widest_bar * image_side, wraps), 0, WHOLLY_BETWEEN)
     view_stops = blurred(view * stops) / np.maximum(blurred(view), 1e-6)
-    near = np.minimum(np.sqrt(blurred(view) / tuned.beside_view), 1)
     darker = filters.ramp(view_stops - stops, -1, 0)
-    return near * darker * (1 - share**8)
+    return against * darker * (1 - share**8)
+
+
+def bars(view, widest, wraps):
+    """Return 1 - gap / `widest` in a gap of the view, whether across or down, and 0 or less elsewhere."""
+
+    def nearness(down, across):
+        """Return the strongest view in one direction. It loses 1 / `widest` with each pixel of distance."""
+        mode, distances = "grid-wrap" if wraps and across else "constant", range(int(widest) + 1)
+        moved = [
+            ndimage.shift(view, (n * down, n * across), order=0, mode=mode) - n / widest for n in distances
+        ]
+        return np.max(moved, axis=0)
+
+    return np.maximum(nearness(1, 0) + nearness(-1, 0), nearness(0, 1) + nearness(0, -1)) - 1

@@ -31,6 +31,9 @@ class Goal(NamedTuple):
     albedo_room: float = 0
     """The stops by which a white surface would be brighter than the reading."""
     view_weight: float = 0
+    broad: float = np.inf
+    """A further limit for its large bright areas."""
+    boost: float = 0
 
 
 def exposure(key, tone, scene_exposure=0):
@@ -64,19 +67,24 @@ def goal_of(name, reading, is_flat, tone):
     """Return what a leaf's curve should achieve, which depends on the leaf's role."""
     tuned, (outermost, innermost) = tone.curves, light.pairs_of(name)
     too_deep = reading.level - reading.shadows - tuned.shadow_range
-    slope = tuned.slope + (tuned.slope - 1) * ramp(-too_deep, 0, 2)
+    steepening = tuned.steepening * ramp(-too_deep, 0, 2)
     if is_flat:
         far_over_white = smoothstep(reading.highlights, 0, tuned.flat_highlight_range)
-        highlights = mix(tuned.view_highlights, tuned.surface_highlights, far_over_white)
-        return Goal(highlights, slope, np.clip(too_deep, tuned.least_lift, tuned.most_lift))
+        return Goal(
+            highlights=mix(*tuned.flat_highlights, far_over_white),
+            slope=mix(tuned.slope, tuned.wide_flat_slope, far_over_white) + steepening,
+            shadow_lift=np.clip(tuned.flat_lift * too_deep, tuned.least_lift, tuned.most_lift),
+        )
     if outermost in light.DIFFUSE_PAIRS:
         lift = np.clip(tuned.render_lift * too_deep, tuned.least_lift, tuned.most_lift)
         room = tone.base_layers.albedo_share * np.log2(tuned.white_albedo / light.TYPICAL_ALBEDO)
-        return Goal(tuned.surface_highlights, slope, lift, room)
+        return Goal(tuned.surface_highlights, tuned.slope + steepening, lift, room)
     if light.is_overlay(name):
         mirrored = smoothstep(reading.highlights, *tuned.mirrored_lamp)
         highlights = mix(tuned.gloss_highlights, tuned.view_highlights, mirrored)
-        return Goal(highlights, tuned.gloss_slope, tuned.least_lift)
+        return Goal(
+            highlights, tuned.gloss_slope, tuned.least_lift, broad=tuned.broad_gloss, boost=tuned.gloss_boost
+        )
 
     contrast = reading.highlights - reading.shadows
     if innermost in ("sky", "s", "t"):
@@ -93,22 +101,31 @@ def fit_box(name, reading, is_flat, strength, tone):
     tuned, goal = tone.curves, goal_of(name, reading, is_flat, tone)
     drop = tuned.view_drop * goal.view_weight * np.log2(np.hypot(1, 2**reading.level))
 
+    def power_law(stops):
+        return GREY * (2**stops / GREY) ** goal.slope
+
     def u(stops):
-        return GREY * (2 ** (stops - drop) / GREY) ** goal.slope
+        return power_law(stops + goal.boost - drop)
 
     left = mix(np.log2(tuned.view_floor), np.clip(reading.shadows, *tuned.box_bottom), 2**-drop)
-    right = max(
-        reading.highlights + (tuned.flat_lamp_room if is_flat else goal.albedo_room), drop + tuned.box_top
-    )
-    toe = u(left + drop) * 2**goal.shadow_lift - u(left)
+    room = tuned.flat_lamp_room if is_flat else goal.albedo_room
+    right = max(reading.highlights + room - tuned.over_box, drop + tuned.box_top)
+    toe = power_law(left) * 2**goal.shadow_lift - power_law(left - drop)
+
+    def ceiling_that_shows(stops, limit):
+        """Return the ceiling with which a light is shown at its limit. Part of it escapes above the box."""
+        escaped = max(stops - right, 0) ** 2 / (2 * tuned.escape[1])
+        unbent, wanted = u(stops - escaped), limit / 2**escaped
+        return unbent * wanted / (unbent - wanted) if unbent > wanted else np.inf
+
     broad = tuned.broad_highlights * (min(goal.highlights, 1) if is_flat else goal.highlights)
-    ceiling = 1 / max(
-        1 / goal.highlights - 1 / u(reading.highlights + goal.albedo_room),
-        1 / broad - 1 / u(reading.broad + goal.albedo_room),
-        1 / (tuned.highest_ceiling * goal.highlights),
+    ceiling = min(
+        ceiling_that_shows(reading.highlights + goal.albedo_room, goal.highlights),
+        ceiling_that_shows(reading.broad + goal.albedo_room, min(broad, goal.broad)),
+        tuned.highest_ceiling * goal.highlights,
     )
     # The curve is steepest where u is the geometric mean of the toe and the ceiling.
-    centre = 2**drop * GREY * (np.sqrt(toe * ceiling) / GREY) ** (1 / goal.slope)
+    centre = 2 ** (drop - goal.boost) * GREY * (np.sqrt(toe * ceiling) / GREY) ** (1 / goal.slope)
     k = np.sqrt(ceiling / toe)
     gamma = goal.slope * (k - 1) / (k + 1)
 

@@ -10,6 +10,7 @@ from tests.filters.references import double, halve
 WIDEST_DIRECT_BLUR = 4  # Pixels. A Gaussian with a larger sigma is defined at half the resolution.
 ROUND_TRIP_VARIANCE = 1.5  # Square pixels. Halving and then doubling blurs a plane by this much.
 MOST_LAPLACIAN_INTERVALS = 64
+LEVELLING_ROUNDS = 2  # In each, the levels spread forward and then backward.
 
 
 def ramp(x, start, stop):
@@ -90,6 +91,35 @@ def guided_fit(values, guide, weight, softness, slopes=(0, 1)):
     variance = mean(guide**2) - mean(guide) ** 2
     slope = np.clip(covariance / (variance + softness**2), *slopes)
     return slope, mean(values) - slope * mean(guide)
+
+
+def levelled(detail, plane, weight):
+    """Return the part of a plane's detail that belongs to its peaks and its dips (Meyer, 2004)."""
+
+    def peaks(heights, excess):
+        ceiling = np.where(weight > 0, heights, -np.inf)
+        base = ceiling - excess.clip(min=0)
+        for _ in range(LEVELLING_ROUNDS):
+            base = spread_forward(base, ceiling)
+            base = np.flip(spread_forward(np.flip(base), np.flip(ceiling)))
+        return np.where(weight > 0, heights - base, 0)
+
+    return peaks(plane, detail) - peaks(-plane, -detail)
+
+
+def spread_forward(base, ceiling):
+    """Carry each level to the right and to the rows below, for as far as it stays under the ceiling.
+
+    The four neighbours that pass their levels to a pixel all have a smaller 2 y + x than it has. So the
+    pixels that share this number are done together.
+    """
+    base, (height, width) = np.pad(base, 1, constant_values=-np.inf), ceiling.shape
+    down, across = np.array([(0, 0), (0, -1), (-1, -1), (-1, 0), (-1, 1)]).T[..., None] + 1
+    for front in range(2 * height + width - 2):
+        y = np.arange(max((front - width) // 2 + 1, 0), min(front // 2 + 1, height))
+        x = front - 2 * y
+        base[y + 1, x + 1] = np.minimum(base[y + down, x + across].max(0), ceiling[y, x])
+    return base[1:-1, 1:-1]
 
 
 def laplacian_detail(plane, threshold, size):

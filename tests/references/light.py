@@ -127,8 +127,8 @@ def leaf_light(leaf, tree, pixels, cover, tone):
     )
 
 
-def with_underlay(name, leaf, beauty, tone):
-    """Return a leaf's light. A reflection also gets some of the `beauty` brightness that lies under it."""
+def with_underlay(name, leaf, beauty, fraction):
+    """Return a leaf's light. A reflection also gets a fraction of the `beauty` that lies under it."""
     if leaf.albedo is None and is_overlay(name):
-        return leaf.light + tone.base_layers.underlay * np.maximum(beauty - leaf.radiance, 0)
+        return leaf.light + fraction * np.maximum(beauty - leaf.radiance, 0)
     return leaf.light

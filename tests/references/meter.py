@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+from scipy import ndimage, optimize
 
 from tests.references import light
 from tests.references.filters import divide, mix, smoothstep
@@ -40,70 +40,91 @@ def read_meter(tree, tone):
     readings = {}
     for name, k, illumination in tree.leaves:
         colours = k[pixels].astype(float) * illumination[pixels]
-        if reading := read_leaf(name, lights[name], colours, beauty, tone):
+        if reading := read_leaf(name, lights[name], colours, beauty, tree, tone):
             readings[name] = reading
     if not readings:
         return Key(0, 0, 0, 0), readings
     is_render = tree.is_layered or any(re.fullmatch(RENDERER_ATTRIBUTES, n) for n in tree.metadata.attributes)
-    return Key(*read_key(lights, beauty, cover[pixels], tone), float(is_render)), readings
+    return Key(*read_key(lights, beauty, cover[pixels], is_render, tone), float(is_render)), readings
 
 
 def block_pixels(tree):
-    """Return the rows and the columns of the metered pixels, as blocks x 4. A block is two by two pixels.
+    """Return the rows and the columns of the metered pixels, as down x across x 4.
 
-    A large render that was read from a file has a proxy, and is metered at the working size.
+    The last axis is a block of two by two pixels. A large render that was read from a file has a proxy, and
+    is metered at the working size.
     """
     step = light.working_step(tree.shape) if tree.proxy else 1
     rows, columns = (step * np.arange(span.start, span.stop) for span in (tree.proxy or tree).visible)
     tops, lefts = np.meshgrid(*light.sample_places((len(rows), len(columns))), indexing="ij")
     return (
-        rows.take(tops.reshape(-1, 1) + np.array([0, 0, 1, 1]), mode="clip"),
-        columns.take(lefts.reshape(-1, 1) + np.array([0, 1, 0, 1]), mode="clip"),
+        rows.take(tops[..., None] + np.array([0, 0, 1, 1]), mode="clip"),
+        columns.take(lefts[..., None] + np.array([0, 1, 0, 1]), mode="clip"),
     )
 
 
 def block_stops(levels, weight, tone):
     """Return each block's weighted mean in stops. Its second brightest pixel sets a limit for fireflies."""
-    second_brightest = np.sort(levels * (weight > 0))[:, -2:-1]
+    second_brightest = np.sort(levels * (weight > 0))[..., -2:-1]
     limit = np.where(second_brightest > 0, second_brightest * 2**tone.base_layers.firefly_stops, np.inf)
-    return light.stops_of(divide((np.minimum(levels, limit) * weight).sum(1), weight.sum(1)))
+    return light.stops_of(divide((np.minimum(levels, limit) * weight).sum(-1), weight.sum(-1)))
 
 
 def band_means(stops, weight, bands):
     """Return the mean of the blocks' levels in each band of quantiles. `weight` is that of their pixels."""
-    order = np.argsort(stops)
-    quantiles = np.r_[0, np.cumsum(weight.sum(1)[order])] / weight.sum()
-    return [np.diff(quantiles.clip(low, high)) @ stops[order] / (high - low) for low, high in bands]
+    order = np.argsort(stops, axis=None)
+    quantiles = np.r_[0, np.cumsum(weight.sum(-1).flat[order])] / weight.sum()
+    return [np.diff(quantiles.clip(low, high)) @ stops.flat[order] / (high - low) for low, high in bands]
 
 
-def read_leaf(name, leaf, colours, beauty, tone):
+def backdrop_discounted(stops, weight, tuned):
+    """Return the pixels' weights, which are lowered in the areas that are both dark and plain."""
+
+    def blurred(plane):
+        return ndimage.gaussian_filter(plane, 1.5, radius=5)
+
+    plain, textured = tuned.plain_to_textured
+    roughness = blurred(abs(stops - blurred(stops)).clip(max=3 * textured))
+    mean = (stops[..., None] * weight).sum() / weight.sum()
+    backdrop = smoothstep(roughness, textured, plain) * smoothstep(stops, mean, mean - tuned.backdrop_stops)
+    return weight * mix(1, 1 - tuned.backdrop_discount, backdrop)[..., None]
+
+
+def read_leaf(name, leaf, colours, beauty, tree, tone):
     tuned, weight = tone.meter, leaf.weight
     is_diffuse = light.pairs_of(name)[1] in light.DIFFUSE_PAIRS
     if not is_diffuse and not light.is_overlay(name):  # A faint view or lamp may be only rounding.
         weight = weight * np.minimum(divide(leaf.radiance, beauty) / tuned.least_share, 1) ** 2
     if not weight.any():
         return None
-    stops = block_stops(light.with_underlay(name, leaf, beauty, tone), weight, tone)
+    stops = block_stops(light.with_underlay(name, leaf, beauty, tuned.metered_underlay), weight, tone)
     if is_diffuse:
         stops += np.log2(light.TYPICAL_ALBEDO)
     if leaf.albedo is not None and "." in name:  # The leaf is seen in another surface, which dims it.
-        stops += tone.base_layers.albedo_share * divide((leaf.albedo * weight).sum(1), weight.sum(1))
-    colour = (colours.clip(min=0) * divide(weight, leaf.radiance)[..., None]).sum((0, 1))
+        stops += tone.base_layers.albedo_share * divide((leaf.albedo * weight).sum(-1), weight.sum(-1))
+    colour = (colours.clip(min=0) * divide(weight, leaf.radiance)[..., None]).sum((0, 1, 2))
+    counted, highlights = weight, tuned.highlights
+    if not tree.is_layered:
+        counted, highlights = backdrop_discounted(stops, weight, tuned), tuned.flat_band
     return Reading(
-        *band_means(stops, weight, (tuned.middle, tuned.shadows, tuned.broad, tuned.highlights)),
+        *band_means(stops, counted, (tuned.middle, tuned.shadows, tuned.broad, highlights)),
         area=np.log2(weight.mean() + 1e-9),
         colourfulness=1 - colour.min() / colour.max(),
     )
 
 
-def read_key(lights, beauty, cover, tone):
+def read_key(lights, beauty, cover, is_render, tone):
     """Return the key's level, its highlights, and how far they come from an incident reading."""
     tuned = tone.meter
     lamps = sum(leaf.radiance for name, leaf in lights.items() if light.pairs_of(name)[1] == light.LAMP_PAIR)
     weight = (beauty > 0) * cover * (1 - 0.999 * divide(lamps, beauty))
     stops = block_stops(beauty, weight, tone)
-    [highlights] = band_means(stops, weight, [tuned.highlights])
-    reflected = within_reach(perceived_average(stops, weight, tuned), highlights, tuned.reflected_reach)
+    counted = backdrop_discounted(stops, weight, tuned)
+    bands = tuned.highlights, tuned.lamp_band, tuned.under_lamp_band
+    highlights, small_lamps, under_them = band_means(stops, counted, bands)
+    reflected = within_reach(perceived_average(stops, counted, tuned), highlights, tuned.reflected_reach)
+    if not is_render:  # A higher key gives a darker picture.
+        reflected[0] += tuned.lamplit_stops * smoothstep(small_lamps - under_them, *tuned.lamplit)
 
     diffuse = lights.get("I_d")
     if (

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from scipy import ndimage
 
 import layerkit
@@ -79,6 +80,24 @@ def tinted_backdrop():
     return LayerTree({"d": Pair(3 * k * (1 - sky), illumination), "sky": Pair(sky, sky * [4, 4.5, 5])})
 
 
+def barred_window():
+    """Return a dim room with a window, whose lit bars are one to four pixels wide. One lies on the seam."""
+    y, x = np.indices((120, 240))
+    is_bar = np.isin(x, [0, 20, 40, 41, 60, 61, 62, 63, 239]) | np.isin(y, [30, 50, 51])
+    pane = ((abs(y - 45) < 35) & ((x < 85) | (x > 220)) & ~is_bar)[..., None] * 1.0
+    surfaces = Pair(0.6 * (1 - pane), np.where(is_bar, 9, 0.5) * np.exp2(y / 100))
+    return LayerTree({"d": surfaces, "sky": Pair(pane, np.exp2(2 + y / 40))}, Metadata(latlong=True))
+
+
+def night_photograph():
+    """Return a textured street under a plain, dark sky, with a few small lamps."""
+    rng = np.random.default_rng(1)
+    image = np.exp2(rng.normal(0, 0.4, (60, 80, 1))) * [0.3, 0.2, 0.1]
+    image[:30] = np.linspace(0.002, 0.004, 80)[:, None] * [1, 1, 2]
+    image[40:43, 20:23] = 3
+    return LayerTree.flat(image)
+
+
 def changed_tone():
     """Return parameters in which every number differs from that of the newest version, by 4 to 12%."""
     rng, tone = np.random.default_rng(0), parameters.tone_of()
@@ -99,6 +118,8 @@ TREES = {
     "random, dim and nested": lambda: random_tree(1, ("d", "s.d", "s.e", "t.d", "t.sky"), scale=0.02),
     "random, without diffuse": lambda: random_tree(2, ("s", "volume", "residual", "e"), scale=500),
     "flat": flat_image,
+    "night photograph": night_photograph,
+    "barred window": barred_window,
     "estimated layers": lambda: layerkit.estimate_layers(charts.room(40, 56)),
     "tinted backdrop": tinted_backdrop,
     "alpha": tree_with_alpha,
@@ -111,10 +132,18 @@ TREES = {
     "new version, flat": flat_image,
 }
 SLOW_TREES = ["full size", "real render"]
+FIRST_VERSION_TREES = ["room", "random, dim and nested", "flat", "night photograph", "alpha", "panorama"]
+CASES = [
+    *((name, None) for name in TREES),
+    *((name, 1) for name in FIRST_VERSION_TREES),
+    *(pytest.param((name, None), marks=pytest.mark.slow) for name in SLOW_TREES),
+]
 
 
 class Case(NamedTuple):
     tree: LayerTree
+    look: Look
+    """The default look, in the version that is tested."""
     tone: parameters.Tone
     plate: Plate
     """What the product computes from the tree's pixels."""
@@ -124,26 +153,25 @@ class Case(NamedTuple):
     readings: dict[str, meter.Reading]
 
 
-@pytest.fixture(
-    scope="module", params=[*TREES, *(pytest.param(n, marks=pytest.mark.slow) for n in SLOW_TREES)]
-)
+@pytest.fixture(scope="module", params=CASES, ids=lambda case: f"{case[0]}, version {case[1] or 'newest'}")
 def case(request):
+    name, version = request.param
     with pytest.MonkeyPatch.context() as patch:
-        if request.param == "working step of 2":  # A smaller limit keeps this case fast.
+        if name == "working step of 2":  # A smaller limit keeps this case fast.
             patch.setattr(proxy, "WORKING_SIDE", 60)
             patch.setattr(light, "WORKING_SIDE", 60)
-        if request.param.startswith("new version"):
+        if name.startswith("new version"):
             patch.setitem(parameters.VERSIONS, parameters.newest_version() + 1, changed_tone())
-        if request.param == "real render":
+        if name == "real render":
             tree = layerkit.read(request.getfixturevalue("corpus") / "cycles/blender5-day-multipart.exr")
-        elif request.param == "full size":
+        elif name == "full size":
             tree = random_tree(9, ("d", "sky"), shape=(701, 950))
         else:
-            tree = TREES[request.param]()
-        tone = parameters.tone_of()
+            tree = TREES[name]()
+        look, tone = Look(tone_version=version), parameters.tone_of(version)
         wanted = references.analyse(tree, tone)
-        assert (wanted.layers.step > 1) == (request.param in ("working step of 2", "full size"))
-        yield Case(tree, tone, Plate(tree, tone=tone), wanted, *meter.read_meter(tree, tone))
+        assert (wanted.layers.step > 1) == (name in ("working step of 2", "full size"))
+        yield Case(tree, look, tone, Plate(tree, tone=tone), wanted, *meter.read_meter(tree, tone))
 
 
 def assert_close(got, wanted, name="", atol=STOPS):
@@ -172,10 +200,13 @@ def test_the_guide_and_the_fireflies(case):
 def test_the_base_layers(case):
     got, wanted = case.plate.bases.leaves, case.wanted.layers.leaves
     assert list(got) == list(wanted)
-    for name, (base, detail, share) in wanted.items():
+    for name, (base, detail, grain, share) in wanted.items():
+        is_used = share > 0.01  # At the fringe of a leaf, a fit has too few pixels to be precise in float32.
         assert_close(got[name].share, share, name, atol=1e-5)
-        assert_close(got[name].base[share > 0], base[share > 0], name)
-        assert_close(got[name].detail[share > 0], detail[share > 0], name)
+        assert_close(got[name].base[is_used], base[is_used], name)
+        assert_close(got[name].detail[is_used], detail[is_used], name)
+        got_grain = 0 * grain if got[name].grain is None else got[name].grain
+        assert_close(got_grain[is_used], grain[is_used], name)
 
 
 def test_the_backlight_of_views(case):
@@ -200,18 +231,34 @@ def test_the_meter_and_the_exposure(case):
 
 @pytest.mark.parametrize(("strength", "scene_exposure"), [(0.5, 0), (0.2, 2), (0.9, -2)])
 def test_the_curves(case, strength, scene_exposure):
-    got = layerkit.measure(case.tree, Look(strength=strength, scene_exposure=scene_exposure))
+    got = layerkit.measure(case.tree, replace(case.look, strength=strength, scene_exposure=scene_exposure))
     wanted = curves.boxes(case.tree, case.key, case.readings, case.tone, strength, scene_exposure)
     assert list(got) == list(wanted)
     for name, box in wanted.items():
         assert_close(np.log2([getattr(got[name], field) for field in box._fields]), np.log2(box), name)
 
 
-def test_the_local_exposure(case):
-    boxes, is_lit = layerkit.measure(case.tree), case.tree.beauty.max(2) > 0
-    leaf_curves = {name: LeafCurve.of(box) for name, box in boxes.items()}
+@pytest.mark.parametrize("changes", [{}, {"clarity": -0.6}, {"highlights": 1}, {"highlights": -3}], ids=str)
+def test_the_local_exposure(case, changes):
+    if not case.tone.curves.over_box:  # There, `highlights` only moves the box.
+        changes = changes | {"highlights": 0}
+    boxes = {name: replace(box, **changes) for name, box in layerkit.measure(case.tree, case.look).items()}
+    leaf_curves = {name: LeafCurve.of(box, case.tone.curves) for name, box in boxes.items()}
     got = LocalExposure(case.plate.bases, leaf_curves, case.tone).rows(0, case.tree.shape[0])
-    assert_close(np.log2(got[is_lit]), np.log2(local_exposure(case.wanted.layers, boxes, case.tone)[is_lit]))
+    wanted = local_exposure(case.wanted.layers, boxes, case.tone, changes.get("highlights", 0))
+    is_lit = case.tree.beauty.max(2) > 0
+    assert_close(np.log2(got[is_lit]), np.log2(wanted[is_lit]))
+
+
+def test_the_trees_reach_the_rules_for_bars_grain_backdrops_and_lamps():
+    """A comparison says nothing about a rule that changes nothing in its tree."""
+    tone = parameters.tone_of()
+    bars = references.analyse(barred_window()).layers.backlit["I_sky"][20]
+    assert bars[20] > bars[0] > 0 and not bars[60:64].any() and not bars[85:221].any()
+    assert references.analyse(random_tree(0)).layers.leaves["I_d"].grain.min() < -0.5
+    key = meter.read_meter(night_photograph(), tone)[0]
+    for rule in ("backdrop_discount", "lamplit_stops"):
+        assert key.level > meter.read_meter(night_photograph(), tone.changed(meter={rule: 0}))[0].level + 0.3
 
 
 def test_the_edges(case):
@@ -235,18 +282,18 @@ def test_the_edges_of_a_very_bright_picture_beside_pure_black(scale):
 
 
 def test_the_roll_off_and_the_blending(case):
-    boxes = layerkit.measure(case.tree).values()
+    boxes = layerkit.measure(case.tree, case.look).values()
     flatness = 0 if case.tree.is_layered else references.roll_off.contrast_removed(boxes)
-    summed = layerkit.compose(case.tree, Look(finish=0)).astype(float)
+    summed = layerkit.compose(case.tree, replace(case.look, finish=0)).astype(float)
     wanted = references.finish(summed, case.wanted, 0.8, shoulder=2, paling=1.5, flatness=flatness)
-    got = layerkit.compose(case.tree, Look(finish=0.8, shoulder=2, paling=1.5))
+    got = layerkit.compose(case.tree, replace(case.look, finish=0.8, shoulder=2, paling=1.5))
     assert_close(got / (1 + got), wanted / (1 + wanted), atol=5e-4)
 
 
 def test_the_whole_picture_is_within_one_code(case):
     boxes = curves.boxes(case.tree, case.key, case.readings, case.tone)
     wanted = references.recompose(case.wanted, boxes) @ light.matrix_to_709(case.tree).T
-    assert steps_apart(layerkit.picture(case.tree), np.round(255 * srgb(wanted))) <= 1
+    assert steps_apart(layerkit.picture(case.tree, case.look), np.round(255 * srgb(wanted))) <= 1
 
 
 def test_the_reference_imports_only_the_parameters_from_the_product():

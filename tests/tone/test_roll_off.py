@@ -6,37 +6,76 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 import layerkit
 from layerkit import Display, LayerTree, Look, Pair, compose, measure
+from layerkit.colour import REC709
+from layerkit.display.encoding import target_of
+from layerkit.tone.parameters import VERSIONS, tone_of
+from layerkit.tone.roll_off import RollOff, finished
 from tests import references
 from tests.helpers import LUMA, room, room_tree, srgb
 
 FINISHED = Look(preset="linear", finish=1)
 
 
-@pytest.fixture(scope="module")
-def analysed_room():
-    return references.analyse(room_tree())
+@pytest.fixture(scope="module", params=VERSIONS)
+def versioned_room(request):
+    return Look(tone_version=request.param), references.analyse(room_tree(), tone_of(request.param))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.floats(0.01, 1), st.floats(0.1, 6), st.floats(0, 4), st.floats(-2, 2))
-def test_the_kernels_match_plain_numpy(analysed_room, amount, shoulder, paling, exposure):
-    tree, look = analysed_room.tree, Look(finish=amount, shoulder=shoulder, paling=paling, exposure=exposure)
-    summed = compose(tree, Look(finish=0, exposure=exposure)).astype(float)
+def test_the_kernels_match_plain_numpy(versioned_room, amount, shoulder, paling, exposure):
+    look, analysed_room = versioned_room
+    tree, look = (
+        analysed_room.tree,
+        replace(look, finish=amount, shoulder=shoulder, paling=paling, exposure=exposure),
+    )
+    summed = compose(tree, replace(look, finish=0)).astype(float)
     wanted = references.finish(summed, analysed_room, amount, shoulder, paling)
     np.testing.assert_allclose(compose(tree, look), wanted, rtol=1e-3, atol=1e-4)
 
 
 @pytest.mark.parametrize("colour", [(1, 0.3, 0.02), (0.05, 0.2, 1), (0.1, 1, 0.3)])
-def test_a_colour_rises_and_pales_to_white_without_turning(colour):
+def test_without_base_layers_a_colour_rises_and_pales_to_white_without_turning(colour):
     ramp = np.geomspace(0.01, 10, 300)[None, :, None] * colour
     shown = compose(LayerTree.flat(ramp), FINISHED)[0]
     np.testing.assert_allclose(shown[:150], ramp[0, :150], rtol=1e-4)
     assert (np.diff(shown @ LUMA) > -1e-6).all() and shown[-1] == pytest.approx(1, abs=1e-3)
     hues = [360 * colorsys.rgb_to_hsv(*codes)[0] for codes in srgb(shown[100:260])]
     assert np.ptp(hues) < 3
+
+
+def rolled_off(colours, version=None):
+    """Return what the roll-off makes of a list of colours, on an ordinary display."""
+    tuned, pixels = tone_of(version).roll_off, np.array(colours, np.float32)[None]
+    roll_off = RollOff.of(1, 1, 1, 0, REC709, target_of(Display()), tuned)
+    return finished(pixels, roll_off, None, None, np.zeros((*pixels.shape[:2], 4), np.uint16), 0)[0]
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_colours_of_every_hue_and_level_match_plain_numpy(version):
+    rng = np.random.default_rng(0)
+    colours = (rng.uniform(-0.1, 1, (3000, 3)) * np.exp2(rng.uniform(-12, 5, (3000, 1)))).astype(np.float32)
+    wanted = references.roll_off.roll_off(colours.astype(float), tone_of(version))
+    np.testing.assert_allclose(rolled_off(colours, version), wanted, rtol=1e-3, atol=1e-7)
+
+
+def test_the_veil_halves_the_darkest_greys_and_leaves_pure_colours():
+    black, dark, red = rolled_off([(0, 0, 0), (1e-5, 1e-5, 1e-5), (0.1, 0, 0)])
+    assert not black.any() and dark == pytest.approx(5e-6, rel=1e-3) and red == pytest.approx([0.1, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("colour", "least", "most"), [((1, 0.3, 0.02), 3, 15), ((0.05, 0.2, 1), -15, -3), ((0.1, 1, 0.3), -3, 3)]
+)
+def test_bright_orange_turns_toward_yellow_and_blue_toward_cyan(colour, least, most):
+    shown = rolled_off(np.geomspace(0.1, 10, 201)[:, None] * colour)
+    dim, bright = (360 * colorsys.rgb_to_hsv(*srgb(shown[place]))[0] for place in (20, 120))
+    assert least < bright - dim < most
+    assert (np.diff(shown @ LUMA) > -1e-6).all() and shown[-1] == pytest.approx(1, abs=1e-3)
 
 
 def test_only_auto_on_a_display_is_finished_by_default():

@@ -9,6 +9,7 @@ import layerkit
 from layerkit import LayerTree, LeafLook, Look, Metadata, Pair
 from layerkit.colour import ACESCG
 from layerkit.gaze import gazed_look
+from layerkit.tone.parameters import VERSIONS
 from layerkit.tree import Window
 from layerkit.viewer.gl.painter import Painter, Surface
 from layerkit.viewer.loading.preview import PreviewBuilder
@@ -42,9 +43,10 @@ def picture_of(session):
     return plan(session, session.preview).picture
 
 
-def test_the_shaders_match_plain_numpy():
-    look = Look(preset="auto")
-    expected = references.auto(DEEP)
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_shaders_match_plain_numpy(version):
+    look = Look(preset="auto", tone_version=version)
+    expected = references.auto(DEEP, VERSIONS[version])
     assert steps_apart(layerkit.screenshot(DEEP, look), np.round(255 * srgb(expected))) <= 1
 
 
@@ -79,6 +81,7 @@ LEAVES = st.builds(
     base=st.none() | st.booleans(),
     shared=st.none() | st.booleans(),
     clarity=st.none() | st.floats(-1, 4),
+    highlights=st.floats(-3, 3),
     gain=powers(-1, 1),
     saturation=st.floats(0, 4),
     tint=st.tuples(*[st.floats(0, 2)] * 3),
