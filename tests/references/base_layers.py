@@ -136,9 +136,15 @@ def weighted_half(stops, weight):
 
 def without_halos(detail, half, weight, size, tuned):
     """Return the peaks and dips of the detail, and as much of the rest as the plane's own slope hides."""
-    quarter = np.pad(weighted_half(half, weight), (0, 1), "edge")
-    slope = np.hypot(quarter[1:, :-1] - quarter[:-1, :-1], quarter[:-1, 1:] - quarter[:-1, :-1])
-    slope = (ndimage.minimum_filter(slope, SLOPE_WINDOW, mode="nearest") - tuned.noise_slope).clip(min=0)
+
+    def steepness(plane):
+        plane = np.pad(plane, (0, 1), "edge")
+        return np.hypot(plane[1:, :-1] - plane[:-1, :-1], plane[:-1, 1:] - plane[:-1, :-1])
+
+    of_shading = steepness(weighted_half(half, weight)) - tuned.noise_slope
+    of_pattern = 2 * (weighted_half(steepness(half), weight) - tuned.noise_pattern)
+    slope = np.maximum(of_shading, of_pattern).clip(min=0)
+    slope = ndimage.minimum_filter(slope, SLOPE_WINDOW, mode="nearest")
     rise_across_filter = double(filters.gaussian(slope, SLOPE_BLUR), half.shape) * size / 4
     certain, allowed = filters.levelled(detail, half, weight), tuned.shading_detail * rise_across_filter
     return detail.clip(certain - allowed, certain + allowed)

@@ -77,17 +77,31 @@ def band_means(stops, weight, bands):
     return [np.diff(quantiles.clip(low, high)) @ stops.flat[order] / (high - low) for low, high in bands]
 
 
+def surroundings(stops):
+    return ndimage.gaussian_filter(stops, 1.5, radius=5)
+
+
+def plainness(stops, tuned, tolerance=1):
+    """Return 1 where the blocks hardly differ from their surroundings, and 0 in texture."""
+    plain, textured = tuned.plain_to_textured
+    roughness = surroundings(abs(stops - surroundings(stops)).clip(max=3 * textured))
+    return smoothstep(roughness, tolerance * textured, tolerance * plain)
+
+
 def backdrop_discounted(stops, weight, tuned):
     """Return the pixels' weights, which are lowered in the areas that are both dark and plain."""
-
-    def blurred(plane):
-        return ndimage.gaussian_filter(plane, 1.5, radius=5)
-
-    plain, textured = tuned.plain_to_textured
-    roughness = blurred(abs(stops - blurred(stops)).clip(max=3 * textured))
     mean = (stops[..., None] * weight).sum() / weight.sum()
-    backdrop = smoothstep(roughness, textured, plain) * smoothstep(stops, mean, mean - tuned.backdrop_stops)
+    backdrop = plainness(stops, tuned) * smoothstep(stops, mean, mean - tuned.backdrop_stops)
     return weight * mix(1, 1 - tuned.backdrop_discount, backdrop)[..., None]
+
+
+def stars(beauty, tuned):
+    """Return the fraction of the blocks with a bright point on a plain ground, less that with a dark one."""
+    stops = light.stops_of(beauty)
+    ground = np.median(stops, -1)
+    standing_out = stops - surroundings(ground)[..., None]
+    bright, dark = (smoothstep(sign * standing_out, *tuned.point_contrast).max(-1) for sign in (1, -1))
+    return np.mean(plainness(ground, tuned, tolerance=2) * (bright - dark))
 
 
 def read_leaf(name, leaf, colours, beauty, tree, tone):
@@ -124,7 +138,10 @@ def read_key(lights, beauty, cover, is_render, tone):
     highlights, small_lamps, under_them = band_means(stops, counted, bands)
     reflected = within_reach(perceived_average(stops, counted, tuned), highlights, tuned.reflected_reach)
     if not is_render:  # A higher key gives a darker picture.
-        reflected[0] += tuned.lamplit_stops * smoothstep(small_lamps - under_them, *tuned.lamplit)
+        reflected[0] += max(
+            tuned.lamplit_stops * smoothstep(small_lamps - under_them, *tuned.lamplit),
+            tuned.starlit_stops * smoothstep(stars(beauty, tuned), *tuned.starlit),
+        )
 
     diffuse = lights.get("I_d")
     if (

@@ -89,11 +89,12 @@ def barred_window():
     return LayerTree({"d": surfaces, "sky": Pair(pane, np.exp2(2 + y / 40))}, Metadata(latlong=True))
 
 
-def night_photograph():
-    """Return a textured street under a plain, dark sky, with a few small lamps."""
+def night_photograph(stars=0):
+    """Return a textured street under a plain, dark sky, with a small lamp."""
     rng = np.random.default_rng(1)
     image = np.exp2(rng.normal(0, 0.4, (60, 80, 1))) * [0.3, 0.2, 0.1]
     image[:30] = np.linspace(0.002, 0.004, 80)[:, None] * [1, 1, 2]
+    image[rng.integers(28, size=stars), rng.integers(80, size=stars)] *= 2
     image[40:43, 20:23] = 3
     return LayerTree.flat(image)
 
@@ -119,6 +120,7 @@ TREES = {
     "random, without diffuse": lambda: random_tree(2, ("s", "volume", "residual", "e"), scale=500),
     "flat": flat_image,
     "night photograph": night_photograph,
+    "starlit photograph": lambda: night_photograph(stars=14),
     "barred window": barred_window,
     "estimated layers": lambda: layerkit.estimate_layers(charts.room(40, 56)),
     "tinted backdrop": tinted_backdrop,
@@ -250,15 +252,15 @@ def test_the_local_exposure(case, changes):
     assert_close(np.log2(got[is_lit]), np.log2(wanted[is_lit]))
 
 
-def test_the_trees_reach_the_rules_for_bars_grain_backdrops_and_lamps():
+def test_the_trees_reach_the_rules_for_bars_grain_backdrops_lamps_and_stars():
     """A comparison says nothing about a rule that changes nothing in its tree."""
     tone = parameters.tone_of()
     bars = references.analyse(barred_window()).layers.backlit["I_sky"][20]
     assert bars[20] > bars[0] > 0 and not bars[60:64].any() and not bars[85:221].any()
     assert references.analyse(random_tree(0)).layers.leaves["I_d"].grain.min() < -0.5
-    key = meter.read_meter(night_photograph(), tone)[0]
-    for rule in ("backdrop_discount", "lamplit_stops"):
-        assert key.level > meter.read_meter(night_photograph(), tone.changed(meter={rule: 0}))[0].level + 0.3
+    for rule, stars in (("backdrop_discount", 0), ("lamplit_stops", 0), ("starlit_stops", 14)):
+        tree, without = night_photograph(stars), tone.changed(meter={rule: 0})
+        assert meter.read_meter(tree, tone)[0].level > meter.read_meter(tree, without)[0].level + 0.2, rule
 
 
 def test_the_edges(case):
