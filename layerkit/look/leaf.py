@@ -99,7 +99,7 @@ class LeafLook(Settings, metaclass=_AcceptsAliases, frozen=True, kw_only=True):
     tint: Annotated[Colour, about("Multiplies the leaf's red, green and blue.")] = (1.0, 1.0, 1.0)
     mute: Annotated[bool, about("Leave the leaf out.")] = False
     highlights: Annotated[
-        float, about("Moves the top of the box, in stops, and holds the middle.", **_STOPS)
+        float, about("Moves the highlights, in stops, and holds the shadows.", **_STOPS)
     ] = 0.0
     shadows: Annotated[
         float, about("Moves the bottom of the box, in stops, and holds the middle.", **_STOPS)
