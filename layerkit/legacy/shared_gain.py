@@ -34,4 +34,6 @@ class SharedGain:
 @kernel
 def _gain(gain: Plane, planes: Image, curve: LeafCurve) -> None:
     for pixel in range(gain.size):
-        gain[pixel] = curve_gain(planes[2 * pixel], planes[2 * pixel + 1], np.float32(0), curve)
+        gain[pixel] = curve_gain(
+            planes[2 * pixel], planes[2 * pixel + 1], np.float32(0), np.float32(0), curve
+        )

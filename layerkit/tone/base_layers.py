@@ -3,6 +3,7 @@
 The layers are found at the working size. Levels are in stops (log2).
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, extent
 from layerkit.filters.repairing import spikes
 from layerkit.support.kernels import for_bands
-from layerkit.support.ramps import smoothstep
 from layerkit.tone.backlight import backlit
 from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, brightness, matrix_to_709, stops_of, typical_level
 from layerkit.tone.detail_filter import DetailFilter, Split, padded, unpadded
@@ -35,7 +35,9 @@ class BaseLayer(NamedTuple):
     share: Plane
     """The leaf's fraction of each pixel's brightness."""
     grain: Plane | None = None
-    """What a positive `clarity` adds to the detail of sunlit texture. The light itself does not have it."""
+    """The dark parts of an albedo's texture. Near white, a positive `clarity` deepens them further."""
+    paint: Plane | None = None
+    """The stops by which the base is lower than it would be on a white surface, up to a limit."""
 
 
 class BaseLayers(NamedTuple):
@@ -126,13 +128,13 @@ def _split_leaf(
     else:
         split = (detail_filter.split if tree.is_layered else detail_filter.split_flat)(stops, weight)
         np.add(split.base, np.log2(median), out=split.base)
-    grain = None
+    of_albedo: tuple[Plane, ...] = ()
     if light.albedo is not None:
-        grain = _add_albedo(
-            split, padded(light.albedo, wraps), padded(light.weight, wraps), median, detail_filter
+        of_albedo = _add_albedo(
+            split, padded(light.albedo, wraps), padded(light.weight, wraps), detail_filter
         )
-    base, detail = (unpadded(plane, wraps) for plane in split)
-    return BaseLayer(base, detail, light.radiance, None if grain is None else unpadded(grain, wraps))
+    base, detail, *grain_and_paint = (unpadded(plane, wraps) for plane in (*split, *of_albedo))
+    return BaseLayer(base, detail, light.radiance, *grain_and_paint)
 
 
 def _split_as_estimated(stops: Plane, weight: Plane, base: Plane) -> Split:
@@ -148,17 +150,16 @@ def _estimated_base(leaf: Leaf, tree: LayerTree) -> Plane:
 
 
 def _add_albedo(
-    split: Split, albedo: Plane, weight: Plane, median: Any, detail_filter: DetailFilter
-) -> Plane | None:
+    split: Split, albedo: Plane, weight: Plane, detail_filter: DetailFilter
+) -> tuple[Plane, Plane]:
     """Add a share of a surface's overall albedo to the base, and its texture to the detail, in place.
 
-    Return the grain, if the version has any. `median` is that of the light.
+    Return the grain and the paint.
     """
-    (base, detail), tuned, grain = split, detail_filter.tuned, None
+    (base, detail), tuned = split, detail_filter.tuned
     texture = detail_filter.texture_of(albedo, weight)
     detail += texture
-    if tuned.sunlit_texture:
-        is_strong = smoothstep(base - np.log2(median), *tuned.strong_light)
-        grain = _F(tuned.sunlit_texture) * is_strong * np.minimum(texture, 0)
-    base += _F(tuned.albedo_share) * (albedo - texture)
-    return grain
+    overall = _F(tuned.albedo_share) * (albedo - texture)
+    base += overall
+    darkest, palest = (_F(tuned.albedo_share * math.log2(end / TYPICAL_ALBEDO)) for end in tuned.paints)
+    return np.minimum(texture, 0), overall.clip(darkest, palest) - palest

@@ -42,6 +42,12 @@ class LeafCurve(NamedTuple):
     ease: float = 0.0
     """The stops, from `log_white` on, over which a local curve becomes linear."""
     clarity: float = 0.0
+    log_grain_from: float = 0.0
+    grain_stops: float = 1.0
+    grain: float = 0.0
+    """The clarity of a base layer's grain. It grows from `log_grain_from`, over `grain_stops` as shown."""
+    paint: float = 0.0
+    """The stops that are added to the light for each stop of a base layer's paint."""
     log_bend: float = 0.0
     bend: float = 0.0
     """The two numbers of `highlight_bend`."""
@@ -114,6 +120,10 @@ class LeafCurve(NamedTuple):
         return curve._replace(
             log_white=curve.log_white + start,
             ease=end - start,
+            grain=max(curve.clarity, 0) * tuned.sunlit_texture,
+            log_grain_from=math.log2(leaf.level or 1.0) + tuned.near_white[0],
+            grain_stops=tuned.near_white[1] - tuned.near_white[0],
+            paint=-min(max(1 - 1 / curve.g, 0), tuned.paint_kept),
             log_bend=log_bend,
             bend=bend,
         )
@@ -164,15 +174,18 @@ def _eased(stops: Any, width: Any) -> Any:
 
 
 @inline
-def curve_gain(light: Any, detail: Any, grain: Any, curve: LeafCurve) -> Any:
+def curve_gain(light: Any, detail: Any, grain: Any, paint: Any, curve: LeafCurve) -> Any:
     """Return what a local curve multiplies light by. The arguments are in stops, as in a `BaseLayer`.
 
     Light outside the box passes unchanged, as far as it is outside. sig() sees the rest.
     """
+    lift = curve.paint * paint
+    light += lift
     inside = minimum(maximum(light, curve.log_black), curve.log_white + curve.ease)
     seen = inside - _eased(inside - curve.log_white, curve.ease)
     gain = log2(sig(seen, curve)) + curve.log_centre - seen
-    gain += curve.clarity * detail + maximum(curve.clarity, _F(0)) * grain
+    near_white = minimum(maximum((light + gain - curve.log_grain_from) / curve.grain_stops, _F(0)), _F(1))
+    gain += curve.clarity * detail + curve.grain * near_white * grain
     over_bend = light + detail + gain - curve.log_bend
     bent = curve.bend * _eased(over_bend + _F(BEND_STOPS / 2), _F(BEND_STOPS))
-    return exp2(minimum(gain + bent, _F(106)))
+    return exp2(minimum(lift + gain + bent, _F(106)))

@@ -91,9 +91,13 @@ def curve_gains(curve: LeafCurve, stops: Plane) -> Plane:
 
 
 def _add_leaf(layer: BaseLayer, curve: LeafCurve, level: float, gain: Plane, weight: Plane) -> None:
-    base, detail, share, grain = layer
-    grain = np.zeros((1, base.shape[1]), np.float32) if grain is None else grain
-    over_rows(gain.shape, _add_gain, base, detail, grain, share, curve.for_kernel, _F(level), gain, weight)
+    base, detail, share, *of_albedo = layer
+    grain, paint = (
+        np.zeros((1, base.shape[1]), np.float32) if plane is None else plane for plane in of_albedo
+    )
+    over_rows(
+        gain.shape, _add_gain, base, detail, grain, paint, share, curve.for_kernel, _F(level), gain, weight
+    )
 
 
 def _fitted(stops: Plane, layers: BaseLayers, tone: Tone) -> Image:
@@ -113,6 +117,7 @@ def _add_gain(
     base: Plane,
     detail: Plane,
     grain: Plane,
+    paint: Plane,
     share: Plane,
     curve: LeafCurve,
     level: Any,
@@ -121,16 +126,16 @@ def _add_gain(
     start: int,
     stop: int,
 ) -> None:
-    """`grain` may have a single row, which then stands for all rows."""
+    """`grain` and `paint` may have a single row, which then stands for all rows."""
     for y in range(start, stop):
         levels, details, shares, gains, weights = base[y], detail[y], share[y], gain[y], weight[y]
-        grains, present = grain[minimum(y, len(grain) - 1)], _F(0)
+        grains, paints, present = grain[minimum(y, len(grain) - 1)], paint[minimum(y, len(paint) - 1)], _F(0)
         for x in range(shares.size):
             present += shares[x]
         if present > 0:
             for x in range(shares.size):
                 weights[x] += level * shares[x]
-                gains[x] += level * shares[x] * curve_gain(levels[x], details[x], grains[x], curve)
+                gains[x] += level * shares[x] * curve_gain(levels[x], details[x], grains[x], paints[x], curve)
 
 
 @kernel
@@ -142,7 +147,7 @@ def _keep_under_view(
     for y in range(start, stop):
         weights, levels, gains = backlit[y], beauty_base[y], gain[y]
         for x in range(gains.size):
-            of_view = curve_gain(levels[x] + under_view, _F(0), _F(0), view)
+            of_view = curve_gain(levels[x] + under_view, _F(0), _F(0), _F(0), view)
             limit = maximum(of_view, least_level * exp2(-levels[x]))
             gains[x] -= weights[x] * maximum(gains[x] - limit, _F(0))
 

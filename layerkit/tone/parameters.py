@@ -274,6 +274,22 @@ class CurveParameters:
         "fraction",
         "The extra contrast of detail. It makes up for what the shoulder and the local fit take from it.",
     )
+    sunlit_texture: float = tuned(
+        0.0,
+        "ratio",
+        "How much more detail the dark parts of an albedo's texture get near white. The roll-off flattens "
+        "the grain of sunlit wood, and this gives it back. Its pale parts would only clip. A negative "
+        "`clarity` leaves this out.",
+    )
+    near_white: Range = tuned(
+        (-0.6, 0.3), "stops over the top of the box", "Over this range of displayed light, that detail grows."
+    )
+    paint_kept: float = tuned(
+        0.0,
+        "stops per stop",
+        "The most by which dark paint is lifted toward white before a steep curve. The curve's slope is "
+        "meant for the light, and would make dark paint darker.",
+    )
     flattest: float = tuned(0.45, "fraction", "The contrast that the light keeps at a `strength` of 1.")
 
 
@@ -319,15 +335,10 @@ class BaseLayerParameters:
         "fraction",
         "How much of its gradients an area loses in a blur, as it changes from outlines to texture.",
     )
-    sunlit_texture: float = tuned(
-        0.0,
-        "ratio",
-        "How much more detail the dark parts of an albedo's texture get in strong light. The roll-off "
-        "flattens the grain of sunlit wood, and this gives it back. Its pale parts would only clip. A "
-        "negative `clarity` leaves this out.",
-    )
-    strong_light: Range = tuned(
-        (0.5, 2.5), "stops over the leaf's median", "Over this range, light becomes strong."
+    paints: Range = tuned(
+        (0.08, 0.85),
+        "albedo",
+        "The range of paints that `paint_kept` applies to. Darker ones stay nearly black.",
     )
     backlight_reach: float = tuned(
         0.6,
@@ -502,7 +513,6 @@ VERSIONS[2] = VERSIONS[1].changed(
     exposure={
         "incident_key": 0.45,
         "reflected_key": 0.25,
-        "as_lit_offset": 0.95,
         "darkening": 0.2,
         "hot_highlights": 2.5,
     },
@@ -529,9 +539,10 @@ VERSIONS[2] = VERSIONS[1].changed(
         "escape": (0.0, 8.0),
         "flat_lamp_room": 0.0,
         "clarity": 0.5,
+        "sunlit_texture": 4.5,
+        "paint_kept": 0.2,
     },
     base_layers={
-        "sunlit_texture": 5.0,
         "underlay": 0.65,
         "shading_detail": 1.7,
         "noise_slope": 0.03,

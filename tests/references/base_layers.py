@@ -20,7 +20,9 @@ class BaseLayer(NamedTuple):
     base: np.ndarray
     detail: np.ndarray
     grain: np.ndarray
-    """The extra detail that the dark parts of a texture get in strong light."""
+    """The dark parts of an albedo's texture."""
+    paint: np.ndarray
+    """How far the albedo lowers the base from that of a white surface."""
     share: np.ndarray
     """The leaf's fraction of each pixel's brightness."""
 
@@ -88,7 +90,7 @@ def find_fireflies(stops, wraps, tuned):
 
 
 def split_leaf(leaf, valid, size, tree, tuned):
-    """Return a leaf's base layer, its detail and its grain."""
+    """Return a leaf's base layer, its detail, its grain and its paint."""
     wraps, median = tree.metadata.latlong, np.log2(light.median_light(leaf.light))
     stops = pad(np.clip(light.stops_of(leaf.light) - median, *STOPS_AROUND_MEDIAN), wraps)
     weight = pad(leaf.weight * valid, wraps)
@@ -97,15 +99,19 @@ def split_leaf(leaf, valid, size, tree, tuned):
     base, detail = split(stops - guessed, weight, size, wraps, tuned)
     detail += coarse_part / 2
 
-    grain = np.zeros_like(stops)
+    grain = paint = np.zeros_like(stops)
     if leaf.albedo is not None:
         albedo = pad(leaf.albedo, wraps)
         overall, _ = split(albedo, pad(leaf.weight, wraps), size, wraps, tuned, size_factor=0.5)
         texture = (albedo - overall) * texture_mask(albedo, tuned)
-        grain = tuned.sunlit_texture * filters.smoothstep(base, *tuned.strong_light) * texture.clip(max=0)
+        darkest, palest = np.log2(np.array(tuned.paints) / 0.4)
+        grain, paint = (
+            texture.clip(max=0),
+            tuned.albedo_share * ((albedo - texture).clip(darkest, palest) - palest),
+        )
         base += tuned.albedo_share * (albedo - texture)
         detail += texture
-    return unpad(base, wraps) + median, unpad(detail, wraps), unpad(grain, wraps)
+    return unpad(base, wraps) + median, unpad(detail, wraps), unpad(grain, wraps), unpad(paint, wraps)
 
 
 def split(stops, weight, size, wraps, tuned, size_factor=1, stops_factor=1):

@@ -3,23 +3,31 @@
 import numpy as np
 
 
-def sig(luminance, adaptation, low, high, contrast, gamma):
-    """Solve Eq. 9-12 as the paper does: search for g, and take k from Eq. 11."""
-    x, low, high = luminance / adaptation, low / adaptation, high / adaptation
+def k_of(g, low, high, contrast):
+    """Return k from Eq. 11. `low` and `high` are multiples of the adaptation."""
+    a, b = high**g - contrast * low**g, ((high * low) ** g + 1) * (contrast - 1)
+    return (b + np.sqrt(b**2 + 4 * a * (contrast * high**g - low**g))) / (2 * a)
+
+
+def exponent_of(adaptation, low, high, contrast, gamma):
+    """Search for the g of Eq. 9-12, as the paper does."""
     if gamma * np.log(high / low) <= np.log(contrast):
-        return (x / high) ** gamma
-
-    def k_of(g):
-        a, b = high**g - contrast * low**g, (high * low) ** g + 1
-        return (
-            b * (contrast - 1) + np.sqrt((b * (contrast - 1)) ** 2 + 4 * a * (contrast * high**g - low**g))
-        ) / (2 * a)
-
+        return gamma
     below, above = float(np.log(contrast) / np.log(high / low)), 12.0
     for _ in range(60):
         g = (below + above) / 2
-        below, above = (g, above) if g * (k_of(g) - 1) / (k_of(g) + 1) < gamma else (below, g)
-    k, t = float(k_of(g)), x**g
+        k = k_of(g, low / adaptation, high / adaptation, contrast)
+        below, above = (g, above) if g * (k - 1) / (k + 1) < gamma else (below, g)
+    return g
+
+
+def sig(luminance, adaptation, low, high, contrast, gamma):
+    """Return Eq. 9, scaled to be 1 at `high`."""
+    g = exponent_of(adaptation, low, high, contrast, gamma)
+    x, low, high = luminance / adaptation, low / adaptation, high / adaptation
+    if gamma * np.log(high / low) <= np.log(contrast):
+        return (x / high) ** gamma
+    k, t = float(k_of(g, low, high, contrast)), x**g
     return (high**g + k) / (high**g + 1 / k) * (t + 1 / k) / (t + k)
 
 

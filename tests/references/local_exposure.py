@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from tests.references import filters
 from tests.references.base_layers import WRAP_MARGIN, pad
-from tests.references.compositor import sig
+from tests.references.compositor import exponent_of, sig
 
 HIGHLIGHTS_OVER_TOP = 0.5  # Stops.
 MOST_FLATTENING = 0.75
@@ -16,27 +16,33 @@ def rounded_hinge(x, start, end):
     return (np.maximum(x - start, 0) ** 2 - np.maximum(x - end, 0) ** 2) / (2 * (end - start))
 
 
-def curve_gain(box, tone, stops, detail=0, grain=0, highlights=0):
+def curve_gain(box, tone, stops, detail=0, grain=0, paint=0, highlights=0):
     """Return what a curve multiplies light by. `highlights` is the control, for a version with `over_box`.
 
     Under the box, the gain is that of its edge. Over it, more and more of the light escapes the curve.
     """
+    g = exponent_of(box.adaptation, box.min, box.max, box.contrast, box.gamma)
+    lift = -np.clip(1 - 1 / g, 0, tone.curves.paint_kept) * paint
+    stops = stops + lift
     escaped = rounded_hinge(stops - np.log2(box.max), *tone.curves.escape)
     seen = np.maximum(2.0 ** (stops - escaped), box.min)
     gain = box.level * sig(seen, box.adaptation, box.min, box.max, box.contrast, box.gamma) / seen
-    gain = gain * 2 ** (box.clarity * detail + max(box.clarity, 0) * grain)
+    near_white = filters.ramp(stops + np.log2(gain / box.level), *tone.curves.near_white)
+    gain = gain * 2 ** (
+        box.clarity * detail + max(box.clarity, 0) * tone.curves.sunlit_texture * near_white * grain
+    )
 
     depth = max(tone.curves.highlights_depth, -highlights / MOST_FLATTENING)
     over_highlights = stops + detail + np.log2(gain / box.level) - HIGHLIGHTS_OVER_TOP
-    return gain * 2 ** (highlights / depth * rounded_hinge(over_highlights + depth, -0.5, 0.5))
+    return gain * 2 ** (lift + highlights / depth * rounded_hinge(over_highlights + depth, -0.5, 0.5))
 
 
 def local_exposure(layers, boxes, tone, highlights=0):
     """Return the gain at full size."""
     tuned = tone.local_exposure
     gain = sum(
-        share * curve_gain(boxes[name], tone, base, detail, grain, highlights)
-        for name, (base, detail, grain, share) in layers.leaves.items()
+        share * curve_gain(boxes[name], tone, base, detail, grain, paint, highlights)
+        for name, (base, detail, grain, paint, share) in layers.leaves.items()
     )
     for name, backlit in layers.backlit.items():
         limit = curve_gain(boxes[name], tone, layers.beauty_base + tuned.under_view, highlights=highlights)

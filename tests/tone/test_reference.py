@@ -202,13 +202,13 @@ def test_the_guide_and_the_fireflies(case):
 def test_the_base_layers(case):
     got, wanted = case.plate.bases.leaves, case.wanted.layers.leaves
     assert list(got) == list(wanted)
-    for name, (base, detail, grain, share) in wanted.items():
+    for name, (base, detail, grain, paint, share) in wanted.items():
         is_used = share > 0.01  # At the fringe of a leaf, a fit has too few pixels to be precise in float32.
         assert_close(got[name].share, share, name, atol=1e-5)
         assert_close(got[name].base[is_used], base[is_used], name)
         assert_close(got[name].detail[is_used], detail[is_used], name)
-        got_grain = 0 * grain if got[name].grain is None else got[name].grain
-        assert_close(got_grain[is_used], grain[is_used], name)
+        for got_plane, plane in ((got[name].grain, grain), (got[name].paint, paint)):
+            assert_close((0 * plane if got_plane is None else got_plane)[is_used], plane[is_used], name)
 
 
 def test_the_backlight_of_views(case):
@@ -257,7 +257,7 @@ def test_the_trees_reach_the_rules_for_bars_grain_backdrops_lamps_and_stars():
     tone = parameters.tone_of()
     bars = references.analyse(barred_window()).layers.backlit["I_sky"][20]
     assert bars[20] > bars[0] > 0 and not bars[60:64].any() and not bars[85:221].any()
-    assert references.analyse(random_tree(0)).layers.leaves["I_d"].grain.min() < -0.5
+    assert references.analyse(random_tree(0)).layers.leaves["I_d"].grain.min() < -0.2
     for rule, stars in (("backdrop_discount", 0), ("lamplit_stops", 0), ("starlit_stops", 14)):
         tree, without = night_photograph(stars), tone.changed(meter={rule: 0})
         assert meter.read_meter(tree, tone)[0].level > meter.read_meter(tree, without)[0].level + 0.2, rule
