@@ -25,32 +25,32 @@ RINGS = {  # Each is true where the alarm rings. A figure is NaN where a scene h
     "order": lambda ours, agx: ours > 0.02,
     "specks": lambda ours, agx: ours > 0.006,
     "peak": lambda ours, agx: ours < agx - 4,
-    "light": lambda ours, agx: ours < 0.68,
+    "light": lambda ours, agx: ours < min(0.68, agx),
     "gloss": lambda ours, agx: agx > 0.4 and ours < 0.75 * min(agx, 1),
-    "bright": lambda ours, agx: ours < 1.25 * agx,
-    "washed": lambda ours, agx: ours > max(agx, 0.02),
+    "bright": lambda ours, agx: ours < min(1.25 * agx, 1),
+    "burnt": lambda ours, agx: ours > max(agx, 0.02),
 }
-RINGING = {
-    ("bathroom", "washed"): "White fittings are white, where AgX shows them grey.",
-    ("snow", "washed"): "Snow is white, where AgX shows it grey.",
-    ("portrait", "washed"): "The rim light is near white.",
-    ("portrait", "bright"): "The rim light lies in the shoulder.",
-    ("modern-hall", "bright"): "The walls lie in the shoulder, which makes the hall glow.",
-    ("garden-night", "bright"): "It keeps more than AgX does, but not a quarter more.",
-    ("black-product", "bright"): "It keeps all of it, and so does AgX.",
-    ("black-product", "light"): "The scorer finds no surface with an albedo over 0.02.",
-    ("breakfast-room", "light"): "Shade stays open beside the sun. It keeps more than AgX does.",
-    ("living-room", "peak"): "The brightest thing is sky, and keeps its colour.",
-    ("living-room", "specks"): "Bars a pixel wide are shown darker than the panes on both sides.",
-    ("blender5-day-multipart", "lamp"): "Sunlit white is within a fifth of the display's white.",
-    ("blender5-denoised-light-groups", "lamp"): "Sunlit white is within a fifth of the display's white.",
-    ("blender5-denoised-light-groups", "tex_bright"): "Sunlit wood lies in the shoulder.",
+_VIEW = "A view is exposed down to keep its colour, and a lit surface beside it is not."
+_SUN = "Sunlit white is shown within a fifth of the display's white."
+RINGING = {  # docs/auto.md lists these among the known faults.
+    ("living-room", "order"): _VIEW,
+    ("living-room", "specks"): _VIEW,
+    ("living-room", "peak"): _VIEW,
+    ("car-sunset", "order"): _VIEW,
+    ("breakfast-room", "order"): _VIEW,
+    ("snow", "specks"): _VIEW,
+    ("blender5-day-multipart", "lamp"): _SUN,
+    ("blender5-denoised-light-groups", "lamp"): _SUN,
     ("blender3-night", "tex_bright"): "The wall beside the lamp lies in the shoulder.",
+    ("blender5-denoised-light-groups", "tex_dim"): "Texture in deep shade gets a third more contrast.",
+    ("portrait", "bright"): "A reflection near white has little detail.",
+    ("garden-night", "gloss"): "A sheen on a surface that is itself near white cannot show.",
+    ("breakfast-room", "light"): "Shade stays open beside the sun, so the light has less contrast.",
 }
 
 
 def known(reason):
-    return [pytest.mark.xfail(reason=reason)] if reason else []
+    return [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +73,7 @@ def scores(corpus, tool):
 
 @pytest.fixture(scope="module")
 def figures(corpus, tool):
-    """Of a scene's picture, and of AgX at the exposure that the scene was lit for."""
+    """Of a scene's picture, and of an equally bright one through AgX. A darker one would keep more."""
     if not rivals.blender_config():
         pytest.skip("LAYERKIT_BLENDER does not name a Python with the bpy package, which has AgX")
 
@@ -81,8 +81,12 @@ def figures(corpus, tool):
     def figures(scene):
         path = corpus.parent / f"scenes/{scene}.exr"
         passes = tool("score").read_passes(path)
-        pictures = layerkit.picture(layerkit.read(path)), rivals.as_lit(passes["beauty"])
-        return [tool("faults").faults(passes, codes.astype(float)) for codes in pictures]
+        ours, no_lamp = layerkit.picture(layerkit.read(path)), ~passes["emission"].any(2)
+        return [
+            tool("faults").faults(passes, codes.astype(float))
+            | {"burnt": (codes.min(2) > 250)[no_lamp].mean()}
+            for codes in (ours, rivals.equally_bright(passes["beauty"], ours))
+        ]
 
     return figures
 
@@ -110,7 +114,7 @@ def test_the_beauty_alone_keeps_lights_order_and_clean_edges_too(corpus, tool, s
     passes = tool("score").read_passes(corpus.parent / f"scenes/{scene}.exr")
     alone = layerkit.picture(layerkit.estimate_layers(passes["beauty"]))
     got = tool("faults").faults(passes, alone.astype(float))
-    assert not any(RINGS[name](got[name], None) for name in ("order", "specks", "light")), got
+    assert not any(RINGS[name](got[name], np.inf) for name in ("order", "specks", "light")), got
 
 
 def test_a_lamp_in_a_denoisers_albedo_does_not_darken_the_picture():

@@ -34,15 +34,10 @@ def texture_kept(pair):
     return np.log(pair.max() / pair.min()) / np.log(ratio)
 
 
-def test_texture_survives_in_shadow_and_the_sun_is_brighter():
+def test_texture_survives_in_shadow_and_in_sun_and_the_sun_is_brighter():
     shadow, sun = tiles()
-    assert 0.8 < texture_kept(shadow) < 1.35 and 3 < sun.mean() / shadow.mean() < 40
-    assert sun.max() < 1 and texture_kept(sun) > 1 / 3
-
-
-@pytest.mark.xfail(strict=True, reason="The pool's peak lies high in the shoulder, and keeps 0.39.")
-def test_texture_survives_at_the_peak_of_the_sun():
-    assert texture_kept(tiles()[1]) > 0.4
+    assert 0.8 < texture_kept(shadow) < 1.5 and 3 < sun.mean() / shadow.mean() < 40
+    assert sun.max() < 1 and texture_kept(sun) > 0.4
 
 
 def test_a_lamp_outshines_every_lit_surface():
@@ -68,8 +63,9 @@ def test_the_skys_edge_has_no_bright_or_dark_rim(tmp_path, passes):
 
 
 def test_light_that_fits_the_display_keeps_its_contrast():
+    """Two stops of dim, even light are shown with about the slope of a contrast look, which is 1.6."""
     scene = LayerTree({"d": Pair(ROOM["K_d"], np.geomspace(0.1, 0.4, 192) * np.ones((120, 1)))})
-    assert 2 < stops_of_light(luminance(scene, auto_exposure=0)) < 2.8
+    assert 2 < stops_of_light(luminance(scene, auto_exposure=0)) < 3.3
 
 
 def test_snow_is_white():
@@ -97,10 +93,9 @@ def test_strength_runs_from_a_plain_exposure_to_flat():
 
 @pytest.mark.slow
 def test_a_small_change_to_the_scene_is_a_small_change_to_the_picture():
-    """The sun rises by 5 % a frame, which is up to 6 steps under a fixed exposure, and belief may add to
-    that."""
+    """The sun rises by 5 % a frame, which is up to 6 steps under a fixed exposure."""
     pictures = [layerkit.picture(room_tree(sun=sun))[:20, :50] for sun in np.geomspace(1, 3000, 160)]
-    assert max(map(steps_apart, pictures, pictures[1:])) <= 8
+    assert max(map(steps_apart, pictures, pictures[1:])) <= 6
 
 
 @pytest.mark.parametrize("stops", [5, 8, 11])

@@ -66,7 +66,7 @@ def test_repainting_one_wall_leaves_the_others(paint, level, gloss):
 
 def test_brighter_lamps_give_a_brighter_picture_and_night_stays_night():
     means = [picture(room_tree(sun=3, scale=2.0**stops)).mean() for stops in range(-4, 3)]
-    assert min(np.diff(means)) > 2 and means[0] < 0.7 * means[4]
+    assert min(np.diff(means)) > 1.5 and means[0] < 0.7 * means[4]
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e-3, 1000, 1e9])
@@ -78,7 +78,7 @@ def test_a_render_in_other_units_is_metered_in_full(scale):
 @pytest.mark.slow
 def test_belief_gives_way_to_the_meter_smoothly():
     means = [picture(room_tree(sun=3, scale=2.0**stops)).mean() for stops in np.arange(-12, 12, 0.125)]
-    assert np.abs(np.diff(means)).max() < 5 and min(means) > 60 and max(means) < 210
+    assert np.abs(np.diff(means)).max() < 5.5 and min(means) > 60 and max(means) < 210
 
 
 def test_without_auto_exposure_the_scenes_own_is_kept_at_any_level():

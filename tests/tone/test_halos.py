@@ -89,7 +89,8 @@ def test_a_plain_wall_stays_even_beside_a_patterned_thing_with_a_sheen(step):
     grain = 2 ** ndimage.gaussian_filter(np.random.default_rng(1).normal(0, 2, cover.shape), 1.5)
     light = 0.7 * 2 ** (step * cover)
     pairs = {"d": Pair(np.where(cover, 0.4 * grain.clip(0, 2), 0.8), light), "s": Pair(0.04, light)}
-    assert spread(picture(LayerTree(pairs)), cover == 0) <= MOST_CODES
+    wall = ~ndimage.binary_dilation(cover)  # A pattern's finest level reaches one pixel further than a step.
+    assert spread(picture(LayerTree(pairs)), wall) <= MOST_CODES
 
 
 @pytest.mark.parametrize("albedo", [0.1, 0.85])

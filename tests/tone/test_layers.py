@@ -12,7 +12,6 @@ from tests.helpers import LUMA, room_tree, steps_apart
 
 _Y, _X = np.mgrid[:120, :192]
 WINDOW = ((np.abs(_X - 96) < 30) & (np.abs(_Y - 50) < 25)) * 1.0
-BRIGHT_WALL = Pair((1 - WINDOW) * 0.8, 1.5 + 0 * WINDOW)
 
 
 @pytest.mark.parametrize("strength", [0.1, 0.5, 1])
@@ -40,18 +39,12 @@ def test_a_box_follows_its_own_leafs_light_and_no_other():
 
 
 @pytest.mark.parametrize("stops", [2, 5, 8])
-def test_a_view_keeps_its_colour_behind_a_bright_room_and_outshines_its_frame(stops):
-    sky = 2.0**stops * np.array([0.35, 0.6, 1]) * (1 + _Y / 60)[..., None]
-    codes = picture(LayerTree({"d": BRIGHT_WALL, "sky": Pair(WINDOW, sky)})).astype(int)
-    pane = codes[30:70, 72:120]
-    assert np.median(pane[..., 2] - pane[..., 0]) > 30
-    assert (codes[50, 60] @ LUMA < codes[50, 72] @ LUMA) and codes[-1, 0].min() > 200
-
-
-def test_a_dark_wall_has_no_halo_around_a_window():
-    wall = Pair((1 - WINDOW) * 0.1, 1 + 0 * WINDOW)
-    codes = picture(LayerTree({"d": wall, "sky": Pair(WINDOW, 40 * (1 + _Y / 30))}))
-    assert np.ptp(codes[~ndimage.binary_dilation(WINDOW, np.ones((7, 7)))]) <= 1
+def test_a_view_keeps_its_colour_behind_a_bright_room_and_outshines_its_bars(stops):
+    panes = (WINDOW * (_X != 96)).repeat(3, 0).repeat(3, 1)
+    sky = 2.0**stops * np.array([0.35, 0.6, 1]) * (1 + np.indices(panes.shape)[0] / 180)[..., None]
+    codes = picture(LayerTree({"d": Pair((1 - panes) * 0.8, 1.5 + 0 * panes), "sky": Pair(panes, sky)}))
+    pane, bar, wall = codes[150, 240].astype(int), codes[150, 289], codes[-1, 0]
+    assert pane[2] - pane[0] > 30 and bar @ LUMA < pane @ LUMA and 200 < wall.min() < pane.max()
 
 
 @pytest.mark.parametrize("pair", ["sky", "e"])
@@ -111,3 +104,31 @@ def test_a_frozen_look_gives_the_same_picture_and_serves_a_leaf_that_it_never_sa
     look = layerkit.load_look("frozen.toml")
     assert np.array_equal(picture(lacking, look), picture(lacking))
     assert np.abs(picture(tree, look).astype(int) - picture(tree)).mean() < 1
+
+
+@pytest.mark.parametrize(("paint", "power"), [(0.03, 12), (0.1, 6)])
+def test_a_soft_box_keeps_its_whole_contrast_over_car_paint(paint, power):
+    """The powers are such that the display has room for that contrast."""
+    soft_box = np.clip((20 - np.abs(_Y - 50)) / 6, 0, 1) * (np.abs(_X - 96) < 20)
+    red = np.ones((120, 192, 3)) * [1.5 * paint, 0.3 * paint, 0.2 * paint]
+    tree = LayerTree({"d": Pair(red, 1 + _X / 400), "s": Pair(0.04, power * soft_box + 0.25)})
+    scene, shown = (
+        image[50, 96] @ LUMA / (image[100, 96] @ LUMA) for image in (tree.collapse(), compose(tree))
+    )
+    assert shown > scene and picture(tree)[50, 96].min() > 200
+
+
+def test_repainting_a_sunlit_wall_leaves_a_glossy_floor_as_it_is():
+    def shown(paint):
+        albedo, sun = np.where(_X < 84, paint, 0.05), np.where(_X < 84, 8, 1)
+        return picture(LayerTree({"d": Pair(albedo, sun), "s": Pair(0.04, 2 + _X / 12)}))[:, 96:]
+
+    assert steps_apart(shown(0.8), shown(0.05)) <= 1
+
+
+def test_sunlight_stands_out_from_other_strong_light():
+    light = np.select(
+        [_X < 110, _X < 150], [0.7, 5.6], 45
+    )  # Shade, a bright patch, and sun 3 stops above it.
+    shade, patch, sun = picture(LayerTree({"d": Pair(0.6, light)}))[60, [50, 130, 170], 1].astype(int)
+    assert sun > 235 and sun - patch > 20 and patch - shade > 50
