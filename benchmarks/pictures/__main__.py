@@ -15,11 +15,11 @@ from pathlib import Path
 from PIL import Image
 
 import layerkit
-from benchmarks.pictures.rivals import RIVALS, equally_bright
+from benchmarks.pictures.rivals import RIVALS
 from layerkit.colour import REC709, convert
 from layerkit.comparison.sheet import Tile, contact_sheet
 
-OURS, MATCHED = "layerkit", "equally-bright"
+OURS, EARLIER = "layerkit", "tone-version-1"
 
 
 def key_of(folder: Path) -> Path:
@@ -35,8 +35,8 @@ def sheets(folder: Path, files: list[Path], rivals: list[str], seed: int) -> Non
         beauty = convert(tree.collapse(), tree.metadata.colour_space, REC709)
         order = shuffler.sample([OURS, *rivals], len(rivals) + 1)
         ours = layerkit.picture(tree)
-        ready = {OURS: ours, MATCHED: equally_bright(beauty, ours)}
-        pictures = [ready[name] if name in ready else RIVALS[name](beauty) for name in order]
+        ready = {OURS: ours, EARLIER: layerkit.picture(tree, layerkit.Look(tone_version=1))}
+        pictures = [ready[name] if name in ready else RIVALS[name](beauty, ours) for name in order]
         tiles = [Tile(shown, letter) for shown, letter in zip(pictures, string.ascii_uppercase, strict=False)]
         width = min(768, 600 * beauty.shape[1] // beauty.shape[0], beauty.shape[1])
         Image.fromarray(contact_sheet(tiles, columns=2, width=width)).save(folder / f"{number:02}.png")
@@ -68,8 +68,8 @@ def main() -> None:
     drawing.add_argument(
         "--rivals",
         nargs="+",
-        choices=[*RIVALS, MATCHED],
-        default=["as-lit", MATCHED, "fusion", "beauty-alone"],
+        choices=[*RIVALS, EARLIER],
+        default=["contrast", "neutral", "aces"],
     )
     drawing.add_argument("--seed", type=int, default=0)
     commands.add_parser("tally").add_argument("folders", type=Path, nargs="+")
