@@ -23,7 +23,7 @@ from layerkit.tree import Image, LayerTree, Metadata
 # A picture is tone-mapped first if the percentile below is more than this many stops above white.
 _ABOVE_WHITE = 0.1
 _BRIGHT_PERCENTILE = 99.0
-# The look whose gain fits an HDR image. Its version is fixed, so that saved looks keep their pixels.
+# The look that fits an HDR image. Its version is fixed, so that saved looks and scripts keep their pixels.
 _FITTING_LOOK = Look(tone_version=1)
 # A linear image below white is still not an ordinary picture if the look brightens it by this many stops.
 _MOST_ORDINARY_STOPS = 2.0
@@ -99,8 +99,8 @@ def _within_white(frame: Frame) -> Image:
     if is_ordinary(frame):
         return frame.image.clip(max=1)
     cause = "brighter than white" if _is_above_white(frame) else "linear and far darker than white"
-    warn(f"the picture is {cause}, so it was tone-mapped first, in the same way as by compose")
-    return compose(estimate_layers(frame.image, metadata=frame.metadata)).clip(0, 1)
+    warn(f"the picture is {cause}, so it was tone-mapped first, as by compose --set tone_version=1")
+    return compose(estimate_layers(frame.image, metadata=frame.metadata), _FITTING_LOOK).clip(0, 1)
 
 
 def _fitted_mask(mask: ArrayLike, like: Plane) -> Plane:

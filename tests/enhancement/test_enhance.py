@@ -8,6 +8,7 @@ from layerkit.enhancement.job import boost
 from layerkit.enhancement.lab import Lab
 from layerkit.errors import LayerkitError, LayerkitWarning
 from layerkit.operators import tonemap
+from layerkit.tone.parameters import VERSIONS
 from tests import charts
 
 STEP = 0.06 * charts.textured_step(ratio=8)
@@ -116,6 +117,13 @@ def test_degenerate_images_give_a_picture(mode, kind):
 def test_a_high_contrast_image_is_tone_mapped_first():
     with pytest.warns(LayerkitWarning, match="tone-mapped first"):
         assert (enhance(charts.room()).min(-1) > 0.99).mean() < 0.05
+
+
+def test_that_tone_mapping_does_not_change_with_the_default_look(monkeypatch):
+    with pytest.warns(LayerkitWarning):
+        now = enhance(charts.room())
+        monkeypatch.setitem(VERSIONS, 99, VERSIONS[1].changed(exposure={"reflected_key": 0.1}))
+        assert np.array_equal(enhance(charts.room()), now)
 
 
 @pytest.mark.parametrize(
