@@ -28,10 +28,10 @@ from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.stages import before_meter
 from layerkit.sigmoid import LimitBox
 from layerkit.support.validation import validated
-from layerkit.tone.controls import with_tone_controls
+from layerkit.tone.controls import with_right_edge, with_tone_controls
 from layerkit.tone.leaf_curve import leaf_settings
 from layerkit.tone.meter import Numbers, read_meter, shifted
-from layerkit.tone.parameters import Tone, tone_of
+from layerkit.tone.parameters import CurveParameters, Tone, tone_of
 from layerkit.tone.plate import Plate
 from layerkit.tree import Image, LayerTree, picture_window
 
@@ -111,14 +111,32 @@ def mix_adaptations(pipeline: Pipeline, look: Look, readings: Numbers | None = N
     return {name: LimitBox(*np.divide(after[name].box, before[name].box).tolist()) for name in before}
 
 
-def adapted(leaf: LeafLook, regard: Regard, to_mix: LimitBox | None = None) -> LeafLook:
-    """Return a leaf's complete settings under the gaze. The top of its box stays where it is.
+def adapted(
+    leaf: LeafLook, regard: Regard, tuned: CurveParameters, to_mix: LimitBox | None = None
+) -> LeafLook:
+    """Return a leaf's complete settings under the gaze. Its highlights are shown where they were.
 
-    The tone controls must have moved the box already. `to_mix` is the leaf's entry of `mix_adaptations`.
+    `to_mix` is the leaf's entry of `mix_adaptations`.
     """
-    box = leaf.box
-    resting = LimitBox(*np.multiply(box, to_mix).tolist()) if to_mix else box
+    leaf = with_tone_controls(leaf, tuned)
+    resting = LimitBox(*np.multiply(leaf.box, to_mix).tolist()) if to_mix else leaf.box
     resting = resting._replace(min=min(resting.min, resting.max), contrast=max(resting.contrast, 1))
+    if leaf.model != "base" or not tuned.over_box:
+        return _centred_on_gaze(leaf, resting, regard)
+    # The highlights lie above the box, so the gaze acts on a wider box that reaches them.
+    wide, wide_resting = (
+        with_right_edge(each, each.box.max * 2**tuned.over_box)
+        for each in (leaf, replace(leaf, **resting._asdict()))
+    )
+    moved = with_right_edge(_centred_on_gaze(wide, wide_resting.box, regard), leaf.box.max)
+    # `highlights` acts from the top of the box. If that has fallen, it is spread over more stops.
+    fall = max(math.log2((leaf.level or 1.0) / (moved.level or 1.0)), 0)
+    return replace(moved, highlights=leaf.highlights / (1 + fall / tuned.highlights_depth))
+
+
+def _centred_on_gaze(leaf: LeafLook, resting: LimitBox, regard: Regard) -> LeafLook:
+    """Move a box as the gaze would move the `resting` one. The top of the box stays where it is."""
+    box = leaf.box
     gazed_stops = min(max(regard.stops, math.log2(resting.min)), math.log2(resting.max))
     shift = 2 ** (regard.attention * (gazed_stops - math.log2(resting.adaptation)))
     gamma = box.gamma + regard.attention * max(1 - box.gamma, 0)
@@ -145,7 +163,7 @@ def adapt_leaves(
     settings: Mapping[str, LeafLook], regards: Mapping[str, Regard], to_mix: Adaptations, tone: Tone
 ) -> dict[str, LeafLook]:
     return {
-        name: adapted(with_tone_controls(leaf, tone.curves), regard, to_mix.get(name))
+        name: adapted(leaf, regard, tone.curves, to_mix.get(name))
         if (regard := regard_of(name, leaf, regards))
         else leaf
         for name, leaf in settings.items()

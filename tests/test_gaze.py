@@ -6,6 +6,7 @@ import pytest
 import layerkit
 from layerkit import LayerkitError, LayerTree, LeafLook, Look, Pair
 from layerkit.gaze import LeafPyramids, Regard, adapted, gazed_look
+from layerkit.tone.parameters import tone_of
 from layerkit.tone.plate import Plate
 from tests import charts
 
@@ -56,10 +57,19 @@ def test_leaves_on_their_base_layers_adapt_together():
     assert looks[0].leaves["I_t"].adaptation < looks[1].leaves["I_t"].adaptation  # The gaze is never on it.
 
 
+@pytest.mark.parametrize("highlights", [0, -1, 1])
+def test_sunlight_does_not_burn_out_when_it_is_looked_at(highlights):
+    tree = LayerTree({"d": Pair(0.5, np.geomspace(0.1, 60, 256) * np.ones((32, 1)))})
+    look = Look().updated({"finish": 0, "leaves.I_d.highlights": highlights})
+    plain = layerkit.compose(tree, look)[16]
+    gazed = layerkit.compose(tree, gazed_look(tree, look, x=240, y=16, diameter=8))[16]
+    assert (gazed[240] < plain[240]).all() and (gazed[128] < plain[128] / 4).all()
+
+
 def test_the_curve_does_not_jump_as_attention_begins():
     light = np.geomspace(0.1, 1e4, 30)
     np.testing.assert_allclose(
-        adapted(BOX, Regard(1e-6, 12)).box.solve()(light), BOX.box.solve()(light), rtol=1e-4
+        adapted(BOX, Regard(1e-6, 12), tone_of().curves).box.solve()(light), BOX.box.solve()(light), rtol=1e-4
     )
 
 
@@ -86,4 +96,4 @@ def test_a_gaze_under_a_mix_moves_the_picture_the_same_way_as_on_a_new_render(ga
     day = lit_room(1)
     look = Look(leaves=layerkit.measure(day) if is_frozen else {}).updated({"lights.sun.on": False})
     truth = stops(lit_room(0), Look())
-    assert abs(truth) > 0.5 and stops(day, look) * np.sign(truth) > 0.5
+    assert abs(truth) > 0.5 and stops(day, look) / truth > 0.25

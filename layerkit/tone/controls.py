@@ -32,9 +32,9 @@ def with_tone_controls(leaf: LeafLook, tuned: CurveParameters) -> LeafLook:
         return _moved(leaf)
     if (leaf.shadows, leaf.slope) == (0, 1):
         return leaf
-    up_to_highlights = _with_right_edge(replace(leaf, highlights=0.0), leaf.box.max * 2**tuned.over_box)
+    up_to_highlights = with_right_edge(replace(leaf, highlights=0.0), leaf.box.max * 2**tuned.over_box)
     moved = _moved(up_to_highlights, is_gradual=True)
-    return replace(_with_right_edge(moved, leaf.box.max), highlights=leaf.highlights)
+    return replace(with_right_edge(moved, leaf.box.max), highlights=leaf.highlights)
 
 
 def highlight_bend(leaf: LeafLook, tuned: CurveParameters) -> tuple[float, float]:
@@ -47,7 +47,7 @@ def highlight_bend(leaf: LeafLook, tuned: CurveParameters) -> tuple[float, float
     return math.log2(leaf.level or 1.0) + _HIGHLIGHTS_OVER_TOP - depth, leaf.highlights / depth
 
 
-def _with_right_edge(leaf: LeafLook, edge: float) -> LeafLook:
+def with_right_edge(leaf: LeafLook, edge: float) -> LeafLook:
     """Return the same curve, in a box that ends elsewhere."""
     along = float(leaf.box.solve()(edge))
     level = 1.0 if leaf.level is None else leaf.level
