@@ -57,6 +57,11 @@ class FrameJob(ABC):
         """Whether the job measures light levels, so that a shot's exposure can be held constant."""
         return False
 
+    @property
+    def tone_version(self) -> int | None:
+        """The version of the default look that the job uses, or None if it does not use that look."""
+        return None
+
     def check(self, output: FilePath) -> None:
         """Raise any error that writing to `output` would raise, before the work starts."""
         check_output(output, self.display, self.bits, self.passes)
@@ -175,6 +180,10 @@ class ComposeJob(FrameJob):
     @property
     def holds(self) -> bool:
         return self.look.preset == "auto"
+
+    @property
+    def tone_version(self) -> int | None:
+        return stages.meter_key(self.look)["tone_version"] if self.look.preset == "auto" else None
 
     def needs(self, measuring: bool) -> Needs:
         needs = needs_of(self._keyed_looks.values() or [self.look], measuring, self._needs_leaf_images)

@@ -54,18 +54,27 @@ class Statistics(NamedTuple):
         saved_tone = self.meter_key.get("tone_version", legacy.FIRST_TONE_VERSION)
         if look.tone_version is None and not look.is_frozen:
             look = look.updated({"tone_version": saved_tone}, str(self.path))
-            meter_key["tone_version"] = saved_tone
-        self._replace(meter_key=self.meter_key | {"tone_version": saved_tone}).check(meter_key)
+            meter_key = _with_tone_version(meter_key, saved_tone)
+        self._replace(meter_key=_with_tone_version(self.meter_key, saved_tone)).check(meter_key)
         return look
 
 
+def _with_tone_version(meter_key: Mapping[str, Any], version: int) -> dict[str, Any]:
+    """Return a key that names this version, as do the keys of its fades."""
+    key = {**meter_key, "tone_version": version}
+    if isinstance(fades := key.get("fades"), dict) and all(isinstance(each, dict) for each in fades.values()):
+        key["fades"] = {frame: each | {"tone_version": version} for frame, each in fades.items()}
+    return key
+
+
 class Note(msgspec.Struct):
-    """A record of how one output file was made. Every field except the measurement is a digest."""
+    """A record of how one output file was made. Each text is a digest."""
 
     source: str
     measurement: Measurement
     job: str
     output: str = ""
+    tone_version: int | None = legacy.FIRST_TONE_VERSION
 
 
 def plain(value: Any) -> Any:

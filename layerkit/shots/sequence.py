@@ -91,6 +91,7 @@ def run_shot(
     batch = batch or Batch()
     sink = sink_for(shot, output, job, batch)
     run = _Run(shot, sink, job, batch, progress or silent, report or ShotReport())
+    run.warn_of_other_versions()
     complete = False
     try:
         with workers(batch.jobs, batch.scheduler) as mapper:
@@ -107,7 +108,7 @@ def run_shot(
     for sentence in job.unmatched(names) if names else ():
         warn(f"{shot.name}: {sentence}")
     if batch.save_stats:
-        records.save_statistics(batch.save_stats, job.meter_key(), run.measured)
+        records.save_statistics(batch.save_stats, run.job.meter_key(), run.measured)
     run.report.failed = dict(sorted(run.report.failed.items()))
     return run.report
 
@@ -206,6 +207,21 @@ class _Run:
         self._done, self._total = 0, len(self.unmeasured(self.needed)) + len(self.outputs)
         self._reported_warnings: set[str] = set()
 
+    def warn_of_other_versions(self) -> None:
+        """Warn if the run continues a shot that was begun with another version of the default look."""
+        if not self.sink or (version := self.job.tone_version) is None:
+            return
+        outside = self.shot.on_disk.keys() - self.shot.frames.keys()
+        for number in [*sorted(outside), *(self.outputs if self.batch.resume else ())]:
+            if (note := self.sink.note(number)) and note.tone_version not in (None, version):
+                result = "so the frames will not match" if number in outside else "so it is written again"
+                warn(
+                    f"{self.shot.name}: frame {number} was written with tone_version {note.tone_version}, "
+                    f"but this run uses {version}, {result}. Write the whole shot with one version; "
+                    f"--set tone_version={note.tone_version} keeps the earlier look"
+                )
+                return
+
     def unmeasured(self, numbers: Iterable[int]) -> list[int]:
         return [number for number in numbers if number not in self.measured]
 
@@ -278,9 +294,8 @@ class _Run:
             return None
         assert self.sink
         job, numbers = self.job.at(number), self._numbers(number)
-        note = records.Note(
-            self._stamps[number], measurement, records.digest(job, numbers, job.support_stamp())
-        )
+        made_with = records.digest(job, numbers, job.support_stamp())
+        note = records.Note(self._stamps[number], measurement, made_with, tone_version=job.tone_version)
         if self.batch.resume and self.sink.has(number, note):
             self.report.skipped.append(number)
             return None
