@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import layerkit
+from layerkit import Look
 from tests.helpers import blender, cli, load_codes, refusal, room, save_exr, steps_apart
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -105,7 +106,12 @@ def test_a_walk_into_other_light_is_adapted_to_slowly_and_alike_on_a_farm(stops)
     shoot([lit(1e4 * 2.0**step) for step in [0] * 8 + list(np.linspace(0, stops, 10)) + [stops] * 80])
     frames = run()
     got = frames.mean((1, 2, 3))
-    assert abs(got[18] - got[0]) > 60 and np.abs(np.diff(got[18:])).max() < 5
+    # A frame's mean is read as the stops of light that would give it under the shot's first curves.
+    tree = layerkit.read("in.001.exr")
+    boxes, ramp = layerkit.measure(tree), np.linspace(min(stops, 0), max(stops, 0), 49).tolist()
+    under_ramp = [layerkit.picture(tree, Look().updated({"lights.*.stops": s}), boxes=boxes) for s in ramp]
+    in_stops = np.interp(got, np.mean(under_ramp, (1, 2, 3)), ramp)
+    assert abs(got[18] - got[0]) > 60 and 0.14 < np.abs(np.diff(in_stops[18:])).max() < 0.16
     assert steps_apart(frames[-1], alone(98)) <= 4
     cli("compose in.###.exr --save-stats stats.json")
     assert np.array_equal(run("--frames 40-42", folder="chunk"), frames[39:42])

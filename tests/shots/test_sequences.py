@@ -212,11 +212,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_pixels(cluster):  # noqa:
 def test_a_real_sequence_is_steady(corpus):
     cli("compose -o out/%04d.png", corpus / "cycles/sequence")
     far_wall = pictures("out")[:, :, -25:].mean((1, 2, 3))
-    frames = map(layerkit.read, sorted((corpus / "cycles/sequence").glob("*.exr")))
-    plain = np.array(
-        [layerkit.encode(tree.collapse())[:, -25:].mean() for tree in frames]
-    )  # The lamp nears it.
-    assert len(far_wall) == 6 and np.ptp(far_wall - plain * np.mean(far_wall / plain)) < 1
+    frames = list(map(layerkit.read, sorted((corpus / "cycles/sequence").glob("*.exr"))))
+
+    def wall(boxes):
+        return np.array([layerkit.picture(tree, boxes=boxes)[:, -25:, :3].mean() for tree in frames])
+
+    # The lamp nears the wall, which must brighten as it does under fixed curves. Metering each frame does not.
+    fixed = wall(layerkit.measure(frames[2]))
+    assert len(far_wall) == 6 and np.ptp(far_wall - fixed) < 0.5 < np.ptp(wall(None) - fixed)
 
 
 @pytest.mark.parametrize(
