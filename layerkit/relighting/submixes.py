@@ -121,7 +121,7 @@ class Submixes:
             kept = gaussian(_eroded(overlap), EDGE_SIGMA)
             # In a draft the edges would be those of the noise, which the beauty's detail has to cancel.
             showing = 0 if self._is_draft else _streaks_show(factors)
-            smear = _smear_of(change, self._tree.alpha) * _F(showing) if showing else np.zeros_like(change)
+            smear = smear_of(change, self._tree.alpha) * _F(showing) if showing else np.zeros_like(change)
             _over_chunks(beauty, restore)
         return out
 
@@ -222,7 +222,7 @@ def _streaks_show(factors: Sequence[Any]) -> float:
     return float(smoothstep(np.ptp(stops), *STREAKS_SHOW))
 
 
-def _smear_of(change: Plane, alpha: Plane | None) -> Plane:
+def smear_of(change: Plane, alpha: Plane | None) -> Plane:
     """Return the stops by which a denoiser may have smeared the edges of a mix's `change`, near each pixel.
 
     An outline on transparent film is no edge of a light. The blurs are done at half the size, for speed.

@@ -15,6 +15,7 @@ from layerkit.filters.planes import Plane
 from layerkit.io.framing import Fitter, scaled
 from layerkit.look import Look
 from layerkit.pipeline.cache import run
+from layerkit.relighting.submixes import MOST_SMEAR, SMEAR_PEAK, smear_of
 from layerkit.sharing.images import data_url
 from layerkit.sharing.tones import Tones
 from layerkit.tone.brightness import BLACK
@@ -29,6 +30,10 @@ LEVEL_STOPS = 3.0
 """A residual is stored for a pixel as it was rendered, and for one that is this much darker and brighter."""
 RESIDUAL_STOPS, DETAIL_STOPS = 3.0, 1.0
 """The maps of residuals and of the beauty's detail store values from minus to plus this many stops."""
+SMEAR_STOPS = SMEAR_PEAK * MOST_SMEAR
+"""The most detail that is dropped along the edges of a light."""
+_SMEAR_LEVELS = 32
+"""The number of levels in a map of that. One is about a code value, and more would enlarge the page."""
 _GROUP_STOPS = (-3.0, 0.0, 3.0, 6.0)
 """The levels of a group at which its residual is measured."""
 _OTHER_LIGHTS = 1 / 1024
@@ -110,17 +115,20 @@ def residual_url(residual: Image) -> str:
     return data_url(0.5 + small / RESIDUAL_STOPS / 2, lossless=False)
 
 
-def detail_url(beauty: Image, groups: Mapping[str, Image], fit: Fitter) -> str:
-    """Return a map of the stops by which the beauty differs from the sum of the denoised groups.
+def detail_url(beauty: Image, total: Image) -> str:
+    """Return a map of the stops by which the beauty differs from the `total` of the denoised groups.
 
     `compose` keeps this detail in a mix, as `Submixes.mixed` explains.
     """
-    total, wanted = (
-        np.maximum(fit(sum(groups.values(), np.zeros_like(beauty))), 0),
-        np.maximum(fit(beauty), 0),
-    )
-    floor = 1e-2 * total.mean(2, keepdims=True) + BLACK
+    wanted, floor = np.maximum(beauty, 0), 1e-2 * total.mean(2, keepdims=True) + BLACK
     return data_url(0.5 + np.log2((wanted + floor) / (total + floor)) / DETAIL_STOPS / 2, lossless=False)
+
+
+def smear_map(light: Image, total: Image) -> Plane:
+    """Return how much of that detail would be a streak if a group were off, as a fraction of SMEAR_STOPS."""
+    before, after = total.sum(2), np.maximum(total - light, 0).sum(2)
+    change = np.log2((after + np.float32(_OTHER_LIGHTS) * before + BLACK) / (before + BLACK))
+    return np.round(smear_of(change, None) * (_SMEAR_LEVELS / SMEAR_STOPS)) / _SMEAR_LEVELS
 
 
 def edges_url(plate: Plate, groups: Mapping[str, Image], fit: Fitter) -> str:

@@ -39,12 +39,13 @@ def data_url(values: Any, lossless: bool = True) -> str:
     return _exact_url(codes) if lossless else picture_url(codes)
 
 
-def light_urls(light: Image, floor: float) -> dict[str, str]:
+def light_urls(light: Image, floor: float, smear: Plane) -> dict[str, str]:
     """Return the data URLs of a light group's level and of its colour.
 
     The level is log2(1 + (R + G + B) / `floor`), stored in two bytes. It is therefore as precise in dim light
     as in bright light, and light that is too dim ever to be seen takes no space. The colour is stored at half
-    size, as the square roots of the red fraction and the blue fraction.
+    size, as the square roots of the red fraction and the blue fraction. The third channel of that image
+    holds the group's `smear`, from 0 to 1.
     """
     light = (np.maximum(light, 0) / floor).astype(np.float32)
     level: Plane = np.log2(1 + np.minimum(light.sum(2), np.float32(1e30)))
@@ -56,7 +57,7 @@ def light_urls(light: Image, floor: float) -> dict[str, str]:
     roots = np.sqrt(small / small.sum(2, keepdims=True))
     return {
         "level": _exact_url(np.dstack([high, low, 0 * low]).astype(np.uint8)),
-        "colour": data_url(roots[..., [0, 2, 1]] * (1, 1, 0)),
+        "colour": data_url(np.dstack([roots[..., [0, 2]], halved(smear[..., None])])),
     }
 
 

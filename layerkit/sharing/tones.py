@@ -44,7 +44,8 @@ class Tones:
         self._plate, self._unit = plate, unit
         shares = {name: float(layer.share.mean()) for name, layer in plate.bases.leaves.items()}
         self._leaves = sorted(shares, key=shares.__getitem__, reverse=True)[:CURVES]
-        self._diffuse = [path_of(name)[-1].role is Role.DIFFUSE for name in self._leaves]
+        # The albedo's map is that of the surfaces that are seen directly, and not of those in a mirror.
+        self._diffuse = [path_of(name)[0].role is Role.DIFFUSE for name in self._leaves]
         underlay = plate.tone.base_layers.underlay
         self._underlay = [underlay * is_overlay(name) for name in self._leaves]
         self._shares = np.dstack(

@@ -86,11 +86,14 @@ def view_of(
     # A group that lacks a channel has a second image, from which the page takes that channel.
     fills = [name for name in groups if name in colours and missing_channels(colours[name]).any()]
     layers = [(name, False) for name in groups] + [(name, True) for name in fills]
+    total = np.maximum(fit(sum(groups.values(), np.zeros_like(plate.beauty))), 0)
 
     def layer_data(name: str, is_fill: bool) -> tuple[dict[str, Any], Image]:
         native, image = colours.get(name, np.ones(3)), groups[name]
         if is_fill:
             image = as_white(pipeline.mixer(base).tree, name, image, int(np.argmax(native)))
+        light = fit(image)
+        smear = np.zeros(fit.shape, np.float32) if is_fill else corrections.smear_map(light, total)
         return {
             "name": None if name == MASTER else name,
             "floor": floors[name] / unit,
@@ -98,7 +101,7 @@ def view_of(
             "lamp": lamps.get(name, native).tolist(),
             "missing": missing_channels(native).tolist(),
             "isFill": is_fill,
-            **light_urls(fit(image), floors[name]),
+            **light_urls(light, floors[name], smear),
         }, image
 
     lights: list[dict[str, Any]] = []
@@ -118,13 +121,14 @@ def view_of(
         "blackBodies": [(kelvin, black_body(kelvin, space).tolist()) for kelvin in temperatures(look)],
         "lights": lights,
         "cues": cues,
-        "detail": corrections.detail_url(pipeline.mixed(replace(base, lights={})).beauty, groups, fit),
+        "detail": corrections.detail_url(fit(pipeline.mixed(replace(base, lights={})).beauty), total),
         "edges": corrections.edges_url(plate, groups, fit),
         "viewTable": view_table(display),
         **tones.shared(fit),
     }
     data["uniforms"] |= {
         "correctionStops": (corrections.RESIDUAL_STOPS, corrections.LEVEL_STOPS, corrections.DETAIL_STOPS),
+        "smearStops": corrections.SMEAR_STOPS,
         "viewShape": (VIEW_NODES if data["viewTable"] else 0, VIEW_FLOOR, VIEW_STOPS),
     }
     exposed = pipeline.as_read.beauty * np.float32(2 ** for_camera(look).exposure / unit)

@@ -6,6 +6,7 @@ import pytest
 import layerkit
 from layerkit import LayerkitWarning, Look
 from layerkit.sharing.images import picture_url
+from tests.relighting.renders import save_weak_patch
 from tests.sharing.client import Client, decoded, saved_cue
 from tests.viewer.scenes import studio
 
@@ -25,7 +26,9 @@ def test_an_ocio_view_is_kept_in_the_cue_and_in_a_mix(browser, preset):
     assert error_of(client, tree, Look(preset=preset)).mean() > 10 > 2.5 > error_of(client, tree, look).mean()
     client.dim("key", -2)
     client.dim("fill", 3)
-    assert error_of(client, tree, saved_cue(client)).mean() < 4
+    # Each pixel of this floor has a random colour, and the page stores a light's colour at half the size.
+    signed = client.sees() - layerkit.picture(tree, saved_cue(client))
+    assert np.abs(signed.reshape(60, 2, 80, 2, 3).mean((1, 3))).mean() < 2.5
 
 
 def test_a_view_for_another_display_gives_a_warning():
@@ -45,6 +48,16 @@ def test_a_mix_far_from_its_cue_is_near_to_composes_even_on_the_windows_edge(bro
     for name, stops in (("sun", 3), ("sky", None), ("lamp", 3), ("sun", None)):
         client.dim(name, stops)
         assert error_of(client, tree, saved_cue(client)).mean() < 4, (name, stops)
+
+
+def test_a_weak_patch_that_the_beauty_has_smeared_leaves_no_streaks(browser):
+    pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
+    save_weak_patch("a.exr", strength=0.5, smear=2)
+    layerkit.share("a.html", layerkit.read("a.exr"))
+    client = Client(browser, "a.html")
+    client.dim("sun", None)
+    shown, (y, x) = client.sees(), np.mgrid[:72, :128]
+    assert np.ptp([shown[(y + x // 3) % 32 == place].mean() for place in range(32)]) < 1.5
 
 
 def test_a_picture_of_pure_noise_is_stored():

@@ -10,7 +10,7 @@ uniform sampler2DArray levels, colours, residuals;
 uniform sampler2D shares, albedo, textureMap, regions, curves, picture, lifted, detail, edges, viewTable;
 uniform vec3 mixed[LIGHTS], cued[LIGHTS];  // Each light's factor times its floor, in the mix and in the cue.
 uniform float rendered[LIGHTS];            // Each light's floor.
-uniform float stepsAStop, mostStops, leastShare, residualScale;
+uniform float stepsAStop, mostStops, leastShare, residualScale, smearStops;
 uniform mat3 toDisplay;
 uniform vec4 diffuse, underlay, clarity;   // Each holds one value for each of the four leaves.
 uniform vec3 tints[4];
@@ -24,10 +24,14 @@ in vec2 place;
 out vec4 colour;
 
 const float TINY = 1e-20;
+const float MOST_FACTOR = 1e8;  // The square of a ratio of two factors stays finite.
 // This much light is added to both sides of a ratio, so that the ratio is defined for black pixels.
 const float BLACK_OFFSET = 0.004;
 // This exponent sets how quickly the correction from the cue's picture fades as other lights dominate a pixel.
 const float CORRECTION_FALLOFF = 3.0;
+// Over this many stops of smear, it corrects only the colour. The cue's picture deepens the shadows beside a patch of
+// light, and they would stay as bands when that light is off.
+const float CHANGED_EDGE_STOPS = 0.2;
 // The side of the square in which a pixel on an edge has its neighbours, as in layerkit/tone/edges.py.
 const int EDGE_SIDE = 5;
 
@@ -36,6 +40,7 @@ struct Shade {
     mat3 shown;   // A column for each, after the roll-off.
     vec3 light;   // The sum of the channels before compression.
     float alike;  // The cosine similarity between the lights' shares in the mix and in the cue.
+    float changedEdge;  // The stops of smear by which the mix and the cue differ.
 };
 
 float total(vec3 light) {
@@ -111,15 +116,27 @@ float residualAt(vec3 stored, float stops) {
     return mix(stored.g, along < 0.0 ? stored.r : stored.b, abs(along)) * correctionStops.x * residualScale;
 }
 
+// Returns the stops by which the beauty's denoiser may have smeared the edges of the lights that have changed.
+// A light's smear counts by (its factor / the pixel's factor - 1). `moments` are the sums of the squared smears
+// times the factor to the powers 0, 1 and 2, from which the sum of those squares follows.
+float smearOf(vec3 moments, float factor) {
+    float inverse = 1.0 / clamp(factor, 1.0 / MOST_FACTOR, MOST_FACTOR);
+    return smearStops * sqrt(clamp(dot(moments, vec3(1.0, -2.0 * inverse, inverse * inverse)), 0.0, 1.0));
+}
+
 Shade shade(ivec2 pixel) {
     vec2 centre = (vec2(pixel) + 0.5) / vec2(textureSize(levels, 0).xy);
     vec3 now = vec3(0.0), then = vec3(0.0), residualNow = vec3(0.0), residualThen = vec3(0.0);
     vec3 sums = vec3(TINY);     // The sum of the channels: in the mix, in the cue and as rendered.
     vec3 products = vec3(0.0);  // These give the similarity of each two of those three.
+    vec3 smearNow = vec3(0.0), smearThen = vec3(0.0);
     for (int light = 0; light < LIGHTS; ++light) {
         vec2 bytes = texelFetch(levels, ivec3(pixel, light), 0).rg;
-        vec2 roots = textureLod(colours, vec3(centre, float(light)), 0.0).rg;
-        vec2 fractions = roots * roots;
+        vec3 stored = textureLod(colours, vec3(centre, float(light)), 0.0).rgb;
+        vec2 fractions = stored.rg * stored.rg;
+        vec2 factors = min(vec2(total(mixed[light]), total(cued[light])) / max(3.0 * rendered[light], TINY), MOST_FACTOR);
+        smearNow += stored.b * stored.b * vec3(1.0, factors.x, factors.x * factors.x);
+        smearThen += stored.b * stored.b * vec3(1.0, factors.y, factors.y * factors.y);
         float level = exp2(dot(round(bytes * 255.0), vec2(256.0, 1.0)) / stepsAStop) - 1.0;
         vec3 groupLight = level * vec3(fractions.x, max(1.0 - fractions.x - fractions.y, 0.0), fractions.y);
         vec3 a = groupLight * mixed[light], b = groupLight * cued[light];
@@ -135,7 +152,10 @@ Shade shade(ivec2 pixel) {
     vec3 alike = min(products / sqrt(sums.xxy) / sqrt(sums.yzz), 1.0);
     vec2 kept = 1.0 - sqrt(1.0 - alike.yz * alike.yz);  // How much of the beauty's detail the mix and the cue keep.
     vec3 detailStops = (texelFetch(detail, pixel, 0).rgb * 2.0 - 1.0) * correctionStops.z;
-    mat3 lights = mat3(now * exp2(kept.x * detailStops), then * exp2(kept.y * detailStops), vec3(0.0));
+    vec2 smear = vec2(smearOf(smearNow, sums.x / sums.z), smearOf(smearThen, sums.y / sums.z));
+    now *= exp2(kept.x * (detailStops - clamp(detailStops, -smear.x, smear.x)));
+    then *= exp2(kept.y * (detailStops - clamp(detailStops, -smear.y, smear.y)));
+    mat3 lights = mat3(now, then, vec3(0.0));
     lights[2] = lights[1] * exp2(mostStops);
     vec3 stops = log2(sums.xyy / sums.z) + vec3(0.0, 0.0, mostStops);
 
@@ -154,6 +174,7 @@ Shade shade(ivec2 pixel) {
         result.light[state] = total(lights[state]) + TINY;
     }
     result.alike = alike.x;
+    result.changedEdge = abs(smear.x - smear.y);
     return result;
 }
 
@@ -178,9 +199,10 @@ Shade withSmoothEdge(ivec2 pixel) {
 }
 
 // Returns the factor that takes the page's own colour to that of an exact picture, as far as it suits the mix.
-vec3 correction(sampler2D exact, ivec2 pixel, vec3 own, vec3 now, float weight) {
+vec3 correction(sampler2D exact, ivec2 pixel, vec3 own, vec3 now, float weight, float onEdge) {
     vec3 before = displayed(own) + BLACK_OFFSET;
     vec3 factor = (decoded(texelFetch(exact, pixel, 0).rgb) + BLACK_OFFSET) / before;
+    factor /= pow(dot(factor, before) / total(before), onEdge);
     // A channel that is almost black in the exact picture holds mostly its noise, which the mix must not enlarge.
     vec3 raised = max(log2(now / before) - log2(total(now) / total(before)), 0.0);
     return pow(factor, weight * exp2(-raised * raised));
@@ -192,9 +214,10 @@ void main() {
     float moved = log2(here.light.x / here.light.y), up = clamp(moved / mostStops, 0.0, 1.0);
     float beyond = moved - up * mostStops;  // The stops by which the mix lies outside the two exact pictures.
     float alike = pow(here.alike, 2.0 * CORRECTION_FALLOFF) * exp2(-beyond * beyond / 8.0);
+    float onEdge = smoothstep(0.0, CHANGED_EDGE_STOPS, here.changedEdge);
     vec3 now = displayed(here.shown[0]) + BLACK_OFFSET;
-    vec3 shown = now * correction(picture, pixel, here.shown[1], now, alike * (1.0 - up))
-        * correction(lifted, pixel, here.shown[2], now, alike * up) - BLACK_OFFSET;
+    vec3 shown = now * correction(picture, pixel, here.shown[1], now, alike * (1.0 - up), onEdge)
+        * correction(lifted, pixel, here.shown[2], now, alike * up, onEdge) - BLACK_OFFSET;
     float dither = fract(dot(gl_FragCoord.xy, vec2(0.7548777, 0.5698403))) - 0.5;
     colour = vec4(encoded(clamp(shown, 0.0, 1.0)) + dither * (1.0 - alike) / 255.0, 1.0);
 }

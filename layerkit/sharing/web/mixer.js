@@ -44,7 +44,7 @@ class Mixer {
   async load() {
     const { gl, data } = this;
     const rg = [gl.RG8, gl.RG], rgb = [gl.RGB8, gl.RGB];
-    for (const [name, key, [storage, format]] of [["levels", "level", rg], ["colours", "colour", rg], ["residuals", "residual", rgb]]) {
+    for (const [name, key, [storage, format]] of [["levels", "level", rg], ["colours", "colour", rgb], ["residuals", "residual", rgb]]) {
       for (const [layer, light] of data.lights.entries()) {
         const image = await decodedImage(light[key]);
         this.bind(name, gl.TEXTURE_2D_ARRAY);
