@@ -1,12 +1,14 @@
 """Builds the report of `layerkit info` as plain data."""
 
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import Any
+from typing import Any, Never
 
 import msgspec
 import numpy as np
 
-from layerkit.io.reading import ReadOptions, Report, Source, read_with_report
+from layerkit.io.files import FilePath
+from layerkit.io.reading import Readable, ReadOptions, Report, read_any, refuse_keywords
 from layerkit.look import Look, checked_look
 from layerkit.pipeline.chain import Pipeline
 from layerkit.tone.full_range import luminance_weights
@@ -16,9 +18,27 @@ from layerkit.tone.samples import light_range, sample
 from layerkit.tree.kinds import pair_label
 
 
-def describe(source: Source, look: Look | None = None, **options: Any) -> dict[str, Any]:
-    """Return what is recognised in a file, and each leaf's range and box. Keywords are those of `read`."""
-    tree, report = read_with_report(source, ReadOptions(**options))
+def describe(
+    source: Readable,
+    look: Look | None = None,
+    *,
+    mapping: FilePath | None = None,
+    layer: str | None = None,
+    view: str | None = None,
+    colour_space: str | None = None,
+    ocio_config: str | None = None,
+    white_luminance: float | None = None,
+    estimate: str = "auto",
+    header: Mapping[str, Any] | None = None,
+    **options: Never,
+) -> dict[str, Any]:
+    """Return what is recognised in a source, its exposure under the look, and each leaf's range and box.
+
+    The source and the keywords are those of `read`. The source may also be a tree.
+    """
+    refuse_keywords("describe", options)
+    reading = ReadOptions(mapping, layer, view, colour_space, ocio_config, white_luminance, estimate)
+    tree, report = read_any(source, reading, header)
     return summarise(Pipeline(tree), report, checked_look(look))
 
 

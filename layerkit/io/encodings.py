@@ -138,7 +138,8 @@ def _from_ocio(name: str, config: str | None) -> Encoding | None:
 def _from_config(passes: Passes, config: str) -> Decision | None:
     from layerkit.display import ocio
 
-    name, by = ocio.ruled_space(os.path.abspath(passes.source), config), "a file rule"
+    name = ocio.ruled_space(os.path.abspath(passes.source), config) if passes.has_path else None
+    by = "a file rule"
     if not name and not passes.declared.bits:
         name, by = ocio.space_called("scene_linear", config), "the role scene_linear"
     if not name:

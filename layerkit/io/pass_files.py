@@ -30,7 +30,7 @@ def merge(
         key=lambda item: (item[1].metadata.colour_assumed, squeeze(item[0]) not in beauties),
     )[1]
     for passes in files:
-        _convert(passes, main.metadata.colour_space)
+        convert_passes(passes, main.metadata.colour_space)
     for passes in files:
         require_same_frame(files[0], passes)
     frame = files[0].metadata.display_window or files[0].window
@@ -69,7 +69,7 @@ def merge(
     )
 
 
-def _convert(passes: Passes, space: colour.ColourSpace) -> None:
+def convert_passes(passes: Passes, space: colour.ColourSpace) -> None:
     """Convert a file's passes to a colour space. If its space is only assumed, they are left unchanged."""
     if not passes.metadata.colour_assumed and passes.metadata.colour_space != space:
         for name in passes.light_names():

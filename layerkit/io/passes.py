@@ -84,6 +84,8 @@ class Passes:
     """The names and IDs of each Cryptomatte layer."""
     absent: dict[str, LayerkitError] = field(default_factory=dict)
     """Passes whose files are missing, each with the error to raise if it is needed."""
+    has_path: bool = True
+    """Whether `source` is the path of a file."""
     streams: bool = False
     """Whether passes that are too large to hold are left in their file, and decoded in bands."""
     _scans: dict[str, PassScan] = field(default_factory=dict, init=False)

@@ -1,14 +1,15 @@
-"""Reads any file, list of files or folder as a layer tree. All input goes through this module."""
+"""Reads files, or images in memory, as a layer tree. All input goes through this module."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Never
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from layerkit.errors import LayerkitError, brief, collected_warnings, nearest, squeeze, warn
 from layerkit.filters.planes import Progress
@@ -30,25 +31,21 @@ from layerkit.tree.lazy import LazyImages
 
 Source = FilePath | Sequence[FilePath]
 """A file, or else a folder or list of files that hold one pass each."""
+Readable = Source | Mapping[str, Any] | ArrayLike | LayerTree
+"""All that `read` opens."""
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """The keywords of `read`."""
+    """The keywords of `read` that apply to any source. Its docstring explains them."""
 
     mapping: FilePath | None = None
-    """A TOML file that names the passes of a renderer that is not built in."""
     layer: str | None = None
-    """A view layer, or the one pass to show. By default, the layer with the most passes."""
     view: str | None = None
-    """A stereo view. By default, the first."""
     colour_space: str | None = None
-    """Overrides the file's colour space. It is a name such as `acescg`, or any space of the OCIO config."""
     ocio_config: str | None = None
     white_luminance: float | None = None
-    """Overrides the file's cd/m² of RGB 1,1,1."""
     estimate: str = "auto"
-    """The filter that estimates layers from a flat image, or `none` to leave the image as one leaf."""
 
 
 class Needs(NamedTuple):
@@ -78,9 +75,83 @@ class Needs(NamedTuple):
 EVERYTHING = Needs()
 
 
-def read(source: Source, **options: object) -> LayerTree:
-    """Open a render or an image as a layer tree. The keywords are the fields of `ReadOptions`."""
-    return read_with_report(source, ReadOptions(**options))[0]  # type: ignore[arg-type]
+def read(
+    source: Readable,
+    *,
+    mapping: FilePath | None = None,
+    layer: str | None = None,
+    view: str | None = None,
+    colour_space: str | None = None,
+    ocio_config: str | None = None,
+    white_luminance: float | None = None,
+    estimate: str = "auto",
+    header: Mapping[str, Any] | None = None,
+    **options: Never,
+) -> LayerTree:
+    """Open a render or an image as a layer tree.
+
+    `source` is a file, or a folder or a list of files that hold one pass each. It may also be in memory: a
+    dict of passes or of channels, a Mitsuba `Bitmap`, a Pillow image, or anything that NumPy converts to
+    height x width x channels. Those are copied, and are read as the same passes in a file would be.
+
+    Args:
+        mapping: A TOML file that names the passes of a renderer that is not built in.
+        layer: A view layer, or the one pass to show. By default, the layer with the most passes.
+        view: A stereo view. By default, the first.
+        colour_space: Overrides the source's colour space, as `acescg` or any space of the OCIO config does.
+        ocio_config: The OCIO config. By default, `$OCIO`.
+        white_luminance: Overrides the source's cd/m² of RGB 1,1,1.
+        estimate: The filter that estimates layers from a flat image, or `none` to leave it as one leaf.
+        header: For passes in memory, the attributes that their EXR would have, such as Cryptomatte's.
+
+    Any other keyword is an error.
+    """
+    refuse_keywords("read", options)
+    reading = ReadOptions(mapping, layer, view, colour_space, ocio_config, white_luminance, estimate)
+    return read_any(source, reading, header)[0]
+
+
+def refuse_keywords(function: str, unknown: Iterable[str]) -> None:
+    """Raise for a keyword that `read` does not have, and suggest the one that was meant."""
+    for name in unknown:
+        hint = nearest(name, [*(field.name for field in fields(ReadOptions)), "header"])
+        raise TypeError(f"{function}() got an unexpected keyword argument '{name}'. {hint}")
+
+
+def read_any(source: Any, options: ReadOptions, header: Mapping[str, Any] | None) -> tuple[LayerTree, Report]:
+    """Return the tree of files or of images in memory, and what was recognised. A tree stays as it is."""
+    if isinstance(source, LayerTree):
+        if options != ReadOptions() or header is not None:
+            raise LayerkitError("the tree has been read already, so the keywords of `read` cannot act on it")
+        report = Report("the tree", "in memory", "layer tree", source.metadata.estimated)
+        return source, replace(report, colour_space_from="its metadata")
+    source = list(source) if isinstance(source, Iterator) else source
+    if _names_files(source):
+        if header is not None:
+            raise LayerkitError("`header` is for passes in memory. A file has its own")
+        return read_with_report(source, options)
+    from layerkit.io.memory import passes_in_memory
+
+    if options.view is not None:
+        raise LayerkitError(f"passes in memory have no stereo views, so none is called '{options.view}'")
+    mappings = _checked(options)
+
+    def decode(passes: Passes) -> None:
+        with naming(passes.source):
+            encodings.decode(passes, options.colour_space, options.ocio_config)
+
+    passes = passes_in_memory(source, header or {}, mappings, decode)
+    return _interpret(passes, options, mappings, [], None, EVERYTHING)
+
+
+def _names_files(source: Any) -> bool:
+    """Return whether a source is a path or a collection of paths, and not an image or a dict of images."""
+    if isinstance(source, str | PathLike):
+        return True
+    if hasattr(source, "shape"):  # An array of names is a list of files too.
+        return len(source.shape) == 1 and all(isinstance(name, str | PathLike) for name in source)
+    is_list = isinstance(source, Collection) and not isinstance(source, Mapping | bytes)
+    return is_list and all(map(_names_files, source))
 
 
 def read_with_report(

@@ -1,6 +1,8 @@
 """Prepares a flat image for an operator, measures its statistics, and turns new luminances back into RGB."""
 
+from collections.abc import Mapping
 from functools import cached_property
+from os import PathLike
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,7 +13,7 @@ from layerkit.filters.planes import Plane, Progress, over_rows, silent
 from layerkit.filters.repairing import filled, without_spikes
 from layerkit.operators.statistics import TAIL, Statistics, percentile, sample_indices, trimmed_mean
 from layerkit.support.kernels import flat, kernel
-from layerkit.tree import LARGEST, Image, Metadata, repair
+from layerkit.tree import LARGEST, Image, LayerTree, Metadata, repair
 
 MIDDLE_GREY = 0.18
 """The linear value of middle grey, where display white is 1."""
@@ -167,7 +169,9 @@ def _checked(image: ArrayLike, alpha: ArrayLike | None) -> tuple[Image, Plane | 
     """Validate the image and its alpha, repair their non-finite values, and expand grey to RGB."""
     pixels = np.asarray(image)
     if pixels.dtype.kind not in "fiub":
-        raise LayerkitError(f"the image must be an array of numbers, not {type(image).__name__}")
+        hint = ". Give tree.collapse()" if isinstance(image, LayerTree) else ""
+        hint = ". layerkit.read opens it" if isinstance(image, Mapping | str | PathLike) else hint
+        raise LayerkitError(f"the image must be an array of numbers, not {type(image).__name__}{hint}")
     if pixels.ndim < 2 or pixels.shape[2:] not in ((), (1,), (3,)) or not pixels.size:
         hint = "; pass the fourth channel as `alpha`" if pixels.shape[2:] == (4,) else ""
         raise LayerkitError(f"the image has the shape {pixels.shape}, not height x width x 3{hint}")

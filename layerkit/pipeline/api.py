@@ -5,11 +5,11 @@ from weakref import WeakKeyDictionary
 
 from layerkit.compositing.compositor import Composition
 from layerkit.display.encoding import Codes, Encoder
-from layerkit.errors import LayerkitError, warn
+from layerkit.errors import warn
 from layerkit.look import Boxes, LeafLook, Look, checked_look
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.checks import idle_settings
-from layerkit.tree import Image, LayerTree
+from layerkit.tree import Image, LayerTree, require_tree
 
 
 def measure(tree: LayerTree, look: Look | None = None) -> dict[str, LeafLook]:
@@ -51,12 +51,7 @@ _pipelines: WeakKeyDictionary[LayerTree, Pipeline] = WeakKeyDictionary()
 
 def pipeline_of(tree: LayerTree) -> Pipeline:
     """Return a pipeline that lasts as long as the tree, for callers that hold only the tree."""
-    if not isinstance(tree, LayerTree):
-        raise LayerkitError(
-            f"expected a LayerTree, got a {type(tree).__name__}. "
-            "layerkit.read makes one from a file, and layerkit.estimate_layers from an array"
-        )
-    if tree not in _pipelines:
+    if require_tree(tree) not in _pipelines:
         # The copy shares the arrays. A pipeline that held the tree itself would keep it alive for ever.
         _pipelines[tree] = Pipeline(copy.copy(tree))
     return _pipelines[tree]

@@ -10,7 +10,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layerkit.errors import collected_warnings, warn
+from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.support.memo import Memo
 from layerkit.tree.checking import Checker, first_shape
 from layerkit.tree.deferred import Band, Bands, Deferred
@@ -42,6 +42,7 @@ class LayerTree:
 
     Images are height x width x 3, or height x width for grey; a K may also be a number or one colour.
     They are not copied, so leave them unchanged afterwards. NaN and infinite values become 0, with a warning.
+    `mattes` may be a dict of masks of height x width, which a region selects as `channel:NAME`.
     """
 
     def __init__(
@@ -50,7 +51,7 @@ class LayerTree:
         metadata: Metadata | None = None,
         alpha: ArrayLike | None = None,
         light_groups: Mapping[str, LightGroup] | None = None,
-        mattes: Mattes | None = None,
+        mattes: Mattes | Mapping[str, ArrayLike] | None = None,
     ) -> None:
         self.metadata = metadata or Metadata()
         self._deferred = pairs._replace(load=cache(pairs.load)) if isinstance(pairs, Deferred) else None
@@ -67,6 +68,8 @@ class LayerTree:
         self.light_groups: Mapping[str, LightGroup] = {
             name: checker.group(g, name) for name, g in (light_groups or {}).items()
         }
+        if isinstance(mattes, Mapping):
+            mattes = Mattes((), {name: checker.plane(m, f"the matte {name}") for name, m in mattes.items()})
         self.mattes = mattes or Mattes()
         """What regions select from."""
         self.black_groups: tuple[str, ...] = ()
@@ -303,6 +306,16 @@ class LayerTree:
     def __repr__(self) -> str:
         names = ", ".join(self.leaf_names())
         return f"<LayerTree {self.shape[1]}x{self.shape[0]}: {names}>"
+
+
+def require_tree(tree: object) -> LayerTree:
+    """Return a caller's tree. If it is something else, raise an error that says how to make one."""
+    if not isinstance(tree, LayerTree):
+        raise LayerkitError(
+            f"expected a LayerTree, got a {type(tree).__name__}. "
+            "layerkit.read makes one from a file, an array or a dict of passes"
+        )
+    return tree
 
 
 def in_beauty(tree: LayerTree, group: LightGroup) -> Image:

@@ -2,7 +2,7 @@
 
 import sys
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from os import PathLike
 from pathlib import Path
@@ -18,11 +18,11 @@ from layerkit.look import Look, checked_look
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.operators.options import from_keywords
 from layerkit.support.libraries import failed_library, loading_advice, opengl_advice
-from layerkit.tree import LayerTree
+from layerkit.tree import LayerTree, require_tree
 from layerkit.viewer.loading.preview import Mode, PreviewBuilder
 from layerkit.viewer.loading.project_source import ProjectSource
 from layerkit.viewer.loading.shot_loader import settled_preview
-from layerkit.viewer.loading.sources import Progress, Source, Trees, require_tree
+from layerkit.viewer.loading.sources import Progress, Source, Trees
 from layerkit.viewer.state.documents import Documents, find_source
 from layerkit.viewer.state.history import State, Storage
 from layerkit.viewer.state.plan import plan
@@ -176,6 +176,6 @@ def _source(viewable: Any) -> Source | Shot:
     names = viewable if isinstance(viewable, list | tuple) else [viewable]
     if names and all(isinstance(name, str | PathLike) for name in names):
         return find_source([Path(name) for name in names])
-    if isinstance(viewable, Iterable) and not hasattr(viewable, "shape"):
+    if isinstance(viewable, Iterable) and not (hasattr(viewable, "shape") or isinstance(viewable, Mapping)):
         return Trees(viewable)
     return Trees([require_tree(viewable)])

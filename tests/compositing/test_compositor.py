@@ -126,7 +126,7 @@ def test_mistakes_are_named(scene):
         compose(scene, Look().updated({"I_d.min": 5, "I_d.max": 1}))
     with pytest.raises(LayerkitError, match="strength: expected at most 1"):
         compose(scene, Look(strength=2))
-    with pytest.raises(LayerkitError, match="estimate_layers"):
+    with pytest.raises(LayerkitError, match="read makes one"):
         compose(np.ones((2, 2, 3)))
 
 

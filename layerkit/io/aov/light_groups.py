@@ -20,7 +20,7 @@ _NORMALS = ("Denoising Normal", "denoise_normal", "Normal", "Ns", "N", "Nn", "VR
 _POSITIONS = ("Position", "P", "Pworld", "WorldPosition", "world_position", "CGeometry_WorldPosition")
 _WORLD_NORMALS = ("Normal", "Nworld", "WorldNormal")
 """The normals that are known to be in world space. Those for a denoiser are often in the camera's space."""
-_DEPTHS = ("Depth", "Z", "depth.Z", "Pz", "ZDepth", "Denoising Depth")
+DEPTHS = ("Depth", "Z", "depth.Z", "Pz", "ZDepth", "Denoising Depth")
 
 
 def light_groups(passes: Passes, layout: PassLayout) -> LazyImages:
@@ -64,7 +64,7 @@ def geometry_pass(passes: Passes, layout: PassLayout) -> dict[str, list[str]]:
     """Return the name of the `position` pass, or else those of `depth` and `world_normal`."""
     if position := _first_present(passes, layout, _POSITIONS, "XYZ", "RGB"):
         return {"position": position}
-    depth = _first_present(passes, layout, _DEPTHS, *"ZYRV") or [""] * ("Z" in passes.planes.get("", ()))
+    depth = _first_present(passes, layout, DEPTHS, *"ZYRV") or [""] * ("Z" in passes.planes.get("", ()))
     normal = _first_present(passes, layout, _WORLD_NORMALS, "XYZ", "RGB")
     return {guide: names for guide, names in (("depth", depth), ("world_normal", normal)) if names}
 

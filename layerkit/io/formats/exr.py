@@ -81,14 +81,47 @@ def read_exr(path: FilePath, view: str | None = None, keeps_spare: bool = False)
     return passes
 
 
-def passes_of(source: str, channels: Mapping[str, Plane]) -> Passes:
-    """Group channels that do not come from a file into passes, in the same way as an EXR's channels."""
+def passes_of(
+    source: str,
+    channels: Mapping[str, Plane],
+    header: Mapping[str, Any] | None = None,
+    declared: Declared | None = None,
+) -> Passes:
+    """Return the passes that an EXR with these channels and this header would have.
+
+    What the pixels have `declared` about their encoding comes before what the header says.
+    """
     planes: dict[str, Any] = {}
     for channel, plane in channels.items():
-        _, layer, component = _name(channel, {}, False, ())
+        layer, component = pass_and_component(channel)
         planes.setdefault(layer, {}).setdefault(component, plane)
     height, width = next(iter(channels.values())).shape
-    return Passes(source, (height, width), Metadata(), planes, "channels")
+    notes: list[str] = []
+    try:
+        header = {name: float(v) if name == "whiteLuminance" else v for name, v in (header or {}).items()}
+        data = _window(header["dataWindow"]) if "dataWindow" in header else Window(0, 0, width, height)
+        if not (declared and (declared.encoding or declared.bits)):
+            declared = _declared(header, notes)._replace(straight=bool(declared and declared.straight))
+        metadata = _metadata({"displayWindow": _box(data)} | header, data, declared)
+        if not 0 < metadata.pixel_aspect < np.inf or min((metadata.display_window or data)[2:]) < 1:
+            raise ValueError("its pixelAspectRatio or its displayWindow gives the picture no size")
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise LayerkitError(f"{source}: the header is not a dict of EXR attributes: {error}") from None
+    if (data.width, data.height) != (width, height):
+        raise LayerkitError(
+            f"{source}: the header's dataWindow is {data.width}x{data.height}, not {width}x{height}"
+        )
+    for components in planes.values():
+        _undo_chroma(components, metadata)
+    passes = Passes(source, (height, width), metadata, planes, "in memory", notes=notes, has_path=False)
+    passes.version, passes.declared = header.get("layerkit/version"), declared
+    passes.manifests = manifests([header], Path(source), notes)
+    return passes
+
+
+def pass_and_component(channel: str) -> tuple[str, str]:
+    """Return the pass of a channel in a file without parts or views, and its component, such as R."""
+    return _name(channel, {}, False, ())[1:]
 
 
 def write_exr(

@@ -13,7 +13,7 @@ from layerkit.io.formats.exr import write_exr
 from layerkit.io.passes import Passes
 from layerkit.io.planes import Plane
 from layerkit.support.text_files import check_version
-from layerkit.tree import MAX_DEPTH, PAIR_NAME, Image, LayerTree, LightGroup, Pair
+from layerkit.tree import MAX_DEPTH, PAIR_NAME, Image, LayerTree, LightGroup, Pair, require_tree
 from layerkit.tree.kinds import USUAL_PAIRS
 
 VERSION = 1
@@ -90,6 +90,7 @@ def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     With `half`, each image whose values fit is stored as 16-bit floats, which halves the file.
     """
     check_tree_name(path)
+    require_tree(tree)
     images = {"": tree.collapse(), **dict(_images(tree.pairs, ""))}
     for name, group in tree.light_groups.items():
         group_images = group.items() if isinstance(group, Mapping) else [("", group)]

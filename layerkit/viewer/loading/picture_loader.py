@@ -9,6 +9,7 @@ from pathlib import Path
 from layerkit.errors import collected_warnings
 from layerkit.support.stamps import local_stamp
 from layerkit.tone.meter import Numbers
+from layerkit.tree import require_tree
 from layerkit.viewer.loading.content import Draft
 from layerkit.viewer.loading.draft_pipeline import needs_denoiser
 from layerkit.viewer.loading.drafts import UnwantedError
@@ -18,7 +19,7 @@ from layerkit.viewer.loading.loader import WATCH_SECONDS, Loader
 from layerkit.viewer.loading.navigation import REST_SECONDS
 from layerkit.viewer.loading.preview import Preview, PreviewBuilder, Quality, Request, Viewpoint
 from layerkit.viewer.loading.proxy import sides_of
-from layerkit.viewer.loading.sources import Source, require_tree
+from layerkit.viewer.loading.sources import Source
 
 
 class PictureLoader(Loader):

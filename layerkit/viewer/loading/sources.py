@@ -8,7 +8,7 @@ from pathlib import Path
 
 from layerkit.errors import LayerkitError
 from layerkit.io.reading import ReadOptions, read_with_report, source_files
-from layerkit.tree import LayerTree
+from layerkit.tree import LayerTree, require_tree
 from layerkit.viewer.loading.navigation import Navigator
 from layerkit.viewer.loading.preview import Preview, Request, Viewpoint
 
@@ -142,12 +142,3 @@ class Feed(Source):
             if tree is None:
                 return
             yield tree
-
-
-def require_tree(tree: object) -> LayerTree:
-    if not isinstance(tree, LayerTree):
-        raise LayerkitError(
-            f"the viewer shows a LayerTree, not {type(tree).__name__}: "
-            "layerkit.estimate_layers makes one from a plain image"
-        )
-    return tree

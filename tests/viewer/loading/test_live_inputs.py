@@ -117,7 +117,7 @@ def test_a_renderer_pushes_trees_and_gets_the_look_back(launch):
         feed.push(tree)
         user.until_shown()
         user.until_sees(picture({"strength": 0.3}, tree))
-    with pytest.raises(LayerkitError, match="shows a LayerTree, not ndarray"):
+    with pytest.raises(LayerkitError, match="expected a LayerTree, got a ndarray"):
         feed.push(tree.collapse())
     user.press("e", "ctrl+q")
     assert not feed.closed

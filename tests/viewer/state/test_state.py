@@ -119,7 +119,7 @@ def test_a_long_shot_keeps_few_frames_and_a_bad_frame_is_named(folder, monkeypat
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        ({"source": scenes.studio().collapse()}, "estimate_layers makes one"),
+        ({"source": scenes.studio().collapse()}, "layerkit.read makes one"),
         ({"source": scenes.studio(), "mode": "fovea"}, "Did you mean 'foveal'"),
         ({"source": scenes.studio(), "diametre": 3}, "Did you mean 'diameter'"),
     ],
