@@ -11,6 +11,7 @@ from layerkit.io.files import FilePath
 from layerkit.io.reading import Readable, ReadOptions, Report, read_any, refuse_keywords
 from layerkit.look import Look, checked_look
 from layerkit.pipeline.chain import Pipeline
+from layerkit.pipeline.exposure_report import exposure_report
 from layerkit.tone.full_range import luminance_weights
 from layerkit.tone.leaf_curve import leaf_settings
 from layerkit.tone.plate import Plate
@@ -59,7 +60,7 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
             "range": leaf_range and [leaf_range[0], leaf_range[2]],
             "box": box,
         }
-    metadata = tree.metadata
+    metadata, exposure = tree.metadata, exposure_report(pipeline, look)
     return {
         **asdict(report),
         "width": tree.shape[1],
@@ -77,6 +78,7 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
         "names": {layer.kind: sorted(layer.manifest) for layer in tree.mattes.cryptomattes},
         "channels": list(tree.mattes.channels),
         "preset": look.preset,
+        "exposure": exposure._asdict() | {"steps": [step._asdict() for step in exposure.steps]},
         "leaves": leaves,
     }
 

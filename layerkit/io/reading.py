@@ -254,11 +254,8 @@ def _interpret(
     is_layer_exr = layer_exr.layer_names(passes) and options.layer is None and options.mapping is None
     if not is_layer_exr and options.layer not in passes.planes:
         restore_layers(passes, known_names(mappings))
-    all_names = [
-        name or "".join(components)
-        for name, components in passes.planes.items()
-        if name or "G" not in components
-    ]
+    all_names = _listed_names(passes)
+    with_alpha = {name for name, components in passes.planes.items() if "A" in components}
     colours = passes.colour_names()
     with naming(passes.source):
         layout = None if is_layer_exr else recognise(passes, mappings, options.layer)
@@ -316,6 +313,8 @@ def _interpret(
         tree.guides = dict(lazy_guides) if needs.held_groups else lazy_guides
     tree.mattes = mattes
     used += [*matte_passes, *unfitted, *(name for names in (denoising | geometry).values() for name in names)]
+    used += [*mattes.channels, *["Z"] * (geometry.get("depth") == [""])]
+    used += ["A"] * (report.beauty not in with_alpha)
     report.ignored = [n for n in all_names if n not in used and n != "Y" and not n.startswith(other_layers)]
     if layout and options.layer is None:
         passes.notes += _unused_pass_warnings(
@@ -327,6 +326,15 @@ def _interpret(
     for note in passes.notes:
         warn(f"{passes.source}: {note}")
     return tree, report
+
+
+def _listed_names(passes: Passes) -> list[str]:
+    """Return the passes' names for a report. Channels without a pass are named, unless they are the beauty."""
+    return [
+        listed
+        for name, components in passes.planes.items()
+        for listed in ([name] if name else () if "G" in components else components)
+    ]
 
 
 def source_files(source: Source) -> list[Path]:

@@ -199,6 +199,7 @@ def test_one_channel_is_a_grey_pass_a_mask_alpha_or_depth_by_its_name(shape):
     np.testing.assert_equal(tree.guides["depth"], ALBEDO[..., 0])
     np.testing.assert_equal(tree.alpha, 1 - LEFT / 2)
     np.testing.assert_equal([tree.mattes.channels[name] for name in masks], [LEFT] * 4)
+    assert layerkit.describe({"beauty": BEAUTY, "alpha": left, "Z": albedo} | masks)["ignored"] == []
 
 
 def test_regions_select_by_mattes_from_arrays():
