@@ -6,6 +6,7 @@
 The names in `__all__` are the public API. Each is imported on first use, so `import layerkit` is instant.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -83,3 +84,9 @@ def __getattr__(name: str) -> Any:
 
 def __dir__() -> list[str]:
     return __all__
+
+
+if _shell := getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)():
+    from layerkit.notebook import register as _register
+
+    _register(_shell)

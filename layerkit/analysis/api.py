@@ -13,18 +13,20 @@ from layerkit.errors import warn
 from layerkit.look import Look, checked_look
 from layerkit.pipeline.api import pipeline_of
 from layerkit.pipeline.checks import revised_groups, unmatched_regions
+from layerkit.support.results import as_analysis, as_picture
 from layerkit.tree import LayerTree
 
 
 def analyse(tree: LayerTree, look: Look | None = None) -> dict[str, Any]:
     """Return the lux or cd/m² of the look's probes and areas, as `layerkit analyse --json` prints them."""
-    return _analyse_tree(tree, look).as_data()
+    return as_analysis(_analyse_tree(tree, look).as_data())
 
 
 def false_colour(tree: LayerTree, look: Look | None = None) -> Codes:
     """Return the picture that `layerkit analyse` writes, with its legend, as 8-bit sRGB."""
     results = _analyse_tree(tree, look)
-    return annotated([(None, Chart.of(results))], 1, Range.of(results.look.analysis, [results.light]))
+    span = Range.of(results.look.analysis, [results.light])
+    return as_picture(annotated([(None, Chart.of(results))], 1, span))
 
 
 def meet_goals(tree: LayerTree, look: Look) -> Look:

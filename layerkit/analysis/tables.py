@@ -3,7 +3,7 @@
 import csv
 import io
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from layerkit.analysis.gloss import PLANE_ADVICE
 from layerkit.analysis.wording import (
@@ -23,7 +23,20 @@ _NOT_IN_CSV = ("shares", "share_ranges", "calibration", "grid", "size", "spacing
 _MONTHS = "january february march april may june july august september october november december"
 
 
+class Table(NamedTuple):
+    above: list[str]
+    columns: list[str]
+    rows: list[dict[str, str]]
+    below: list[str]
+    """`above` and `below` are the sentences that go with the table."""
+
+
 def as_text(report: Row) -> str:
+    above, columns, rows, below = table_of(report)
+    return "\n".join([*above, "", *aligned(rows, columns), *[""] * bool(below), *below])
+
+
+def table_of(report: Row) -> Table:
     """Return the report as a table that lists the cues and frames of each probe or area together."""
     rows, calibration = report["figures"], Calibration(**report["calibration"])
     order = {
@@ -31,14 +44,14 @@ def as_text(report: Row) -> str:
     }
     rows = sorted(rows, key=lambda row: order[row["kind"], row["name"]])
     cells = [dict(_cells(row, calibration.mark)) for row in rows]
-    table = aligned(
-        cells, (*_PLACES, "mean", "minimum", "maximum", "uniformity", "goal", "lit by", "unknown")
-    )
+    columns = (*_PLACES, "mean", "minimum", "maximum", "uniformity", "goal", "lit by", "unknown")
     notes = dict.fromkeys(WEIGHTINGS[row["weighted_by"]] for row in rows if row["weighted_by"])
-    if any(row.get("glossy") for row in rows):
-        table += ["", "Gloss leaves some levels or shares unknown.", f"{PLANE_ADVICE}."]
-    return "\n".join(
-        [f"{report['quantity'].capitalize()}, {report['unit']}. {calibration}.", *notes, "", *table]
+    advice = ["Gloss leaves some levels or shares unknown.", f"{PLANE_ADVICE}."]
+    return Table(
+        [f"{report['quantity'].capitalize()}, {report['unit']}. {calibration}.", *notes],
+        [name for name in columns if any(row.get(name) for row in cells)],
+        cells,
+        advice if any(row.get("glossy") for row in rows) else [],
     )
 
 

@@ -20,6 +20,7 @@ from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
 from layerkit.pipeline.api import compose
 from layerkit.separation.estimate import estimate_layers
+from layerkit.support.results import as_picture
 from layerkit.tree import LayerTree, Metadata
 
 LAYERING = "layering"
@@ -64,7 +65,7 @@ class Comparison(NamedTuple):
     def sheet(self, *, columns: int | None = None, width: int | None = 640) -> Picture:
         """Return the labelled pictures, each at most `width` wide, as one 8-bit sRGB picture."""
         tiles = [Tile(entry.picture, entry.operator, entry.caption) for entry in self.entries]
-        return contact_sheet(tiles, columns=columns, width=width)
+        return as_picture(contact_sheet(tiles, columns=columns, width=width))
 
 
 def cue_tiles(tree: LayerTree, cues: Mapping[str, Look], progress: Progress = silent) -> list[Tile]:

@@ -11,6 +11,7 @@ from layerkit.display.transfer_functions import HDR_TRANSFERS, REFERENCE_WHITE, 
 from layerkit.errors import LayerkitError
 from layerkit.look import Display
 from layerkit.support.kernels import for_bands, inline, kernel, maximum, minimum
+from layerkit.support.results import as_picture
 from layerkit.tree import Image
 
 Codes = NDArray[np.uint8] | NDArray[np.uint16]
@@ -97,7 +98,8 @@ def encode(
     glowing = alpha is not None and glows(image, alpha)
     encoder = Encoder(display or Display(), colour_space, image.shape[:2], None if glowing else alpha, bits)
     for_bands(len(image), lambda start, stop: encoder.put(image[start:stop], start))
-    return _covering(encoder.codes, alpha) if glowing and alpha is not None else encoder.codes
+    codes = _covering(encoder.codes, alpha) if glowing and alpha is not None else encoder.codes
+    return as_picture(codes, display=display)
 
 
 def glows(image: Image, alpha: Image) -> bool:

@@ -16,7 +16,7 @@ from layerkit.tone.full_range import luminance_weights
 from layerkit.tone.leaf_curve import leaf_settings
 from layerkit.tone.plate import Plate
 from layerkit.tone.samples import light_range, sample
-from layerkit.tree.kinds import pair_label
+from layerkit.tree.kinds import leaf_label
 
 
 def describe(
@@ -53,9 +53,8 @@ def summarise(pipeline: Pipeline, report: Report, look: Look) -> dict[str, Any]:
     for leaf, share in zip(lit.leaves, shares / max(shares.sum(), 1e-300), strict=True):
         leaf_range = light_range(lit, leaf.name, luminance_weights(tree, preset=look.preset))
         box = msgspec.structs.asdict(settings[leaf.name])
-        words = " > ".join(pair_label(step.removeprefix("I_")) for step in leaf.name.split("."))
         leaves[leaf.name] = {
-            "label": words,
+            "label": leaf_label(leaf.name),
             "share": float(share),
             "range": leaf_range and [leaf_range[0], leaf_range[2]],
             "box": box,

@@ -329,7 +329,7 @@ def _interpret(
 
 
 def _listed_names(passes: Passes) -> list[str]:
-    """Return the passes' names for a report. Channels without a pass are named, unless they are the beauty."""
+    """Return the passes' names for a report. Channels of no pass are named, unless they are the beauty."""
     return [
         listed
         for name, components in passes.planes.items()

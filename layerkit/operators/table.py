@@ -22,6 +22,7 @@ from layerkit.operators import (
 from layerkit.operators.frame import Frame
 from layerkit.operators.options import from_keywords
 from layerkit.operators.statistics import Statistic, Statistics
+from layerkit.support.results import as_picture
 from layerkit.support.settings import Settings
 from layerkit.tree import Image, Metadata
 
@@ -141,4 +142,4 @@ def tonemap(
     """
     record = settings_for(operator, settings)
     frame = Frame(image, metadata, alpha, statistics, progress)
-    return frame.premultiplied(OPERATORS[operator].function(frame, record))
+    return as_picture(frame.premultiplied(OPERATORS[operator].function(frame, record)), metadata, frame.alpha)

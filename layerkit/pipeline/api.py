@@ -9,6 +9,7 @@ from layerkit.errors import warn
 from layerkit.look import Boxes, LeafLook, Look, checked_look
 from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.checks import idle_settings
+from layerkit.support.results import as_picture
 from layerkit.tree import Image, LayerTree, require_tree
 
 
@@ -22,21 +23,27 @@ def compose(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = 
 
     If `boxes` from `measure` are given, this tree is not measured. Give the same to every frame of a shot.
     """
-    return _composition(tree, look, boxes).image()
+    return _as_picture(_composition(tree, look, boxes).image(), tree, look)
 
 
 def compose_leaves(
     tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None
 ) -> dict[str, Image]:
     """Return what each leaf adds to the picture. These images sum to `compose`."""
-    return _composition(tree, look, boxes).leaf_images()
+    images = _composition(tree, look, boxes).leaf_images()
+    return {name: _as_picture(image, tree, look) for name, image in images.items()}
 
 
 def picture(tree: LayerTree, look: Look | None = None, *, boxes: Boxes | None = None, bits: int = 8) -> Codes:
     """Compose and encode in one pass, and return RGB code values for the look's display, over black."""
     look = checked_look(look)
     composition = _composition(tree, look, boxes)
-    return composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
+    codes = composition.encoded(Encoder(look.display, tree.metadata.colour_space, tree.shape, None, bits))
+    return as_picture(codes, tree.metadata, display=look.display)
+
+
+def _as_picture(image: Image, tree: LayerTree, look: Look | None) -> Image:
+    return as_picture(image, tree.metadata, tree.alpha, look and look.display)
 
 
 def _composition(tree: LayerTree, look: Look | None, boxes: Boxes | None) -> Composition:

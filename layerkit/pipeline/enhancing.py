@@ -18,6 +18,7 @@ from layerkit.operators.options import from_keywords
 from layerkit.pipeline.api import compose
 from layerkit.pipeline.chain import Pipeline
 from layerkit.separation.estimate import estimate_layers
+from layerkit.support.results import as_picture
 from layerkit.tree import Image, LayerTree, Metadata
 
 # A picture is tone-mapped first if the percentile below is more than this many stops above white.
@@ -70,7 +71,7 @@ def enhance(
     # Abstraction has already applied the mask, by choosing a level for each pixel.
     if keep is not None and row.name != "abstract":
         result = Lab(*(new + keep * (old - new) for new, old in zip(result, merged, strict=True)))
-    return first.premultiplied(result.to_rgb(space))
+    return as_picture(first.premultiplied(result.to_rgb(space)), metadata, first.alpha)
 
 
 def is_ordinary(frame: Frame) -> bool:

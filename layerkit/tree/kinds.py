@@ -121,6 +121,11 @@ def is_overlay(leaf: str) -> bool:
     )
 
 
+def leaf_label(leaf: str) -> str:
+    """Return a leaf's path in the words of lighting, such as `Reflection > Diffuse`."""
+    return " > ".join(kind.label for kind in path_of(leaf))
+
+
 def pair_label(pair: str) -> str:
     """Return a pair's name in the words of lighting."""
     return kind_of(pair).label

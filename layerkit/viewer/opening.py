@@ -18,6 +18,7 @@ from layerkit.look import Look, checked_look
 from layerkit.operators.foveal import Foveal, gaze_of
 from layerkit.operators.options import from_keywords
 from layerkit.support.libraries import failed_library, loading_advice, opengl_advice
+from layerkit.support.results import as_picture
 from layerkit.tree import LayerTree, require_tree
 from layerkit.viewer.loading.preview import Mode, PreviewBuilder
 from layerkit.viewer.loading.project_source import ProjectSource
@@ -52,7 +53,8 @@ def view(
 def screenshot(source: Viewable, look: Look | None = None, *, mode: str = "layers", **gaze: Any) -> Codes:
     """Return the viewer's picture as 8-bit RGB or RGBA, drawn by its shaders with no window."""
     session = _session(look, mode, gaze)
-    return draw_alone(session, _opened(source, session, look))
+    codes = draw_alone(session, _opened(source, session, look))
+    return as_picture(codes, display=session.look.display)
 
 
 def run_window(documents: Documents, source: Source | Shot | None) -> Look:
