@@ -1,5 +1,6 @@
 """The error and warning types that layerkit reports, and helpers that match and list names in messages."""
 
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +27,15 @@ def warn(text: str) -> None:
     if (collected := _collected.get()) is not None:
         collected.append(text)
     else:
-        warnings.warn(text, LayerkitWarning, stacklevel=3)
+        warnings.warn(text, LayerkitWarning, stacklevel=_callers_level())
+
+
+def _callers_level() -> int:
+    """Return how far up the stack from `warn` the user's own code is, so that a warning points at that."""
+    frame, level = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("layerkit", "raytracer"):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 @contextmanager

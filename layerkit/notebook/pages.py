@@ -16,8 +16,8 @@ from layerkit.tree import HALF_ROUNDING, Image, LayerTree, Metadata, in_beauty
 from layerkit.tree.kinds import RESIDUAL, leaf_label
 
 _PICTURE_SIDE, _THUMBNAIL_SIDE = 480, 192  # In pixels, along the longer side.
-_COMPOSED_SIDE = 1024
-"""A larger tree is subsampled to at most this many pixels before it is composed, which keeps a cell quick."""
+_COMPOSED_SIDE = 2 * _PICTURE_SIDE
+"""A large tree is subsampled to no fewer than this many pixels before it is composed, so a cell is quick."""
 _MOST_THUMBNAILS = 12  # For the leaves, and again for the light groups. The others are only named.
 _SHOWN_LIGHT = 0.35
 """A leaf's light has no white. Its median is put at this fraction of the level where the curve bends."""
@@ -26,7 +26,7 @@ _LEFT = 'style="text-align:left"'
 
 def layer_sheet(tree: LayerTree) -> str:
     """Return the tree's default picture, then each leaf's K, I and share of it, and then the light groups."""
-    step = -(-max(tree.shape) // _COMPOSED_SIDE)
+    step = max(tree.shape) // _COMPOSED_SIDE
     small = tree.subsampled(step) if step > 1 else tree
     with collected_warnings():
         composition = Pipeline(small).compose(Look())
@@ -88,7 +88,7 @@ def _light_groups(tree: LayerTree, picture: Image) -> str:
     if not names:
         return ""
     fit, metadata = Fitter(tree.metadata, tree.shape, _THUMBNAIL_SIDE), Metadata(tree.metadata.colour_space)
-    beauty, shown = fit(tree.beauty), fit(picture)
+    beauty, shown = fit(tree.guides.get("noisy", tree.beauty)), fit(picture)
     figures = []
     for name in names[:_MOST_THUMBNAILS]:
         light = fit(in_beauty(tree, tree.light_groups[name])).clip(0, beauty.clip(0))

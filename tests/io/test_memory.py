@@ -331,6 +331,12 @@ def test_a_mistake_gets_an_error_that_names_it(source, options, words):
         layerkit.read(source, **options)
 
 
+def test_a_warning_points_at_the_callers_line():
+    with pytest.warns(layerkit.LayerkitWarning, match="the array: 3 NaN") as caught:
+        layerkit.read([[np.nan, 1.0]], estimate="none")
+    assert caught[0].filename == __file__
+
+
 def test_any_collection_of_paths_is_files(folder):
     names = [save_exr("beauty.exr", {"": BEAUTY}), save_exr("albedo.exr", {"": ALBEDO})]
     for paths in (set(names), np.array(names), [names], folder.glob("*.exr")):
