@@ -19,7 +19,7 @@ import layerkit
 import raytracer
 from benchmarks.measuring import Row
 from layerkit import LayerTree, Look, Metadata, Pair
-from layerkit.cli.scene_source import SceneSource
+from layerkit.commands.scene_source import SceneSource
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.sources import Source, Trees
 from layerkit.viewer.state.camera import Point

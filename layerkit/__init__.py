@@ -11,10 +11,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from layerkit import commands
     from layerkit.analysis.api import analyse, false_colour, meet_goals
     from layerkit.colour import ColourSpace
     from layerkit.comparison.quality import tmqi
     from layerkit.comparison.side_by_side import compare
+    from layerkit.delivering.export import export
     from layerkit.display.encoding import encode
     from layerkit.errors import LayerkitError, LayerkitWarning
     from layerkit.io.description import describe
@@ -42,6 +44,7 @@ _HOMES = {
     "colour": "ColourSpace",
     "comparison.side_by_side": "compare",
     "pipeline.api": "compose compose_leaves measure picture",
+    "delivering.export": "export",
     "display.encoding": "encode",
     "pipeline.enhancing": "enhance",
     "errors": "LayerkitError LayerkitWarning",
@@ -65,11 +68,11 @@ _HOMES = {
 
 __all__ = [
     "ColourSpace", "Display", "Feed", "LayerTree", "LayerkitError", "LayerkitWarning", "LeafLook",
-    "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "analyse", "compare",
-    "compose", "compose_leaves", "compose_sequence", "describe", "encode", "enhance", "estimate_layers",
-    "false_colour", "load_look", "look_at_frame", "measure", "meet_goals", "picture", "read", "recall_cue",
-    "save_look", "screenshot", "share", "store_cue", "tmqi", "tonemap", "tonemap_sequence", "view",
-    "write", "write_tree",
+    "LightLook", "LimitBox", "Look", "Metadata", "Pair", "RegionLook", "Window", "analyse", "commands",
+    "compare", "compose", "compose_leaves", "compose_sequence", "describe", "encode", "enhance",
+    "estimate_layers", "export", "false_colour", "load_look", "look_at_frame", "measure", "meet_goals",
+    "picture", "read", "recall_cue", "save_look", "screenshot", "share", "store_cue", "tmqi", "tonemap",
+    "tonemap_sequence", "view", "write", "write_tree",
 ]  # fmt: skip
 
 
@@ -77,7 +80,7 @@ def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names.split():
             return globals().setdefault(name, getattr(import_module(f"layerkit.{module}"), name))
-    if name in ("filters", "gaze"):  # The manual names functions of theirs.
+    if name in ("commands", "filters", "gaze"):  # The manual names functions of theirs.
         return import_module(f"layerkit.{name}")
     raise AttributeError(f"module 'layerkit' has no attribute '{name}'")
 

@@ -1,6 +1,7 @@
 """The command line, with one module for each command.
 
-Each command imports its libraries only when it runs, so that `--help` appears at once.
+Each declares its flags, calls the function of the same name in `layerkit.commands`, and prints the result.
+That function is imported only when it is called, so that `--help` appears at once.
 """
 
 import gc

@@ -1,18 +1,20 @@
 """The command `layerkit analyse`, which measures illuminance and luminance."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
-from layerkit.cli import batch, head_start, options, projects
+from layerkit import commands
+from layerkit.cli import console, head_start, options
 from layerkit.cli.options import flag
 
 ANALYSIS = {
     "quantity": flag(str, "--quantity", "NAME", "illuminance (the default) or luminance."),
     "unit": flag(str, "--unit", "NAME", "The unit of illuminance: lx (the default) or fc."),
-    "spots": flag(list[str], "--at", "X,Y", "A probe, in pixels from the top left. NAME=X,Y names it."),
-    "areas": flag(
+    "at": flag(list[str], "--at", "X,Y", "A probe, in pixels from the top left. NAME=X,Y names it."),
+    "area": flag(
         list[str],
         "--area",
         "NAME=X,Y,W,H",
@@ -21,7 +23,7 @@ ANALYSIS = {
     ),
     "facing_up": flag(list[str], "--facing-up", "AREA", "Measure only the faces of an area that point up."),
     "up": flag(str, "--up", "AXIS", "The axis that points up, y or z, if the file does not say."),
-    "span": flag(
+    "range": flag(
         str, "--range", "LOW:HIGH", "The levels at the ends of the palette. Default: fitted to the picture."
     ),
     "linear": flag(bool, "--linear", "", "Use a linear scale instead of a logarithmic one."),
@@ -30,17 +32,17 @@ ANALYSIS = {
     "calibrate": flag(
         list[str], "--calibrate", "X,Y=LEVEL", "Set the scale so that this spot has this level."
     ),
-    "goals": flag(
+    "goal": flag(
         list[str], "--goal", "AREA=LEVEL", "Set the dimmers so that an area or a plane has this mean level."
     ),
     "solve": flag(bool, "--solve", "", "Set the dimmers to meet the planes' targets, or the look's goals."),
     "hold": flag(list[str], "--hold", "GROUP", "A light that goals must not change, such as the sun."),
-    "limits": flag(list[str], "--limit", "GROUP=LOW:HIGH", "A dimmer's limits in per cent. Default: 0:100."),
+    "limit": flag(list[str], "--limit", "GROUP=LOW:HIGH", "A dimmer's limits in per cent. Default: 0:100."),
 }
 
 
 @options.shared(
-    ANALYSIS, options.LOOK, options.CUE, projects.CAMERA, options.READING, batch.FRAMES, without="estimate"
+    ANALYSIS, options.LOOK, options.CUE, options.PROJECT, options.READING, options.FRAMES, without="estimate"
 )
 def analyse(
     given: options.Given,
@@ -62,7 +64,13 @@ def analyse(
     """Measure lux or cd/m², draw them in false colour, and set dimmers from goals."""
     head_start.begin_reading(inputs, keeps_spare=True)
     head_start.begin_compiling()
+    from layerkit.commands.batch import LISTED_FAILURES
 
-    from layerkit.cli.analysis_run import AnalysisRun, Outputs
-
-    AnalysisRun(given, inputs, Outputs(output, plans, csv, save_look)).run(as_json)
+    result = commands.analyse(
+        inputs, output, plans=plans, csv=csv, save_look=save_look, progress=console.Terminal(), **given
+    )
+    for cause in result.failed[:LISTED_FAILURES]:
+        console.say(f"error: {cause}")
+    if result.data:
+        print(json.dumps(result.data, indent=2) if as_json else console.printable(result.text))
+    raise Exit(int(bool(result.failed)))

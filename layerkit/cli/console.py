@@ -9,11 +9,12 @@ import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, TextIO
 
 from layerkit import errors
+from layerkit.commands.feedback import Feedback, Progress
 from layerkit.support.libraries import failed_library, loading_advice
 from layerkit.support.stopping import on_stop
 
@@ -141,6 +142,26 @@ def progress(label: str) -> Iterator[Callable[[int, int], None]]:
         # The bar is created at the first update, so work that reports nothing does not import its library.
         bar = cache(lambda: stack.enter_context(_bar(label)))
         yield lambda done, total: bar()(done, total)
+
+
+class Terminal(Feedback):
+    """Prints what a command tells of its work."""
+
+    _last_frame = ""
+
+    def step(self, label: str) -> AbstractContextManager[Progress]:
+        return progress(label)
+
+    def frame(self, step: str, done: int, total: int) -> None:
+        if (line := f"{step} frame {min(done + 1, total)} of {total}") != self._last_frame:
+            self._last_frame = line
+            print(line, flush=True)
+
+    def say(self, text: str) -> None:
+        say(text)
+
+    def tell(self, text: str) -> None:
+        print(printable(text))
 
 
 def _can_draw_bar() -> bool:

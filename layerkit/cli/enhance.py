@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from layerkit import commands
 from layerkit.cli import console, options
 from layerkit.cli.listing import list_option
-from layerkit.errors import LayerkitError
 
 
 @options.shared(
@@ -35,44 +35,9 @@ def enhance(
     mask: Annotated[
         Path | None, Option(metavar="FILE", help="An image that is white where the picture must not change.")
     ] = None,
-    _list: Annotated[bool, list_option("layerkit.enhancement", "MODES")] = False,
+    _list: Annotated[bool, list_option("enhance", "modes")] = False,
 ) -> None:
     """Change a picture's tone and detail, or abstract it."""
-    from layerkit import colour
-    from layerkit.enhancement.modes import mode_for
-    from layerkit.io.files import naming, refuse_overwriting
-    from layerkit.io.reading import read
-    from layerkit.io.writing import check_output, write
-    from layerkit.operators.options import from_keywords
-    from layerkit.pipeline import enhancing
-    from layerkit.support.validation import parse_assignments
-
-    method, settings = mode_for(mode, len(inputs)), parse_assignments(assignments or ())
-    from_keywords(settings, method.settings, method.name)
-    target, bits = options.build_look(given).display, given["bits"]
-    check_output(output, target, bits)
-    refuse_overwriting([output], [*inputs, mask])
-
-    trees = [read(path, colour_space=given["input_space"], estimate="none") for path in inputs]
-    first = trees[0]
-    for path, tree in zip(inputs, trees, strict=True):
-        if tree.shape != first.shape:
-            sizes = [f"{width}x{height}" for height, width in (tree.shape, first.shape)]
-            raise LayerkitError(f"{path}: is {sizes[0]}, but {inputs[0]} is {sizes[1]}")
-    images = [
-        colour.convert(tree.collapse(), tree.metadata.colour_space, first.metadata.colour_space)
-        for tree in trees
-    ]
-    # The mask is read as data, without colour conversion, so mid grey keeps half of the original.
-    keep = None if mask is None else read(mask, colour_space="data", estimate="none").collapse()
-    with console.progress(method.name) as progress, naming(mask or inputs[0]):
-        shown = enhancing.enhance(
-            images,
-            method.name,
-            mask=keep,
-            metadata=first.metadata,
-            alpha=first.alpha,
-            progress=progress,
-            **settings,
-        )
-    write(output, shown, metadata=first.metadata, alpha=first.alpha, display=target, bits=bits)
+    commands.enhance(
+        inputs, output, mode=mode, set=assignments, mask=mask, progress=console.Terminal(), **given
+    )

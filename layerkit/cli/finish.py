@@ -5,13 +5,13 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from layerkit.cli import batch, options
-from layerkit.errors import LayerkitError
+from layerkit import commands
+from layerkit.cli import console, options
 
 
 @options.shared(
-    {"look_file": options.LOOK["look_file"], "layer": options.READING["layer"], "fps": batch.BATCH["fps"]},
-    batch.FRAMES,
+    {"look": options.LOOK["look"], "layer": options.READING["layer"], "fps": options.BATCH["fps"]},
+    options.FRAMES,
 )
 def finish(
     given: options.Given,
@@ -36,31 +36,16 @@ def finish(
     ] = False,
 ) -> None:
     """Deliver the frames that Blender has rendered. The add-on's Prepare for Farm writes this command."""
-    from layerkit.blender.finishing import Compositor, Finishing
-
-    for text in eyes or ():
-        if "=" not in text:
-            raise LayerkitError(f"--eye {text}: expected a view and a suffix, as in left=_L")
-    printed = [""]
-
-    def show(step: str, done: int, total: int) -> None:
-        if printed != (line := [f"{step} frame {min(done + 1, total)} of {total}"]):
-            printed[:] = line
-            print(line[0], flush=True)
-
-    finishing = Finishing(
-        renders=renders,
-        output=output,
-        look=options.build_look(given),
-        frames=given["frames"],
-        layer=given["layer"],
-        fps=given["fps"],
-        eyes=dict(text.split("=", 1) for text in eyes or ()),
-        compositor=Compositor(compositor, blender, runs_scripts) if compositor else None,
-        progress=show,
+    commands.finish(
+        renders,
+        output,
+        eye=eyes,
+        compositor=compositor,
+        blender=blender,
+        enable_autoexec=runs_scripts,
+        check=check,
+        progress=console.Terminal(),
+        **given,
     )
-    if check:
-        finishing.check()
-    else:
-        finishing.run()
+    if not check:
         print(f"Done: {output}")

@@ -18,8 +18,8 @@ to compile the reader's kernels."""
 
 def uses_spare_passes(given: Given) -> bool:
     """Guess, before the look is loaded, whether it needs light groups or mattes."""
-    named = any(text.startswith(("lights", "regions", "denoise")) for text in given["assignments"] or ())
-    return bool(named or given["look_file"] or given["denoise"])
+    named = any(text.startswith(("lights", "regions", "denoise")) for text in given["set"] or ())
+    return bool(named or given["look"] or given["denoise"])
 
 
 def begin_reading(inputs: list[Path], keeps_spare: bool) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from layerkit import commands
 from layerkit.cli import console, options
 from layerkit.errors import brief
 
@@ -27,17 +28,7 @@ def info(
     ] = False,
 ) -> None:
     """Show what was recognised in a file, the exposure that it gets, and the light of each layer."""
-    from layerkit.io.description import summarise
-    from layerkit.io.sequences import find_shot
-    from layerkit.pipeline.chain import Pipeline
-
-    _, look = options.one_cue(given, options.build_look(given))
-    reading = options.build_reading(given, look)
-    shot = find_shot(inputs)
-    tree, report = options.read(list(next(iter(shot.frames.values()))) if shot else inputs, reading)
-    options.check_names(pipeline := Pipeline(tree), look, given)
-    facts = summarise(pipeline, report, look)
-    facts |= {"frames": list(shot.frames), "missing": list(shot.missing)} if shot else {}
+    facts = commands.info(inputs, progress=console.Terminal(), **given)
     print(json.dumps(facts, indent=2) if as_json else console.printable("\n".join(_lines(facts, every_name))))
 
 

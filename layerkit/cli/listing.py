@@ -1,38 +1,38 @@
 """Implements `--list`, which prints the methods in a table together with their settings."""
 
 import textwrap
-from importlib import import_module
 from typing import Any
 
 from typer import Exit, Option
 
+from layerkit import commands
+
 _WIDTH, _SETTING_WIDTH = 110, 30
 
 
-def list_option(module: str, table: str) -> Any:
-    """Return the option `--list`, which prints the table named `table` in `module`, and then exits."""
+def list_option(command: str, kind: str) -> Any:
+    """Return the option `--list`, which prints a command's methods, and then exits."""
 
     def show(is_requested: bool) -> None:
         if is_requested:
-            _print_methods(getattr(import_module(module), table).values())
+            _print_methods(commands.methods(command))
             raise Exit
 
-    return Option(
-        "--list", callback=show, is_eager=True, help=f"List the {table.lower()} and their settings."
-    )
+    return Option("--list", callback=show, is_eager=True, help=f"List the {kind} and their settings.")
 
 
-def _print_methods(rows: Any) -> None:
-    from layerkit.support.settings import fields
-
-    for row in rows:
-        print(f"{row.name}: {row.summary}")
-        for field in fields(row.settings):
-            choices = f" One of {', '.join(sorted(field.choices))}." if field.choices else ""
-            start = f"  {field.name}{_as_typed(field.default)} ".ljust(_SETTING_WIDTH)
+def _print_methods(methods: dict[str, dict[str, Any]]) -> None:
+    for method, row in methods.items():
+        print(f"{method}: {row['summary']}")
+        for name, field in row["settings"].items():
+            choices = f" One of {', '.join(field['choices'])}." if field["choices"] else ""
+            start = f"  {name}{_as_typed(field['default'])} ".ljust(_SETTING_WIDTH)
             print(
                 textwrap.fill(
-                    field.help + choices, _WIDTH, initial_indent=start, subsequent_indent=" " * _SETTING_WIDTH
+                    field["help"] + choices,
+                    _WIDTH,
+                    initial_indent=start,
+                    subsequent_indent=" " * _SETTING_WIDTH,
                 )
             )
         print()

@@ -5,12 +5,13 @@ from typing import Annotated
 
 from typer import Option
 
-from layerkit.cli import console, options, projects
+from layerkit import commands
+from layerkit.cli import console, options
 
-_CUES = {"cues": options.flag(list[str], "--cue", "NAME", "A cue to put in the report. Default: all.")}
+_CUES = {"cue": options.flag(list[str], "--cue", "NAME", "A cue to put in the report. Default: all.")}
 
 
-@options.shared(options.LOOK, _CUES, projects.CAMERA, options.READING)
+@options.shared(options.LOOK, _CUES, options.PROJECT, options.READING)
 def report(
     given: options.Given,
     inputs: options.StillOrProject,
@@ -21,9 +22,4 @@ def report(
     ] = None,
 ) -> None:
     """Write a proposal: each cue from each camera, the schedule of lights, and the calculation planes."""
-    from layerkit.delivering.report import deliver_report
-
-    project, given = projects.open_project(inputs, given)
-    look = options.build_look(given)
-    cues, renders = options.chosen_or_all_cues(given, look), projects.renders_of(project, inputs, given, look)
-    deliver_report(output, renders, look, cues, console.progress, title)
+    commands.report(inputs, output, title=title, progress=console.Terminal(), **given)

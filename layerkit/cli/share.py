@@ -5,12 +5,13 @@ from typing import Annotated
 
 from typer import Option
 
-from layerkit.cli import console, options, projects
+from layerkit import commands
+from layerkit.cli import console, options
 
-_CUES = {"cues": options.flag(list[str], "--cue", "NAME", "A cue to put on the page. Default: all.")}
+_CUES = {"cue": options.flag(list[str], "--cue", "NAME", "A cue to put on the page. Default: all.")}
 
 
-@options.shared(options.LOOK, _CUES, projects.CAMERA, options.READING)
+@options.shared(options.LOOK, _CUES, options.PROJECT, options.READING)
 def share(
     given: options.Given,
     inputs: options.StillOrProject,
@@ -25,9 +26,4 @@ def share(
     ] = None,
 ) -> None:
     """Write one page in which a client tries the cues and mixes the lights."""
-    from layerkit.delivering.page import deliver_page
-
-    project, given = projects.open_project(inputs, given)
-    look = options.build_look(given)
-    cues, renders = options.chosen_or_all_cues(given, look), projects.renders_of(project, inputs, given, look)
-    deliver_page(output, renders, look, cues, console.progress, side, title)
+    commands.share(inputs, output, title=title, side=side, progress=console.Terminal(), **given)

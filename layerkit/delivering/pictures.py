@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import Progress
@@ -27,12 +27,12 @@ def write_pictures(
     with_picture: Callable[[Pipeline, Job], None],
     label: str = "Composing",
     only_check: bool = False,
-) -> Pipeline:
-    """Read a render once, write each job's picture, and return the render's pipeline.
+) -> dict[Path, Any]:
+    """Read a render once, write each job's picture, and return each file with its error, if it is a LUT.
 
     `with_picture` is called before each picture is made.
     """
-    jobs = list(pictures.values())
+    jobs, written = list(pictures.values()), {}
     with steps("Estimating layers") as progress:
         pipeline = jobs[0].read(inputs, progress, _needs_of_all(jobs))
     for path, job in pictures.items():
@@ -40,8 +40,8 @@ def write_pictures(
             with_picture(pipeline, job)
         if not only_check:
             with steps(label) as progress:
-                job.render(pipeline, progress=progress).write(path)
-    return pipeline
+                written[path] = job.render(pipeline, progress=progress).write(path)
+    return written
 
 
 def refuse_frames(output: Path) -> None:
@@ -59,13 +59,13 @@ def write_project_pictures(
     steps: "Steps",
     with_picture: Callable[[Pipeline, ComposeJob], None],
     only_check: bool = False,
-) -> None:
+) -> dict[Path, Any]:
     """Write each cue's job for each camera. Every render is checked before the first picture is written.
 
-    `with_picture` is called before each picture is made.
+    `with_picture` is called before each picture is made. The result is that of `write_pictures`.
     """
     cameras = renders.metered([job.look for job in jobs.values()], steps)
-    names = renders.names(cameras.project)
+    names, written = renders.names(cameras.project), {}
 
     def compose_camera(name: str, progress: Progress) -> None:
         pipeline = cameras.pipeline(name, None, _needs_of_all(list(jobs.values())))
@@ -76,11 +76,12 @@ def write_project_pictures(
             with naming(cameras.project.cameras[name].file):
                 with_picture(pipeline, job)
             if not only_check:
-                job.render(pipeline).write(paths[name, cue])
+                written[paths[name, cue]] = job.render(pipeline).write(paths[name, cue])
 
     with steps("Composing") as progress:
         for name in names:
             compose_camera(name, progress)
+    return written
 
 
 def _needs_of_all(jobs: Sequence[FrameJob]) -> Needs:

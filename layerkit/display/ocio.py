@@ -75,14 +75,14 @@ def display_processor(display: Display, space: colour.ColourSpace) -> Any:
             # white.
             curve = Encoding.of(shown, transfer).curve
             assert curve
-            matrix[:3, :3] /= curve(_applier(config.getProcessor(viewing))(np.ones(3, np.float32)))[1]
+            matrix[:3, :3] /= curve(applier(config.getProcessor(viewing))(np.ones(3, np.float32)))[1]
         looks = [OCIO.LookTransform(anchor, anchor, look)] if look else []
         steps = [OCIO.MatrixTransform(matrix.ravel().tolist()), *looks, viewing]
         return config.getProcessor(OCIO.GroupTransform(steps))
 
 
 def encoder(display: Display, space: colour.ColourSpace) -> Callable[[Image], Image]:
-    return _applier(display_processor(display, space))
+    return applier(display_processor(display, space))
 
 
 def users_config(source: str | None) -> str | None:
@@ -123,7 +123,7 @@ def input_space(name: str, source: str | None) -> Encoding:
         if tag := parse_interop_id(ocio_space.getInteropID()):
             return Encoding.of(*tag)
         anchor, anchor_space = _anchor(config, source)
-        decode = _applier(config.getProcessor(name, anchor))
+        decode = applier(config.getProcessor(name, anchor))
     probed = decode(_PROBE).astype(float)
     # If the space is linear and has known primaries, the pixels need no conversion.
     if np.allclose(_PROBE @ probed[:3], probed, rtol=1e-3, atol=1e-4):
@@ -134,7 +134,7 @@ def input_space(name: str, source: str | None) -> Encoding:
     return Encoding(working, lambda image: colour.convert(decode(image), anchor_space, working))
 
 
-def _applier(processor: Any) -> Callable[[Image], Image]:
+def applier(processor: Any) -> Callable[[Image], Image]:
     cpu = processor.getOptimizedCPUProcessor(OCIO.OPTIMIZATION_LOSSLESS)
 
     def apply(image: Image) -> Image:
@@ -235,7 +235,7 @@ def _only_encodes(display: Display, name: str, view: str) -> bool:
     with _explained(display.ocio_config):
         viewing = OCIO.DisplayViewTransform(_anchor(config, display.ocio_config)[0], name, view)
         greys = np.repeat(np.array([[0], [0.18], [1]], np.float32), 3, 1)
-        black, middle, white = _applier(config.getProcessor(viewing))(greys)[:, 1]
+        black, middle, white = applier(config.getProcessor(viewing))(greys)[:, 1]
     return bool(abs(black) < 0.002 and 0.37 < middle < 0.53 and abs(white - 1) < 0.002)
 
 

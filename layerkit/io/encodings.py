@@ -56,6 +56,28 @@ def decode(passes: Passes, user_space: str | None, config: str | None) -> None:
     )
 
 
+def linear_space(name: str, config: str | None) -> colour.ColourSpace:
+    """Return the colour space of `--output-space`, which is built in or from the OCIO config."""
+    try:
+        space, curve, _ = _named(name, config)
+    except LayerkitError as error:
+        raise LayerkitError(f"--output-space: {error}") from None
+    if curve or squeeze(name) in AS_STORED:
+        raise LayerkitError(
+            f"--output-space: '{name}' is not a linear space with known primaries, which an EXR needs for "
+            f"its label and for its passes to add up. Choose one such as {', '.join(colour.COMMON_NAMES)}"
+        )
+    return space
+
+
+def _named(name: str, config: str | None) -> Encoding:
+    if encoding := _built_in(name):
+        return encoding
+    from layerkit.display import ocio
+
+    return ocio.input_space(name, config)
+
+
 def _decide(passes: Passes, user_space: str | None, config: str | None) -> Decision:
     declared, linear = passes.declared, Encoding(colour.REC709)
     if declared.is_data or squeeze(user_space or "") in AS_STORED:
@@ -89,10 +111,7 @@ def _decide(passes: Passes, user_space: str | None, config: str | None) -> Decis
 
 
 def _from_user(passes: Passes, name: str, config: str | None) -> Encoding:
-    if not (encoding := _built_in(name)):
-        from layerkit.display import ocio
-
-        encoding = ocio.input_space(name, config)
+    encoding = _named(name, config)
     if passes.declared.bits == 8 and encoding.curve is None:
         equivalent = _ENCODED_EQUIVALENTS.get(encoding.space, "srgb_rec709_scene")
         passes.notes.append(

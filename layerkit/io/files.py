@@ -21,6 +21,7 @@ IMAGE_SUFFIXES = (
     ".jxl", ".avif", ".hdr.gz", ".pic.gz",
 )  # fmt: skip
 MOVIE_SUFFIXES = (".mp4", ".mov", ".webm")
+LUT_SUFFIXES = (".clf", ".cube")
 MAX_PIXELS = 2**28
 """The most pixels in an image, which is eight times an 8K frame."""
 MAX_CHANNELS = 4096
@@ -40,6 +41,10 @@ _RANDOM_BYTES = 4
 
 def is_movie(path: FilePath) -> bool:
     return Path(path).suffix.casefold() in MOVIE_SUFFIXES
+
+
+def is_lut(path: FilePath) -> bool:
+    return Path(path).suffix.casefold() in LUT_SUFFIXES
 
 
 def check_size(path: FilePath, width: int, height: int, channels: int = 3) -> None:

@@ -11,7 +11,7 @@ from layerkit.display.encoding import SCENE_LINEAR, Codes, encode, target_of
 from layerkit.display.transfer_functions import HDR_TRANSFERS
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import Plane
-from layerkit.io.files import FilePath, is_movie, replacing
+from layerkit.io.files import FilePath, is_lut, is_movie, replacing
 from layerkit.io.formats.exr import write_exr
 from layerkit.io.formats.gain_map import OFFSET, gain_map_jpeg
 from layerkit.io.formats.icc import make_profile
@@ -38,6 +38,8 @@ def check_output(
     form = _FORMATS.get(Path(path).suffix.casefold())
     if is_movie(path):
         raise LayerkitError(f"{path}: a movie needs a sequence, such as shot.####.exr, or a look with fades")
+    if is_lut(path):
+        raise LayerkitError(f"{path}: only `layerkit compose`, and `layerkit.export` in Python, write a LUT")
     if form is None:
         raise LayerkitError(f"{path}: the name must end in .png, .jpg, .tif or .exr, which picks the format")
     target, depths = target_of(display or Display()), _DEPTHS[form]

@@ -10,7 +10,7 @@ from layerkit.io.reading import ReadOptions, Source
 from layerkit.io.sequences import Shot, find_shot
 from layerkit.look import Display, Look, checked_look
 from layerkit.shots.burn_in import BurnIn
-from layerkit.shots.jobs import ComposeJob, FrameJob, TonemapJob
+from layerkit.shots.jobs import ComposeJob, FrameJob, TonemapJob, gain_map_peak
 from layerkit.shots.sequence import Batch, ShotReport, run_shot
 
 
@@ -22,7 +22,19 @@ def compose_sequence(
     frames: str | None = None,
     bits: int | None = None,
     passes: bool = False,
+    output_space: str | None = None,
+    gain_map: bool = False,
+    peak: float | None = None,
     burn_in: str | None = None,
+    side: int | None = None,
+    smooth: int | None = None,
+    lock: int | None = None,
+    stats: FilePath | None = None,
+    save_stats: FilePath | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    fps: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> ShotReport:
@@ -31,12 +43,15 @@ def compose_sequence(
     If the look has fades, the source may be a single still. `burn_in` is a name to write on each frame,
     together with the frame's cue and number.
 
-    The other keywords are `smooth`, `lock`, `stats`, `save_stats`, `resume`, `jobs`, `scheduler`, `fps`, and
-    those of `read`. A bad frame raises no error: it is listed in the report's `failed`.
+    The keywords are named as the flags of `layerkit compose` are, and any others are those of `read`. A bad
+    frame raises no error: it is listed in the report's `failed`.
     """
-    batch, reading = _split(options)
+    batch, look = _batch(locals()), checked_look(look)
+    if peak is not None and not gain_map:
+        look = look.updated({"display.peak": peak}, "peak")
+    text = None if burn_in is None else BurnIn(burn_in)
     job = ComposeJob(
-        checked_look(look), reading, bits, passes, burn_in=None if burn_in is None else BurnIn(burn_in)
+        look, ReadOptions(**options), bits, passes, gain_map_peak(gain_map, peak), text, side, output_space
     )
     return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
@@ -50,6 +65,14 @@ def tonemap_sequence(
     frames: str | None = None,
     display: Display | None = None,
     bits: int | None = None,
+    smooth: int | None = None,
+    lock: int | None = None,
+    stats: FilePath | None = None,
+    save_stats: FilePath | None = None,
+    resume: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    fps: float | str | None = None,
     progress: Callable[[int, int], None] | None = None,
     **options: Any,
 ) -> ShotReport:
@@ -57,16 +80,13 @@ def tonemap_sequence(
 
     See `compose_sequence` for the rest.
     """
-    batch, reading = _split({"estimate": "none"} | options)
+    batch, reading = _batch(locals()), ReadOptions(estimate=options.pop("estimate", "none"), **options)
     job = TonemapJob(operator, settings or {}, reading, display or Display(), bits)
     return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
 
-def _split(options: Mapping[str, Any]) -> tuple[Batch, ReadOptions]:
-    """Split keyword arguments into the options of the batch and the options for reading."""
-    batch_keys = {field.name for field in fields(Batch)}
-    batch = Batch(**{name: value for name, value in options.items() if name in batch_keys})
-    return batch, ReadOptions(**{name: value for name, value in options.items() if name not in batch_keys})
+def _batch(arguments: Mapping[str, Any]) -> Batch:
+    return Batch(**{field.name: arguments[field.name] for field in fields(Batch)})
 
 
 def _shot(source: Source, frames: str | None, output: FilePath | None, job: FrameJob) -> Shot:

@@ -1,10 +1,12 @@
 """Builds the extra channels that `--passes` adds to an EXR for a compositor, besides the leaves."""
 
 import re
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from layerkit.colour import ColourSpace, convert
 from layerkit.display.encoding import encode
 from layerkit.errors import warn
 from layerkit.io.formats.cryptomatte import stored
@@ -25,17 +27,22 @@ class HandOver(NamedTuple):
     attributes: dict[str, str]
 
 
-def hand_over(pipeline: Pipeline, look: Look, picture: Image, half: bool) -> HandOver:
-    """Return channels for the gain, relit light groups, mattes and region masks, and the look as text."""
+def hand_over(pipeline: Pipeline, look: Look, picture: Image, space: ColourSpace, half: bool) -> HandOver:
+    """Return channels for the gain, relit light groups, mattes and region masks, and the look as text.
+
+    The picture is in `space`, and the light groups are converted to it. So is the beauty that the gain
+    multiplies, because a gain for each channel cannot itself be converted.
+    """
+    into = partial(convert, source=pipeline.tree.metadata.colour_space, target=space)
     groups = pipeline.relit_groups(look) if pipeline.tree.light_groups else {}
-    group_images = {"ungrouped" if name == MASTER else name: image for name, image in groups.items()}
+    group_images = {"ungrouped" if name == MASTER else name: into(image) for name, image in groups.items()}
     masks = {
         name: pipeline.selector.mask(region.entries)
         for name, region in look.regions.items()
         if region.entries
     }
     mattes, manifests = stored(pipeline.tree.mattes)
-    channels = rgb_channels({"gain": _gain(picture, pipeline.as_read.beauty)}, half=False)
+    channels = rgb_channels({"gain": _gain(picture, into(pipeline.as_read.beauty))}, half=False)
     channels |= rgb_channels(_as_layers("light", group_images), half)
     channels |= {
         f"{name}.A": mask.astype("f2" if half else "f") for name, mask in _as_layers("region", masks).items()

@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING, Any, Self
 import msgspec
 import numpy as np
 
-from layerkit.display.encoding import SCENE_LINEAR, target_of
+from layerkit.display.encoding import SCENE_LINEAR, USUAL_PEAK, target_of
 from layerkit.errors import LayerkitError, warn
 from layerkit.filters.planes import Progress
+from layerkit.io.encodings import linear_space
 from layerkit.io.files import FilePath
 from layerkit.io.frame_names import as_frame
 from layerkit.io.reading import Needs, ReadOptions, Source, read_with_report
@@ -166,6 +167,8 @@ class ComposeJob(FrameJob):
     burn_in: "BurnIn | None" = None
     side: int | None = None
     """The most pixels along the picture's longer side. A smaller picture is not enlarged."""
+    output_space: str | None = None
+    """The name of an EXR's linear colour space, if it is not the input's."""
 
     def __post_init__(self) -> None:
         if self.side is not None and self.side < SHORTEST_SIDE:
@@ -192,7 +195,9 @@ class ComposeJob(FrameJob):
     def check(self, output: FilePath) -> None:
         if self.gain_map:
             check_gain_map(output, self.display)
-        if check_output(output, self.display, self.bits, self.passes)[0] == "EXR" and self.burn_in:
+        is_exr = check_output(output, self.display, self.bits, self.passes)[0] == "EXR"
+        self._check_space(output, is_exr)
+        if is_exr and self.burn_in:
             raise LayerkitError(
                 f"{output}: --burn-in is for movies and for a display's pictures, not for EXR"
             )
@@ -200,7 +205,14 @@ class ComposeJob(FrameJob):
     def check_movie(self, output: FilePath) -> None:
         if self.gain_map:
             check_gain_map(output, self.display)
+        self._check_space(output, is_exr=False)
         super().check_movie(output)
+
+    def _check_space(self, output: FilePath, is_exr: bool) -> None:
+        if self.output_space is not None:
+            if not is_exr:
+                raise LayerkitError(f"{output}: --output-space is for an .exr. For this file, use --display")
+            linear_space(self.output_space, self.display.ocio_config)
 
     def at(self, frame: int) -> Self:
         from layerkit.io.looks import at_frame
@@ -291,10 +303,13 @@ class ComposeJob(FrameJob):
         )
         passes = composition.leaf_images() if self._needs_leaf_images else None
         frame = FinishedFrame(composition.image(), tree.metadata, tree.alpha, self.display, self.bits, passes)
+        if self.output_space is not None:
+            frame = frame.converted(linear_space(self.output_space, self.display.ocio_config))
         if self.passes:
             from layerkit.shots.hand_over import hand_over
 
-            frame = frame._replace(hand_over=hand_over(pipeline, self.look, frame.image, self.bits == 16))
+            space, half = frame.metadata.colour_space, self.bits == 16
+            frame = frame._replace(hand_over=hand_over(pipeline, self.look, frame.image, space, half))
         if self.gain_map:
             hdr = hdr_rendition(
                 pipeline,
@@ -370,6 +385,13 @@ class TonemapJob(FrameJob):
 
     def _with(self, reading: ReadOptions, display: Display) -> Self:
         return replace(self, reading=reading, display=display)
+
+
+def gain_map_peak(is_wanted: bool, peak: float | None) -> float | None:
+    """Return a job's `gain_map`. With a gain map, `--peak` is its peak, and not the display's."""
+    if not is_wanted:
+        return None
+    return Look().updated({"display.peak": USUAL_PEAK if peak is None else peak}, "--peak").display.peak
 
 
 def _as_numbers(leaf: LeafLook) -> list[float]:

@@ -113,7 +113,7 @@ def run_shot(
     return run.report
 
 
-def check_shot(shot: Shot, output: FilePath | None, job: FrameJob, batch: Batch) -> list[Path]:
+def check_shot(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch: Batch) -> list[Path]:
     """Raise what `run_shot` would raise before its first frame, and return the files that it would write."""
     sink = sink_for(shot, output, job, batch)
     _Run(shot, sink, job, batch, silent, ShotReport())

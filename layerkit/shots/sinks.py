@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from msgspec.structs import replace
 
+from layerkit.colour import ColourSpace, convert
 from layerkit.errors import LayerkitError
 from layerkit.io.files import FilePath, remove_leftovers
 from layerkit.io.framing import Fitter
@@ -52,7 +53,16 @@ class FinishedFrame(NamedTuple):
             hdr=None if self.hdr is None else fit(self.hdr),
         )
 
-    def write(self, path: FilePath) -> None:
+    def converted(self, space: ColourSpace) -> "FinishedFrame":
+        """Return the picture and its leaves in another linear space, and labelled as that."""
+        into = partial(convert, source=self.metadata.colour_space, target=space)
+        return self._replace(
+            image=into(self.image),
+            passes=self.passes and {name: into(image) for name, image in self.passes.items()},
+            metadata=self.metadata.changed(colour_space=space, colour_assumed=False),
+        )
+
+    def write(self, path: FilePath) -> Any:
         image, metadata, alpha, display, bits, passes, hdr, hand_over = self
         if hand_over:
             write_linear(path, image, metadata, alpha, bits or 32, passes, *hand_over)

@@ -102,6 +102,16 @@ def _matrix(source: ColourSpace, destination: ColourSpace) -> tuple[float, ...]:
     return tuple(conversion(source, destination).astype(_F).T.ravel().tolist())
 
 
+def roll_off_colours(colours: Image, roll_off: RollOff) -> Image:
+    """Roll off each colour by itself, in place."""
+    if converts := roll_off.to_display != _IDENTITY:
+        _transform(colours.reshape(-1), tuple(map(_F, roll_off.to_display)))
+    _roll_off(colours.reshape(-1), roll_off.for_kernel)
+    if converts:
+        _transform(colours.reshape(-1), tuple(map(_F, roll_off.from_display)))
+    return colours
+
+
 def finished(
     rows: Image,
     roll_off: RollOff,
@@ -119,11 +129,7 @@ def finished(
     def rolled_off(colours: Image) -> Image:
         if coverage is not None:
             colours /= coverage[..., None]
-        if converts := roll_off.to_display != _IDENTITY:
-            _transform(colours.reshape(-1), tuple(map(_F, roll_off.to_display)))
-        _roll_off(colours.reshape(-1), roll_off.for_kernel)
-        if converts:
-            _transform(colours.reshape(-1), tuple(map(_F, roll_off.from_display)))
+        roll_off_colours(colours, roll_off)
         if coverage is not None:
             colours *= coverage[..., None]
         out = colours[skip : skip + len(edge_blend)].copy()

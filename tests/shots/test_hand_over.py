@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import layerkit
-from tests.helpers import cli, load_codes, load_exr, rgb, srgb
+from tests.helpers import cli, load_codes, load_exr, mean_error, refusal, rgb, srgb
+from tests.projects import job
 from tests.relighting.renders import save_render
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -81,3 +82,41 @@ def test_one_multiply_in_blenders_compositor_gives_our_picture(corpus, blender_p
         [blender_python, "-c", script, source, folder / "comp.exr", folder / "theirs.png"], check=True
     )
     assert np.abs(load_codes("theirs.png")[..., :3] - ours).max() <= 1
+
+
+@pytest.mark.parametrize("name", ["acescg", "ACES2065-1", "Linear Rec.2020"])
+def test_another_output_space_is_labelled_and_its_passes_still_add_up(name):
+    import PyOpenColorIO as OCIO
+
+    def converted(image):
+        config, image = (
+            OCIO.Config.CreateFromFile("ocio://studio-config-latest"),
+            np.array(image, np.float32, order="C"),
+        )
+        config.getProcessor("lin_rec709", name).getDefaultCPUProcessor().applyRGB(image)
+        return image
+
+    job.save_camera("in.exr", np.s_[:])
+    cli("compose in.exr -o plain.exr --passes")
+    cli(f"compose in.exr -o wide.exr --passes --output-space '{name}'")
+    plain, (header, wide) = load_exr("plain.exr")[1], load_exr("wide.exr")
+    for layer in ("", "compressed.I_d", "light_left"):
+        assert mean_error(rgb(wide, layer), converted(rgb(plain, layer))) < 1e-4
+    beauty = converted(layerkit.read("in.exr").collapse())
+    assert np.allclose(beauty * rgb(wide, "gain"), rgb(wide), atol=1e-3)
+    config = OCIO.Config.CreateFromFile("ocio://studio-config-latest")
+    assert header["colorInteropID"] == config.getColorSpace(name).getInteropID()
+    assert np.allclose(header["chromaticities"], layerkit.ColourSpace.named(name).chromaticities)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("-o a.png --output-space p3", "use --display"),
+        ("-o a.exr --output-space ACEScct", "not a linear space"),
+        ("-o a.exr --output-space acesgc", "Did you mean"),
+    ],
+)
+def test_an_output_space_that_cannot_be_written_is_refused(options, cause):
+    job.save_camera("in.exr", np.s_[:20])
+    assert cause in refusal(f"compose in.exr {options}")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import layerkit
-from layerkit.cli.scene_source import SceneSource
+from layerkit.commands.scene_source import SceneSource
 from layerkit.errors import LayerkitError
 from layerkit.look.flat import RobustFilter
 from layerkit.separation.estimators import ESTIMATORS

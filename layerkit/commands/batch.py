@@ -1,23 +1,22 @@
-"""Defines the options for sequences, and runs a job of `compose` or `tonemap` on a sequence or a picture."""
+"""Runs a job of `compose` or `tonemap` on a sequence or a picture."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
-import typer
-from typer import Option
-
-from layerkit.cli import console
-from layerkit.cli.options import Given, flag
+from layerkit.commands.arguments import Given
+from layerkit.commands.feedback import Feedback
 from layerkit.delivering.names import for_cues
 from layerkit.errors import LayerkitError
 
 if TYPE_CHECKING:
     from layerkit.io.sequences import Shot
+    from layerkit.luts.jobs import ShotLut
+    from layerkit.luts.writing import LutError
     from layerkit.pipeline.chain import Pipeline
     from layerkit.shots.jobs import FrameJob
     from layerkit.shots.sequence import Batch, ShotReport
@@ -25,34 +24,36 @@ if TYPE_CHECKING:
 Job = TypeVar("Job", bound="FrameJob")
 LISTED_FAILURES = 20
 
-Output = Annotated[
-    Path | None,
-    Option(
-        "-o",
-        "--output",
-        metavar="OUT",
-        help="A picture (.png, .jpg, .tif or .exr), a sequence (out.####.png), "
-        "or a movie (.mp4, .mov or .webm).",
-    ),
-]
-FRAMES = {
-    "frames": flag(str, "--frames", "RANGE", "The frames of a sequence: 1001-1100, 1001-1100x2 or 1,5,9.")
-}
-BATCH = {
-    "smooth": flag(int, "--smooth", "N", "Adapt to changing light, averaged over N frames before and after."),
-    "lock": flag(int, "--lock", "FRAME", "Use this frame's statistics for all frames."),
-    "stats": flag(Path, "--stats", "FILE", "Use saved statistics."),
-    "save_stats": flag(
-        Path, "--save-stats", "FILE", "Save a sequence's statistics. Without -o, only measure."
-    ),
-    "resume": flag(bool, "--resume", "", "Write only the frames that are missing or out of date."),
-    "jobs": flag(int, "--jobs", "N", "Work on N frames at once, in N processes."),
-    "scheduler": flag(str, "--scheduler", "ADDRESS", "Work on this Dask cluster."),
-    "report": flag(Path, "--report", "FILE", "Write the result of each frame, as JSON."),
-    "fps": flag(
-        str, "--fps", "RATE", "A movie's frame rate: 25, 23.976 or 30000/1001. Default: the file's, or 24."
-    ),
-}
+_OPTIONS = ("smooth", "lock", "stats", "save_stats", "resume", "jobs", "scheduler", "report", "fps")
+"""The options that are for sequences."""
+
+
+@dataclass
+class Written:
+    """What a command has written."""
+
+    files: list[Path] = field(default_factory=list)
+    """The pictures, frames, movies or LUTs. Frames that were up to date are not among them."""
+    shots: dict[str | None, ShotReport] = field(default_factory=dict)
+    """For a sequence, each cue's `written`, `skipped` and `failed` frames. Without cues, the key is None."""
+    luts: dict[Path, LutError] = field(default_factory=dict)
+    """The error of each LUT."""
+
+    @classmethod
+    def of_pictures(cls, results: Mapping[Path, LutError | None]) -> Written:
+        return cls(list(results), luts={path: error for path, error in results.items() if error})
+
+    @property
+    def failed(self) -> bool:
+        """Whether any frame was bad or missing."""
+        return any(report.failed for report in self.shots.values())
+
+    def add_shot(self, cue: str | None, report: ShotReport, output: Path | None) -> None:
+        from layerkit.io.sequences import frame_path, is_pattern
+
+        self.shots[cue] = report
+        if output and report.written:
+            self.files += [frame_path(output, n) for n in report.written] if is_pattern(output) else [output]
 
 
 def run(
@@ -67,10 +68,10 @@ def run(
     check_picture: Callable[[Pipeline, Job], None] = lambda pipeline, job: None,
     label: str = "Composing",
     only_check: bool = False,
-) -> Pipeline | None:
+) -> Written:
     """Apply each cue's job to a sequence or to one picture.
 
-    A single picture is read only once, and its pipeline is returned. A job without a cue has the key None.
+    A single picture is read only once. A job without a cue has the key None.
 
     Every cue is checked before anything is written, and so are the `other_outputs` that the caller will
     write. `start_shot` is called when a sequence has passed those checks.
@@ -87,18 +88,21 @@ def run(
     )
     if not shot:
         pictures = _checked_pictures(inputs, outputs, jobs, given, other_outputs)
-        return write_pictures(inputs, pictures, console.progress, check_picture, label, only_check)
+        steps = given["progress"].step
+        return Written.of_pictures(write_pictures(inputs, pictures, steps, check_picture, label, only_check))
     check_shot(shot)
     runs = _checked_runs(shot, outputs, jobs, given, other_outputs)
     if only_check:
         if not unrendered:
             _check_movie_size(shot, runs[0])
-        return None
+        return Written()
     start_shot()
-    failed = [_run_shot(shot, *cue_run) for cue_run in runs]
-    if any(failed):
-        raise typer.Exit(1)
-    return None
+    written = Written()
+    for cue, cue_run in zip(jobs, runs, strict=True):
+        written.add_shot(cue, _run_shot(shot, cue_run, given["progress"]), cue_run.output)
+        if cue_run.lut and cue_run.lut.error:
+            written.luts[cue_run.lut.files[0]] = cue_run.lut.error
+    return written
 
 
 class _CueRun(NamedTuple):
@@ -108,6 +112,7 @@ class _CueRun(NamedTuple):
     job: FrameJob
     batch: Batch
     report: Path | None
+    lut: ShotLut | None
 
 
 def _checked_pictures(
@@ -136,7 +141,7 @@ def _checked_pictures(
 
 
 def refuse_sequence_options(source: Path, given: Given, reason: str) -> None:
-    for name in BATCH:
+    for name in _OPTIONS:
         if given[name] is not None and given[name] is not False and name != "jobs":
             raise LayerkitError(f"{source}: {reason}, and --{name.replace('_', '-')} is for sequences")
 
@@ -161,14 +166,24 @@ def _checked_runs(
         check_writable(path)
     runs = []
     for cue, job in jobs.items():
-        chosen: dict[str, Any] = {name: given[name] for name in BATCH}
+        chosen: dict[str, Any] = {name: given[name] for name in _OPTIONS}
         chosen |= {name: paths[cue] for name, paths in files.items()}
         report = chosen.pop("report")
         batch = Batch(**{name: value for name, value in chosen.items() if value is not None})
-        runs.append(_CueRun(outputs[cue], job, batch, report))
-    pictures = [path for output, job, batch, _ in runs for path in check_shot(shot, output, job, batch)]
+        runs.append(_CueRun(outputs[cue], job, batch, report, _lut_sink(outputs[cue], shot, job)))
+    pictures = [path for run in runs for path in check_shot(shot, run.lut or run.output, run.job, run.batch)]
     refuse_overwriting([*pictures, *texts], read)
     return runs
+
+
+def _lut_sink(output: Path | None, shot: Shot, job: FrameJob) -> ShotLut | None:
+    from layerkit.io.files import is_lut
+
+    if not (output and is_lut(output)):
+        return None
+    from layerkit.luts.jobs import LutJob, ShotLut
+
+    return ShotLut(output, shot, job) if isinstance(job, LutJob) else None
 
 
 def _unrendered_shot(inputs: list[Path], given: Given) -> Shot:
@@ -191,16 +206,14 @@ def _check_movie_size(shot: Shot, cue_run: _CueRun) -> None:
         framed_for_movie(tree.collapse(), tree.metadata, cue_run.output)
 
 
-def _run_shot(shot: Shot, output: Path | None, job: FrameJob, batch: Batch, report: Path | None) -> bool:
-    """Process a shot with one progress bar, and return whether any frame failed."""
+def _run_shot(shot: Shot, cue_run: _CueRun, feedback: Feedback) -> ShotReport:
+    """Process a shot as one step."""
     from layerkit.shots.sequence import ShotReport, run_shot
-    from layerkit.support.allocator import reuse_freed_memory
 
-    result = ShotReport()
-    reuse_freed_memory()
+    result, (output, job, batch, report, lut) = ShotReport(), cue_run
     try:
-        with console.progress(f"{len(shot.frames)} frames") as progress:
-            run_shot(shot, output, job, batch, progress, result)
+        with feedback.step(f"{len(shot.frames)} frames") as progress:
+            run_shot(shot, lut or output, job, batch, progress, result)
     except (KeyboardInterrupt, SystemExit):
         if report:
             unfinished = sorted({*shot.frames} - {*result.written, *result.skipped})
@@ -209,27 +222,26 @@ def _run_shot(shot: Shot, output: Path | None, job: FrameJob, batch: Batch, repo
             } | result.failed
             _write_report(result, report)
         raise
-    return summarise(result, shot, report)
+    summarise(result, shot, feedback, report, "fitted" if lut else "written")
+    return result
 
 
-def summarise(result: ShotReport, shot: Shot, report: Path | None = None) -> bool:
-    """Print how many frames were written, skipped and failed, and return whether any failed."""
+def summarise(
+    result: ShotReport, shot: Shot, feedback: Feedback, report: Path | None = None, done: str = "written"
+) -> None:
+    """Say how many frames were done, skipped and failed. The full result goes to the `report`."""
     for cause in list(result.failed.values())[:LISTED_FAILURES]:
-        console.say(f"error: {cause}")
-    counts = {"written": result.written, "up to date": result.skipped, "failed": result.failed}
+        feedback.say(f"error: {cause}")
+    counts = {done: result.written, "up to date": result.skipped, "failed": result.failed}
     summary = ", ".join(f"{len(frames)} {what}" for what, frames in counts.items() if frames)
-    console.say(f"Frames: {summary}." if summary else f"Measured {len(shot.frames)} frames.")
-    if report or result.failed:
+    feedback.say(f"Frames: {summary}." if summary else f"Measured {len(shot.frames)} frames.")
+    if report:
         _write_report(result, report)
-    return bool(result.failed)
+    elif result.failed:
+        feedback.tell(json.dumps(asdict(result), indent=2))
 
 
-def _write_report(result: ShotReport, report: Path | None) -> None:
-    """Write the result as JSON to the file `report`, or to standard output if there is none."""
+def _write_report(result: ShotReport, report: Path) -> None:
     from layerkit.io.files import write_text
 
-    text = json.dumps(asdict(result), indent=2)
-    if report:
-        write_text(report, text + "\n")
-    else:
-        print(text)
+    write_text(report, json.dumps(asdict(result), indent=2) + "\n")

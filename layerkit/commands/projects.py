@@ -5,8 +5,8 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from layerkit.cli import options
-from layerkit.cli.options import Given
+from layerkit.commands import options
+from layerkit.commands.arguments import Given
 from layerkit.errors import LayerkitError, nearest
 
 if TYPE_CHECKING:
@@ -14,13 +14,11 @@ if TYPE_CHECKING:
     from layerkit.look import Look
     from layerkit.projects.file import Project
 
-CAMERA = {"cameras": options.flag(list[str], "--camera", "NAME", "A camera of a project. Default: all.")}
-
 
 def open_project(inputs: list[Path], given: Given) -> tuple[Project | None, Given]:
     """Return the project that the inputs name, if any, and the options with its look as the default."""
     if not any(path.suffix.casefold() == ".toml" for path in inputs):
-        if given["cameras"]:
+        if given["camera"]:
             raise LayerkitError(f"{inputs[0]}: is not a project, so --camera has nothing to choose")
         return None, given
     from layerkit.projects.file import SUFFIX, is_project, load_project
@@ -32,10 +30,14 @@ def open_project(inputs: list[Path], given: Given) -> tuple[Project | None, Give
             "`layerkit render` renders a scene"
         )
     project = load_project(inputs[0])
-    for name in given["cameras"] or ():
+    for name in given["camera"] or ():
         if name not in project.cameras:
             raise LayerkitError(f"{project.path}: has no camera '{name}'. {nearest(name, project.cameras)}")
-    return project, {**given, "look_file": given["look_file"] or project.look}
+    return project, with_look_of(project, given)
+
+
+def with_look_of(project: Project, given: Given) -> Given:
+    return given if given["look"] or "start" in given else {**given, "look": project.look}
 
 
 def renders_of(project: Project | None, inputs: list[Path], given: Given, look: Look) -> Renders:
@@ -46,7 +48,7 @@ def renders_of(project: Project | None, inputs: list[Path], given: Given, look: 
         project,
         inputs,
         options.build_reading(given, look),
-        given["look_file"],
-        given["cameras"] or (),
+        given["look"],
+        given["camera"] or (),
         lambda pipeline, state: options.refuse_unknown_names(pipeline, state, given),
     )

@@ -1,18 +1,17 @@
-"""Runs `layerkit analyse`: it measures every cue of every frame or camera, and then writes the report."""
+"""The command `analyse`. It measures every cue of every frame or camera, and then writes the report."""
 
-import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import typer
-
 from layerkit.analysis.planes import tables as plane_tables
 from layerkit.analysis.tables import as_csv, as_text
-from layerkit.cli import analysis_options, batch, console, options, projects
-from layerkit.cli.analysis_look import AnalysisLook
-from layerkit.cli.analysis_planes import write_plans
-from layerkit.cli.saving_looks import save_look
+from layerkit.commands import analysis_options, options, projects
+from layerkit.commands.analysis_look import AnalysisLook
+from layerkit.commands.analysis_planes import write_plans
+from layerkit.commands.arguments import Entries, File, Files, Frames, Names, gathered
+from layerkit.commands.feedback import Feedback, Progress
+from layerkit.commands.saving_looks import save_look
 from layerkit.delivering.figures import Key, Survey, at_frame, measured_cameras
 from layerkit.delivering.names import for_cameras, for_cues
 from layerkit.errors import LayerkitError
@@ -20,8 +19,63 @@ from layerkit.io.files import check_writable, refuse_image_names, refuse_overwri
 from layerkit.io.reading import source_files
 from layerkit.io.sequences import find_shot, is_pattern
 from layerkit.io.writing import check_output
+from layerkit.look import Look
 from layerkit.look.cues import keyed_frames
 from layerkit.projects.file import Project
+
+
+class Analysed(NamedTuple):
+    data: dict[str, Any]
+    """The figures, as `--json` prints them. It is empty if no frame could be read."""
+    text: str
+    """The tables that the command prints."""
+    failed: list[str]
+    """The cause of each frame of a sequence that was bad or missing."""
+
+
+def analyse(
+    inputs: Files,
+    output: File | None = None,
+    *,
+    plans: File | None = None,
+    csv: File | None = None,
+    save_look: File | None = None,
+    quantity: str | None = None,
+    unit: str | None = None,
+    at: Entries | None = None,
+    area: Entries | None = None,
+    facing_up: Names | None = None,
+    up: str | None = None,
+    range: str | Sequence[float] | None = None,
+    linear: bool = False,
+    contours: bool = False,
+    grid: int | None = None,
+    calibrate: Entries | None = None,
+    goal: Entries | None = None,
+    solve: bool = False,
+    hold: Names | None = None,
+    limit: Entries | None = None,
+    look: Look | File | None = None,
+    preset: str | None = None,
+    strength: float | None = None,
+    exposure: float | None = None,
+    denoise: bool = False,
+    set: Entries | None = None,
+    cue: Names | None = None,
+    camera: Names | None = None,
+    mapping: File | None = None,
+    layer: str | None = None,
+    eye: str | None = None,
+    input_space: str | None = None,
+    ocio_config: File | None = None,
+    white_luminance: float | None = None,
+    frames: Frames | None = None,
+    progress: Progress | Feedback | None = None,
+) -> Analysed:
+    """Measure lux or cd/m² in a render, a sequence or a project. `output` is the false-colour picture."""
+    given = gathered(locals())
+    outputs = Outputs(*(given[name] for name in ("output", "plans", "csv", "save_look")))
+    return AnalysisRun(given, given["inputs"], outputs).run()
 
 
 class Outputs(NamedTuple):
@@ -38,13 +92,13 @@ class AnalysisRun:
         self._given, self._inputs, self._outputs = given, inputs, outputs
         self._look = look = AnalysisLook(given, self._project, inputs, outputs.look is not None)
         self._cameras = self._chosen_cameras(self._project) if self._project else []
-        fades = [] if given["cues"] else keyed_frames(look.look)
+        fades = [] if given["cue"] else keyed_frames(look.look)
         self._shot = None if self._project else find_shot(inputs, given["frames"], outputs.pictures, fades)
         self._pictures, self._plans = self._checked_outputs()
-        self._survey = Survey(look, self._pictures, console.progress)
+        self._survey = Survey(look, self._pictures, given["progress"].step)
 
-    def run(self, as_json: bool) -> None:
-        failed, survey = False, self._survey
+    def run(self) -> Analysed:
+        failed, survey = list[str](), self._survey
         if self._project:
             survey.measure_project(self._project, self._cameras)
             if survey.plane_results:
@@ -53,15 +107,14 @@ class AnalysisRun:
             failed = self._run_shot()
         else:
             survey.measure_picture(survey.read(self._inputs), self._inputs[0])
-        if survey.report:
-            report = survey.report | ({"misses": self._look.misses} if self._look.solves else {})
-            if self._outputs.csv:
-                write_text(self._outputs.csv, as_csv(report))
-            if self._outputs.look:
-                save_look(self._outputs.look, self._look.look, self._look.file, survey.groups)
-            print(json.dumps(report, indent=2) if as_json else console.printable(self._text()))
-        if failed:
-            raise typer.Exit(1)
+        if not survey.report:
+            return Analysed({}, "", failed)
+        report = survey.report | ({"misses": self._look.misses} if self._look.solves else {})
+        if self._outputs.csv:
+            write_text(self._outputs.csv, as_csv(report))
+        if self._outputs.look:
+            save_look(self._outputs.look, self._look.look, self._look.file, survey.groups)
+        return Analysed(report, self._text(), failed)
 
     def _chosen_cameras(self, project: Project) -> list[str]:
         given, names = self._given, self._look.renders.names(project)
@@ -69,7 +122,7 @@ class AnalysisRun:
             raise LayerkitError(f"{project.path}: is a project, and --frames is for sequences")
         if (option := analysis_options.option_in_pixels(given)) and len(names) > 1:
             raise LayerkitError(f"{option}: is a place in one picture. Say which, as in --camera {names[0]}")
-        asked = (given[name] for name in ("spots", "areas", "facing_up", "calibrate", "grid", "quantity"))
+        asked = (given[name] for name in ("at", "area", "facing_up", "calibrate", "grid", "quantity"))
         return measured_cameras(self._look, project, bool(self._outputs.pictures or any(asked)))
 
     def _checked_outputs(self) -> tuple[Mapping[Key, Path], Mapping[Key, Path]]:
@@ -102,20 +155,20 @@ class AnalysisRun:
         refuse_overwriting(
             [*written, *set(plan_paths.values()), csv, saved], [*files, self._given["mapping"]]
         )
-        refuse_overwriting([csv], [self._given["look_file"]])
+        refuse_overwriting([csv], [self._given["look"]])
         for path in filter(None, (*written[:1], *plan_paths.values(), csv, saved)):
             check_writable(path)
         return pictures, plan_paths
 
-    def _run_shot(self) -> bool:
-        """Analyse each frame, and return whether any failed.
+    def _run_shot(self) -> list[str]:
+        """Analyse each frame, and return the cause of each failure.
 
         The first frame sets the range and the scale for all frames.
         """
         assert self._shot
         shot, last = self._shot, None
         errors = list(shot.gaps().values())
-        with console.progress(f"{len(shot.frames)} frames") as progress:
+        with self._given["progress"].step(f"{len(shot.frames)} frames") as progress:
             for done, (number, files) in enumerate(shot.frames.items()):
                 progress(done, len(shot.frames))
                 try:
@@ -130,9 +183,7 @@ class AnalysisRun:
                     if not self._survey.report:
                         raise
                     errors.append(str(error))
-        for text in errors[: batch.LISTED_FAILURES]:
-            console.say(f"error: {text}")
-        return bool(errors)
+        return errors
 
     def _text(self) -> str:
         report, planes = self._survey.report, self._survey.plane_results

@@ -11,7 +11,7 @@ from layerkit.analysis.figures import Analyser
 from layerkit.analysis.light_map import in_lux
 from layerkit.analysis.places import every_state
 from layerkit.analysis.results import LightAnalysis
-from layerkit.cli.options import Given
+from layerkit.commands.arguments import Given
 from layerkit.errors import LayerkitError, nearest, warn
 from layerkit.look import Look, RegionLook, look_with
 from layerkit.look.analysis import free_name
@@ -22,9 +22,9 @@ _ANOTHER_NAME = "Choose another name"
 
 def with_settings(look: Look, given: Given) -> Look:
     """Return the look with those options applied that do not depend on the picture."""
-    for option, texts in (("--goal", given["goals"]), ("--limit", given["limits"])):
+    for option, texts in (("--goal", given["goal"]), ("--limit", given["limit"])):
         _refuse_repeats(filter(None, (text.rpartition("=")[0] for text in texts or ())), option)
-    for text in given["limits"] or ():
+    for text in given["limit"] or ():
         if text.rpartition("=")[0] in (given["hold"] or ()):
             raise LayerkitError(f"--limit {text}: --hold names that light too, so its dimmer would not move")
     if len(given["calibrate"] or ()) > 1:
@@ -39,15 +39,15 @@ def with_settings(look: Look, given: Given) -> Look:
     if any(given[name] not in (None, getattr(look.analysis, name)) for name in ("quantity", "unit")):
         # The saved range was in the previous quantity or unit, so it no longer applies.
         changes["the range"] = {"min": None, "max": None}
-    if given["span"]:
-        low, high = _numbers(given["span"], 2, "--range", "LOW:HIGH")
+    if given["range"]:
+        low, high = _numbers(given["range"], 2, "--range", "LOW:HIGH")
         changes["--range"] = {"min": low, "max": high}
         if low >= high:
-            raise LayerkitError(f"--range {given['span']}: the lower level comes first")
+            raise LayerkitError(f"--range {given['range']}: the lower level comes first")
     changes["--hold"] = {"hold": [*look.analysis.held, *given["hold"]]} if given["hold"] else {}
     changes["--limit"] = {
         f"limits.{name}": _numbers(span, 2, "--limit", "GROUP=LOW:HIGH")
-        for name, _, span in (text.rpartition("=") for text in given["limits"] or ())
+        for name, _, span in (text.rpartition("=") for text in given["limit"] or ())
     }
     for option, settings in changes.items():
         look = (
@@ -64,7 +64,7 @@ def with_places(look: Look, given: Given, analyser: Analyser, is_saved: bool) ->
     A probe that the look already has may be moved for one report. That is refused if the look will be saved
     afterwards (`is_saved`).
     """
-    spots = [(text, *text.rpartition("=")[::2]) for text in given["spots"] or ()]
+    spots = [(text, *text.rpartition("=")[::2]) for text in given["at"] or ()]
     for text, name, place in _named(spots, "--at", "P", look.analysis.probes):
         moved = _place(place, "--at", analyser)
         if list(look.analysis.probes.get(name, moved)) != moved:
@@ -75,7 +75,7 @@ def with_places(look: Look, given: Given, analyser: Analyser, is_saved: bool) ->
     states = every_state(look)
     taken = {name for state in states.values() for name in state.regions}
     areas = []
-    for text in given["areas"] or ():
+    for text in given["area"] or ():
         if text in taken or not any(sign in text for sign in "=:,"):
             look = _marked(look, text, "area", "--area")
         else:
@@ -145,8 +145,8 @@ def _entry(text: str, place: str, analyser: Analyser) -> str:
 
 def option_in_pixels(given: Given) -> str | None:
     """Return the first option that names a place by its pixels, as it was typed."""
-    rectangles = [text for text in given["areas"] or () if "," in text and ":" not in text]
-    typed = (("--at", given["spots"]), ("--area", rectangles), ("--calibrate", given["calibrate"]))
+    rectangles = [text for text in given["area"] or () if "," in text and ":" not in text]
+    typed = (("--at", given["at"]), ("--area", rectangles), ("--calibrate", given["calibrate"]))
     return next((f"{option} {texts[0]}" for option, texts in typed if texts), None)
 
 
@@ -158,7 +158,7 @@ def parsed_goal(text: str) -> tuple[str, float]:
 def with_goals(look: Look, given: Given) -> Look:
     """Return the look with each `--goal` stored in its region, in lux."""
     areas = [name for name, region in look.regions.items() if region.entries]
-    for text in given["goals"] or ():
+    for text in given["goal"] or ():
         name, goal = parsed_goal(text)
         if name not in areas:
             raise LayerkitError(f"--goal {text}: there is no area '{name}'. {nearest(name, areas)}")

@@ -8,8 +8,8 @@ from layerkit.analysis.figures import Analyser
 from layerkit.analysis.goals import solve_dimmers
 from layerkit.analysis.planes import solve_for_targets
 from layerkit.analysis.results import LightAnalysis
-from layerkit.cli import analysis_options, console, options, projects
-from layerkit.cli.analysis_planes import has_targets, split_goals
+from layerkit.commands import analysis_options, options, projects
+from layerkit.commands.analysis_planes import has_targets, split_goals
 from layerkit.delivering.figures import MeasuredLook
 from layerkit.errors import LayerkitError, warn
 from layerkit.io import looks
@@ -26,7 +26,7 @@ class AnalysisLook(MeasuredLook):
         look = analysis_options.with_settings(look, given)
         cues: list[Any] = list(options.build_cues(given, look)) or [None]
         super().__init__(projects.renders_of(project, inputs, given, look), look, cues)
-        self.solves = bool(given["goals"] or given["solve"])
+        self.solves = bool(given["goal"] or given["solve"])
         self.plane_goals, self._given = split_goals(project, look, given) if project else ({}, given)
         self.misses: list[str] = []
         """A sentence for each goal that is missed."""
@@ -68,7 +68,7 @@ class AnalysisLook(MeasuredLook):
                 self._solved.add(cue)
                 prefix = "" if cue is None else f"{cue}: "
                 levels = ", ".join(f"{name} {100 * 2**stops:.0f} %" for name, stops in solution.stops.items())
-                console.say(f"{prefix}Dimmers: {levels}.")
+                self._given["progress"].say(f"{prefix}Dimmers: {levels}.")
                 self.misses += [prefix + sentence for sentence in solution.misses]
         if self.solves and not self._solved:
             raise LayerkitError(
@@ -81,9 +81,9 @@ class AnalysisLook(MeasuredLook):
         """Solve for the planes if any has a target, because they are exact. Otherwise solve for the areas."""
         has_goals = any(region.goal is not None for region in state.regions.values())
         if self.planes and has_targets(self.planes, cue, self.plane_goals):
-            if self._given["goals"]:
+            if self._given["goal"]:
                 raise LayerkitError(
-                    f"--goal {self._given['goals'][0]}: the dimmers are set for the planes' targets, so an "
+                    f"--goal {self._given['goal'][0]}: the dimmers are set for the planes' targets, so an "
                     "area cannot have a goal too. Give the area a plane"
                 )
             if has_goals:

@@ -1,0 +1,1 @@
+"""The best global approximation of a look, for LUT files and for Blender's viewport."""
