@@ -97,7 +97,7 @@ def test_the_examples_run(page, files, request):
                 outputs = list(
                     Path().glob(re.sub(r"(#+|%04d|{cue}|{camera})+", "*", words[words.index("-o") + 1]))
                 )
-                if outputs[0].suffix in (".mp4", ".mov", ".html", ".pdf"):
+                if outputs[0].suffix in (".mp4", ".mov", ".html", ".pdf", ".clf", ".cube"):
                     assert outputs[0].stat().st_size > 1000
                 elif outputs[0].suffix == ".toml":
                     assert load_project(outputs[0]).planes
