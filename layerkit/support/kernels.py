@@ -7,7 +7,7 @@ times slower, and its default scheduler aborts when two threads enter it, as the
 import os
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from functools import cache
@@ -32,10 +32,12 @@ __all__ = [
     "maximum",
     "minimum",
     "scratch",
+    "side_by_side",
     "stack_array",
 ]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
 
 # These are all the fast-math flags except "no NaNs" and "no infinities", so that a kernel can still test for
 # those values.
@@ -90,6 +92,13 @@ def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
         wait(started)
     for future in started:
         future.result()
+
+
+def side_by_side(work: Sequence[Callable[[], Result]]) -> list[Result]:
+    """Return the results of some functions, each of which runs on one core. It suits small images."""
+    results: dict[int, Result] = {}
+    for_bands(len(work), lambda start, stop: results.update({n: work[n]() for n in range(start, stop)}))
+    return [results[n] for n in range(len(work))]
 
 
 @inline

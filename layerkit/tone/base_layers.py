@@ -4,6 +4,8 @@ The layers are found at the working size. Levels are in stops (log2).
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ import numpy as np
 from layerkit.filters.gaussian import double, halve
 from layerkit.filters.planes import Plane, extent
 from layerkit.filters.repairing import spikes
-from layerkit.support.kernels import for_bands
+from layerkit.support.kernels import side_by_side
 from layerkit.tone.backlight import backlit
 from layerkit.tone.brightness import BLACK, TYPICAL_ALBEDO, brightness, matrix_to_709, stops_of, typical_level
 from layerkit.tone.detail_filter import DetailFilter, Split, padded, unpadded
@@ -89,27 +91,26 @@ def base_layers(
     valid = ((straight[working] > BLACK) & ~fireflies[working]).astype(np.float32)
     working_guide = np.ascontiguousarray(guide[working])
 
-    leaves, found = list(tree.working_leaves), dict[str, BaseLayer]()
+    def split_leaf(leaf: Leaf) -> tuple[str, BaseLayer]:
+        light = leaf_light(leaf, tree, None if coverage is None else coverage[working], tuned)
+        light = with_underlay(leaf.name, light, straight[working], tuned.underlay)
+        return leaf.name, _split_leaf(leaf, light, tree, valid, detail_filter)
 
-    def split_leaves(start: int, stop: int) -> None:
-        for leaf in leaves[start:stop]:
-            light = leaf_light(leaf, tree, None if coverage is None else coverage[working], tuned)
-            light = with_underlay(leaf.name, light, straight[working], tuned.underlay)
-            found[leaf.name] = _split_leaf(leaf, light, tree, valid, detail_filter)
-
-    for_bands(len(leaves), split_leaves)  # A leaf's planes are too small to share among the cores.
-    layers = {leaf.name: found[leaf.name] for leaf in leaves}
+    layers = dict(side_by_side([partial(split_leaf, leaf) for leaf in tree.working_leaves]))
     total = sum((layer.share for layer in layers.values()), np.full(valid.shape, BLACK))
 
-    views = {}
+    def split_beauty() -> Plane:
+        """It leaves twice the usual detail, so that a window's frame keeps its shape."""
+        split = detail_filter.split(padded(working_guide, wraps), padded(valid, wraps), stops_factor=2)
+        return unpadded(split.base, wraps) + np.log2(median)
+
+    backlights: dict[str, Callable[[], Plane]] = {}
     for name, layer in layers.items():
         np.divide(layer.share, total, out=layer.share)
         if path_of(name)[0].is_view and layer.share.mean() > _SMALLEST_VIEW:
-            views[name] = backlit(layer.share, working_guide, valid, image_side, wraps, tuned)
-    beauty_base = None
-    if views:  # It leaves twice the usual detail, so that a window's frame keeps its shape.
-        split = detail_filter.split(padded(working_guide, wraps), padded(valid, wraps), stops_factor=2)
-        beauty_base = unpadded(split.base, wraps) + np.log2(median)
+            backlights[name] = partial(backlit, layer.share, working_guide, valid, image_side, wraps, tuned)
+    planes = side_by_side([split_beauty, *backlights.values()]) if backlights else []
+    beauty_base, views = planes[0] if planes else None, dict(zip(backlights, planes[1:], strict=True))
     firefly_places = np.divmod(np.flatnonzero(fireflies), tree.shape[1])
     return BaseLayers(layers, views, beauty_base, guide, working_guide, valid, firefly_places, step, wraps)
 
