@@ -128,7 +128,8 @@ def smear_map(light: Image, total: Image) -> Plane:
     """Return how much of that detail would be a streak if a group were off, as a fraction of SMEAR_STOPS."""
     before, after = total.sum(2), np.maximum(total - light, 0).sum(2)
     change = np.log2((after + np.float32(_OTHER_LIGHTS) * before + BLACK) / (before + BLACK))
-    return np.round(smear_of(change, None) * (_SMEAR_LEVELS / SMEAR_STOPS)) / _SMEAR_LEVELS
+    levels = np.round(smear_of(change, None) * (_SMEAR_LEVELS / SMEAR_STOPS))
+    return (levels / _SMEAR_LEVELS).astype(np.float32)
 
 
 def edges_url(plate: Plate, groups: Mapping[str, Image], fit: Fitter) -> str:

@@ -1,13 +1,9 @@
 """Runs a job over a shot: measures the frames, holds or smooths their numbers, and writes the results."""
 
-import math
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from layerkit import __version__
 from layerkit.errors import LayerkitError, warn
@@ -22,10 +18,10 @@ from layerkit.io.files import (
 )
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot
-from layerkit.pipeline.chain import Pipeline
 from layerkit.shots import records
 from layerkit.shots.cuts import Measurement
 from layerkit.shots.jobs import FrameJob
+from layerkit.shots.look_ahead import LookAhead
 from layerkit.shots.sinks import ImageSequence, Sink
 from layerkit.shots.smoothing import RADIUS
 from layerkit.shots.tasks import Outcome, Task, run_task
@@ -34,12 +30,6 @@ from layerkit.shots.workers import Mapper, workers
 from layerkit.tone.meter import KEY, Numbers
 
 MAX_RADIUS = 1000
-_CACHE_BYTES_PER_PIXEL, _MIN_CACHE_BYTES = 210, 720_000_000
-"""The memory for frames that are kept between measuring and writing.
-
-It holds eight beauties, each with its proxy. The minimum is sized for 1080p, where a proxy is larger than its
-beauty.
-"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -226,44 +216,13 @@ class _Run:
         return [number for number in numbers if number not in self.measured]
 
     def in_one_pass(self) -> None:
-        """Measure a few frames ahead of writing.
-
-        Frames that fit in memory are kept, so they are read once.
-        """
-        cache: dict[tuple[Path, ...], Pipeline] = {}
-        pending_uses = Counter(map(self._source, self.outputs))
-        following = dict(pairwise(map(self._source, self.unmeasured(self.needed) or self.outputs)))
-        to_measure, to_render = self.job.needs(True), self.job.needs(False)
-
-        def read(task: Task) -> Pipeline:
-            if task.source in cache:
-                return cache[task.source]
-            # The source is a still that is used for several frames.
-            if pending_uses[task.source] > 1:
-                return cache.setdefault(task.source, self.job.read(task.source))
-            tree = (pipeline := task.read()).tree
-            if task.source in following:
-                prefetch(*following.pop(task.source), keeps_spare=to_render.uses_spare_passes)
-            if (
-                task.encoder is None
-                and pending_uses[task.source]
-                and to_measure._replace(leaves=tree.is_loaded, bands=tree.is_loaded).covers(to_render)
-            ):
-                limit = max(_MIN_CACHE_BYTES, _CACHE_BYTES_PER_PIXEL * math.prod(tree.shape))
-                if tree.bytes + sum(cached.tree.bytes for cached in cache.values()) <= limit:
-                    cache[task.source] = pipeline
-            return pipeline
-
-        def mapper(_: Any, tasks: Sequence[Task]) -> Iterable[Outcome]:
-            return (run_task(task, read) for task in tasks)
-
+        """Measure a few frames ahead of writing."""
+        to_read = map(self._source, self.unmeasured(self.needed) or self.outputs)
+        frames = LookAhead(self.job, map(self._source, self.outputs), to_read, self._smoothing() is None)
         try:
             for number in self.outputs:
-                self._measure_for(number, mapper)
-                self.write([number], mapper)
-                pending_uses[source := self._source(number)] -= 1
-                if not pending_uses[source]:
-                    cache.pop(source, None)
+                self.write([number], frames.map)
+                frames.finished(self._source(number))
         finally:
             prefetch()
 

@@ -1,6 +1,7 @@
 """The two tasks that a worker runs on a frame: measuring it, and rendering it for a sink."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,14 +36,28 @@ class Task(NamedTuple):
 
 def run_task(task: Task, read: Callable[[Task], Pipeline] = Task.read) -> Outcome:
     """Run a task. Bad input raises no error: the outcome holds the error message instead."""
+
+    def work() -> Any:
+        pipeline = read(task)
+        if task.encoder is None:
+            return task.job.measurement(pipeline)
+        task.job.warn_of(pipeline)
+        return task.encoder(task.job.render(pipeline, task.numbers))
+
+    return _outcome_of(task, work)
+
+
+def run_encoder(task: Task, rendered: Outcome) -> Outcome:
+    """Finish a task whose frame has been rendered already, and is the result of `rendered`."""
+    assert task.encoder
+    outcome = _outcome_of(task, partial(task.encoder, rendered.result))
+    return outcome if outcome.error else outcome._replace(warnings=rendered.warnings + outcome.warnings)
+
+
+def _outcome_of(task: Task, work: Callable[[], Any]) -> Outcome:
     with collected_warnings() as messages:
         try:
-            pipeline = read(task)
-            if task.encoder is None:
-                result = task.job.measurement(pipeline)
-            else:
-                task.job.warn_of(pipeline)
-                result = task.encoder(task.job.render(pipeline, task.numbers))
+            result = work()
         except LayerkitError as error:
             return Outcome(str(error))
         except MemoryError:

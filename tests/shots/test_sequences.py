@@ -217,7 +217,7 @@ def test_a_real_sequence_is_steady(corpus):
     def wall(boxes):
         return np.array([layerkit.picture(tree, boxes=boxes)[:, -25:, :3].mean() for tree in frames])
 
-    # The lamp nears the wall, which must brighten as it does under fixed curves. Metering each frame does not.
+    # The lamp nears the wall, which must brighten as under fixed curves, and not as when metered.
     fixed = wall(layerkit.measure(frames[2]))
     assert len(far_wall) == 6 and np.ptp(far_wall - fixed) < 0.5 < np.ptp(wall(None) - fixed)
 
