@@ -15,6 +15,7 @@ settings.load_profile("seeded")
 def own_cache(tmp_path_factory):
     """No test finds what an earlier run denoised, or fills the user's cache or recovery folder."""
     os.environ["LAYERKIT_RECOVERY"] = str(tmp_path_factory.mktemp("recovery"))
+    os.environ["LAYERKIT_DENOISER"] = "cpu"  # Tests compare pixels exactly.
     os.environ["LAYERKIT_CACHE"] = str(tmp_path_factory.mktemp("denoised"))
 
 

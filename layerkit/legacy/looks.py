@@ -2,8 +2,9 @@
 
 from msgspec.structs import replace
 
-from layerkit.legacy.statistics import FIRST_TONE_VERSION
+from layerkit.legacy.statistics import FIRST_TONE_VERSION, FORMER_MIXER
 from layerkit.look import EVERY_LEAF, LeafLook, Look, given_to
+from layerkit.look.tables import DEFAULT
 from layerkit.tree import USUAL_LUMINANCE
 
 
@@ -14,9 +15,11 @@ def migrated(look: Look, version: int, stated: set[str]) -> Look:
         look = replace(look, tone_version=FIRST_TONE_VERSION)
     if version == 1 and look.preset == "auto" and "meter" not in stated:
         look = replace(look, meter="mix")  # Version 1 metered again after the lights were changed.
+    if version < 4:
+        look = _with_stated_mixer(look, version, "mixer" in stated)
+    elif is_frozen and "tone_version" in stated and "mixer" not in stated:
+        look = replace(look, mixer=FORMER_MIXER)  # It was saved before frozen looks named their mixer again.
     if version < 3:
-        if is_frozen and "mixer" not in stated and (look.lights or look.denoise):
-            look = replace(look, mixer="smooth")  # There was no other mixer.
         if look.night:  # Blender's unit was not known.
             look = replace(look, assumed_luminance=look.assumed_luminance or USUAL_LUMINANCE)
         if is_frozen and look.preset == "auto":
@@ -24,6 +27,22 @@ def migrated(look: Look, version: int, stated: set[str]) -> Look:
     # Version 3 wrote `mixer` into each frozen look that it saved. Without that key, a person wrote the boxes.
     was_saved_frozen = is_frozen and (version < 3 or (version == 3 and "mixer" in stated))
     return _with_stated_curves(look) if was_saved_frozen and look.preset == "auto" else look
+
+
+def _with_stated_mixer(look: Look, version: int, is_stated: bool) -> Look:
+    """Return a look that keeps the mixer of its time, if it is frozen or has any use for a mixer."""
+    cues = {
+        name: cue | {"mixer": FORMER_MIXER} if cue.get("mixer") == DEFAULT else cue
+        for name, cue in look.cues.items()
+    }
+    look = replace(look, cues=cues)
+    if is_stated:
+        return look
+    if version < 3 and look.is_frozen and (look.lights or look.denoise):
+        return replace(look, mixer="smooth")  # There was no other mixer.
+    in_cues = any(cue.keys() & {"lights", "denoise"} for cue in cues.values())
+    is_used = look.lights or look.crossfade or look.denoise or in_cues
+    return replace(look, mixer=FORMER_MIXER) if look.is_frozen or is_used else look
 
 
 def _with_stated_curves(look: Look) -> Look:

@@ -1,7 +1,7 @@
 """Statistics of earlier format versions, and the settings that give them their pixels."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Final
 
 from msgspec.structs import replace
 
@@ -11,6 +11,8 @@ from layerkit.tree import USUAL_LUMINANCE
 
 FIRST_TONE_VERSION = 1
 """That of every look and every file of statistics that was saved before they named one."""
+FORMER_MIXER: Final = "denoise"
+"""The default mixer up to layerkit 0.3."""
 
 _BASE_CONTRAST = 40.0
 _BOXES_DEPEND_ON = ("strength", "glare", "detail", "lights", "night", "denoise")
@@ -28,6 +30,8 @@ def migrated(
     }
     if "mixer" not in saved_key and (saved_key.get("lights") or saved_key.get("denoise")):
         look = replace(look, mixer="smooth")  # There was no other mixer.
+    elif look.mixer == Look().mixer and not look.is_frozen and _implies_former_mixer(saved_key):
+        look, key = replace(look, mixer=FORMER_MIXER), _with_former_mixer(key)
     if version >= 3:
         return look, key
     if look.night:
@@ -38,6 +42,19 @@ def migrated(
     key |= {name: getattr(look, name) for name in _BOXES_DEPEND_ON if name not in key}
     key |= {"headroom": target.headroom, "contrast": target.contrast, "meter": "render"}
     return replace(look, wrap=False) if look.wrap is None else look, key
+
+
+def _implies_former_mixer(saved_key: Mapping[str, Any]) -> bool:
+    """Return whether statistics name that mixer, or name none and come from a release that had it."""
+    return bool(saved_key.get("mixer", None if "tone_version" in saved_key else FORMER_MIXER) == FORMER_MIXER)
+
+
+def _with_former_mixer(key: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a key in which that mixer replaces today's default, as it does in the keys of its fades."""
+    changed = {**key, "mixer": FORMER_MIXER} if key.get("mixer") == Look().mixer else dict(key)
+    if key.get("fades"):
+        changed["fades"] = {frame: _with_former_mixer(each) for frame, each in key["fades"].items()}
+    return changed
 
 
 def assumed_luminance(version: int) -> float | None:

@@ -127,9 +127,12 @@ class Look(Settings, frozen=True, kw_only=True):
     ] = "render"
     denoise: Annotated[bool, about("Clean a noisy render with Open Image Denoise.")] = False
     mixer: Annotated[
-        Literal["denoise", "smooth"],
-        about("How noisy light groups are cleaned. `smooth` leaves traces of a light that is off."),
-    ] = "denoise"
+        Literal["balanced", "denoise", "smooth"],
+        about(
+            "How noisy light groups are cleaned. `denoise` is a little finer and much slower, and `smooth` "
+            "leaves traces of a light that is off."
+        ),
+    ] = "balanced"
     wrap: (
         Annotated[bool, about("Join the left and right borders, as a panorama's. Default: by the file.")]
         | None

@@ -34,6 +34,8 @@ _DERIVED: dict[str, Callable[[Look], Any]] = {
 of that setting changes. With the stamps of files, it does run again when one of those files is saved."""
 _SERVICES = ("cache", "progress")
 """Keywords that a stage may also ask for. They cannot change its result."""
+_METHODS = {"mixer"}
+"""Settings that only choose how a stage does what another setting asks for."""
 _DEFAULT = Look()
 
 
@@ -49,8 +51,9 @@ def settings_of(look: Look, *stages: Stage) -> dict[str, Any]:
 
 
 def is_on(stage: Stage, look: Look) -> bool:
-    """Return whether any of a stage's settings differs from its default."""
-    return settings_of(look, stage) != settings_of(_DEFAULT, stage)
+    """Return whether any of a stage's settings differs from its default, other than its method."""
+    settings, defaults = settings_of(look, stage), settings_of(_DEFAULT, stage)
+    return any(settings[name] != defaults[name] for name in settings.keys() - _METHODS)
 
 
 def run(stage: Callable[..., Result], look: Look, *inputs: Any) -> Result:

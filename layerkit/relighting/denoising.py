@@ -1,6 +1,7 @@
 """Implements the setting `denoise`, which removes the noise from a tree's beauty."""
 
 from collections.abc import Mapping
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from layerkit.errors import warn
 from layerkit.filters.gaussian import gaussian
 from layerkit.filters.planes import Progress
+from layerkit.relighting.devices import LARGE, Device
 from layerkit.relighting.filtered_noise import WARNING, keeps_filtered_noise, untextured
 from layerkit.relighting.oidn import Denoiser, UnavailableError, albedo_of, library, summed_reflectance
 from layerkit.separation.reconcile import reconcile
@@ -37,10 +39,13 @@ def _denoised(tree: LayerTree, beauty: Image, mixer: str, progress: Progress) ->
         return _with_clean_groups(tree, beauty, progress)
     if not is_noisy(beauty, albedo_of(tree)):
         return tree
+    denoiser = Denoiser(tree, LARGE, keeps_pixels=mixer == "denoise")
     try:
-        clean = _with_beauty(tree, Denoiser(tree).cleaned(np.maximum(beauty, 0), progress))
+        with closing(Device()) as processor:
+            image = denoiser.cleaned(np.maximum(beauty, 0), progress, processor)
     except UnavailableError:
         return _with_clean_groups(tree, beauty, progress)
+    clean = _with_beauty(tree, image)
     progress(1, 1)
     groups = {name: in_beauty(tree, group) for name, group in tree.light_groups.items()}
     guides = {"albedo": summed_reflectance(tree)} if tree.is_layered else {}

@@ -22,6 +22,12 @@ def interruptible(check: Callable[[], None]) -> Iterator[None]:
         _check.reset(token)
 
 
+def check_for_interruption() -> None:
+    """Call this thread's check now, if it has one."""
+    if check := _check.get():
+        check()
+
+
 @contextmanager
 def monitored(network: Any) -> Iterator[None]:
     """Have a pyoidn filter call this thread's check between its layers, and raise what the check raised."""

@@ -168,9 +168,7 @@ class Mixer:
         """
         # A group that has a temperature is never merged with another, so this gives one submix per group.
         tree, apart = self._tree, (LightLook(temperature=NEUTRAL_KELVIN),)
-        submixes = (
-            self._split(dict.fromkeys(self._in_beauty, apart), progress) if method == "denoise" else None
-        )
+        submixes = self._split(dict.fromkeys(self._in_beauty, apart), method, progress)
         images = {name: in_beauty(tree, group) for name, group in tree.leaf_groups.items()}
         if submixes and submixes.images:
             rest = submixes.images[()] - sum(images.values())
@@ -224,7 +222,7 @@ class Mixer:
             for name in tree.light_groups
             if any(name in end for end in changed)
         }
-        submixes = self._split(settings, progress) if method == "denoise" or self._is_draft else None
+        submixes = self._split(settings, method, progress)
 
         colours = {
             name: self._colour(name, submixes)
@@ -252,10 +250,12 @@ class Mixer:
             fills |= {name: fill} if fill else {}
         return factors, master.astype(np.float32), submixes, fills
 
-    def _split(self, settings: Mapping[str, tuple[LightLook, ...]], progress: Progress) -> "Split | None":
+    def _split(
+        self, settings: Mapping[str, tuple[LightLook, ...]], method: str, progress: Progress
+    ) -> "Split | None":
         """Return the submixes, in which groups with equal settings are merged.
 
-        Return None if no such group changes, or if the denoiser is unavailable.
+        Return None if no such group changes, or if the denoiser is not wanted or unavailable.
         """
         alike: dict[object, tuple[str, ...]] = {}
         for name, at_ends in settings.items():
@@ -263,13 +263,13 @@ class Mixer:
                 lit = tuple(light if light.on else None for light in at_ends)
                 key = name if any(light and light.temperature for light in lit) else lit
                 alike[key] = (*alike.get(key, ()), name)
-        if not alike:
+        if not alike or (method == "smooth" and not self._is_draft):
             return None
         sets = list(alike.values())
         from layerkit.relighting.oidn import UnavailableError
 
         try:
-            return self._submixes.split(sets, progress) if self._can_denoise else None
+            return self._submixes.split(sets, method, progress) if self._can_denoise else None
         except UnavailableError as error:
             self._can_denoise = False
             warn(f"noisy light groups need Open Image Denoise: {error}. A simpler filter is used instead")

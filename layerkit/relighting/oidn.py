@@ -3,18 +3,18 @@
 The image is processed in tiles, so that progress can be reported. Results are cached on disk.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from functools import cached_property, partial
 from itertools import pairwise, product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from layerkit.filters.planes import Progress, silent, subprogress
-from layerkit.relighting.interrupting import monitored
-from layerkit.support.cores import thread_count
-from layerkit.support.disk_cache import cached, digest
+from layerkit.relighting import gpu
+from layerkit.relighting.devices import SMALL, Device, Network, Tile
+from layerkit.support.disk_cache import cached, digest, stored
 from layerkit.tree import Image, LayerTree
 
 _TILE, _OVERLAP = 1280, 112
@@ -24,6 +24,10 @@ _BLOCK, _MIDDLE_GREY = 16, 0.18
 """The network expects the geometric mean of blocks of this many pixels square to be middle grey."""
 _METHOD = "2"
 """Part of every cache key. Increase it when a change in this module makes cached results invalid."""
+_GUIDES = ("albedo", "normal")
+_OF_PROCESSOR, _OF_GPU = "processor", "GPU"
+"""Part of a cache key. A GPU rounds differently, and a run that keeps to the processor must not get its
+results."""
 
 
 class UnavailableError(Exception):
@@ -46,47 +50,74 @@ def library() -> Iterator[Any]:
         raise UnavailableError(f"its library does not load ({' '.join(str(error).split())})") from None
 
 
+class _Engine(NamedTuple):
+    key: str
+    denoised: Callable[[Tile], Image]
+
+
 class Denoiser:
-    """Denoises images that belong to one tree's frame.
+    """Denoises images that belong to one tree's frame."""
 
-    The albedo and normal guides are denoised first, once. With clean guides the library uses its largest
-    network, which gives better results even when the normals are blank.
-    """
+    def __init__(self, tree: LayerTree, network: Network, keeps_pixels: bool = False) -> None:
+        """If it `keeps_pixels`, it uses a GPU only when the user asks for one."""
+        self._tree, self._network, self._keeps_pixels = tree, network, keeps_pixels
+        self._clean_guides: dict[tuple[str, str], Image] = {}
 
-    def __init__(self, tree: LayerTree) -> None:
-        self._tree, self._clean_guides = tree, dict[str, Image]()
+    def cleaned(self, image: Image, progress: Progress, processor: Device) -> Image:
+        """Return the denoised image. No progress is reported if the result comes from the cache.
 
-    def cleaned(self, image: Image, progress: Progress) -> Image:
-        """Return the denoised image. No progress is reported if the result comes from the cache."""
-        return self._cached(image, "color", partial(self._clean, image, progress))
+        The caller closes `processor` after its last image.
+        """
+        key = partial(self._key, image, "color")
 
-    def _clean(self, image: Image, progress: Progress) -> Image:
-        waiting = [name for name in ("albedo", "normal") if name not in self._clean_guides]
+        def made_by(engine: _Engine) -> Image:
+            return cached(key(engine.key), image.shape, partial(self._clean, image, progress, engine))
+
+        if gpu.is_wanted(image.shape[0] * image.shape[1], self._keeps_pixels):
+            # Looking for a GPU takes longer than reading the cache.
+            for maker in (_OF_PROCESSOR, _OF_GPU):
+                if (found := stored(key(maker), image.shape)) is not None:
+                    return found
+            # After a failure the whole image is made again, so that one device makes all its tiles.
+            with suppress(gpu.NoGpuError):
+                return made_by(_Engine(_OF_GPU, partial(gpu.denoised, processor=processor)))
+        return made_by(_Engine(_OF_PROCESSOR, processor.denoised))
+
+    def _clean(self, image: Image, progress: Progress, engine: _Engine) -> Image:
+        if not self._network.needs_clean_guides:
+            return _filtered({"color": image, **_guides(self._tree)}, self._network, progress, engine)
+        waiting = [name for name in _GUIDES if (engine.key, name) not in self._clean_guides]
         for index, name in enumerate(waiting):
             guide, report = _guide(self._tree, name), subprogress(progress, index, 2 * len(waiting))
-            work = partial(_filtered, {name: guide}, report)
-            self._clean_guides[name] = self._cached(guide, name, work) if guide.any() else guide
+            if guide.any():
+                work = partial(_filtered, {name: guide}, self._network, report, engine)
+                guide = cached(self._key(guide, name, engine.key), guide.shape, work)
+            self._clean_guides[engine.key, name] = guide
+        guides = {name: self._clean_guides[engine.key, name] for name in _GUIDES}
         report = subprogress(progress, 1, 2) if waiting else progress
-        return _filtered({"color": image, **self._clean_guides}, report)
+        return _filtered({"color": image, **guides}, self._network, report, engine)
 
-    def _cached(self, image: Image, role: str, work: Any) -> Image:
-        return cached(digest(image, role, self._guides_digest), image.shape, work)
+    def _key(self, image: Image, role: str, maker: str) -> bytes:
+        return digest(image, role, self._guides_digest, self._network.quality, maker)
 
     @cached_property
     def _guides_digest(self) -> bytes:
         with library() as pyoidn:
             version = pyoidn.version.oidn_version
-        guides = (digest(_guide(self._tree, name)) for name in ("albedo", "normal"))
+        guides = (digest(_guide(self._tree, name)) for name in _GUIDES)
         return digest(_METHOD, version, str(self._tree.shape), *guides)
 
 
 def roughly_cleaned(image: Image, tree: LayerTree) -> Image:
-    """Return an image of a tree's frame, denoised for a draft.
+    """Return an image of a tree's frame, denoised for a draft. It waits for no GPU, and is not cached."""
+    with closing(Device()) as processor:
+        return _filtered(
+            {"color": image, **_guides(tree)}, SMALL, silent, _Engine(_OF_PROCESSOR, processor.denoised)
+        )
 
-    The library's smallest network takes the guides as they are. Nothing is cached.
-    """
-    guides = {name: _guide(tree, name) for name in ("albedo", "normal")}
-    return _filtered({"color": image, **guides}, silent, is_draft=True)
+
+def _guides(tree: LayerTree) -> dict[str, Image]:
+    return {name: _guide(tree, name) for name in _GUIDES}
 
 
 def _guide(tree: LayerTree, name: str) -> Image:
@@ -106,45 +137,17 @@ def summed_reflectance(tree: LayerTree) -> Image:
     return np.sum([leaf.reflectance for leaf in surfaces], 0).clip(0, 1)
 
 
-def _filtered(images: Mapping[str, Image], progress: Progress, is_draft: bool = False) -> Image:
+def _filtered(images: Mapping[str, Image], network: Network, progress: Progress, engine: _Engine) -> Image:
     """Return the first image, denoised. `images` holds a colour image and its guides, or a single guide."""
     first = next(iter(images.values()))
     out, tiles = np.empty_like(first), list(product(*map(_spans, first.shape[:2])))
     scale = _input_scale(first) if "color" in images else None
-    with library() as pyoidn, pyoidn.Device() as device:
-        device.set_int("numThreads", thread_count())
-        device.set_bool("setAffinity", False)
-        device.commit()
-        for done, spans in enumerate(tiles):
-            progress(done, len(tiles))
-            target, padded, inside = zip(*spans, strict=True)
-            inputs = {name: np.ascontiguousarray(image[padded]) for name, image in images.items()}
-            out[target] = _tile(pyoidn, device, inputs, scale, is_draft)[inside]
-    return out
-
-
-def _tile(
-    pyoidn: Any, device: Any, images: Mapping[str, Image], scale: float | None, is_draft: bool
-) -> Image:
-    out = np.empty_like(next(iter(images.values())))
-    with ExitStack() as stack:
-        # A filter's own context manager would swallow every error, and an unfinished tile would be cached.
-        network = pyoidn.Filter(device)
-        stack.callback(network.release)
-        for name, image in {**images, "output": out}.items():
-            network.set_image(name, image, pyoidn.OIDN_FORMAT_FLOAT3, out.shape[1], out.shape[0])
-        if scale:
-            network.set_bool("hdr", True)
-            network.set_bool("cleanAux", not is_draft)
-            network.set_float("inputScale", scale)
-        network.set_quality(pyoidn.OIDN_QUALITY_FAST if is_draft else pyoidn.OIDN_QUALITY_HIGH)
-        network.commit()
-        with monitored(network):
-            network.execute()
-        if (error := device.get_error()) and "memory" in error:
-            raise MemoryError
-        if error:
-            raise RuntimeError(error)
+    for done, spans in enumerate(tiles):
+        progress(done, len(tiles))
+        target, padded, inside = zip(*spans, strict=True)
+        tile = Tile({name: image[padded] for name, image in images.items()}, network, scale)
+        with library():
+            out[target] = engine.denoised(tile)[inside]
     return out
 
 

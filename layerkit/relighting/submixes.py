@@ -6,7 +6,9 @@ separately. Nothing is subtracted from the beauty, so a light that is switched o
 shadows.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import closing
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +16,9 @@ import numpy as np
 from layerkit.filters.gaussian import double, gaussian, halve
 from layerkit.filters.planes import Plane, Progress, over_chunks, subprogress
 from layerkit.relighting.denoising import is_noisy
+from layerkit.relighting.devices import LARGE, MEDIUM, SMALL, Device
 from layerkit.relighting.oidn import Denoiser
+from layerkit.relighting.shared_edges import noise_of, shared_edges
 from layerkit.separation.reconcile import Fit, compare
 from layerkit.support.kernels import exp2, flat, inline, kernel, log2, maximum, minimum
 from layerkit.support.ramps import smoothstep
@@ -42,6 +46,11 @@ caused by the two denoisers."""
 LAMP_LACK = (0.7, 0.9)
 """The corresponding range for a single pixel, without the blur. It detects small lamps that are in no group.
 """
+MOST_SHARED_DETAIL = 2.0
+"""The most stops by which a shared edge is sharpened. A larger difference is a lamp or a firefly."""
+ROUGH = "rough"
+"""A method beside those of the look's `mixer`. It is for the client's page, whose mixes are approximate."""
+_NETWORKS = {"denoise": LARGE, "balanced": MEDIUM, ROUGH: SMALL}
 
 Names = tuple[str, ...]
 _CHUNK_PIXELS = 60_000
@@ -56,6 +65,8 @@ class Split(NamedTuple):
     exact: bool = True
     """Whether the images come from the same samples as the beauty."""
     denoised: bool = False
+    noises: Mapping[Names, Plane] = MappingProxyType({})
+    """The noise that a smaller network has removed from each submix. See `shared_edges`."""
 
 
 class Submixes:
@@ -67,23 +78,27 @@ class Submixes:
         The submixes of a draft keep their noise.
         """
         self._is_draft = is_draft
-        self._tree, self._names, self._denoiser = tree, names, Denoiser(tree)
+        self._tree, self._names = tree, names
+        self._denoisers = {
+            method: Denoiser(tree, network, keeps_pixels=method == "denoise")
+            for method, network in _NETWORKS.items()
+        }
         self.beauty = tree.beauty
-        self._last: tuple[list[Names], Split] | None = None
+        self._last: tuple[list[Names], str, Split] | None = None
 
-    def split(self, changed: list[Names], progress: Progress) -> Split:
+    def split(self, changed: list[Names], method: str, progress: Progress) -> Split:
         """Return the submixes of these sets of groups. A set from the previous call is not denoised again."""
         last = self._last
-        if not (last and last[0] == changed):
+        if not (last and last[:2] == (changed, method)):
             reusable = (
-                {names: image for names, image in last[1].images.items() if names in changed}
-                if last and last[1].denoised
+                {names: image for names, image in last[2].images.items() if names in changed}
+                if last and last[1] == method and last[2].denoised
                 else {}
             )
             # Release the other submixes first, because their memory is needed for the new ones.
-            last = self._last = ([], Split(reusable, False, True))
-            last = self._last = changed, self._split(changed, reusable, progress)
-        return last[1]
+            last = self._last = ([], method, Split(reusable, False, True))
+            last = self._last = changed, method, self._split(changed, reusable, method, progress)
+        return last[2]
 
     def mixed(self, split: Split, factors: Sequence[Any]) -> Image:
         """Return the beauty with each submix multiplied by a colour.
@@ -95,9 +110,10 @@ class Submixes:
         The beauty also has its denoiser's errors. The edges of a weak light are smeared in it, and are sharp
         in that light's submix, so the difference would remain as streaks when the light is off. So along the
         edges that the mix removes, as much of the detail is dropped as their smearing could explain.
+        After a smaller network, the detail is kept again along the `shared_edges`.
         """
         beauty, pairs = self.beauty, list(zip(split.images.values(), np.array(factors, _F), strict=True))
-        out, (overlap, change) = np.zeros_like(beauty), np.zeros((2, *beauty.shape[:2]), _F)
+        out, (overlap, level, change) = np.zeros_like(beauty), np.zeros((3, *beauty.shape[:2]), _F)
         master = _F(np.mean(factors[list(split.images).index(())]))
 
         def sums(rows: slice) -> tuple[Image, Image]:
@@ -109,12 +125,12 @@ class Submixes:
         def weigh(rows: slice) -> None:
             before, out[rows] = sums(rows)
             if not split.exact:
-                _change(change[rows], before, out[rows], master)
+                _change(level[rows], change[rows], before, out[rows], master)
                 for image, factor in pairs:
                     _add_overlap(overlap[rows], before, out[rows], image[rows], factor)
 
         def restore(rows: slice) -> None:
-            _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows], smear[rows])
+            _restore(out[rows], sums(rows)[0], beauty[rows], kept[rows], smear[rows], shared[rows])
 
         _over_chunks(beauty, weigh)
         if not split.exact:
@@ -122,10 +138,17 @@ class Submixes:
             # In a draft the edges would be those of the noise, which the beauty's detail has to cancel.
             showing = 0 if self._is_draft else _streaks_show(factors)
             smear = smear_of(change, self._tree.alpha) * _F(showing) if showing else np.zeros_like(change)
+            shared = np.zeros_like(change)
+            if split.noises:
+                of_submix = dict(zip(split.images, factors, strict=True))
+                noises, noisy_factors = list(split.noises.values()), [of_submix[n] for n in split.noises]
+                shared = shared_edges(level, change, noises, noisy_factors)
             _over_chunks(beauty, restore)
         return out
 
-    def _split(self, changed: list[Names], known: dict[Names, Image], progress: Progress) -> Split:
+    def _split(
+        self, changed: list[Names], known: dict[Names, Image], method: str, progress: Progress
+    ) -> Split:
         submixes = {names: image for names in changed if (image := self._sum(names)).any()}
         if not submixes:
             return Split({})
@@ -138,17 +161,28 @@ class Submixes:
         noisy = fit.is_noisy or (rough and _differs_from_clean(fit, beauty[rows]))
         exact = not noisy and fit.excess < SAME_SAMPLES
         complete = self._add_ungrouped(submixes, total, rows, exact)
-        if noisy and not self._is_draft:
-            submixes |= {names: image for names, image in known.items() if names in submixes}
-            waiting = [names for names, image in submixes.items() if names not in known and image.any()]
-            for index, names in enumerate(waiting):
-                submixes[names] = self._denoiser.cleaned(
-                    submixes[names], subprogress(progress, index, len(waiting))
-                )
+        denoises = noisy and not self._is_draft
+        noises = self._denoise(submixes, known, method, progress) if denoises else {}
         if not complete:
             find_ungrouped = _roughly_ungrouped if noisy and self._is_draft else _broadly_ungrouped
             submixes[()] += find_ungrouped(beauty, submixes.values())
-        return Split(submixes, exact, noisy and not self._is_draft)
+        return Split(submixes, exact, denoises, noises)
+
+    def _denoise(
+        self, submixes: dict[Names, Image], known: dict[Names, Image], method: str, progress: Progress
+    ) -> dict[Names, Plane]:
+        """Replace each submix with its clean light, which may be `known`. Return the `noises` of a Split."""
+        lit, noises = [names for names, image in submixes.items() if image.any()], {}
+        waiting = [names for names in lit if names not in known]
+        with closing(Device()) as processor:
+            for names in lit:
+                if (clean := known.get(names)) is None:
+                    report = subprogress(progress, waiting.index(names), len(waiting))
+                    clean = self._denoisers[method].cleaned(submixes[names], report, processor)
+                if method == "balanced":
+                    noises[names] = noise_of(submixes[names], clean)
+                submixes[names] = clean
+        return noises
 
     def _add_ungrouped(self, submixes: dict[Names, Image], total: Image, sampled: slice, exact: bool) -> bool:
         """Add the light that is in no group to the submix (), and return whether that was possible.
@@ -277,21 +311,27 @@ def _add_overlap(overlap: Plane, before: Image, after: Image, image: Image, fact
 
 
 @kernel
-def _change(change: Plane, before: Image, after: Image, master: Any) -> None:
-    """Write the stops by which the mix changes each pixel, beyond the `master`'s factor."""
-    out, old, new = flat(change), flat(before), flat(after)
+def _change(level: Plane, change: Plane, before: Image, after: Image, master: Any) -> None:
+    """Write each pixel's level, and how far the mix changes it beyond the `master`'s factor, in stops."""
+    stops, out, old, new = flat(level), flat(change), flat(before), flat(after)
     for p in range(out.size):
+        stops[p] = log2(_total(old, p) + BLACK)
         out[p] = log2(_total(new, p) + BLACK) - log2(minimum(master * _total(old, p), LARGEST) + BLACK)
 
 
 @kernel
-def _restore(after: Image, before: Image, beauty: Image, kept: Plane, smear: Plane) -> None:
-    """Multiply the mix by (beauty / before) ** kept, once that ratio is `smear` stops nearer to 1."""
+def _restore(after: Image, before: Image, beauty: Image, kept: Plane, smear: Plane, shared: Plane) -> None:
+    """Multiply the mix by (beauty / before) ** kept, once that ratio is `smear` stops nearer to 1.
+
+    Then add the fraction `shared` of the stops that this has left out.
+    """
     new, old, wanted, powers, dropped = flat(after), flat(before), flat(beauty), flat(kept), flat(smear)
+    fractions, most = flat(shared), _F(MOST_SHARED_DETAIL)
     for p in range(powers.size):
         power = minimum(powers[p], _F(1))
         for i in range(3 * p, 3 * p + 3):
             floor = _F(1e-4) * _total(old, p) + BLACK
             stops = log2(maximum(wanted[i], _F(0)) + floor) - log2(old[i] + floor)
-            stops -= minimum(maximum(stops, -dropped[p]), dropped[p])
-            new[i] = minimum(new[i] * exp2(power * stops), LARGEST)
+            taken = power * (stops - minimum(maximum(stops, -dropped[p]), dropped[p]))
+            taken += fractions[p] * minimum(maximum(stops - taken, -most), most)
+            new[i] = minimum(new[i] * exp2(taken), LARGEST)

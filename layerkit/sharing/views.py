@@ -19,6 +19,7 @@ from layerkit.pipeline.chain import Pipeline
 from layerkit.pipeline.checks import idle_settings
 from layerkit.relighting.lamp_colours import lamp_colours
 from layerkit.relighting.missing_channels import as_white, missing_channels
+from layerkit.relighting.submixes import ROUGH
 from layerkit.sharing import corrections
 from layerkit.sharing.desk import MOST_STOPS, highest_factor, states_of, temperatures
 from layerkit.sharing.display import VIEW_FLOOR, VIEW_NODES, VIEW_STOPS, page_display, view_table
@@ -47,6 +48,15 @@ class View(NamedTuple):
     """What the page's scripts read."""
 
 
+def separated(pipeline: Pipeline, look: Look) -> tuple[dict[str, Image], dict[str, Any]]:
+    """Return the light and the colour of each group, from which the page makes the client's mixes.
+
+    Those mixes are approximate, so under the default mixer a quicker network is good enough.
+    """
+    method = ROUGH if look.mixer == "balanced" else look.mixer
+    return pipeline.mixer(look).separated(method, pipeline.cache.progress)
+
+
 def view_of(
     pipeline: Pipeline,
     look: Look,
@@ -69,7 +79,7 @@ def view_of(
     plate, display = pipeline.rendered_plate(look), page_display(look.display)
     tones, first = Tones(plate, unit), replace(for_camera(next(iter(states.values()))), display=display)
     residuals = corrections.Residuals(plate, tones, first, pipeline.compose(first).curves)
-    groups, colours = pipeline.mixer(base).separated(look.mixer, pipeline.cache.progress)
+    groups, colours = separated(pipeline, base)
     colours |= {name: rgb for name, rgb in (common_colours or {}).items() if not missing_channels(rgb).any()}
     lamps = {name: lamp.colour for name, lamp in lamp_colours(tree).items()} | dict(common_colours or {})
     cues, pictures, highest_gains = [], {}, dict.fromkeys(groups, 0.0)

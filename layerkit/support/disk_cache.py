@@ -41,19 +41,29 @@ def cached(
 
     A damaged file is ignored, and so is a failure to write.
     """
-    folder, limit = _settings()
-    path = folder / f"{key.hex()}{_SUFFIX}"
+    if (image := stored(key, shape)) is not None:
+        return image
+    image, (folder, limit) = find(), _settings()
+    if (free_bytes := limit - image.nbytes - _DIGEST_BYTES) >= 0:
+        _trim(folder, free_bytes)
+        write_whole(_path(key), [digest(image), image.data])
+    return image
+
+
+def stored(key: bytes, shape: tuple[int, ...]) -> NDArray[np.float32] | None:
+    """Return the array that is cached under `key`, or None."""
+    path = _path(key)
     with suppress(OSError), path.open("rb") as file:
         image, checksum = np.empty(shape, np.float32), file.read(_DIGEST_BYTES)
         if file.readinto(image.data.cast("B")) == image.nbytes and digest(image) == checksum:
             with suppress(OSError):
                 os.utime(path)
             return image
-    image = find()
-    if (free_bytes := limit - image.nbytes - _DIGEST_BYTES) >= 0:
-        _trim(folder, free_bytes)
-        write_whole(path, [digest(image), image.data])
-    return image
+    return None
+
+
+def _path(key: bytes) -> Path:
+    return _settings()[0] / f"{key.hex()}{_SUFFIX}"
 
 
 def write_whole(path: Path, pieces: Iterable[Any]) -> None:

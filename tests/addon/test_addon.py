@@ -104,13 +104,13 @@ def test_the_viewers_saves_outlast_undo_and_another_file(any_blender):
 def test_the_settings_of_a_released_add_on_open_whole(any_blender, folder):
     blend = shutil.copyfile(Path(__file__).parents[1] / "fixtures/addon-e4f237d.blend", folder / "old.blend")
     look = tomllib.loads(run(any_blender, "stills.from_a_released_file", blend)["look"])
-    assert (look["strength"], look["white_luminance"]) == (0.7, 500)
+    assert (look["strength"], look["white_luminance"]) == (0.7, 500) and look["mixer"] == "denoise"
     assert look["lights"] == {"Light": {"stops": 1, "colour": [1, 0.8, 0.5]}}
     assert look["cues"] == {
         "night": {"exposure": 0.5, "lights": {"World": {"on": False}, "Light": {"stops": -2}}}
     }
     lights = "--set lights.World.on=false --set lights.Light.stops=-2 --set lights.Light.colour=1,0.8,0.5"
-    cli(f"compose night.exr -o night.png --strength 0.7 --exposure 0.5 {lights}")
+    cli(f"compose night.exr -o night.png --strength 0.7 --exposure 0.5 --set mixer=denoise {lights}")
     assert steps_apart(load_codes("night.png")[..., :3], shown("night")) <= 1
 
 

@@ -27,9 +27,9 @@ def denoised(monkeypatch):
     """The shape of each image that is given to the denoiser, but for the guides."""
     shapes, filtered = [], oidn._filtered
 
-    def counted(images, progress):
+    def counted(images, *others):
         shapes.extend(image.shape for name, image in images.items() if name == "color")
-        return filtered(images, progress)
+        return filtered(images, *others)
 
     monkeypatch.setattr(oidn, "_filtered", counted)
     return shapes

@@ -41,7 +41,8 @@ def look_tables(look: Look, folder: str | None = None) -> dict[str, Any]:
     look = look if folder is None else named_from(look, folder)
     if look.is_frozen and look.tone_version is None:  # Its pixels must not change with a later version.
         look = replace(look, tone_version=newest_version())
-    return {"version": VERSION, "preset": look.preset} | look.as_data()
+    stated = {"version": VERSION, "preset": look.preset} | ({"mixer": look.mixer} if look.is_frozen else {})
+    return stated | look.as_data()
 
 
 def look_text(look: Look, folder: str | None = None, measured: Mapping[str, LeafLook] | None = None) -> str:

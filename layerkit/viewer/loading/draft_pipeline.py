@@ -94,7 +94,7 @@ def _mix_key(look: Look) -> object:
 
 
 def _summed(mixer: Mixer, *, lights: Lights, crossfade: Crossfade | None) -> LayerTree:
-    return mixer.relit(lights, crossfade, "denoise", silent)
+    return mixer.relit(lights, crossfade, "balanced", silent)
 
 
 def _cleaned(mixed: LayerTree, rendered: LayerTree) -> LayerTree:

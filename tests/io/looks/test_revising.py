@@ -98,5 +98,5 @@ def test_an_old_look_from_notepad_is_brought_up_to_date_and_keeps_its_line_ends(
     Path("a.toml").write_bytes("# Größe\r\nversion = 1\r\n[lights.sun]\r\nstops = 1\r\n".encode("utf-16"))
     layerkit.save_look("a.toml", look := layerkit.load_look("a.toml").updated({"glare": 0.1}))
     assert layerkit.load_look("a.toml") == look and look.meter == "mix"
-    wanted = '# Größe\nversion = 4\nglare = 0.1\nmeter = "mix"\n[lights.sun]\nstops = 1\n'
+    wanted = '# Größe\nversion = 4\nglare = 0.1\nmeter = "mix"\nmixer = "denoise"\n[lights.sun]\nstops = 1\n'
     assert Path("a.toml").read_bytes() == wanted.replace("\n", "\r\n").encode()

@@ -132,19 +132,19 @@ def test_a_still_without_fades_is_not_exported_to_a_pattern(folder):
 
 def test_denoising_stops_when_its_mix_is_no_longer_wanted(folder, monkeypatch):
     pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
-    from layerkit.relighting import oidn
+    from layerkit.relighting.devices import SMALL, Device
 
     save_render("a.exr", seed=99)
-    calls, tile = [], oidn._tile
+    calls, denoised = [], Device.denoised
     with closing(opened("a.exr", Look()).session) as session:
 
-        def changing_its_mind(*arguments):
-            if not arguments[-1]:  # The last argument is true for a draft.
+        def changing_its_mind(device, tile):
+            if tile.network is not SMALL:  # That is the network of a draft.
                 calls.append(session.loader.activity)
                 session.loader.ask(Session().request())
-            return tile(*arguments)
+            return denoised(device, tile)
 
-        monkeypatch.setattr(oidn, "_tile", changing_its_mind)
+        monkeypatch.setattr(Device, "denoised", changing_its_mind)
         session.loader.ask(Session(Look().updated({"lights.sun.on": False})).request())
         until(lambda: calls and session.loader.answered and not session.loader.activity)
         assert calls == ["Denoising"] and not session.loader.problem

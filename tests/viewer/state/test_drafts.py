@@ -1,6 +1,7 @@
 """The order in which a new light is shown. The test holds the denoiser back, so no clock is needed."""
 
 import threading
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ import layerkit
 from layerkit import Look
 from layerkit.projects.cameras import Cameras
 from layerkit.relighting import oidn
-from layerkit.relighting.interrupting import interruptible
+from layerkit.relighting.devices import MEDIUM, SMALL, Device
+from layerkit.relighting.interrupting import check_for_interruption, interruptible
 from layerkit.viewer.loading import proxy
 from layerkit.viewer.loading.averaging import averaged
 from layerkit.viewer.loading.drafts import UnwantedError
@@ -51,18 +53,17 @@ class Gates:
 
     def __init__(self, monkeypatch):
         self.clean, self.final, self.is_holding_final = (threading.Event() for _ in range(3))
-        tile = oidn._tile
+        denoised = Device.denoised
 
-        def held(*arguments):
-            is_draft = arguments[-1]
+        def held(device, tile):
+            is_draft = tile.network is SMALL
             while not (self.clean if is_draft else self.final).wait(0.005):
                 if not is_draft:
                     self.is_holding_final.set()
-                with oidn.monitored(None):  # The library makes this check between its layers.
-                    pass
-            return tile(*arguments)
+                check_for_interruption()  # The library makes this check between its layers.
+            return denoised(device, tile)
 
-        monkeypatch.setattr(oidn, "_tile", held)
+        monkeypatch.setattr(Device, "denoised", held)
 
     def open(self):
         self.clean.set()
@@ -255,8 +256,12 @@ def test_a_tile_that_is_cancelled_halfway_is_not_cached(tmp_path, monkeypatch):
         if len(checks) == 3:
             raise UnwantedError
 
-    with pytest.raises(UnwantedError), interruptible(cancel_at_the_third_check):
-        oidn.Denoiser(tree).cleaned(tree.beauty, lambda done, total: None)
+    with (
+        pytest.raises(UnwantedError),
+        interruptible(cancel_at_the_third_check),
+        closing(Device()) as processor,
+    ):
+        oidn.Denoiser(tree, MEDIUM).cleaned(tree.beauty, lambda done, total: None, processor)
     assert len(checks) == 3 and not list(tmp_path.iterdir())
 
 

@@ -145,13 +145,13 @@ def test_unsaved_changes_are_not_lost_to_a_projects_look(ui):
 
 def test_a_camera_is_shown_before_it_is_denoised(ui, monkeypatch):
     pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
-    from layerkit.relighting import oidn
+    from layerkit.relighting.devices import Device
 
     for seed, name in enumerate(("door.exr", "corner.exr"), 200):
         save_render(name, seed=seed)
     open_file(ui)
     go_to(ui, "corner")
-    shown, tile = set(), oidn._tile
+    shown, tile = set(), Device.denoised
 
     def watched_tile(*arguments):
         shown.add(ui.session.loader.preview.builder.viewpoint.name)
@@ -159,9 +159,9 @@ def test_a_camera_is_shown_before_it_is_denoised(ui, monkeypatch):
 
     ui.session.edit({"lights.sun.on": False})
     run(ui, lambda: ui.session.answered)
-    monkeypatch.setattr(oidn, "_tile", watched_tile)
+    monkeypatch.setattr(Device, "denoised", watched_tile)
     go_to(ui, "door")
-    assert shown == {"door"} and ui.session.preview.request.look.mixer == "denoise"
+    assert shown == {"door"} and ui.session.preview.request.look.mixer == "balanced"
 
 
 def test_the_planes_follow_the_dimmers_the_cue_and_a_new_render(ui):
