@@ -123,7 +123,7 @@ class LeafCurve(NamedTuple):
             grain=max(curve.clarity, 0) * tuned.sunlit_texture,
             log_grain_from=math.log2(leaf.level or 1.0) + tuned.near_white[0],
             grain_stops=tuned.near_white[1] - tuned.near_white[0],
-            paint=-min(max(1 - 1 / curve.g, 0), tuned.paint_kept),
+            paint=-min(1 - 1 / max(curve.g, 1), tuned.paint_kept),
             log_bend=log_bend,
             bend=bend,
         )
