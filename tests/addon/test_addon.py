@@ -59,7 +59,7 @@ def test_the_zip_needs_only_blender_and_holds_the_script_for_passes(folder):
 def test_the_picture_is_the_commands_and_a_new_render_equals_the_mix(corpus, blender_python, folder, scene):
     blend = shutil.copyfile(corpus.parent / f"scenes/{scene}.blend", folder / "scene.blend")
     facts = run(blender_python, "mixing.on_an_artists_scene", blend)
-    assert facts["preview"] < 11  # The aim is 10. No rising curve reaches that on the living room.
+    assert facts["preview"] < 10
     assert set() < set(layerkit.read("first.exr").light_groups) <= set(facts["groups"])
     assert "[lights" not in facts["look"]
     for name, options in (

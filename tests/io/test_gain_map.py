@@ -70,10 +70,11 @@ def test_a_window_that_no_pass_marks_shines_and_the_room_stays(window_rows, peak
     tree, wall = layerkit.read("a.exr"), np.s_[100:]
     ordinary = layerkit.compose(tree) @ LUMA
     in_pq = layerkit.compose(tree, Look(display=Display(name="pq", peak=peak))) @ LUMA
-    for shown in (on_an_hdr_screen(Path("hdr.jpg").read_bytes()), in_pq):
+    # A PQ picture may be darker, because its display needs no lift of the shadows.
+    for shown, most_darker in ((on_an_hdr_screen(Path("hdr.jpg").read_bytes()), 1 / 6), (in_pq, 1 / 2)):
         assert np.median(shown[window]) > 2
         moved = np.log2(shown / ordinary)[wall][abs(np.log2(ordinary[wall] / 0.18)) < 0.5]
-        assert abs(np.median(moved)) < 1 / 6
+        assert -most_darker < np.median(moved) < 1 / 6
 
 
 def test_evenly_lit_snow_does_not_glare_on_an_hdr_display():

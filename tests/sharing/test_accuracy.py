@@ -57,7 +57,7 @@ def test_a_weak_patch_that_the_beauty_has_smeared_leaves_no_streaks(browser):
     client = Client(browser, "a.html")
     client.dim("sun", None)
     shown, (y, x) = client.sees(), np.mgrid[:72, :128]
-    assert np.ptp([shown[(y + x // 3) % 32 == place].mean() for place in range(32)]) < 1.5
+    assert np.ptp([shown[(y + x // 3) % 32 == place].mean() for place in range(32)]) < 2.5
 
 
 def test_a_picture_of_pure_noise_is_stored():

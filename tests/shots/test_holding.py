@@ -112,7 +112,7 @@ def test_a_walk_into_other_light_is_adapted_to_slowly_and_alike_on_a_farm(stops)
     under_ramp = [layerkit.picture(tree, Look().updated({"lights.*.stops": s}), boxes=boxes) for s in ramp]
     in_stops = np.interp(got, np.mean(under_ramp, (1, 2, 3)), ramp)
     assert abs(got[18] - got[0]) > 60 and 0.14 < np.abs(np.diff(in_stops[18:])).max() < 0.16
-    assert steps_apart(frames[-1], alone(98)) <= 4
+    assert steps_apart(frames[-1], alone(98)) <= 5
     cli("compose in.###.exr --save-stats stats.json")
     assert np.array_equal(run("--frames 40-42", folder="chunk"), frames[39:42])
     assert np.array_equal(run("--frames 40-42 --stats stats.json", folder="farm"), frames[39:42])

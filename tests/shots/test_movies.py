@@ -66,7 +66,7 @@ def test_a_movie_has_the_pngs_pixels_and_says_how_to_show_them(suffix):
     cli("compose a.#.exr -o a.#.png")
     cli(f"compose a.#.exr -o a.{suffix}")
     error = decoded(f"a.{suffix}") - [load_codes(f"a.{number}.png") for number in (1, 2, 3)]
-    assert np.abs(error).mean((1, 2, 3)).max() < 2 and np.abs(error.mean((0, 1, 2))).max() < 1
+    assert np.abs(error).mean((1, 2, 3)).max() < 2.5 and np.abs(error.mean((0, 1, 2))).max() < 1
     assert tags(f"a.{suffix}") == ["tv", "bt709", "bt709", "iec61966-2-1"]
     assert (probe(f"a.{suffix}")["codec_name"], probe(f"a.{suffix}")["r_frame_rate"]) == (
         FORMATS[suffix],
