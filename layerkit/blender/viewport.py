@@ -28,6 +28,8 @@ _WHITE_PERCENTILES = (80, 90, 95, 98, 99.5, 99.9)
 _GAMMAS = (1.0, 1.3, 1.7, 2.2)
 _LEAST_SLOPE = 0.05
 """In stops for each stop, which is about 3 codes. The artist must see a light get brighter."""
+_STIFFNESS = 0.02
+"""It is less than a LUT's, because these curves are used only on the scene that they were fitted to."""
 _LEAST_WHITE = 1e-5
 """Blender treats any lower white level as this one."""
 
@@ -76,6 +78,7 @@ class _Channel:
             255 * medians[:, None],
             median_level(light, picture),
             _LEAST_SLOPE,
+            _STIFFNESS,
         )
 
     def best_curve(self, gamma: float) -> Curve:

@@ -26,13 +26,13 @@ _MARGIN = 3.0
 _WIDEST = 16.0
 """The most stops that are fitted on each side of the median. Darker light is usually a denoiser's residue."""
 _STEEPEST = 2.0
-_STIFFNESS = 0.3
-"""The cost, in codes of mean error, of the squared difference between two neighbouring slopes."""
 _NEAR = 0.5
 """An error below this many codes counts as its square, so that the cost has a gradient everywhere."""
 _NUDGE = 0.02
 """The step for derivatives, in stops. It is far above the rounding of 16-bit code values."""
-_MOST_ROUNDS, _LEAST_GAIN = 30, 0.002
+_STEP_LENGTHS = (2, 1, 1 / 4, 1 / 32)
+"""The multiples of a round's step that are tried. Reweighting often takes too short a step."""
+_MOST_ROUNDS, _LEAST_GAIN = 30, 0.0005
 """The fit stops after this many rounds, or when one gains fewer codes than this."""
 
 
@@ -62,12 +62,18 @@ Model = Callable[[Floats], tuple[Floats, Shown]]
 
 
 def fit_curve(
-    model: Model, targets: Floats, level: float, least_slope: float, costs: tuple[float, ...] = ()
+    model: Model,
+    targets: Floats,
+    level: float,
+    least_slope: float,
+    stiffness: float,
+    costs: tuple[float, ...] = (),
 ) -> tuple[ToneCurve, Floats]:
     """Return the curve, and the model's own unknowns, whose codes come nearest to the `targets`.
 
-    `level` is a first guess of the curve's result for the median light. The model has one unknown for each of
-    the `costs`. It starts at 0, and its square costs that many codes, so only evidence moves it.
+    `level` is a first guess of the curve's result for the median light. `stiffness` is the cost, in codes of
+    mean error, of the squared difference between two neighbouring slopes. The model has one unknown for each
+    of the `costs`. It starts at 0, and its square costs that many codes, so only evidence moves it.
 
     The method is Gauss-Newton, with the squared errors weighted anew in each round so that they sum to the
     absolute error.
@@ -82,16 +88,17 @@ def fit_curve(
         stops, shown = model(unknowns[count + 1 :])
         return shown(curve_of(unknowns)(stops) + lift) - targets
 
-    def cost_of(unknowns: Floats, errors: Floats) -> float:
-        return float(np.hypot(errors, _NEAR).mean() + unknowns @ penalty @ unknowns)
+    def cost_of(unknowns: Floats) -> float:
+        return float(np.hypot(errors_of(unknowns), _NEAR).mean() + unknowns @ penalty @ unknowns)
 
-    penalty = np.diag(np.r_[np.full(count, 2 * _STIFFNESS), 1e-6, costs])
-    penalty[:count, :count] -= _STIFFNESS * (np.eye(count, k=1) + np.eye(count, k=-1))
+    penalty = np.diag(np.r_[np.full(count, 2 * stiffness), 1e-6, costs])
+    penalty[:count, :count] -= stiffness * (np.eye(count, k=1) + np.eye(count, k=-1))
     free = np.full(1 + len(costs), np.inf)
     lowest, highest = np.r_[[least_slope - 1] * count, -free], np.r_[[_STEEPEST - 1] * count, free]
     unknowns = np.r_[start.slopes[1:-1] - 1, level, np.zeros(len(costs))]
-    cost = cost_of(unknowns, errors := errors_of(unknowns))
+    cost = cost_of(unknowns)
     for _ in range(_MOST_ROUNDS):
+        errors = errors_of(unknowns)
         by_level = (errors_of(unknowns, _NUDGE) - errors) / _NUDGE
         by_curve = by_level[..., None] * _influences(start, model(unknowns[count + 1 :])[0])[:, None]
         nudges = _NUDGE * np.eye(len(unknowns))[count + 1 :]
@@ -102,18 +109,9 @@ def fit_curve(
         gradient = weighted @ errors.ravel() + 2 * penalty @ unknowns
         bounds = (lowest - unknowns, highest - unknowns)
         step = lsq_linear(root.T, -np.linalg.solve(root, gradient), bounds, "bvls").x
-        before = cost
-        for length in (
-            2,
-            1,
-            1 / 4,
-            1 / 16,
-            1 / 64,
-        ):  # Reweighting takes short steps, so twice is tried first.
-            tried = (unknowns + length * step).clip(lowest, highest)
-            if (tried_cost := cost_of(tried, tried_errors := errors_of(tried))) < cost:
-                unknowns, errors, cost = tried, tried_errors, tried_cost
-                break
+        tried = ((unknowns + length * step).clip(lowest, highest) for length in _STEP_LENGTHS)
+        unknowns = min((unknowns, *tried), key=cost_of)
+        before, cost = cost, cost_of(unknowns)
         if before - cost < _LEAST_GAIN:
             break
     return curve_of(unknowns), unknowns[count + 1 :]

@@ -31,11 +31,16 @@ from layerkit.tree import Image, LayerTree
 
 _LEAST_SLOPE = 0.25
 """In stops for each stop. A flatter curve has a little less error, but turns a lit wall into one tone."""
+_STIFFNESS = 2.0
+"""With less, the curve follows the render's commonest tones, and its bends show as bands on a ramp."""
 _FREE, _HELD = 1.0, 1e4
 """The costs, in codes of mean error, of the square of an unknown of `Colouring.changed`."""
 _LEAST_SATURATION = 0.05  # At 0, an empty channel would differ from a nearly empty one.
 _LEAST_LUMINANCE = 0.02
 """As a fraction of the strongest channel. It acts only on colours that are outside every gamut."""
+_EVENNESS = 0.5
+"""The part of the curve's input that is the channels' mean. By luminance alone, pure blue would be compressed
+less than the hues beside it, and would turn white long before them."""
 _LEAST_ALPHA = 0.5
 """Pixels with less coverage are left out, so that an empty background does not flatter the error."""
 
@@ -132,6 +137,7 @@ def fit_look(pixels: Pixels) -> GlobalLook:
         255 * finish.encoded(picture),
         median_level(light.max(1), picture.mean(1)),
         _LEAST_SLOPE,
+        _STIFFNESS,
         (balance_cost, balance_cost, _FREE),
     )
     return GlobalLook(curve, known.changed(unknowns), finish)
@@ -142,6 +148,6 @@ def _model(light: Floats | Image, colouring: Colouring, finish: Finish) -> tuple
     least = np.maximum(_LEAST_LUMINANCE * np.abs(light).max(1), LEAST_LIGHT)
     luminance = np.maximum(light @ finish.space.luminance_weights, least)
     colours = np.sign(light) * np.abs(light / luminance[:, None]) ** colouring.saturation * colouring.balance
-    return in_stops(
-        luminance
-    ), lambda stops: 255 * finish.signal(colours * np.exp2(stops.clip(max=60))[:, None])
+    level = (1 - _EVENNESS) * luminance + _EVENNESS * np.maximum(light, 0).mean(1)
+    colours *= (luminance / level)[:, None]
+    return in_stops(level), lambda stops: 255 * finish.signal(colours * np.exp2(stops.clip(max=60))[:, None])

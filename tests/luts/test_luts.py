@@ -51,13 +51,15 @@ def test_a_known_curve_is_found_in_spite_of_outliers():
     stops = rng.uniform(-6, 6, 4000)
     truth = 0.4 * stops + np.tanh(stops / 2)
     targets = 20 * (truth + 3 * (rng.random(4000) < 0.2))[:, None]
-    curve, _ = fit_curve(lambda _: (stops, lambda shown: 20 * shown[:, None]), targets, 1.0, 0.25)
+    curve, _ = fit_curve(lambda _: (stops, lambda shown: 20 * shown[:, None]), targets, 1.0, 0.25, 0.3)
     assert np.abs(curve(stops) - truth).max() < 0.1
 
 
 def test_the_curve_rises_even_if_the_picture_falls():
     stops = np.linspace(-4, 4, 500)
-    curve, _ = fit_curve(lambda _: (stops, lambda shown: 20 * shown[:, None]), -20 * stops[:, None], 0, 0.25)
+    curve, _ = fit_curve(
+        lambda _: (stops, lambda shown: 20 * shown[:, None]), -20 * stops[:, None], 0, 0.25, 0.3
+    )
     assert np.diff(curve(np.arange(-20, 20, 0.01))).min() > 0.00249
 
 
