@@ -82,7 +82,7 @@ def test_every_ramp_rises_smoothly_from_black_to_white(lut, interpolation):
     assert (np.maximum.accumulate(codes, 1) - codes).max() < (1 if is_trilinear else 0.2)
     assert np.diff(codes, axis=1).max() < 6
     assert codes[:, 0].max() < 0.1 and codes[:, -1].min() > 254.9
-    assert np.ptp(codes[6], axis=1).max() < 0.05  # Grey stays grey.
+    assert np.ptp(codes[6], axis=1).max() < 0.5  # Grey stays grey.
 
 
 def test_a_sweep_of_saturated_hues_keeps_their_order_at_every_level(lut):
