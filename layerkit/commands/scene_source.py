@@ -15,7 +15,7 @@ from layerkit.viewer.loading.sources import Progress, Source
 if TYPE_CHECKING:
     from raytracer import Scene
 
-_DRAFT_SECONDS = 0.078
+_DRAFT_SECONDS = 0.092
 """The time allowed for tracing one draft. Its preview is built and drawn while the next draft is traced."""
 _WIDTH_STEP, _NARROWEST_DRAFT = 6, 60
 """A draft's width is a multiple of the first number, and at least the second, in pixels."""

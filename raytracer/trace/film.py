@@ -6,12 +6,14 @@ edges.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from layerkit.colour import REC709
 from layerkit.filters.planes import over_rows
 from layerkit.support.jit.intrinsics import load, store
+from layerkit.support.kernels import side_by_side
 from layerkit.tree import Image, LayerTree, Metadata, Pair
 from layerkit.tree.kinds import kind_of
 from raytracer.scenefile.schema import DEFAULT_GROUP
@@ -44,6 +46,7 @@ class Film:
         """The sum of all samples, computed independently of the layers."""
         self.coarse: Film | None = None
         """If this film was traced without lighting, this is the smaller film that supplies its light."""
+        self._enlarged: dict[int, Array] = {}
         self._slots: dict[int, dict[tuple[int, int], Array]] = {}
 
     def add(self, tile: Tile, sums: TileSums) -> None:
@@ -58,6 +61,10 @@ class Film:
         `smooth` turns on denoising. `between` is called before each pair is processed.
         """
         self._between = between
+        if self.coarse:  # A draft's leaves are too small to share among the cores.
+            slots = [slot for slot in self._slots if self._takes_coarse_light(slot)]
+            lights = side_by_side([partial(self._enlarged_lights, slot) for slot in slots])
+            self._enlarged = dict(zip(slots, lights, strict=True))
         group_leaves: dict[str, dict[str, Image]] = {group: {} for group in self.groups}
         pairs = self._scene(0, "", np.full(self.shape, samples, np.float32), smooth, group_leaves)
         if not pairs:
@@ -87,10 +94,10 @@ class Film:
         """Return the pairs of one scene of the tree, and store each group's light in `group_leaves`."""
         pairs = {}
         for pair in PAIRS:
-            if slot_of(scene, pair) not in self._slots:
+            if (slot := slot_of(scene, pair)) not in self._slots:
                 continue
             self._between()
-            crop, sums = self._joined(slot_of(scene, pair))
+            crop, sums = self._joined(slot)
             weight, name = self._full_frame(crop, sums[:, :, WEIGHT]), f"{path}I_{pair}"
             light: Image | dict[str, Pair] | None
             if pair in ("s", "t") and path.count(".") < self.depth:
@@ -98,21 +105,22 @@ class Film:
                     self._scene(scene_behind(scene, pair), f"{name}.", weight, smooth, group_leaves) or None
                 )
             else:
-                uses_coarse_light = self.coarse and not kind_of(pair).is_source
-                lights = (
-                    self._enlarged_lights(slot_of(scene, pair), pair, crop, sums)
-                    if uses_coarse_light
-                    else _group_lights(sums, pair, smooth)
-                )
+                lights = self._enlarged[slot] if slot in self._enlarged else _group_lights(sums, pair, smooth)
                 light = self._leaf(name, crop, lights, group_leaves)
             if light is not None:
                 reflectance = weight[crop] / np.maximum(parent_weight[crop], np.float32(TINY))
                 pairs[pair] = Pair(self._full_frame(crop, reflectance), light)
         return pairs
 
-    def _enlarged_lights(self, slot: int, pair: str, crop: _Crop, sums: Array) -> Array:
+    def _takes_coarse_light(self, slot: int) -> bool:
+        """Return whether a slot is a leaf that is lit, and is neither a lamp nor the way to more leaves."""
+        scene, pair = slot // len(PAIRS), PAIRS[slot % len(PAIRS)]
+        return not kind_of(pair).is_source and (pair == "d" or scene >= 2**self.depth - 1)
+
+    def _enlarged_lights(self, slot: int) -> Array:
         """Return a leaf's I for each light group, enlarged from the coarse film."""
         assert self.coarse
+        pair, (crop, sums) = PAIRS[slot % len(PAIRS)], self._joined(slot)
         lights = np.zeros((len(self.groups), *sums.shape[:2], 3), np.float32)
         if slot in self.coarse._slots:
             coarse_crop, coarse = self.coarse._joined(slot)
