@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from layerkit.shots import sequence
+from layerkit.shots import look_ahead
 from tests.helpers import blender, cli, room, save_exr
 
 pytestmark = pytest.mark.usefixtures("folder")
@@ -37,14 +37,14 @@ if __name__ == "__main__":
 def test_a_stopped_run_writes_its_report(stop, status, monkeypatch):
     for number in range(1, 5):
         save_exr(f"a.{number}.exr", blender(room(12, 16)))
-    usual = sequence.run_task
+    usual = look_ahead.run_task
 
     def run_task(task, *more):
         if task.encoder and task.source == (Path("a.3.exr"),):
             raise stop
         return usual(task, *more)
 
-    monkeypatch.setattr(sequence, "run_task", run_task)
+    monkeypatch.setattr(look_ahead, "run_task", run_task)
     cli("compose a.#.exr -o out.#.png --report report.json", status=status)
     report = json.loads(Path("report.json").read_text())
     assert report["written"] == [1, 2] and list(report["failed"]) == ["3", "4"]
