@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from layerkit.viewer.loading.sources import Feed
     from layerkit.viewer.opening import screenshot, view
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 _HOMES = {
     "analysis.api": "analyse false_colour meet_goals",

@@ -1,6 +1,7 @@
 """A file of each format version opens whole. The files in tests/fixtures never change."""
 
 import json
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -57,6 +58,23 @@ def test_look_version_1():
         leaves={"*": LeafLook(saturation=1.25), "I_s.I_d": leaf},
         lights={"key.1": LightLook(stops=1.5, colour=(1, 0.5, 0.25), temperature=3200, on=False)},
     )
+
+
+def test_look_version_4():
+    saved = FIXTURES / "look-v4.toml"
+    look = layerkit.load_look(saved)
+
+    def check(read, stored):
+        for key, value in stored.items():
+            found = read[key] if isinstance(read, dict) else getattr(read, key)
+            if isinstance(value, dict):
+                check(found, value)
+            else:
+                assert np.array_equal(found, value), key
+
+    stored = tomllib.loads(saved.read_text("utf-8"))
+    assert stored.pop("version") == 4
+    check(look, stored)
 
 
 def test_mapping_version_1():

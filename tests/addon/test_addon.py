@@ -114,6 +114,16 @@ def test_the_settings_of_a_released_add_on_open_whole(any_blender, folder):
     assert steps_apart(load_codes("night.png")[..., :3], shown("night")) <= 1
 
 
+def test_the_settings_of_version_0_4_open_whole(any_blender, folder):
+    blend = shutil.copyfile(Path(__file__).parents[1] / "fixtures/addon-0.4.0.blend", folder / "old.blend")
+    look = tomllib.loads(run(any_blender, "stills.from_a_file_of_version_0_4", blend)["look"])
+    assert (look["strength"], look["glare"]) == (0.7, 0.02) and "mixer" not in look
+    assert look["lights"] == {"Light": {"stops": 1, "solo": True}}
+    lights = "--set lights.Light.solo=true --set lights.Light.stops=1"
+    cli(f"compose soloed.exr -o soloed.png --strength 0.7 --set glare=0.02 {lights}")
+    assert steps_apart(load_codes("soloed.png")[..., :3], shown("soloed")) <= 1
+
+
 def test_lux_follow_the_scenes_unit_and_the_picked_spot(any_blender):
     run(any_blender, "stills.in_centimetres")
     assert lux_in_the_middle("floor.exr", "assumed.toml") == pytest.approx(

@@ -151,6 +151,17 @@ def from_a_released_file():
     facts["look"] = panel().look
 
 
+def from_a_file_of_version_0_4():
+    wait()
+    settings, member = panel(), bpy.data.objects["Cube"].layerkit
+    assert (settings.proposal_name, settings.plane_samples, settings.floor_level) == ("House", 32, 0.25)
+    assert (member.plane, member.lux, member.uniformity) == ("OUTLINE", 300, 0.5)
+    assert settings.dimmers["Light"].solo and bpy.data.objects["Camera"].layerkit.is_ticked
+    render()
+    keep("soloed")
+    facts["look"] = settings.look
+
+
 def with_the_scenes_settings():
     do("set_up")
     render()
