@@ -21,6 +21,7 @@ from layerkit.relighting.missing_channels import (
     split_factor,
 )
 from layerkit.separation.catchers import catcher_of
+from layerkit.support.memo import Memo
 from layerkit.tree import HALF_ROUNDING, LARGEST, Image, LayerTree, Pixels, in_beauty
 
 if TYPE_CHECKING:
@@ -46,6 +47,7 @@ class Mixer:
         """Make a mixer. That of a draft sums the groups as they are, whatever the method."""
         self._tree, self._is_draft, self._can_denoise = tree, is_draft, True
         self._in_beauty = [name for name in tree.light_groups if name not in tree.leaf_groups]
+        self._separate_colours = Memo[dict[str, Any]]()
 
     @property
     def tree(self) -> LayerTree:
@@ -179,8 +181,10 @@ class Mixer:
             rest = beauty - sum(images.values())
             rest *= rest > HALF_ROUNDING * beauty
         ordered = {name: images[name] for name in tree.light_groups if name in images and images[name].any()}
-        colours = {name: self._colour(name, submixes) for name in ordered}
-        return ordered | ({MASTER: np.maximum(rest, 0)} if rest.max() > 0 or not ordered else {}), colours
+        colours = self._separate_colours.get(method, lambda: {n: self._colour(n, submixes) for n in ordered})
+        return ordered | ({MASTER: np.maximum(rest, 0)} if rest.max() > 0 or not ordered else {}), dict(
+            colours
+        )
 
     @cached_property
     def _keeps_caught_shadows(self) -> bool:

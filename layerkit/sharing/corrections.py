@@ -5,7 +5,8 @@ their gains is measured here for each light group, and the page blends these res
 of the pixel. Nothing here depends on how `compose` finds its gain.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from layerkit.io.framing import Fitter, scaled
 from layerkit.look import Look
 from layerkit.pipeline.cache import run
 from layerkit.relighting.submixes import MOST_SMEAR, SMEAR_PEAK, smear_of
+from layerkit.separation.catchers import channel_sum
 from layerkit.sharing.images import data_url
 from layerkit.sharing.tones import Tones
 from layerkit.tone.brightness import BLACK
@@ -61,15 +63,21 @@ class Residuals:
         """Return a group's residual at each of the three levels of the pixel."""
         light = np.maximum(light[:: self._step, :: self._step], 0)
         alone = light + np.float32(_OTHER_LIGHTS) * np.maximum(self._beauty - light, 0)
-        plate = self._plate_of(alone)
-        measured = np.array([self._residual(plate, self._curves, stops) for stops in _GROUP_STOPS])
-        to_rendered = np.log2((np.maximum(self._beauty.sum(2), 0) + BLACK) / (alone.sum(2) + BLACK))
+        curve_sets = [
+            {name: _for_brighter_light(curve, stops) for name, curve in self._curves.items()}
+            for stops in _GROUP_STOPS
+        ]
+        measured = self._residuals(self._plate_of(alone), curve_sets)
+        to_rendered = np.log2(
+            (np.maximum(channel_sum(self._beauty), 0) + BLACK) / (channel_sum(alone) + BLACK)
+        )
         at_levels = []
         for level in (-LEVEL_STOPS, 0, LEVEL_STOPS):
-            place = np.interp(to_rendered + level, _GROUP_STOPS, range(len(_GROUP_STOPS)))
-            weights = np.maximum(1 - np.abs(place - np.arange(len(_GROUP_STOPS))[:, None, None]), 0)
-            at_levels.append((weights * measured).sum(0))
-        return np.dstack(at_levels).astype(np.float32)
+            place = np.interp(to_rendered + level, _GROUP_STOPS, range(len(_GROUP_STOPS))).astype(np.float32)
+            at_levels.append(
+                sum(np.maximum(1 - np.abs(place - index), 0) * each for index, each in enumerate(measured))
+            )
+        return np.dstack(at_levels)
 
     def scale_for(self, curves: Curves) -> float:
         """Return the factor by which the page multiplies the residuals in a cue that has other curves.
@@ -78,7 +86,7 @@ class Residuals:
         """
         if curves == self._curves:
             return 1.0
-        stored, wanted = (self._residual(self._rendered, each, 0) for each in (self._curves, curves))
+        stored, wanted = self._residuals(self._rendered, [self._curves, curves])
         return float(np.clip(np.vdot(stored, wanted) / (np.vdot(stored, stored) + 1e-6), 0, 2))
 
     def url(self, residual: Image, fit: Fitter) -> str:
@@ -90,14 +98,15 @@ class Residuals:
         relit = {name: np.minimum(image * ratio, 1e30) for name, _, image in self._tree.leaves}
         return Plate(self._tree.with_illumination(relit), tone=self._tone)
 
-    def _residual(self, plate: Plate, curves: Curves, stops: float) -> Plane:
-        """Return the residual of a plate whose light is raised by some stops."""
-        shifted = {name: _for_brighter_light(curve, stops) for name, curve in curves.items()}
-        exact = Composition(plate, shifted, self._weights, None).image().sum(2)
-        on_page = self._tones.compressed(plate.beauty, shifted, self._step).sum(2)
-        is_lit = (exact > BLACK) & (on_page > BLACK)
-        ratio = np.divide(exact, on_page, out=np.ones_like(exact), where=is_lit)
-        return np.log2(ratio).clip(-RESIDUAL_STOPS, RESIDUAL_STOPS)
+    def _residuals(self, plate: Plate, curve_sets: Sequence[Curves]) -> list[Plane]:
+        """Return the residual of a plate under each set of curves."""
+        residuals, approximations = [], self._tones.compressed(plate.beauty, curve_sets, self._step)
+        for curves, on_page in zip(curve_sets, approximations, strict=True):
+            exact = channel_sum(Composition(plate, curves, self._weights, None).image())
+            is_lit = (exact > BLACK) & (on_page > BLACK)
+            ratio = np.divide(exact, on_page, out=np.ones_like(exact), where=is_lit)
+            residuals.append(np.log2(ratio).clip(-RESIDUAL_STOPS, RESIDUAL_STOPS))
+        return residuals
 
 
 def _for_brighter_light(curve: LeafCurve, stops: float) -> LeafCurve:
@@ -120,13 +129,13 @@ def detail_url(beauty: Image, total: Image) -> str:
 
     `compose` keeps this detail in a mix, as `Submixes.mixed` explains.
     """
-    wanted, floor = np.maximum(beauty, 0), 1e-2 * total.mean(2, keepdims=True) + BLACK
+    wanted, floor = np.maximum(beauty, 0), 1e-2 * channel_sum(total)[..., None] / 3 + BLACK
     return data_url(0.5 + np.log2((wanted + floor) / (total + floor)) / DETAIL_STOPS / 2, lossless=False)
 
 
 def smear_map(light: Image, total: Image) -> Plane:
     """Return how much of that detail would be a streak if a group were off, as a fraction of SMEAR_STOPS."""
-    before, after = total.sum(2), np.maximum(total - light, 0).sum(2)
+    before, after = channel_sum(total), channel_sum(np.maximum(total - light, 0))
     change = np.log2((after + np.float32(_OTHER_LIGHTS) * before + BLACK) / (before + BLACK))
     levels = np.round(smear_of(change, None) * (_SMEAR_LEVELS / SMEAR_STOPS))
     return (levels / _SMEAR_LEVELS).astype(np.float32)
@@ -139,11 +148,14 @@ def edges_url(plate: Plate, groups: Mapping[str, Image], fit: Fitter) -> str:
     """
     beauty = fit(plate.beauty)
     best = np.zeros((*beauty.shape[:2], 3), np.float32)
-    for light in (beauty, *(fit(group) + _FAINT_LIGHT * beauty for group in groups.values())):
+    faint = _FAINT_LIGHT * beauty
+    for light in chain([beauty], (fit(group) + faint for group in groups.values())):
         edges = find_edges(light, plate.tone.edges)
         if beauty.shape == plate.beauty.shape:
             leave_out(edges, *plate.bases.fireflies)
-        trust = (edges[..., 2] / WHOLE + edges[..., 3] / WHOLE).round(1)
-        is_better = trust > best[..., 2] + 1e-3
-        best[is_better] = np.column_stack([edges[is_better][:, :2] / 255, trust[is_better]])
+        rows, columns = np.nonzero(edges[..., 2] | edges[..., 3])
+        found = edges[rows, columns]
+        trust = (found[:, 2] / WHOLE + found[:, 3] / WHOLE).round(1)
+        is_better = trust > best[rows, columns, 2] + 1e-3
+        best[rows[is_better], columns[is_better]] = np.column_stack([found[:, :2] / 255, trust])[is_better]
     return data_url(best)

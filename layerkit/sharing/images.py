@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from PIL import Image as Pillow
 
 from layerkit.filters.planes import Plane
 from layerkit.io.framing import scaled
+from layerkit.separation.catchers import channel_sum
 from layerkit.tree import Image
 
 STEPS_A_STOP = 48
@@ -17,6 +19,9 @@ greys, however far the light is turned up."""
 _QUALITIES, _MOST_LOSS = (92, 96, 99), 2.0
 """The JPEG qualities to try in turn, and the largest mean error that is accepted, in code values. A noisy
 picture needs a higher quality."""
+_USUAL_EFFORT, _LEVEL_EFFORT = {"quality": 30, "method": 3}, {"quality": 20, "method": 2}
+"""How hard lossless WebP tries. The second takes two thirds of the time. It makes a light's level only 3 %
+larger, but other images up to a quarter."""
 
 
 def halved(image: Image) -> Image:
@@ -47,22 +52,22 @@ def light_urls(light: Image, floor: float, smear: Plane) -> dict[str, str]:
     size, as the square roots of the red fraction and the blue fraction. The third channel of that image
     holds the group's `smear`, from 0 to 1.
     """
-    light = (np.maximum(light, 0) / floor).astype(np.float32)
-    level: Plane = np.log2(1 + np.minimum(light.sum(2), np.float32(1e30)))
+    light = (np.maximum(light, 0) / floor).astype(np.float32, copy=False)
+    level: Plane = np.log2(1 + np.minimum(channel_sum(light), np.float32(1e30)))
     high, low = np.divmod((level * STEPS_A_STOP + 0.5).astype(np.uint16), 256)
     small: Any = halved(np.minimum(light, np.float32(1e30)))
     mean_colour = small.mean((0, 1), float) / max(small.mean(dtype=float), 1e-30)
     # Pixels that have no light get the group's mean colour.
     small = small + (0.1 * mean_colour + 1e-9).astype(np.float32)
-    roots = np.sqrt(small / small.sum(2, keepdims=True))
+    roots = np.sqrt(small / channel_sum(small)[..., None])
     return {
-        "level": _exact_url(np.dstack([high, low, 0 * low]).astype(np.uint8)),
+        "level": _exact_url(np.dstack([high, low, 0 * low]).astype(np.uint8), _LEVEL_EFFORT),
         "colour": data_url(np.dstack([roots[..., [0, 2]], halved(smear[..., None])])),
     }
 
 
-def _exact_url(codes: Any) -> str:
-    return _url(_file(codes, "WEBP", lossless=True, quality=30, method=3), "webp")
+def _exact_url(codes: Any, effort: Mapping[str, int] = _USUAL_EFFORT) -> str:
+    return _url(_file(codes, "WEBP", lossless=True, **effort), "webp")
 
 
 def _file(codes: Any, form: str, **options: Any) -> bytes:

@@ -8,7 +8,7 @@ The page corrects this approximation with the maps in `corrections`, and with tw
 the cue itself, and the cue with every light at the top of its dimmer.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -56,23 +56,32 @@ class Tones:
         self._shares /= self._shares.sum(2, keepdims=True)
         self._offset, self._texture = self._surfaces()
 
-    def compressed(self, light: Image, curves: Mapping[str, LeafCurve], step: int) -> Image:
-        """Return what the shader's function of this name makes of light that has every `step`th pixel."""
+    def compressed(
+        self, light: Image, curve_sets: Iterable[Mapping[str, LeafCurve]], step: int
+    ) -> Iterator[Plane]:
+        """Yield what the shader's function of this name makes of light that has every `step`th pixel.
+
+        Each result is the sum of the channels, under one set of curves.
+        """
         pixels, to_709 = np.s_[::step, ::step], matrix_to_709(self._plate.tree)
         radiance = np.log2(np.maximum(brightness(light, to_709), BLACK))
         channels = np.log2(np.maximum(light @ to_709.T, BLACK)) + self._offset[pixels]
         incident = np.maximum(np.maximum(channels[..., 0], channels[..., 1]), channels[..., 2])
-        stops, tint = np.zeros_like(radiance), np.zeros_like(light)
-        for index, curve in enumerate(self._curves_of(curves)):
-            share, underlay = self._shares[pixels][..., index], self._underlay[index]
-            base = incident if self._diffuse[index] else radiance
-            base = base + np.log2(np.maximum(share + underlay * (1 - share), _LEAST_SHARE))
-            leaf_stops = np.log2(np.maximum(curve_gains(curve, base.astype(np.float32)), BLACK))
-            if self._diffuse[index]:
-                leaf_stops += curve.clarity * self._texture[pixels]
-            stops += share * leaf_stops
-            tint += share[..., None] * np.array(curve.colour, np.float32)
-        return light * tint * np.exp2(stops)[..., None]
+        shares, texture = np.moveaxis(self._shares[pixels], 2, 0).copy(), self._texture[pixels].copy()
+        bases = [
+            (incident if is_diffuse else radiance)
+            + np.log2(np.maximum(share + underlay * (1 - share), _LEAST_SHARE))
+            for share, underlay, is_diffuse in zip(shares, self._underlay, self._diffuse, strict=True)
+        ]
+        for curves in curve_sets:
+            stops, tinted = np.zeros((2, *radiance.shape), np.float32)
+            for index, curve in enumerate(self._curves_of(curves)):
+                leaf_stops = np.log2(np.maximum(curve_gains(curve, bases[index].astype(np.float32)), BLACK))
+                if self._diffuse[index]:
+                    leaf_stops += curve.clarity * texture
+                stops += shares[index] * leaf_stops
+                tinted += shares[index] * (light @ np.array(curve.colour, np.float32))
+            yield tinted * np.exp2(stops)
 
     def _curves_of(self, curves: Mapping[str, LeafCurve]) -> list[LeafCurve]:
         return [curves.get(name) or next(iter(curves.values())) for name in self._leaves]

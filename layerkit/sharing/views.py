@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,8 +115,21 @@ def view_of(
             **light_urls(light, floors[name], smear),
         }, image
 
+    as_rendered = pipeline.mixed(replace(base, lights={})).beauty
+    exposure = np.float32(2 ** for_camera(look).exposure / unit)
+
+    def common_data() -> dict[str, Any]:
+        exposed, plain = fit(pipeline.as_read.beauty * exposure), Display(view="AgX", ocio_config=agx.SOURCE)
+        return {
+            "detail": corrections.detail_url(fit(as_rendered), total),
+            "edges": corrections.edges_url(plate, groups, fit),
+            "before": picture_url(encode(exposed, plain, colour_space=space)),
+            **tones.shared(fit),
+        }
+
     lights: list[dict[str, Any]] = []
     with ThreadPoolExecutor(thread_count()) as pool:
+        common = pool.submit(copy_context().run, common_data)
         for light, image in pool.map(lambda layer: layer_data(*layer), layers):
             progress(len(states) + len(lights), len(states) + len(layers))
             lights.append(light | {"residual": residuals.url(residuals.of_group(image), fit)})
@@ -131,20 +145,15 @@ def view_of(
         "blackBodies": [(kelvin, black_body(kelvin, space).tolist()) for kelvin in temperatures(look)],
         "lights": lights,
         "cues": cues,
-        "detail": corrections.detail_url(fit(pipeline.mixed(replace(base, lights={})).beauty), total),
-        "edges": corrections.edges_url(plate, groups, fit),
         "viewTable": view_table(display),
-        **tones.shared(fit),
+        **common.result(),
     }
     data["uniforms"] |= {
         "correctionStops": (corrections.RESIDUAL_STOPS, corrections.LEVEL_STOPS, corrections.DETAIL_STOPS),
         "smearStops": corrections.SMEAR_STOPS,
         "viewShape": (VIEW_NODES if data["viewTable"] else 0, VIEW_FLOOR, VIEW_STOPS),
     }
-    exposed = pipeline.as_read.beauty * np.float32(2 ** for_camera(look).exposure / unit)
-    before = encode(fit(exposed), Display(view="AgX", ocio_config=agx.SOURCE), colour_space=space)
-    owner = Labels.of(tree.metadata).owner
-    return View(pictures, owner, space, tree.group_names, data | {"before": picture_url(before)})
+    return View(pictures, Labels.of(tree.metadata).owner, space, tree.group_names, data)
 
 
 def _cue(
