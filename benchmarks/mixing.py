@@ -1,19 +1,20 @@
 """Measures the light mixer when one light group is changed.
 
-It compares 24 groups with 3 groups at 1080p, and measures the memory for 3 groups at 8K.
+It compares the first mix with a plain `compose`, and 24 groups with 3 groups, at 1080p. It also measures the
+memory for 3 groups at 8K.
 """
 
 import os
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import OpenEXR
 
-from benchmarks.measuring import LAYERKIT, Row, in_turns, process
+from benchmarks.measuring import LAYERKIT, Cost, Row, in_turns, process
 from benchmarks.stand_in import save_stand_in
 from tests.helpers import save_parts
 
@@ -40,13 +41,19 @@ def run(render: Path | None = None) -> Iterator[Row]:
         others = [name for name in groups if name != changed]
         few = merged(images, others[1:])
         save_parts(folder / "few.exr", {name: {name: image} for name, image in few.items()})
-        first = process(compose(many), folder)
+        plain, finer = compose("few.exr")[:-1], [*compose("few.exr"), "--set=mixer=denoise"]
+        of_plain, first, of_finer = first_runs([plain, compose("few.exr"), finer], folder, 3)
+        beside = f"a plain `compose` ({of_plain})"
+        yield Row(f"The first mix, which denoises ({first}): time", beside, first.seconds / of_plain.seconds)
         yield Row(
-            f"The first mix of {len(groups)} groups, which denoises ({first}): seconds", "", first.seconds
+            f"The same with the mixer `denoise` ({of_finer})", "the same", of_finer.seconds / of_plain.seconds
         )
-        process(compose("few.exr"), folder)
         of_many, of_few = in_turns([compose(many), compose("few.exr")], folder, 8)
-        yield Row(f"The next mix ({of_many}): time", f"3 groups ({of_few})", of_many.seconds / of_few.seconds)
+        yield Row(
+            f"The next mix of {len(groups)} groups ({of_many}): time",
+            f"3 groups ({of_few})",
+            of_many.seconds / of_few.seconds,
+        )
         yield Row("The same: peak memory", "3 groups", of_many.peak_bytes / of_few.peak_bytes)
 
         shutil.rmtree(folder / "cache")
@@ -57,6 +64,17 @@ def run(render: Path | None = None) -> Iterator[Row]:
         first, again = (process(compose("8k.exr"), folder) for _ in range(2))
         yield Row(f"The first mix of 3 groups at 8K ({first}): GB", "", first.peak_bytes / 1e9)
         yield Row(f"The next mix at 8K ({again}): GB", "", again.peak_bytes / 1e9)
+
+
+def first_runs(commands: Sequence[Sequence[object]], folder: Path, repeats: int) -> list[Cost]:
+    """Return the cost of the fastest run of each program, when nothing has been denoised yet."""
+
+    def first_run(command: Sequence[object]) -> Cost:
+        shutil.rmtree(folder / "cache", ignore_errors=True)
+        return process(command, folder)
+
+    rounds = [[first_run(command) for command in commands] for _ in range(repeats)]
+    return [min(costs) for costs in zip(*rounds, strict=True)]
 
 
 def passes_of(render: Path) -> dict[str, np.ndarray]:

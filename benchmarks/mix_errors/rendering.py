@@ -1,9 +1,10 @@
-"""Renders a scene with the light groups `sun`, `sky` and `lamps`. It runs in a Python that has bpy."""
+"""Renders a scene with the light groups `sun`, `sky`, `lamps` and `pendant`. It needs a Python with bpy."""
 
 import argparse
 from typing import Any
 
 import bpy
+from mathutils import Vector
 
 _STRENGTHS = {"EMISSION": "Strength", "BACKGROUND": "Strength", "BSDF_PRINCIPLED": "Emission Strength"}
 
@@ -14,6 +15,19 @@ def group_lights(scene: Any) -> None:
     for thing in scene.objects:
         thing.lightgroup = "sun" if thing.type == "LIGHT" and thing.data.type == "SUN" else "lamps"
     scene.world.lightgroup = "sky"
+
+
+def hang_pendant(scene: Any, colour: list[float]) -> None:
+    """Add a lamp between the camera and what it sees."""
+    view, graph = scene.camera.matrix_world, bpy.context.evaluated_depsgraph_get()
+    direction = (view.to_quaternion() @ Vector((0.1, 0.15, -1))).normalized()
+    distance = (scene.ray_cast(graph, view.translation, direction)[1] - view.translation).length
+    lamp = bpy.data.lights.new("pendant", "POINT")
+    lamp.color, lamp.energy, lamp.shadow_soft_size = colour, 3 * distance**2, 0.02 * distance
+    thing = bpy.data.objects.new("pendant", lamp)
+    scene.collection.objects.link(thing)
+    scene.view_layers[0].lightgroups.add(name="pendant")
+    thing.location, thing.lightgroup = view.translation + 0.6 * distance * direction, "pendant"
 
 
 def switch_off(scene: Any, group: str) -> None:
@@ -45,12 +59,15 @@ def main() -> None:
     parser.add_argument("--seed", type=int, required=True)
     parser.add_argument("--part", type=float, required=True, help="How much of each side to render.")
     parser.add_argument("--off", help="The group to switch off.")
+    parser.add_argument("--pendant", type=float, nargs=3, help="The colour of a lamp to add.")
     options = parser.parse_args()
     bpy.ops.wm.open_mainfile(filepath=options.blend, use_scripts=False)
     scene = bpy.context.scene
     output, cycles, image = scene.render, scene.cycles, scene.render.image_settings
     group_lights(scene)
     store_passes(scene.view_layers[0])
+    if options.pendant:
+        hang_pendant(scene, options.pendant)
     if options.off:
         switch_off(scene, options.off)
     height = round(options.width * output.resolution_y / output.resolution_x)

@@ -1,0 +1,1 @@
+"""Measures how far the mixers' pictures are from new Cycles renders."""
