@@ -14,7 +14,7 @@ from layerkit.look import Look
 from layerkit.look.cues import store_cue
 from layerkit.pipeline.stages import slow_work
 from layerkit.sharing.page import USUAL_SIDE, check_page, folder_of, write_page
-from layerkit.sharing.views import View, separated, view_of
+from layerkit.sharing.views import View, page_mixer, view_of
 
 
 def deliver_page(
@@ -46,7 +46,7 @@ def deliver_page(
             pipeline = cameras.pipeline(name, progress, Needs(held_groups=look.mixer == "smooth"))
         with steps(slow_work(look)) as pipeline.cache.progress:
             renders.check(pipeline, replace(look, lights={}))
-            separated(pipeline, look)
+            pipeline.mixer(look).separated(page_mixer(pipeline, look), pipeline.cache.progress)
         pipeline.cache.progress = silent
         with steps("Writing the page") as progress, naming(output):
             return view_of(pipeline, look, length, progress, partial(cameras.look_for, name), colours)

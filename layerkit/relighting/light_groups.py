@@ -163,18 +163,22 @@ class Mixer:
             )
         return with_beauty(tree, self._submixes.beauty, mixed)
 
-    def separated(self, method: str, progress: Progress) -> tuple[dict[str, Image], dict[str, Any]]:
+    def separated(
+        self, method: str, progress: Progress, as_solos: bool = False
+    ) -> tuple[dict[str, Image], dict[str, Any]]:
         """Return each group's noise-free part of the beauty, and each group's colour.
 
-        Among the images, the key MASTER holds any light that is in no group.
+        Among the images, the key MASTER holds any light that is in no group. With `as_solos`, each image has
+        the detail that a solo of its group would take from the beauty.
         """
         # A group that has a temperature is never merged with another, so this gives one submix per group.
         tree, apart = self._tree, (LightLook(temperature=NEUTRAL_KELVIN),)
         submixes = self._split(dict.fromkeys(self._in_beauty, apart), method, progress)
         images = {name: in_beauty(tree, group) for name, group in tree.leaf_groups.items()}
         if submixes and submixes.images:
-            rest = submixes.images[()] - sum(images.values())
-            images |= {names[0]: image for names, image in submixes.images.items() if names}
+            parts = self._submixes.each_alone(submixes) if as_solos else submixes.images
+            rest = parts[()] - sum(images.values())
+            images |= {names[0]: image for names, image in parts.items() if names}
         else:
             beauty = tree.beauty
             images |= {name: beauty * self._shares[name] for name in self._in_beauty}

@@ -146,6 +146,19 @@ class Submixes:
             _over_chunks(beauty, restore)
         return out
 
+    def each_alone(self, split: Split) -> dict[Names, Image]:
+        """Return each submix with the beauty's detail, as a mix has it when all other light is off."""
+        if not split.noises:
+            return split.images
+        images, total = dict(split.images), sum(split.images.values())
+        variance = sum(np.square(noise, dtype=float) for noise in split.noises.values())
+        for names, noise in split.noises.items():
+            other_noise = np.sqrt(np.maximum(variance - np.square(noise, dtype=float), 0))
+            parts = {(): images[names], ("others",): np.maximum(total - images[names], 0)}
+            noises = dict(zip(parts, (noise, other_noise), strict=True))
+            images[names] = self.mixed(split._replace(images=parts, noises=noises), [np.ones(3), np.zeros(3)])
+        return images
+
     def _split(
         self, changed: list[Names], known: dict[Names, Image], method: str, progress: Progress
     ) -> Split:
@@ -179,7 +192,7 @@ class Submixes:
                 if (clean := known.get(names)) is None:
                     report = subprogress(progress, waiting.index(names), len(waiting))
                     clean = self._denoisers[method].cleaned(submixes[names], report, processor)
-                if method == "balanced":
+                if _NETWORKS[method] is not LARGE:
                     noises[names] = noise_of(submixes[names], clean)
                 submixes[names] = clean
         return noises

@@ -29,17 +29,17 @@ from layerkit.tree import Image
 from layerkit.tree.proxy import working_step
 
 LEVEL_STOPS = 3.0
-"""A residual is stored for a pixel as it was rendered, and for one that is this much darker and brighter."""
+"""A residual is stored for a pixel that has the group's rendered light, and for one that is this much darker
+and brighter. Counting from the whole render instead would put the edges of the other lights into the map,
+where they would show when those lights are off."""
 RESIDUAL_STOPS, DETAIL_STOPS = 3.0, 1.0
 """The maps of residuals and of the beauty's detail store values from minus to plus this many stops."""
 SMEAR_STOPS = SMEAR_PEAK * MOST_SMEAR
 """The most detail that is dropped along the edges of a light."""
 _SMEAR_LEVELS = 32
 """The number of levels in a map of that. One is about a code value, and more would enlarge the page."""
-_GROUP_STOPS = (-3.0, 0.0, 3.0, 6.0)
-"""The levels of a group at which its residual is measured."""
 _OTHER_LIGHTS = 1 / 1024
-"""The other groups stay on at this fraction meanwhile, so that no pixel is black."""
+"""While a group's residual is measured, the others stay on at this fraction, so that no pixel is black."""
 _FAINT_LIGHT = np.float32(1 / 16)
 """This fraction of the render is added to a group before its edges are found. Edges in light that is fainter
 than that are rarely seen, and each edge costs the browser time."""
@@ -65,19 +65,9 @@ class Residuals:
         alone = light + np.float32(_OTHER_LIGHTS) * np.maximum(self._beauty - light, 0)
         curve_sets = [
             {name: _for_brighter_light(curve, stops) for name, curve in self._curves.items()}
-            for stops in _GROUP_STOPS
+            for stops in (-LEVEL_STOPS, 0, LEVEL_STOPS)
         ]
-        measured = self._residuals(self._plate_of(alone), curve_sets)
-        to_rendered = np.log2(
-            (np.maximum(channel_sum(self._beauty), 0) + BLACK) / (channel_sum(alone) + BLACK)
-        )
-        at_levels = []
-        for level in (-LEVEL_STOPS, 0, LEVEL_STOPS):
-            place = np.interp(to_rendered + level, _GROUP_STOPS, range(len(_GROUP_STOPS))).astype(np.float32)
-            at_levels.append(
-                sum(np.maximum(1 - np.abs(place - index), 0) * each for index, each in enumerate(measured))
-            )
-        return np.dstack(at_levels)
+        return np.dstack(self._residuals(self._plate_of(alone), curve_sets))
 
     def scale_for(self, curves: Curves) -> float:
         """Return the factor by which the page multiplies the residuals in a cue that has other curves.

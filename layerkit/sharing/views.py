@@ -31,6 +31,8 @@ from layerkit.tone.brightness import grid
 from layerkit.tree import Image
 
 MAX_GROUPS = 32
+_FEW_GROUPS = 4
+"""This many groups are denoised as `compose` denoises them. That takes as long as the rest of the page."""
 _UNSEEN = 0.02
 """Light that is shown below this fraction of white needs no logarithmic precision, because one step of its
 stored level is less than one code value. This sets each group's `floor`."""
@@ -49,13 +51,12 @@ class View(NamedTuple):
     """What the page's scripts read."""
 
 
-def separated(pipeline: Pipeline, look: Look) -> tuple[dict[str, Image], dict[str, Any]]:
-    """Return the light and the colour of each group, from which the page makes the client's mixes.
+def page_mixer(pipeline: Pipeline, look: Look) -> str:
+    """Return the method that separates the light groups, from which the page makes the client's mixes.
 
-    Those mixes are approximate, so under the default mixer a quicker network is good enough.
+    Those mixes are approximate, so the default mixer gives way to a quicker network if there are many groups.
     """
-    method = ROUGH if look.mixer == "balanced" else look.mixer
-    return pipeline.mixer(look).separated(method, pipeline.cache.progress)
+    return ROUGH if look.mixer == "balanced" and len(pipeline.tree.light_groups) > _FEW_GROUPS else look.mixer
 
 
 def view_of(
@@ -80,7 +81,8 @@ def view_of(
     plate, display = pipeline.rendered_plate(look), page_display(look.display)
     tones, first = Tones(plate, unit), replace(for_camera(next(iter(states.values()))), display=display)
     residuals = corrections.Residuals(plate, tones, first, pipeline.compose(first).curves)
-    groups, colours = separated(pipeline, base)
+    mixer = pipeline.mixer(base)
+    groups, colours = mixer.separated(page_mixer(pipeline, look), pipeline.cache.progress, as_solos=True)
     colours |= {name: rgb for name, rgb in (common_colours or {}).items() if not missing_channels(rgb).any()}
     lamps = {name: lamp.colour for name, lamp in lamp_colours(tree).items()} | dict(common_colours or {})
     cues, pictures, highest_gains = [], {}, dict.fromkeys(groups, 0.0)
@@ -102,7 +104,7 @@ def view_of(
     def layer_data(name: str, is_fill: bool) -> tuple[dict[str, Any], Image]:
         native, image = colours.get(name, np.ones(3)), groups[name]
         if is_fill:
-            image = as_white(pipeline.mixer(base).tree, name, image, int(np.argmax(native)))
+            image = as_white(mixer.tree, name, image, int(np.argmax(native)))
         light = fit(image)
         smear = np.zeros(fit.shape, np.float32) if is_fill else corrections.smear_map(light, total)
         return {

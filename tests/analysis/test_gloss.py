@@ -82,7 +82,7 @@ def test_bounds_without_the_groups_enclose_those_with_them():
     assert (wide.low <= tight.low + 1e-9).all() and (wide.high >= tight.high - 1e-9).all()
 
 
-@pytest.mark.parametrize("mixer", ["denoise", "smooth"])
+@pytest.mark.parametrize("mixer", ["balanced", "denoise", "smooth"])
 @pytest.mark.parametrize("factors", [{}, NIGHT, {"far": 0.0}, {"far": 0.9}, {"far": 4, "left": 0.5}])
 def test_every_figure_holds_the_truth_or_is_unknown(factors, mixer):
     found, lights = figures(glossy_floor(), PLACES | dimmed(factors) | {"mixer": mixer}), true_lux(factors)

@@ -41,7 +41,7 @@ def outline_ratio(image, truth):
     return image[outline].mean(0) / truth[outline][:, :3].mean(0, float)
 
 
-@pytest.mark.parametrize("mixer", ["denoise", "smooth"])
+@pytest.mark.parametrize("mixer", ["balanced", "denoise", "smooth"])
 @pytest.mark.parametrize("dropped", [(), ("Environment",), ("Noisy Image",), ("Environment", "Noisy Image")])
 def test_outlines_on_transparent_film_take_no_light_from_the_sky_behind(dropped, mixer):
     source = save({name: image for name, image in colour_passes(CLEAR_FILM).items() if name not in dropped})

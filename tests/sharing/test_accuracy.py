@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import layerkit
-from layerkit import LayerkitWarning, Look
+from layerkit import LayerkitWarning, LayerTree, Look, Pair
 from layerkit.sharing.images import picture_url
-from tests.relighting.renders import save_weak_patch
+from tests.relighting.renders import lights, save_weak_patch
 from tests.sharing.client import Client, decoded, saved_cue
 from tests.viewer.scenes import studio
 
@@ -58,6 +59,36 @@ def test_a_weak_patch_that_the_beauty_has_smeared_leaves_no_streaks(browser):
     client.dim("sun", None)
     shown, (y, x) = client.sees(), np.mgrid[:72, :128]
     assert np.ptp([shown[(y + x // 3) % 32 == place].mean() for place in range(32)]) < 2.5
+
+
+def test_the_bars_of_a_sun_that_is_off_leave_no_trace_on_a_real_wall(browser, corpus):
+    pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
+    tree = layerkit.read(corpus.parent / "scenes/breakfast-room.exr")
+    layerkit.share("a.html", tree)
+    client = Client(browser, "a.html")
+    client.dim("sun", None)
+
+    def fine_detail(image):
+        grey = np.mean(image, 2, float)
+        return (grey - gaussian_filter(grey, 4))[160:230, 200:300].ravel()
+
+    error = fine_detail(client.sees() - layerkit.picture(tree, saved_cue(client)))
+    bars = np.sign(fine_detail(tree.light_groups["sun"]))
+    assert abs(error[bars > 0].mean() - error[bars < 0].mean()) < 0.25
+
+
+@pytest.mark.parametrize("count", [3, 8])
+def test_few_and_many_noisy_groups_are_near_to_composes_mix(browser, count):
+    pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
+    (albedo, truth), rng = lights(), np.random.default_rng(0)
+    parts = [truth["sun"], *[(sum(truth.values()) - truth["sun"]) / (count - 1)] * (count - 1)]
+    groups = {f"g{n}": part * rng.gamma(6, 1 / 6, (72, 128, 1)).astype("f") for n, part in enumerate(parts)}
+    tree = LayerTree({"d": Pair(albedo, sum(parts) / albedo)}, light_groups=groups)
+    layerkit.share("a.html", tree)
+    client = Client(browser, "a.html")
+    client.dim("g0", None)
+    client.dim("g1", 2)
+    assert error_of(client, tree, saved_cue(client)).mean() < 4
 
 
 def test_a_picture_of_pure_noise_is_stored():

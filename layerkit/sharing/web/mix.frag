@@ -41,6 +41,7 @@ struct Shade {
     vec3 light;   // The sum of the channels before compression.
     float alike;  // The cosine similarity between the lights' shares in the mix and in the cue.
     float changedEdge;  // The stops of smear by which the mix and the cue differ.
+    float edgeLeft;     // About the fraction of the cue's edges that the mix still has here.
 };
 
 float total(vec3 light) {
@@ -110,7 +111,7 @@ vec3 displayed(vec3 light) {
     return decoded(mix(textureLod(viewTable, first, 0.0).rgb, textureLod(viewTable, second, 0.0).rgb, node.b - tile));
 }
 
-// Returns the residual at a level, in stops from the rendered light, from its three stored values.
+// Returns the residual at a level, in stops above the groups' rendered light, from its three stored values.
 float residualAt(vec3 stored, float stops) {
     float along = clamp(stops / correctionStops.y, -1.0, 1.0);
     return mix(stored.g, along < 0.0 ? stored.r : stored.b, abs(along)) * correctionStops.x * residualScale;
@@ -129,7 +130,9 @@ Shade shade(ivec2 pixel) {
     vec3 now = vec3(0.0), then = vec3(0.0), residualNow = vec3(0.0), residualThen = vec3(0.0);
     vec3 sums = vec3(TINY);     // The sum of the channels: in the mix, in the cue and as rendered.
     vec3 products = vec3(0.0);  // These give the similarity of each two of those three.
+    vec2 groupStops = vec2(0.0);  // The groups' rendered levels, weighted by their light in the mix and in the cue.
     vec3 smearNow = vec3(0.0), smearThen = vec3(0.0);
+    vec2 changes = vec2(MOST_FACTOR, TINY);  // The least and the most that the mix multiplies a light of the cue by, near an edge.
     for (int light = 0; light < LIGHTS; ++light) {
         vec2 bytes = texelFetch(levels, ivec3(pixel, light), 0).rg;
         vec3 stored = textureLod(colours, vec3(centre, float(light)), 0.0).rgb;
@@ -137,6 +140,8 @@ Shade shade(ivec2 pixel) {
         vec2 factors = min(vec2(total(mixed[light]), total(cued[light])) / max(3.0 * rendered[light], TINY), MOST_FACTOR);
         smearNow += stored.b * stored.b * vec3(1.0, factors.x, factors.x * factors.x);
         smearThen += stored.b * stored.b * vec3(1.0, factors.y, factors.y * factors.y);
+        float change = (factors.x + 1.0 / MOST_FACTOR) / (factors.y + 1.0 / MOST_FACTOR);
+        if (stored.b > 0.0 && max(factors.x, factors.y) > 0.0) changes = vec2(min(changes.x, change), max(changes.y, change));
         float level = exp2(dot(round(bytes * 255.0), vec2(256.0, 1.0)) / stepsAStop) - 1.0;
         vec3 groupLight = level * vec3(fractions.x, max(1.0 - fractions.x - fractions.y, 0.0), fractions.y);
         vec3 a = groupLight * mixed[light], b = groupLight * cued[light];
@@ -146,6 +151,7 @@ Shade shade(ivec2 pixel) {
         then += b;
         sums += part;
         products += sqrt(part.xxy * part.yzz);
+        groupStops += part.xy * log2(part.z + TINY);
         residualNow += part.x * residual;
         residualThen += part.y * residual;
     }
@@ -157,7 +163,7 @@ Shade shade(ivec2 pixel) {
     then *= exp2(kept.y * (detailStops - clamp(detailStops, -smear.y, smear.y)));
     mat3 lights = mat3(now, then, vec3(0.0));
     lights[2] = lights[1] * exp2(mostStops);
-    vec3 stops = log2(sums.xyy / sums.z) + vec3(0.0, 0.0, mostStops);
+    vec3 stops = log2(sums.xyy) - groupStops.xyy / sums.xyy + vec3(0.0, 0.0, mostStops);
 
     vec3 others = textureLod(shares, centre, 0.0).rgb;
     vec4 share = vec4(max(1.0 - total(others), 0.0), others);
@@ -175,6 +181,7 @@ Shade shade(ivec2 pixel) {
     }
     result.alike = alike.x;
     result.changedEdge = abs(smear.x - smear.y);
+    result.edgeLeft = sqrt(min(changes.x, changes.y) / changes.y);
     return result;
 }
 
@@ -214,7 +221,7 @@ void main() {
     float moved = log2(here.light.x / here.light.y), up = clamp(moved / mostStops, 0.0, 1.0);
     float beyond = moved - up * mostStops;  // The stops by which the mix lies outside the two exact pictures.
     float alike = pow(here.alike, 2.0 * CORRECTION_FALLOFF) * exp2(-beyond * beyond / 8.0);
-    float onEdge = smoothstep(0.0, CHANGED_EDGE_STOPS, here.changedEdge);
+    float onEdge = smoothstep(0.0, CHANGED_EDGE_STOPS, here.changedEdge) * (1.0 - here.edgeLeft);
     vec3 now = displayed(here.shown[0]) + BLACK_OFFSET;
     vec3 shown = now * correction(picture, pixel, here.shown[1], now, alike * (1.0 - up), onEdge)
         * correction(lifted, pixel, here.shown[2], now, alike * up, onEdge) - BLACK_OFFSET;
