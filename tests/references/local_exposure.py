@@ -27,13 +27,13 @@ def curve_gain(box, tone, stops, detail=0, grain=0, paint=0, highlights=0):
     escaped = rounded_hinge(stops - np.log2(box.max), *tone.curves.escape)
     seen = np.maximum(2.0 ** (stops - escaped), box.min)
     gain = box.level * sig(seen, box.adaptation, box.min, box.max, box.contrast, box.gamma) / seen
+    over_highlights = stops + np.maximum(detail, 0) + np.log2(gain / box.level) - HIGHLIGHTS_OVER_TOP
     near_white = filters.ramp(stops + np.log2(gain / box.level), *tone.curves.near_white)
     gain = gain * 2 ** (
         box.clarity * detail + max(box.clarity, 0) * tone.curves.sunlit_texture * near_white * grain
     )
 
     depth = max(tone.curves.highlights_depth, -highlights / MOST_FLATTENING)
-    over_highlights = stops + detail + np.log2(gain / box.level) - HIGHLIGHTS_OVER_TOP
     return gain * 2 ** (lift + highlights / depth * rounded_hinge(over_highlights + depth, -0.5, 0.5))
 
 

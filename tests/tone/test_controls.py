@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 from layerkit import LayerTree, Look, Pair, compose
 from layerkit.colour import black_body
@@ -33,3 +34,10 @@ def test_the_white_light_is_shown_grey(white):
     light = black_body(white) / black_body(6504) if white == 3200 else white
     shown = compose(LayerTree({"d": Pair(0.5, np.ones((4, 4, 3)) * light)}), Look(white_balance=white))
     assert np.ptp(shown) < 1e-4
+
+
+def test_lower_highlights_keep_most_of_a_bright_surfaces_texture():
+    grain = 2 ** ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 1, (120, 192)), 1.5)
+    tree = LayerTree({"d": Pair(0.5 * grain, np.full(grain.shape, 2.0))})
+    usual, lowered = (np.log2(compose(tree, Look().updated({"*.highlights": stops}))) for stops in (0, -2))
+    assert lowered.mean() < usual.mean() - 0.7 and lowered.std() > np.log2(grain).std()
