@@ -169,3 +169,20 @@ def test_what_version_2_saved_of_a_blender_render_keeps_the_scale_that_it_assume
 def test_a_saved_camera_opens():
     camera = raytracer.load_scene("cornell", camera=FIXTURES / "camera-v1.toml").description.camera
     assert (camera.position, camera.look_at, camera.fov) == ((0.5, 1.25, 4), (0, 1, 0), 35)
+
+
+@pytest.mark.parametrize(
+    ("text", "warns"),
+    [
+        ('version = 3\npreset = "auto"', True),
+        ('version = 3\npreset = "auto"\ntone_version = 1', False),
+        ('version = 3\npreset = "paper"', False),
+        ('version = 4\npreset = "auto"', False),
+        ((FIXTURES / "pixels-v3/render.toml").read_text("utf-8"), False),
+    ],
+    ids=["ordinary", "names its version", "paper", "new", "frozen"],
+)
+def test_an_older_look_says_if_its_picture_has_changed(text, warns):
+    Path("old.toml").write_text(text, "utf-8")
+    said = cli("compose -o out.png --look old.toml", PIXELS / "render.1.exr").err
+    assert said.count("tone_version = 1") == warns

@@ -7,11 +7,14 @@ from layerkit.look import EVERY_LEAF, LeafLook, Look, given_to
 from layerkit.look.tables import DEFAULT
 from layerkit.tree import USUAL_LUMINANCE
 
+FIRST_TO_NAME_TONE_VERSION = 4
+"""Looks of earlier format versions were all made with the first version of the default look."""
+
 
 def migrated(look: Look, version: int, stated: set[str]) -> Look:
     """Return a look with all that its version implies. `stated` has the keys at the top of its file."""
     is_frozen = look.is_frozen
-    if version < 4 and is_frozen:
+    if version < FIRST_TO_NAME_TONE_VERSION and is_frozen:
         look = replace(look, tone_version=FIRST_TONE_VERSION)
     if version == 1 and look.preset == "auto" and "meter" not in stated:
         look = replace(look, meter="mix")  # Version 1 metered again after the lights were changed.

@@ -559,6 +559,9 @@ VERSIONS[2] = VERSIONS[1].changed(
     },
 )
 
+RELEASES = {1: "0.3", 2: "0.4"}
+"""The release of layerkit that first had each version."""
+
 
 def newest_version() -> int:
     return max(VERSIONS)

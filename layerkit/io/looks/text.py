@@ -8,9 +8,10 @@ from typing import Any
 import tomli_w
 from msgspec.structs import replace
 
+from layerkit.errors import warn
 from layerkit.io.files import naming
 from layerkit.io.looks.masks import named_from
-from layerkit.legacy.looks import migrated
+from layerkit.legacy.looks import FIRST_TO_NAME_TONE_VERSION, migrated
 from layerkit.look import VERSION, LeafLook, Look, checked_look, look_from
 from layerkit.support.text_files import check_version, parse_toml
 from layerkit.tone.parameters import newest_version, tone_of
@@ -34,6 +35,16 @@ def parse_look(text: str, source: str) -> Look:
     return (
         replace(look, tone_version=None) if look.is_frozen and look.tone_version == newest_version() else look
     )
+
+
+def warn_of_newer_default(look: Look, text: str, source: str, remedy: str) -> None:
+    """Warn if a look was saved under an earlier default look, and does not keep it. `text` is its text."""
+    is_older = parse_toml(text, source).get("version", VERSION) < FIRST_TO_NAME_TONE_VERSION
+    if is_older and look.preset == "auto" and look.tone_version is None:
+        warn(
+            f"{source}: is from layerkit 0.3 or earlier, and the default picture has changed since. To keep "
+            f"the earlier one, {remedy}"
+        )
 
 
 def look_tables(look: Look, folder: str | None = None) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from layerkit.errors import LayerkitError
 from layerkit.look import Display, Look
 from layerkit.pipeline.cache import run
 from layerkit.support.settings import Field
+from layerkit.tone.parameters import RELEASES
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.state.commands import PRESETS
 from layerkit.viewer.state.picking import Tool
@@ -84,6 +85,8 @@ def show_look(ui: UiState, controls: Controls) -> None:
         metered = look.auto_exposure
         setting("auto_exposure", "automatic" if metered is None else f"{metered:.0%}")
         setting("scene_exposure", f"{look.scene_exposure:+.2f} stops")
+        with scope("tone_version", not look.is_frozen):
+            _show_version(ui)
     if not shows_layers or fold("Night and highlights", controls.unfolded):
         setting("night", f"{look.night:.0%}" if look.night else "off")
     if shows_layers and "Night and highlights" in controls.unfolded:
@@ -93,6 +96,13 @@ def show_look(ui: UiState, controls: Controls) -> None:
             setting("shoulder", f"{look.shoulder:.2f} stops")
             setting("paling", f"{look.paling:.2f}")
     _show_display(ui, controls)
+
+
+def _show_version(ui: UiState) -> None:
+    labels = {None: "Newest"} | {version: f"As in layerkit {name}" for version, name in RELEASES.items()}
+    if picked := choice("Default look", labels[ui.session.look.tone_version], lambda: [*labels.values()]):
+        ui.session.edit({"tone_version": next(key for key, label in labels.items() if label == picked)})
+    tip("Choose an earlier one to finish a job that was begun with it. A frozen look keeps its own.")
 
 
 def _show_white(ui: UiState, controls: Controls) -> None:

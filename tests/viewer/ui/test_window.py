@@ -65,6 +65,16 @@ def test_a_dragged_box_changes_the_picture_and_compose_repeats_it_from_the_saved
     assert list(user.session.look.leaves["I_d"].given()) == ["max"]
 
 
+def test_the_default_look_of_an_earlier_release_can_be_chosen(launch):
+    user = launch()
+    user.click("Look")
+    user.click("Metering")
+    user.click("##Default look")
+    user.click("As in layerkit 0.3")
+    user.until_sees(layerkit.picture(STUDIO, layerkit.Look(tone_version=1)).astype(int))
+    assert user.session.look.tone_version == 1
+
+
 def test_every_setting_of_a_leaf_has_a_control(launch):
     user = launch()
     user.press("y")
