@@ -108,10 +108,14 @@ def _for_brighter_light(curve: LeafCurve, stops: float) -> LeafCurve:
 
 
 def residual_url(residual: Image) -> str:
-    """Return the data URL of a residual of the page's size. It is stored at the working size."""
+    """Return the data URL of a residual of the page's size.
+
+    It is stored at the working size, as a square root. Most residuals are small, and on an even wall the
+    JPEG's errors would otherwise show as lines.
+    """
     step = working_step(residual.shape[:2])
     small = scaled(residual, tuple(-(-side // step) for side in residual.shape[:2]))
-    return data_url(0.5 + small / RESIDUAL_STOPS / 2, lossless=False)
+    return data_url(0.5 + np.copysign(np.sqrt(np.abs(small) / RESIDUAL_STOPS), small) / 2, lossless=False)
 
 
 def detail_url(beauty: Image, total: Image) -> str:

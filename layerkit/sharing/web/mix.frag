@@ -146,6 +146,7 @@ Shade shade(ivec2 pixel) {
         vec3 groupLight = level * vec3(fractions.x, max(1.0 - fractions.x - fractions.y, 0.0), fractions.y);
         vec3 a = groupLight * mixed[light], b = groupLight * cued[light];
         vec3 residual = textureLod(residuals, vec3(centre, float(light)), 0.0).rgb * 2.0 - 1.0;
+        residual *= abs(residual);
         vec3 part = vec3(total(a), total(b), level * rendered[light]);
         now += a;
         then += b;
