@@ -16,6 +16,7 @@ import numpy as np
 
 from benchmarks.lux_errors.comparing import Comparison, compare
 from benchmarks.lux_errors.cues import CAMERAS, CUES, DEVELOPMENT, RENDERED
+from layerkit import Look
 
 
 def main() -> None:
@@ -25,6 +26,7 @@ def main() -> None:
     parser.add_argument(
         "--development", action="store_true", help="Use only the cues that were developed on."
     )
+    parser.add_argument("--mixer", default=Look().mixer, help="How the light groups are cleaned.")
     options = parser.parse_args()
     comparisons: dict[str, list[Comparison]] = {name: [] for name in RENDERED}
     for scene in options.scenes:
@@ -39,7 +41,9 @@ def main() -> None:
             command = [os.environ["LAYERKIT_BLENDER"], str(script), str(scene), str(options.folder)]
             subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         for stem, name in product(stems, RENDERED):
-            comparisons[name] += compare(stem, name, {cue: CUES[scene.stem][cue] for cue in cues})
+            comparisons[name] += compare(
+                stem, name, {cue: CUES[scene.stem][cue] for cue in cues}, options.mixer
+            )
     for name, samples in RENDERED.items():
         print(f"\nMixed from a render with {samples} samples:\n")
         print_table(comparisons[name])

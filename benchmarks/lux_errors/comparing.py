@@ -40,9 +40,11 @@ class Comparison(NamedTuple):
     """What errors are relative to: the level itself, or 1 for a uniformity or a share."""
 
 
-def compare(stem: Path, rendered: str, cues: Mapping[str, Mapping[str, float]]) -> Iterator[Comparison]:
+def compare(
+    stem: Path, rendered: str, cues: Mapping[str, Mapping[str, float]], mixer: str
+) -> Iterator[Comparison]:
     tree = layerkit.read(f"{stem}-{rendered}.exr")
-    analyser, places = Analyser(Pipeline(tree)), _places(tree)
+    analyser, places = Analyser(Pipeline(tree)), _places(tree).updated({"mixer": mixer})
     as_rendered = LightAnalysis(analyser, places)
     areas = [probe_area(tree, found.x, found.y) for found in as_rendered.figures if found.kind == "probe"]
     areas += analyser.areas(places)
@@ -56,7 +58,8 @@ def compare(stem: Path, rendered: str, cues: Mapping[str, Mapping[str, float]]) 
         results = LightAnalysis(analyser, places.updated(_dimmers(factors, tree)))
         new = Analyser(Pipeline(layerkit.read(f"{stem}-{cue}.exr")))
         # The new render's cells are too noisy to give its extremes, so those are taken after denoising.
-        truth, smooth = new.gauge(places), new.gauge(Look(denoise=True))
+        # The truth must not depend on the mixer that is tested.
+        truth, smooth = new.gauge(places), new.gauge(Look(denoise=True, mixer="denoise"))
         lit = _lit(factors, tree)
         for found, area in zip(results.figures, areas, strict=True):
             weights = area.weights * results.light.measured(area.crop) * truth.light.known[area.crop]
