@@ -33,14 +33,15 @@ def scanline(shown, height=130, zoom=4):
 
 def step():
     scene = charts.textured_step(96, 320)
-    pictures = {name: tonemap(scene, name) for name in ("reinhard", "gaussian", "lcis", "wls", "levelset")}
+    names = ("reinhard", "gaussian", "robust", "bilateral", "lcis", "wls", "levelset")
+    pictures = {name: tonemap(scene, name) for name in names}
     pictures["estimated layers"] = compose(estimate_layers(scene))
     tiles = []
     for name, shown in pictures.items():
         dim, bright = charts.texture_kept(shown)
         caption = f"overshoot {charts.overshoot(shown):.1%}    texture kept {dim:.0%}, {bright:.0%}"
         tiles.append(Tile(np.concatenate([scanline(shown), encode(shown)]), name, caption))
-    save("step.png", contact_sheet(tiles, columns=3))
+    save("step.png", contact_sheet(tiles, columns=4))
 
 
 def chart():

@@ -48,7 +48,7 @@ def limit_box():
     label(left - 12, top, "level", "rm", AMBER)
     label(right + 12, (top + bottom) / 2, "contrast: the box's height", "lm", AMBER)
     label(middle + 22, np.interp(middle, x, y) + 6, "gamma: the slope here", "lm", AMBER)
-    label(left + 10, top - 16, "highlights moves the top", "lm")
+    label(right - 10, top - 16, "highlights bends the top of the curve", "rm")
     label(right - 10, bottom - 16, "shadows moves the bottom", "rm")
     label(right + 62, top - 50, "The sun clips", "lm", CAPTION_COLOUR)
     label(left - 62, bottom + 50, "Black stays black", "rm", CAPTION_COLOUR)
@@ -85,10 +85,10 @@ def main():
     overcast = tile("No sun, and the mix metered", {"lights.sun.on": False, "meter": "mix"})
     save("tutorial-relight.jpg", [first._replace(title="As rendered"), evening, overcast], 3, 400)
     floor = {"regions.floor.select": "material:floor"}
-    gloss = floor | {"regions.floor.leaves": "I_s", "regions.floor.exposure": -4}
-    darker = tile("The whole floor, darker", floor | {"regions.floor.exposure": -1.5})
-    tiles = [first._replace(title="As rendered"), darker, tile("Only its gloss, darker", gloss)]
-    save("tutorial-gloss.jpg", tiles, 3, 400)
+    matt = tile("Without its gloss", floor | {"regions.floor.boxes.I_s.mute": True})
+    darker = tile("The whole floor, 3 stops down", floor | {"regions.floor.exposure": -3})
+    tiles = [first._replace(title="As rendered"), darker, matt]
+    save("tutorial-gloss.jpg", [Tile(t.picture[300:, 480:], t.title) for t in tiles], 3, 400)
     office, look = rendered("office"), look_in("tutorial", "office.toml")
     cues = [Tile(picture(office, layerkit.recall_cue(look, name)), name) for name in look.cues]
     save("tutorial-cues.jpg", cues, 3, 400)
