@@ -41,7 +41,7 @@ class Calibration(NamedTuple):
             return cls(
                 metadata.white,
                 False,
-                "as set" if look.white_luminance else "from the file",
+                "as set" if look.white_luminance or metadata.white_is_set else "from the file",
                 metadata.white_unit,
             )
         if look.assumed_luminance not in (None, BLENDER_LUMINANCE):

@@ -93,6 +93,10 @@ def run(
     check_shot(shot)
     runs = _checked_runs(shot, outputs, jobs, given, other_outputs)
     if only_check:
+        from layerkit.shots.sequence import check_origin
+
+        for cue_run in runs:
+            check_origin(shot, cue_run.job, cue_run.batch, not unrendered)
         if not unrendered:
             _check_movie_size(shot, runs[0])
         return Written()

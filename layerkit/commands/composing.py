@@ -48,7 +48,7 @@ def compose(
     passes: bool = False,
     output_space: str | None = None,
     gain_map: bool = False,
-    burn_in: bool = False,
+    burn_in: bool | str = False,
     side: int | None = None,
     check: bool = False,
     bits: int | None = None,
@@ -76,7 +76,10 @@ def compose(
     fps: float | str | None = None,
     progress: Progress | Feedback | None = None,
 ) -> batch.Written:
-    """Compose a render, a sequence or a project, and write its pictures, a movie or a LUT."""
+    """Compose a render, a sequence or a project, and write its pictures, a movie or a LUT.
+
+    `burn_in` may be a text, which is written in place of the name of the file or the camera.
+    """
     return _compose(gathered(locals()))
 
 
@@ -166,7 +169,7 @@ def _compose(given: Given) -> batch.Written:
             given["bits"],
             given["passes"],
             peak,
-            _burn_in(inputs, name) if given["burn_in"] else None,
+            _burn_in(given["burn_in"], None if project else inputs[0], name) if given["burn_in"] else None,
             given["side"],
             given["output_space"],
         )
@@ -217,11 +220,12 @@ def _compose(given: Given) -> batch.Written:
     return written
 
 
-def _burn_in(inputs: list[Path], cue: str | None) -> Any:
+def _burn_in(wanted: bool | str, source: Path | None, cue: str | None) -> Any:
+    """Return the burn-in. A project has no `source`, because its pictures are named after their cameras."""
     from layerkit.io.frame_names import shot_name
     from layerkit.shots.burn_in import BurnIn
 
-    return BurnIn(shot_name(inputs[0]), cue or "")
+    return BurnIn.asked_for(wanted, shot_name(source) if source else "", cue)
 
 
 def _compose_project(

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from layerkit.errors import LayerkitError, warn
-from layerkit.io.files import FilePath, check_writable, is_lut
+from layerkit.io.files import FilePath, check_writable, is_lut, refuse_overwriting
 from layerkit.look import Look, checked_look
 from layerkit.look.cues import recall_cue
 from layerkit.pipeline.api import pipeline_of
@@ -30,6 +30,8 @@ def export(
     side: int | None = None,
 ) -> "LutError | None":
     """Compose a tree, and write its picture. For a .clf or a .cube, write a LUT and return its error.
+
+    It refuses to replace a file that the tree was read from, or a mask of the look.
 
     Args:
         cue: A cue of the look.
@@ -63,6 +65,7 @@ def export(
     job.check(path)
     check_writable(path)
     pipeline = pipeline_of(tree)
+    refuse_overwriting([path], [*tree.files, *look.masks])
     for sentence in idle_settings(pipeline, look):
         warn(sentence)
     return job.render(pipeline).write(path)

@@ -71,7 +71,7 @@ def write_project_pictures(
         pipeline = cameras.pipeline(name, None, _needs_of_all(list(jobs.values())))
         for done, (cue, job) in enumerate(jobs.items(), names.index(name) * len(jobs)):
             progress(done, len(paths))
-            text = job.burn_in and job.burn_in._replace(name=name)
+            text = job.burn_in and job.burn_in._replace(name=job.burn_in.name or name)
             job = replace(job, look=cameras.look_for(name, job.look), burn_in=text)
             with naming(cameras.project.cameras[name].file):
                 with_picture(pipeline, job)

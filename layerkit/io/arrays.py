@@ -12,7 +12,7 @@ from layerkit.display.transfer_functions import Encoding
 from layerkit.errors import LayerkitError
 from layerkit.io.formats.raster_tags import from_profile
 from layerkit.io.passes import Declared
-from layerkit.io.planes import Plane
+from layerkit.io.planes import Plane, rec709_from_xyz
 
 _MOST_UNNAMED = 4  # Channels that have no names can only be grey, grey and alpha, RGB or RGBA.
 _PLAIN_PILLOW_MODES = ("L", "LA", "RGB", "RGBA", "F", "I", "I;16", "I;16L", "I;16B", "1")
@@ -26,13 +26,16 @@ class Array(NamedTuple):
     """The names of the channels, if the image has them."""
 
 
-def as_array(value: Any, what: str, notes: list[str]) -> Array:
-    """Return an array, a tensor, a Mitsuba bitmap or a Pillow image. An error calls it `what`."""
+def as_array(value: Any, what: str, notes: list[str], is_colour: bool = True) -> Array:
+    """Return an array, a tensor, a Mitsuba bitmap or a Pillow image. An error calls it `what`.
+
+    `is_colour` says whether a bitmap's X, Y and Z are a colour, and not a vector.
+    """
     # Neither library is imported here. If the caller has not imported one, the value cannot come from it.
     if isinstance(value, getattr(sys.modules.get("PIL.Image"), "Image", ())):
         return _from_pillow(value, what, notes)
     if hasattr(value, "struct_") and hasattr(value, "srgb_gamma"):
-        return _from_mitsuba(value, what)
+        return _from_mitsuba(value, what, is_colour)
     pixels = _with_channels_last(_numbers(value, what), what)
     return Array(pixels, _declared_by_type(pixels))
 
@@ -95,16 +98,18 @@ def _from_pillow(image: Any, what: str, notes: list[str]) -> Array:
     return Array(pixels, tagged._replace(bits=by_type.bits, straight=True) if tagged else by_type)
 
 
-def _from_mitsuba(bitmap: Any, what: str) -> Array:
+def _from_mitsuba(bitmap: Any, what: str, is_colour: bool) -> Array:
     channels = tuple(field.name for field in bitmap.struct_())
     if "W" in channels:
         raise LayerkitError(
             f"{what} is a raw film, which is not yet divided by its weights. Give bitmap(raw=False)"
         )
-    if channels[:3] == ("X", "Y", "Z") and channels[3:] in ((), ("A",)):
-        rgb = bitmap.PixelFormat.RGBA if bitmap.has_alpha() else bitmap.PixelFormat.RGB
-        return _from_mitsuba(bitmap.convert(rgb, bitmap.Float32, False), what)
     pixels = np.asarray(bitmap).reshape(bitmap.height(), bitmap.width(), len(channels))
+    if is_colour and channels[:3] == ("X", "Y", "Z"):
+        if bitmap.srgb_gamma() or pixels.dtype.kind != "f":
+            return _from_mitsuba(bitmap.convert(bitmap.pixel_format(), bitmap.Float32, False), what, True)
+        rgb = rec709_from_xyz([pixels[..., index] for index in range(3)])
+        pixels, channels = np.dstack([*rgb.values(), pixels[..., 3:]]), (*rgb, *channels[3:])
     declared = _declared_by_type(pixels)._replace(straight=not bitmap.premultiplied_alpha())
     if bitmap.srgb_gamma() or declared.bits:
         encoding = Encoding.of(REC709, "srgb") if bitmap.srgb_gamma() else Encoding(REC709)

@@ -38,6 +38,9 @@ class Decision(NamedTuple):
 
 def decode(passes: Passes, user_space: str | None, config: str | None) -> None:
     """Decode one file's passes in place. `user_space` is the colour space that the user named, if any."""
+    if user_space and passes.declared.is_converted:
+        passes.notes.append(f"is converted from {passes.declared.by}, so --input-space has no effect")
+        user_space = None
     (space, curve, white), passes.decided_by, assumed = _decide(passes, user_space, config)
     if curve or passes.declared.straight:
         for name in passes.light_names():
@@ -116,7 +119,7 @@ def _from_user(passes: Passes, name: str, config: str | None) -> Encoding:
         equivalent = _ENCODED_EQUIVALENTS.get(encoding.space, "srgb_rec709_scene")
         passes.notes.append(
             f"'{name}' is a linear colour space, and an 8-bit file is seldom linear. "
-            f"If it looks washed out, use --input-space {equivalent}"
+            f"If it looks washed out, set --input-space to {equivalent}"
             + (', which OCIO calls "sRGB - Texture"' if "709" in equivalent else "")
         )
     return encoding

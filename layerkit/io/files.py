@@ -90,6 +90,11 @@ def refuse_overwriting(outputs: Iterable[FilePath | None], inputs: Iterable[File
             taken[identity] = "another output"
 
 
+def is_among(path: FilePath, files: Iterable[FilePath]) -> bool:
+    """Return whether a path is one of the files, under any name or link."""
+    return _identity(path) in map(_identity, files)
+
+
 def _identity(path: FilePath) -> object:
     try:
         status = Path(path).stat()

@@ -20,6 +20,8 @@ from layerkit.io.planes import Plane
 from layerkit.tree import MAX_DEPTH
 
 _COMPONENT = re.compile(r"[a-z]|red|green|blue|alpha|ry|by", re.IGNORECASE)
+_MITSUBA_BEAUTY = "<root>"
+"""The name that `Bitmap.split` gives to the channels that are in no AOV."""
 
 
 def passes_in_memory(
@@ -31,11 +33,18 @@ def passes_in_memory(
     """Return a copy of the images as passes. `decode` makes linear light of passes that share an encoding."""
     title = "the arrays" if isinstance(source, Mapping) else "the array"
     notes: list[str] = []
-    arrays = [(name, as_array(value, _called(name), notes)) for name, value in _entries(source, "", 0)]
+    is_split_film = isinstance(source, Mapping) and _MITSUBA_BEAUTY in source
+    arrays = []
+    for key, value in _entries(source, "", 0):
+        name = "" if key == _MITSUBA_BEAUTY else key
+        is_colour = not name or (is_picture(name) and not is_split_film)
+        arrays.append((name, as_array(value, _called(key), notes, is_colour)))
     _check_sizes(title, arrays)
+    masks = _masks(arrays)
+    arrays = [(name, array) for name, array in arrays if name not in masks]
     encoded = [
         exr.passes_of(title, channels, header, declared)
-        for declared, channels in _by_encoding(arrays, mappings)
+        for declared, channels in _by_encoding(arrays, mappings, is_split_film, bool(masks))
     ]
     # The beauty decides the colour space. If there is none, another colour pass does.
     beauties = set(map(squeeze, BEAUTY_NAMES))
@@ -53,6 +62,7 @@ def passes_in_memory(
         for name, components in passes.planes.items():
             main.planes.setdefault(name, {}).update(components)
         main.repaired += passes.repaired
+    main.masks = masks
     main.notes = list(dict.fromkeys([*notes, *(note for passes in encoded for note in passes.notes)]))
     return main
 
@@ -86,14 +96,37 @@ def _check_sizes(title: str, arrays: Sequence[tuple[str, Array]]) -> None:
     check_size(title, width, height, sum(array.pixels.shape[2] for _, array in arrays))
 
 
+def _masks(arrays: Sequence[tuple[str, Array]]) -> dict[str, Plane]:
+    """Return a copy of the images that are masks, even if their names are those of channels or passes.
+
+    These are the `bool` images other than alpha, and a stray `r`, `g`, `b` or `y` beside a named beauty.
+    """
+    names = {name for name, _ in arrays}
+    beauties = set(map(squeeze, BEAUTY_NAMES)) - {""}
+    has_beauty = any(squeeze(step) in beauties for name in names for step in name.split("."))
+    strays = set("rgby") if has_beauty and not set("rgb") <= names else set()
+    masks = {}
+    for name, (pixels, declared, _) in arrays:
+        last, count = name.rpartition(".")[2], pixels.shape[2]
+        if pixels.dtype == bool and name and last != "A" and squeeze(last) != "alpha":
+            masks[name] = _copied(pixels[..., : 3 if count > 2 else 1].max(2), 0, True)
+        elif name in strays and count == 1:
+            masks[name] = _copied(pixels[..., 0], declared.bits, True)
+    return masks if len(masks) < len(arrays) else {}  # Without other images, they are all there is to show.
+
+
 def _by_encoding(
-    arrays: Sequence[tuple[str, Array]], mappings: Sequence[PassMapping]
+    arrays: Sequence[tuple[str, Array]], mappings: Sequence[PassMapping], is_split_film: bool, has_masks: bool
 ) -> Iterator[tuple[Declared, dict[str, Plane]]]:
     """Yield each encoding with a copy of its channels. They are sorted by name, as those of an EXR are."""
     encodings: list[Declared] = []
     channels: dict[tuple[str, str], tuple[str, str, Declared, Plane]] = {}
     for name, array in arrays:
-        for index, channel in enumerate(_channel_names(name, array, mappings, len(arrays) == 1)):
+        if is_split_film and array.channels:
+            names = [f"{name}.{component}".removeprefix(".") for component in array.channels]
+        else:
+            names = _channel_names(name, array, mappings, len(arrays) == 1 and not has_masks)
+        for index, channel in enumerate(names):
             if (place := exr.pass_and_component(channel)) in channels:
                 raise LayerkitError(f"'{channels[place][1]}' and '{name}' both give the channel '{channel}'")
             is_mask = array.pixels.shape[2] == 1 and place[1] not in ("R", "G", "B", "Y")

@@ -43,6 +43,8 @@ class Declared(NamedTuple):
     """Whether black and white are at the codes of video range."""
     ends: tuple[float, float] | None = None
     """The codes of black and white, if the file gives them."""
+    is_converted: bool = False
+    """Whether the reader has converted the pixels to `encoding`, so that no other space can be right."""
 
 
 class PassScan(NamedTuple):
@@ -84,6 +86,8 @@ class Passes:
     """The names and IDs of each Cryptomatte layer."""
     absent: dict[str, LayerkitError] = field(default_factory=dict)
     """Passes whose files are missing, each with the error to raise if it is needed."""
+    masks: dict[str, Plane] = field(default_factory=dict)
+    """Images in memory that are masks, whatever their names would mean in a file."""
     has_path: bool = True
     """Whether `source` is the path of a file."""
     streams: bool = False

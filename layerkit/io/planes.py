@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from layerkit.colour import REC709, XYZ, conversion
 from layerkit.filters.planes import over_chunks
 from layerkit.io.formats.exr_parts import Channel, Parts
 from layerkit.support.kernels import inline, kernel, maximum, minimum
@@ -64,6 +65,14 @@ def rows_of(passes: Mapping[str, Mapping[str, Plane]], start: int, stop: int) ->
 def has_colour(planes: Mapping[str, Plane]) -> bool:
     names = set(planes)
     return bool(names & set("RGB")) or ("Y" in names and "X" not in names)
+
+
+def rec709_from_xyz(xyz: Sequence[Plane]) -> dict[str, Plane]:
+    """Return the planes R, G and B in linear Rec. 709, for the planes of CIE X, Y and Z."""
+    x, y, z = (plane.astype(np.float32, copy=False) for plane in xyz)
+    rows = conversion(XYZ, REC709).tolist()
+    with np.errstate(invalid="ignore", over="ignore"):
+        return {name: a * x + b * y + c * z for name, (a, b, c) in zip("RGB", rows, strict=True)}
 
 
 def colour_planes(planes: Mapping[str, Plane]) -> tuple[Plane, Plane, Plane]:

@@ -1,6 +1,7 @@
 """Reads files, or images in memory, as a layer tree. All input goes through this module."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -17,14 +18,14 @@ from layerkit.io import encodings, folders, pass_files
 from layerkit.io.aov.assembly import has_light
 from layerkit.io.aov.light_groups import geometry_pass, guide_passes, guides, light_groups, noisy_diffuse
 from layerkit.io.aov.mapping import BEAUTY_NAMES, PassMapping, built_in_mappings, known_names, load_mapping
-from layerkit.io.aov.names import is_picture, restore_layers
+from layerkit.io.aov.names import is_picture, names_a_component, restore_layers
 from layerkit.io.aov.recognition import PassLayout, recognise
 from layerkit.io.files import FilePath, first_bytes, naming
 from layerkit.io.formats import cryptomatte, exr, layer_exr
 from layerkit.io.frame_names import as_frame
 from layerkit.io.passes import Passes
 from layerkit.io.planes import Plane
-from layerkit.io.trees import LACKING, Report, layer_tree, pass_tree
+from layerkit.io.trees import LACKING, LAYER_EXR, Report, layer_tree, pass_tree
 from layerkit.support.stamps import FileVersion, unchanged
 from layerkit.tree import LayerTree, Pair
 from layerkit.tree.lazy import LazyImages
@@ -74,6 +75,14 @@ class Needs(NamedTuple):
 
 EVERYTHING = Needs()
 
+_IN_PYTHON = {
+    "--layer": "`layer=`",
+    "--mapping": "`mapping=`",
+    "--input-space": "`colour_space=`",
+    "`layerkit info`": "`layerkit.describe`",
+}
+_FLAG = re.compile(rf"(?<= )({'|'.join(_IN_PYTHON)})(?![\w-])")
+
 
 def read(
     source: Readable,
@@ -119,7 +128,28 @@ def refuse_keywords(function: str, unknown: Iterable[str]) -> None:
 
 
 def read_any(source: Any, options: ReadOptions, header: Mapping[str, Any] | None) -> tuple[LayerTree, Report]:
-    """Return the tree of files or of images in memory, and what was recognised. A tree stays as it is."""
+    """Return the tree of files or of images in memory, and what was recognised. A tree stays as it is.
+
+    This is Python's way in, so its warnings and errors advise the keywords of `read`, and not flags.
+    """
+
+    def reworded(text: str) -> str:
+        return _FLAG.sub(lambda match: _IN_PYTHON[match[0]], text)
+
+    try:
+        with collected_warnings() as sentences:
+            return _read_any(source, options, header)
+    except LayerkitError as error:
+        error.args = (reworded(str(error)),)
+        raise
+    finally:
+        for sentence in sentences:
+            warn(reworded(sentence))
+
+
+def _read_any(
+    source: Any, options: ReadOptions, header: Mapping[str, Any] | None
+) -> tuple[LayerTree, Report]:
     if isinstance(source, LayerTree):
         if options != ReadOptions() or header is not None:
             raise LayerkitError("the tree has been read already, so the keywords of `read` cannot act on it")
@@ -129,7 +159,10 @@ def read_any(source: Any, options: ReadOptions, header: Mapping[str, Any] | None
     if _names_files(source):
         if header is not None:
             raise LayerkitError("`header` is for passes in memory. A file has its own")
-        return read_with_report(source, options)
+        tree, report = read_with_report(source, options)
+        tree.files = tuple(path.absolute() for path in source_files(source))
+        tree.is_from_layer_exr = report.renderer == LAYER_EXR
+        return tree, report
     from layerkit.io.memory import passes_in_memory
 
     if options.view is not None:
@@ -141,7 +174,28 @@ def read_any(source: Any, options: ReadOptions, header: Mapping[str, Any] | None
             encodings.decode(passes, options.colour_space, options.ocio_config)
 
     passes = passes_in_memory(source, header or {}, mappings, decode)
-    return _interpret(passes, options, mappings, [], None, EVERYTHING)
+    colours = passes.colour_names()
+    tree, report = _interpret(passes, options, mappings, [], None, EVERYTHING)
+    if options.layer is None and not any(": not used." in note for note in passes.notes):
+        _warn_of_unknown_passes(passes.source, [name for name in report.ignored if name in colours], mappings)
+    return tree, report
+
+
+def _warn_of_unknown_passes(source: str, unused: Sequence[str], mappings: Sequence[PassMapping]) -> None:
+    """Name the unused colour images that no renderer writes. The caller must have meant something by them."""
+    known = {*known_names(mappings), *map(squeeze, BEAUTY_NAMES)}
+    unknown = [
+        name
+        for name in unused
+        if is_picture(name)
+        and squeeze(last := name.rpartition(".")[2]) not in known
+        and not names_a_component(last)
+    ]
+    if unknown:
+        warn(
+            f"{source}: {brief(unknown)}: not used. Give a mask as one channel or as `bool`, and name "
+            "a light group as in `beauty_key`. `mapping=` names other passes"
+        )
 
 
 def _names_files(source: Any) -> bool:
@@ -248,7 +302,7 @@ def _interpret(
 ) -> tuple[LayerTree, Report]:
     """Build the tree and the report from a file's passes, and warn about anything unusual in them."""
     if options.white_luminance is not None:
-        passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance)
+        passes.metadata = replace(passes.metadata, white_luminance=options.white_luminance, white_is_set=True)
     passes.streams = not needs.leaves
     report = Report(passes.source, passes.format, views=passes.views, colour_space_from=passes.decided_by)
     is_layer_exr = layer_exr.layer_names(passes) and options.layer is None and options.mapping is None

@@ -21,6 +21,8 @@ from layerkit.tree.proxy import working_step
 
 LACKING = 0.02
 """If the passes differ from the beauty by more than this fraction, some passes must be missing."""
+LAYER_EXR = "layer EXR"
+"""The `renderer` in the report of a layer EXR."""
 
 
 @dataclass
@@ -59,7 +61,7 @@ def layer_tree(passes: Passes, report: Report, with_groups: bool) -> tuple[Layer
     )
     pairs, groups, used = layer_exr.read_pairs(passes, with_groups)
     tree = LayerTree(pairs, passes.metadata, passes.alpha(beauty_name or ""), groups)
-    report.renderer, report.beauty = "layer EXR", beauty_name
+    report.renderer, report.beauty = LAYER_EXR, beauty_name
     if beauty_name is not None:
         beauty = passes.take(beauty_name)
         report.rebuild_error = compare(tree.collapse(), beauty).error

@@ -1,7 +1,7 @@
 """Applies the changes of a look's regions to a plate, by multiplying them into its reflectance (K).
 
 The illumination that the tone curves read is not changed. One stop of exposure in a region therefore gives
-exactly one stop in the picture, and the rest of the picture does not adapt to it. A region's `colour` is
+one stop before the roll-off, and the rest of the picture does not adapt to it. A region's `colour` is
 applied first, by `painting`.
 """
 

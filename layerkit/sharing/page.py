@@ -11,7 +11,7 @@ from string import Template
 
 from layerkit.errors import LayerkitError
 from layerkit.filters.planes import Progress, silent
-from layerkit.io.files import FilePath, check_writable, naming, replacing
+from layerkit.io.files import FilePath, check_writable, naming, refuse_overwriting, replacing
 from layerkit.io.looks.client_mixes import for_client
 from layerkit.look import Look, checked_look
 from layerkit.look.revisions import all_groups
@@ -19,7 +19,7 @@ from layerkit.pipeline.api import pipeline_of
 from layerkit.projects.file import Cover
 from layerkit.sharing.desk import desk_data
 from layerkit.sharing.views import View, view_of
-from layerkit.tree import LayerTree
+from layerkit.tree import LayerTree, require_tree
 
 USUAL_SIDE, LONGEST_SIDE = 1920, 4096
 """The default and the maximum length of the picture, in pixels. Every phone's GPU supports the maximum."""
@@ -47,6 +47,7 @@ def share(
     look = checked_look(look)
     check_page(path, look, side)
     with naming(path):
+        refuse_overwriting([path], [*require_tree(tree).files, *look.masks])
         view = view_of(pipeline_of(tree), look, side, progress or silent)
     write_page(path, {"": view}, look, folder_of(path), Cover(title=title or ""))
 

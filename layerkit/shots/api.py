@@ -1,11 +1,12 @@
 """The Python functions that process a whole shot in one call."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import fields
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import fields, replace
 from typing import Any
 
-from layerkit.errors import LayerkitError
-from layerkit.io.files import FilePath
+from layerkit.errors import LayerkitError, nearest
+from layerkit.io.files import FilePath, is_lut
+from layerkit.io.frame_names import shot_name
 from layerkit.io.reading import ReadOptions, Source
 from layerkit.io.sequences import Shot, find_shot
 from layerkit.look import Display, Look, checked_look
@@ -19,13 +20,13 @@ def compose_sequence(
     output: FilePath | None,
     look: Look | None = None,
     *,
-    frames: str | None = None,
+    frames: str | int | Iterable[int] | None = None,
     bits: int | None = None,
     passes: bool = False,
     output_space: str | None = None,
     gain_map: bool = False,
     peak: float | None = None,
-    burn_in: str | None = None,
+    burn_in: bool | str | None = None,
     side: int | None = None,
     smooth: int | None = None,
     lock: int | None = None,
@@ -41,7 +42,7 @@ def compose_sequence(
     """Compose the frames of a pattern or a folder, and write them to `output`, a pattern or a movie.
 
     If the look has fades, the source may be a single still. `burn_in` is a name to write on each frame,
-    together with the frame's cue and number.
+    together with the frame's cue and number. True writes the shot's own name.
 
     The keywords are named as the flags of `layerkit compose` are, and any others are those of `read`. A bad
     frame raises no error: it is listed in the report's `failed`.
@@ -49,11 +50,13 @@ def compose_sequence(
     batch, look = _batch(locals()), checked_look(look)
     if peak is not None and not gain_map:
         look = look.updated({"display.peak": peak}, "peak")
-    text = None if burn_in is None else BurnIn(burn_in)
-    job = ComposeJob(
-        look, ReadOptions(**options), bits, passes, gain_map_peak(gain_map, peak), text, side, output_space
-    )
-    return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
+    if output is not None and is_lut(output):
+        raise LayerkitError(f"{output}: a shot's LUT is written by layerkit.commands.compose(source, output)")
+    reading = _reading("compose_sequence", options)
+    job = ComposeJob(look, reading, bits, passes, gain_map_peak(gain_map, peak), None, side, output_space)
+    shot = _shot(source, frames, output, job)
+    job = replace(job, burn_in=BurnIn.asked_for(burn_in, shot_name(shot.files()[0])))
+    return run_shot(shot, output, job, batch, progress)
 
 
 def tonemap_sequence(
@@ -62,7 +65,7 @@ def tonemap_sequence(
     operator: str,
     settings: Mapping[str, Any] | None = None,
     *,
-    frames: str | None = None,
+    frames: str | int | Iterable[int] | None = None,
     display: Display | None = None,
     bits: int | None = None,
     smooth: int | None = None,
@@ -80,7 +83,9 @@ def tonemap_sequence(
 
     See `compose_sequence` for the rest.
     """
-    batch, reading = _batch(locals()), ReadOptions(estimate=options.pop("estimate", "none"), **options)
+    batch, reading = _batch(locals()), _reading("tonemap_sequence", {"estimate": "none"} | options)
+    if output is not None and is_lut(output):
+        raise LayerkitError(f"{output}: only layerkit.commands.compose writes a LUT, and no operator does")
     job = TonemapJob(operator, settings or {}, reading, display or Display(), bits)
     return run_shot(_shot(source, frames, output, job), output, job, batch, progress)
 
@@ -89,7 +94,19 @@ def _batch(arguments: Mapping[str, Any]) -> Batch:
     return Batch(**{field.name: arguments[field.name] for field in fields(Batch)})
 
 
-def _shot(source: Source, frames: str | None, output: FilePath | None, job: FrameJob) -> Shot:
+def _reading(function: str, options: Mapping[str, Any]) -> ReadOptions:
+    known = [field.name for field in fields(ReadOptions)]
+    for name in options.keys() - known:
+        hint = "Only compose_sequence has it." if name == "burn_in" else nearest(name, known)
+        raise TypeError(f"{function}() got an unexpected keyword argument '{name}'. {hint}")
+    return ReadOptions(**options)
+
+
+def _shot(
+    source: Source, frames: str | int | Iterable[int] | None, output: FilePath | None, job: FrameJob
+) -> Shot:
+    if frames is not None and not isinstance(frames, str):
+        frames = ",".join(map(str, frames)) if isinstance(frames, Iterable) else str(frames)
     keys = job.keyed_frames()
     if (shot := find_shot(source, frames, output if keys else None, keys)) is None:
         raise LayerkitError(f"{source}: is not a sequence. Name one as shot.####.exr")

@@ -7,9 +7,10 @@ from PIL import Image as Pillow
 from PIL import ImageDraw
 
 from layerkit.colour import srgb_to_linear
+from layerkit.errors import warn
 from layerkit.io.framing import framed
 from layerkit.shots.sinks import FinishedFrame
-from layerkit.support.fonts import lettered
+from layerkit.support.fonts import lettered, missing_letters
 
 # The font size is the picture's height divided by this number.
 _LINES_PER_HEIGHT = 42
@@ -21,6 +22,13 @@ class BurnIn(NamedTuple):
     name: str
     cue: str = ""
     frame: int | None = None
+
+    @classmethod
+    def asked_for(cls, wanted: bool | str | None, usual_name: str, cue: str | None = None) -> "BurnIn | None":
+        """Return the burn-in for a `burn_in` argument, which is a name, or true for the usual name."""
+        if isinstance(wanted, str):
+            return cls(wanted, cue or "")
+        return cls(usual_name, cue or "") if wanted else None
 
     def over(self, frame: FinishedFrame) -> FinishedFrame:
         """Return the frame's display window, with square pixels and with the text on a dark band."""
@@ -52,13 +60,28 @@ class BurnIn(NamedTuple):
         """Return a mask of the text for a band of this width. `size` is the font size in pixels."""
         strip = Pillow.new("L", (width, round(1.8 * size)))
         draw, number = ImageDraw.Draw(strip), "" if self.frame is None else f"{self.frame:04d}"
-        for text, x, anchor in (
-            (self.name, size, "lm"),
-            (self.cue, width / 2, "mm"),
-            (number, width - size, "rm"),
-        ):
-            while draw.textlength(*lettered(text, size)) > width / 3 - size and len(text) > 4:
+        for text in (self.name, self.cue):
+            if missing := missing_letters(text, size):
+                warn(
+                    f"burn-in: the best installed font for {text!r} lacks {''.join(missing)!r}, so code "
+                    "points are drawn instead. Install a font that has them, such as Noto Sans"
+                )
+
+        def length(text: str) -> float:
+            return draw.textlength(*lettered(text, size))
+
+        def shortened(text: str, room: float) -> str:
+            """Cut a text to its `room` in pixels. It may always have a third of the band."""
+            while length(text) > max(room, width / 3 - size) and len(text) > 4:
                 text = text.removesuffix("…")[:-1] + "…"
+            return text
+
+        # The margins, and the gaps between the texts, are as wide as the font's size.
+        beside_cue = max(length(shortened(self.name, 0)), length(number))
+        cue = shortened(self.cue, width - 2 * (beside_cue + 2 * size))
+        name_end = (width - length(cue)) / 2 if cue else width - (length(number) + size if number else 0)
+        name = shortened(self.name, name_end - 2 * size)
+        for text, x, anchor in ((name, size, "lm"), (cue, width / 2, "mm"), (number, width - size, "rm")):
             text, font = lettered(text, size)
             draw.text((x, strip.height / 2), text, 255, font, anchor)
         return srgb_to_linear(np.asarray(strip) / np.float32(255))[..., None].astype(np.float32)

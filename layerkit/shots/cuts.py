@@ -52,6 +52,17 @@ def reflectance_signature(tree: LayerTree) -> list[float]:
     return _by_region(total.clip(0, 1), np.mean, 2**-_DEEPEST_STOPS)
 
 
+def stops_apart(a: Measurement, b: Measurement) -> float:
+    """Return the median difference in brightness between two frames, over the regions that have light."""
+    first, second = np.array(a.signature), np.array(b.signature)
+    lit = np.maximum(first, second) > _BLACK_STOPS
+    return float(np.median(np.abs(first - second)[lit])) if lit.any() else 0.0
+
+
+def is_lit(frame: Measurement) -> bool:
+    return max(frame.signature) > _BLACK_STOPS
+
+
 def is_jump(frames: Sequence[Measurement], i: int, least: float = CUT_STOPS) -> bool:
     """Return whether the light jumps between frame `i` and the frame before it.
 
@@ -60,9 +71,7 @@ def is_jump(frames: Sequence[Measurement], i: int, least: float = CUT_STOPS) -> 
     """
 
     def distance(a: int, b: int) -> float:
-        first, second = np.array(frames[a].signature), np.array(frames[b].signature)
-        lit = np.maximum(first, second) > _BLACK_STOPS
-        return float(np.median(np.abs(first - second)[lit])) if lit.any() else 0.0
+        return stops_apart(frames[a], frames[b])
 
     before, after = range(max(i - 2, 0), i), range(i, min(i + 2, len(frames)))
     change = min(distance(a, b) for a in before for b in after)

@@ -137,10 +137,12 @@ class FrameJob(ABC):
 
     def measurement(self, pipeline: Pipeline) -> Measurement:
         """Return the frame's numbers, together with the signatures that are used to find cuts."""
+        return self.signatures(pipeline)._replace(numbers=self.measure(pipeline))
+
+    def signatures(self, pipeline: Pipeline) -> Measurement:
+        """Return a measurement that has only the frame's signatures."""
         overview = pipeline.tree.overview[0]
-        return Measurement(
-            self.measure(pipeline), signature(sample(overview)), reflectance_signature(overview)
-        )
+        return Measurement({}, signature(sample(overview)), reflectance_signature(overview))
 
     @abstractmethod
     def measure(self, pipeline: Pipeline) -> Numbers: ...

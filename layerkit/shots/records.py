@@ -13,6 +13,7 @@ from layerkit.io.files import FilePath, write_text
 from layerkit.legacy import statistics as legacy
 from layerkit.look import Look
 from layerkit.shots.cuts import Measurement, is_sound
+from layerkit.shots.origins import Origin
 from layerkit.support.stamps import stamp
 from layerkit.support.text_files import check_version
 from layerkit.tone.meter import are_sound
@@ -29,6 +30,8 @@ class _StatisticsFile(msgspec.Struct):
     measured_with: dict[str, Any]
     frames: dict[int, Measurement | None]
     """The measurement of each frame, or None for a frame that could not be read."""
+    shot: Origin | None = None
+    """What was measured. Earlier files do not say."""
 
 
 class Statistics(NamedTuple):
@@ -38,6 +41,7 @@ class Statistics(NamedTuple):
     version: int
     meter_key: dict[str, Any]
     frames: dict[int, Measurement | None]
+    origin: Origin | None = None
 
     def check(self, meter_key: Mapping[str, Any]) -> None:
         """Raise if any setting differs from the value that the statistics were measured with."""
@@ -91,8 +95,10 @@ def files_digest(paths: Sequence[FilePath]) -> str:
     return "" if None in (stamps := stamp(paths)) else digest(stamps)
 
 
-def save_statistics(path: FilePath, meter_key: Any, frames: Mapping[int, Measurement | None]) -> None:
-    content = _StatisticsFile(VERSION, plain(meter_key), dict(sorted(frames.items())))
+def save_statistics(
+    path: FilePath, meter_key: Any, frames: Mapping[int, Measurement | None], origin: Origin | None
+) -> None:
+    content = _StatisticsFile(VERSION, plain(meter_key), dict(sorted(frames.items())), origin)
     write_text(path, msgspec.json.encode(content).decode() + "\n")
 
 
@@ -113,7 +119,7 @@ def load_statistics(path: FilePath) -> Statistics:
     is_valid = all(is_sound(frame) and are_sound(frame.numbers) for frame in measurements)
     if not (is_valid and all(abs(value) <= _LARGEST for row in rows for value in row)):
         raise LayerkitError(f"{path}: its statistics are damaged; measure them again with --save-stats")
-    return Statistics(path, content.version, content.measured_with, content.frames)
+    return Statistics(path, content.version, content.measured_with, content.frames, content.shot)
 
 
 def read_note(output: Path) -> Note | None:

@@ -1,12 +1,13 @@
 """Runs a job over a shot: measures the frames, holds or smooths their numbers, and writes the results."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
 from layerkit import __version__
-from layerkit.errors import LayerkitError, warn
+from layerkit.errors import LayerkitError, collected_warnings, warn
 from layerkit.filters.planes import Progress, silent
 from layerkit.io.files import (
     MOVIE_SUFFIXES,
@@ -19,9 +20,10 @@ from layerkit.io.files import (
 from layerkit.io.formats.exr_parts import prefetch
 from layerkit.io.sequences import Shot
 from layerkit.shots import records
-from layerkit.shots.cuts import Measurement
+from layerkit.shots.cuts import Measurement, is_lit
 from layerkit.shots.jobs import FrameJob
 from layerkit.shots.look_ahead import LookAhead
+from layerkit.shots.origins import Expectation, Origin, aspect_of, name_of
 from layerkit.shots.sinks import ImageSequence, Sink
 from layerkit.shots.smoothing import RADIUS
 from layerkit.shots.tasks import Outcome, Task, run_task
@@ -98,7 +100,7 @@ def run_shot(
     for sentence in job.unmatched(names) if names else ():
         warn(f"{shot.name}: {sentence}")
     if batch.save_stats:
-        records.save_statistics(batch.save_stats, run.job.meter_key(), run.measured)
+        records.save_statistics(batch.save_stats, run.job.meter_key(), run.measured, run.origin)
     run.report.failed = dict(sorted(run.report.failed.items()))
     return run.report
 
@@ -112,6 +114,22 @@ def check_shot(shot: Shot, output: FilePath | Sink | None, job: FrameJob, batch:
         with workers(batch.jobs, batch.scheduler):
             pass
     return sink.files if sink else []
+
+
+def check_origin(shot: Shot, job: FrameJob, batch: Batch, is_rendered: bool) -> None:
+    """Give the warning that `run_shot` would give about statistics of another shot. It reads one frame."""
+    run = _Run(shot, None, job, batch, silent, ShotReport())
+    for number in shot.frames:
+        if not (expected := run.expectation(number)):
+            continue
+        if not is_rendered:
+            expected.check_name()
+            return
+        with suppress(LayerkitError):  # Damage is reported by the real run.
+            with collected_warnings():
+                pipeline = run.job.read(shot.frames[number], needs=run.job.needs(measuring=True))
+            expected.check_frame(run.job.signatures(pipeline), aspect_of(pipeline.tree))
+        return
 
 
 def files_read(shot: Shot, job: FrameJob) -> list[FilePath | None]:
@@ -178,8 +196,11 @@ class _Run:
         report.failed |= shot.gaps()
         self.sink, self.outputs = sink, list(shot.frames) if sink else []
         self.measured: dict[int, Measurement | None] = {}
+        self.origin: Origin | None = Origin(name_of(shot))
+        self._is_origin_checked = not batch.stats
         if batch.stats:
             saved = records.load_statistics(batch.stats)
+            self.origin = saved.origin
             self.job, self.measured = self.job.for_statistics(saved), saved.frames
         self._order = sorted(self.measured if batch.stats else shot.on_disk)
         if batch.lock is not None and batch.lock not in self._order:
@@ -212,6 +233,14 @@ class _Run:
                 )
                 return
 
+    def expectation(self, number: int) -> Expectation | None:
+        """Return what saved statistics say of a frame. Only the first one that has light is compared."""
+        measurement = self.measured.get(number)
+        if self._is_origin_checked or not (self.origin and measurement and is_lit(measurement)):
+            return None
+        self._is_origin_checked = True
+        return Expectation(str(self.batch.stats), self.origin, name_of(self.shot), measurement)
+
     def unmeasured(self, numbers: Iterable[int]) -> list[int]:
         return [number for number in numbers if number not in self.measured]
 
@@ -230,6 +259,8 @@ class _Run:
         tasks = [Task(self.job.at(number), self._source(number)) for number in numbers]
         for number, outcome in zip(numbers, mapper(run_task, tasks), strict=True):
             self.measured[number] = outcome.result
+            if self.origin and not self.origin.aspect and not self.batch.stats:
+                self.origin = Origin(self.origin.name, outcome.aspect)
             if number == self.batch.lock and outcome.error:
                 raise LayerkitError(f"--lock: {outcome.error}")
             self._record_outcome(number, outcome if number in self.shot.frames else Outcome())
@@ -258,7 +289,9 @@ class _Run:
         if self.batch.resume and self.sink.has(number, note):
             self.report.skipped.append(number)
             return None
-        return Task(job, self._source(number), self.sink.encoder(number, note), numbers)
+        return Task(
+            job, self._source(number), self.sink.encoder(number, note), numbers, self.expectation(number)
+        )
 
     def _numbers(self, number: int) -> Numbers:
         """Return the numbers to render a frame with: held, smoothed, or taken from the locked frame."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from layerkit.errors import LayerkitError, collected_warnings
 from layerkit.pipeline.chain import Pipeline
 from layerkit.shots.jobs import FrameJob
+from layerkit.shots.origins import Expectation, aspect_of
 from layerkit.shots.sinks import FrameEncoder
 from layerkit.tone.meter import Numbers
 
@@ -17,6 +18,8 @@ class Outcome(NamedTuple):
     warnings: tuple[str, ...] = ()
     result: Any = None
     """A measurement, or what the encoder returned."""
+    aspect: float | None = None
+    """The width of the frame's picture over its height."""
 
 
 class Task(NamedTuple):
@@ -26,6 +29,8 @@ class Task(NamedTuple):
     source: tuple[Path, ...]
     encoder: FrameEncoder | None = None
     numbers: Numbers | None = None
+    expected: Expectation | None = None
+    """What saved statistics say about the frame, if it is to be compared with that."""
 
     def read(self) -> Pipeline:
         return self.job.read(self.source, needs=self.job.needs(measuring=self.encoder is None))
@@ -36,15 +41,20 @@ class Task(NamedTuple):
 
 def run_task(task: Task, read: Callable[[Task], Pipeline] = Task.read) -> Outcome:
     """Run a task. Bad input raises no error: the outcome holds the error message instead."""
+    aspect = None
 
     def work() -> Any:
+        nonlocal aspect
         pipeline = read(task)
+        aspect = aspect_of(pipeline.tree)
+        if task.expected:
+            task.expected.check_frame(task.job.signatures(pipeline), aspect)
         if task.encoder is None:
             return task.job.measurement(pipeline)
         task.job.warn_of(pipeline)
         return task.encoder(task.job.render(pipeline, task.numbers))
 
-    return _outcome_of(task, work)
+    return _outcome_of(task, work)._replace(aspect=aspect)
 
 
 def run_encoder(task: Task, rendered: Outcome) -> Outcome:

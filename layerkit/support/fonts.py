@@ -26,13 +26,22 @@ def lettered(text: str, size: int) -> tuple[str, Font]:
 
     A character that the font lacks is replaced by its code point, such as <U+591C>.
     """
+    missing, font = _best_font(text, size)
+    return "".join(f"<U+{ord(letter):04X}>" if letter in missing else letter for letter in text), font
+
+
+def missing_letters(text: str, size: int) -> list[str]:
+    """Return the characters that `lettered` replaces, in their order."""
+    return _best_font(text, size)[0]
+
+
+def _best_font(text: str, size: int) -> tuple[list[str], Font]:
     candidates = []
     for font in _fonts(size):
-        candidates.append(([letter for letter in set(text) if not _has_glyph(font, letter)], font))
+        candidates.append(([letter for letter in dict.fromkeys(text) if not _has_glyph(font, letter)], font))
         if not candidates[-1][0]:
             break
-    missing, font = min(candidates, key=lambda candidate: len(candidate[0]))
-    return "".join(f"<U+{ord(letter):04X}>" if letter in missing else letter for letter in text), font
+    return min(candidates, key=lambda candidate: len(candidate[0]))
 
 
 def system_fonts() -> list[ImageFont.FreeTypeFont]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cache, cached_property
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -84,6 +85,10 @@ class LayerTree:
         highest RGB factor. The beauty is then exact, but its split among the leaves is not."""
         self.other_views: tuple[LayerTree, ...] = ()
         """The other eye of a stereo file, which is metered with this one."""
+        self.files: tuple[Path, ...] = ()
+        """The files that `read` made it from, which no picture may replace."""
+        self.is_from_layer_exr = False
+        """Whether those files are a layer EXR, which `write_tree` can replace without loss."""
         self._remembered: dict[str, Memo[Any]] = {}
         if checker.repaired:
             warn(f"{checker.repaired} NaN or infinite values were set to 0")
@@ -263,6 +268,7 @@ class LayerTree:
             if sentence not in already_said:
                 warn(sentence)
         tree.subsampling = self.subsampling
+        tree.files, tree.is_from_layer_exr = self.files, self.is_from_layer_exr
         return tree
 
     def with_illumination(self, images: Mapping[str, Image]) -> LayerTree:

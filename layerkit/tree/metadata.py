@@ -57,6 +57,8 @@ class Metadata:
     """Whether the file lacked the diffuse light or its albedo. I_d is then not the true illuminance."""
     display_referred: bool = field(default=False, compare=False)
     """Whether the file is a finished picture for an ordinary display, as a JPEG is."""
+    white_is_set: bool = field(default=False, compare=False)
+    """Whether the user gave `white_luminance`, and not the file."""
 
     @property
     def white(self) -> float:
@@ -85,6 +87,8 @@ class Metadata:
         """Return a changed copy. A colour space that is given is no longer assumed."""
         if "colour_space" in changes:
             changes.setdefault("colour_assumed", False)
+        if changes.get("white_luminance", self.white_luminance) != self.white_luminance:
+            changes.setdefault("white_is_set", True)
         return replace(self, **changes)
 
 

@@ -142,7 +142,7 @@ def test_png_primaries_and_a_curve_that_is_refused():
 
 
 def test_a_linear_name_on_an_8_bit_file_is_obeyed_with_a_warning():
-    with pytest.warns(LayerkitWarning, match="--input-space srgb_rec709_scene"):
+    with pytest.warns(LayerkitWarning, match="`colour_space=` to srgb_rec709_scene"):
         assert pixel(png(), colour_space="rec709") == pytest.approx(128 / 255)
 
 

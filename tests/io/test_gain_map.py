@@ -101,3 +101,16 @@ def test_the_index_leads_another_reader_to_the_map():
 def test_only_an_ordinary_jpeg_takes_one(options):
     Path("a.exr").write_text("damaged")
     assert "gain" in refusal(f"compose a.exr --gain-map {options}")
+
+
+@pytest.mark.slow
+def test_a_sky_and_its_reflection_rise_but_diffuse_surfaces_stay(corpus):
+    if not (path := corpus.parent / "scenes/car-sunset.exr").exists():
+        pytest.skip("the folder `scenes` is not beside the corpus")
+    tree = layerkit.read(path)
+    layerkit.export("hdr.jpg", tree, gain_map=True)
+    parts = {name: image @ LUMA for name, image in layerkit.compose_leaves(tree).items()}
+    ordinary = layerkit.compose(tree) @ LUMA
+    stops = np.log2((on_an_hdr_screen(Path("hdr.jpg").read_bytes()) + 1 / 64) / (ordinary + 1 / 64))
+    rise = {name: np.median(stops[parts[name] > sum(parts.values()) / 2]) for name in ("I_d", "I_s", "I_sky")}
+    assert abs(rise["I_d"]) < 0.1 and 1 < rise["I_s"] < np.median(stops) < rise["I_sky"]

@@ -16,12 +16,13 @@ from layerkit.errors import collected_warnings
 from layerkit.io.aov.mapping import built_in_mappings, listed, terms
 from layerkit.io.reading import ReadOptions
 from layerkit.tree.mattes import id_of
-from tests.helpers import CASES, blender, channels, load_exr, room, save_exr
+from tests.helpers import CASES, blender, channels, cli, load_exr, room, save_exr
 
 pytestmark = pytest.mark.usefixtures("folder")
 ROOM = room(18, 24)
 BEAUTY, ALBEDO = ROOM["beauty"], ROOM["K_d"]
 LEFT = np.broadcast_to(np.arange(24) < 12, (18, 24))
+DROPPED = "Give a mask as one channel"  # Only passes in memory get this warning.
 
 
 def outcome(source, **options):
@@ -42,7 +43,7 @@ def outcome(source, **options):
             "metadata": replace(tree.metadata, attributes={}),
             "finished": tree.metadata.display_referred,
             "facts": {key: value for key, value in facts.items() if key not in ("source", "format")},
-            "warnings": [sentence.partition(": ")[2] for sentence in sentences],
+            "warnings": [sentence.partition(": ")[2] for sentence in sentences if DROPPED not in sentence],
             "picture": layerkit.picture(tree),
         }
 
@@ -309,7 +310,7 @@ def test_the_caller_and_the_tree_do_not_change_each_others_arrays(size):
         (np.ones((0, 5, 3)), {}, "has no pixels"),
         (np.broadcast_to(1.0, (10**5, 10**5)), {}, "past the limit"),
         ({"beauty": BEAUTY, "albedo": ALBEDO[1:]}, {}, r"'albedo'.*\(17, 24\).*'beauty' has \(18, 24\)"),
-        ({"beauty": BEAUTY, "beauty.r": LEFT}, {}, "both give the channel"),
+        ({"beauty": BEAUTY, "beauty.r": LEFT * 1.0}, {}, "both give the channel"),
         ({"beauty": "beauty.exr"}, {}, "list of their paths"),
         ({"beauty": BEAUTY, "albedo": None}, {}, "'albedo' is a NoneType"),
         ({"normal": BEAUTY}, {}, "the arrays: has only data"),
@@ -368,6 +369,43 @@ def test_functions_that_take_a_tree_point_to_read(source):
             function(source)
 
 
+@pytest.mark.parametrize("name", ["b", "r", "y", "B", "a", "z", "depth", "disc"])
+@pytest.mark.parametrize("mask", [LEFT, np.dstack([LEFT] * 3)], ids=["one channel", "three"])
+def test_a_bool_image_is_a_mask_whatever_its_name(name, mask):
+    found, plain = outcome(blender(ROOM) | {name: mask}), outcome(blender(ROOM))
+    np.testing.assert_equal(found, plain | {"masks": {name: LEFT}, "facts": found["facts"]})
+
+
+def test_a_stray_channel_does_not_displace_a_named_beauty():
+    tree = layerkit.read({"beauty": BEAUTY, "b": np.uint8(255) * LEFT}, estimate="none")
+    np.testing.assert_equal((tree.collapse(), tree.mattes.channels), (BEAUTY, {"b": LEFT}))
+    layerkit.write_tree("a.exr", tree)
+    np.testing.assert_equal(layerkit.read("a.exr").mattes.channels, {"b_mask": LEFT})
+
+
+def test_a_colour_image_that_is_dropped_is_named():
+    disc = Image.fromarray(np.uint8(255) * LEFT).convert("RGB")
+    with pytest.warns(layerkit.LayerkitWarning, match=f"the arrays: disc: not used. {DROPPED}"):
+        layerkit.read(blender(ROOM) | {"disc": disc, "ViewLayer.Ambient Occlusion": BEAUTY})
+
+
+def test_python_is_advised_keywords_and_the_command_line_flags():
+    save_exr("a.exr", {"first": BEAUTY, "second": BEAUTY})
+    with pytest.warns(layerkit.LayerkitWarning, match="Use `layer=` to|`mapping=` names") as caught:
+        layerkit.read("a.exr")
+    assert caught[0].filename == __file__
+    assert "Use --layer to" in cli("info a.exr").err
+
+
+def test_analysis_says_where_its_scale_is_from():
+    def scale(tree):
+        return layerkit.analyse(tree)["calibration"]["source"]
+
+    tree = layerkit.read(blender(ROOM), header={"whiteLuminance": 50})
+    assert scale(tree) == "from the file" and scale(tree.with_metadata(white_luminance=9)) == "as set"
+    assert scale(layerkit.read(blender(ROOM), white_luminance=9)) == "as set"
+
+
 class TestMitsuba:
     @pytest.fixture
     def mi(self):
@@ -391,6 +429,29 @@ class TestMitsuba:
             layerkit.read(tensor)
         with pytest.raises(LayerkitError, match="raw film"):
             layerkit.read(film.bitmap(raw=True))
+
+    @pytest.mark.parametrize("pixels", ["rgba", "xyz", "luminance"])
+    @pytest.mark.parametrize("aovs", [None, "albedo:albedo,nn:sh_normal,pp:position,dd.y:depth"])
+    def test_a_film_is_the_same_whole_split_or_written(self, mi, pixels, aovs):
+        def bitmap(pixel_format):
+            scene = mi.cornell_box()
+            scene["sensor"]["film"].update(width=24, height=18, pixel_format=pixel_format)
+            if aovs:
+                scene["integrator"] = {"type": "aov", "aovs": aovs, "image": {"type": "path"}}
+            scene = mi.load_dict(scene)
+            mi.render(scene, spp=2)
+            return scene.sensors()[0].film().bitmap()
+
+        film = bitmap(pixels)
+        found = assert_same(dict(film.split()), film)
+        assert found["facts"]["estimated"] == (not aovs)
+        film.write("a.exr")
+        np.testing.assert_equal(outcome("a.exr")["leaves"], found["leaves"])
+        if pixels == "xyz":
+            with collected_warnings() as sentences:
+                light = layerkit.read("a.exr", colour_space="xyz").collapse()
+            assert any("`colour_space=` has no effect" in sentence for sentence in sentences)
+            np.testing.assert_allclose(light, np.array(bitmap("rgb"))[..., :3], 5e-3, 1e-4)
 
     def test_a_tensor_and_every_kind_of_bitmap_give_the_light(self, mi):
         tensor, film = self.render(mi)

@@ -236,3 +236,17 @@ def test_a_real_sequence_is_steady(corpus):
 def test_mistakes(line, cause):
     shoot(moving(2))
     assert cause in refusal(f"compose {line}")
+
+
+@pytest.mark.parametrize(
+    ("function", "more"), [("compose_sequence", ()), ("tonemap_sequence", ("reinhard",))]
+)
+def test_python_takes_frames_as_numbers_and_says_what_writes_a_lut(function, more):
+    shoot(moving(3))
+    write = getattr(layerkit, function)
+    assert write("in.##.exr", "out/##.png", *more, frames=range(2, 4)).written == [2, 3]
+    assert write("in.##.exr", "out/##.png", *more, frames=1).written == [1]
+    with pytest.raises(layerkit.LayerkitError, match=r"commands\.compose"):
+        write("in.##.exr", "shot.clf", *more)
+    with pytest.raises(TypeError, match=f"{function}.*Did you mean 'layer'"):
+        write("in.##.exr", "out/##.png", *more, layers="a")

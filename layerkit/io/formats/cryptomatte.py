@@ -59,7 +59,7 @@ def read_mattes(passes: Passes, elsewhere: tuple[str, ...], wanted: bool) -> tup
     `wanted` is false, the passes are listed but not decoded.
     """
     numbered: dict[str, list[str]] = defaultdict(list)
-    channels: dict[str, Plane] = {}
+    channels = dict(passes.masks)
     for name, components in sorted(passes.planes.items(), key=lambda item: item[0]):
         match = _RANKS.fullmatch(name)
         if name.startswith(elsewhere) or name in passes.manifests:
@@ -117,8 +117,12 @@ def _ranks(components: Mapping[str, Plane]) -> list[tuple[Any, Any]]:
 
 
 def stored(mattes: Mattes) -> tuple[dict[str, Plane], dict[str, str]]:
-    """Return the EXR channels and attributes that store the mattes."""
-    channels, attributes = dict(mattes.channels), dict[str, str]()
+    """Return the EXR channels and attributes that store the mattes.
+
+    A mask called `b`, which would be read as the beauty's blue, is stored as `b_mask`.
+    """
+    reserved, attributes = set("RGBAYZ"), dict[str, str]()
+    channels = {f"{n}_mask" if n.upper() in reserved else n: mask for n, mask in mattes.channels.items()}
     for name, ranks, manifest in mattes.cryptomattes:
         planes = [plane for ids, coverage in ranks for plane in (ids.view(np.float32), coverage)]
         planes += [np.zeros_like(planes[0])] * (len(planes) % 4)

@@ -17,7 +17,7 @@ from layerkit.io.files import FilePath, replacing
 from layerkit.io.formats.cryptomatte import manifests
 from layerkit.io.formats.exr_parts import is_deep, open_parts, use_threads
 from layerkit.io.passes import Declared, Passes, pad, union
-from layerkit.io.planes import Components, Plane, StoredPlane
+from layerkit.io.planes import Components, Plane, StoredPlane, rec709_from_xyz
 from layerkit.tree import BLENDER_LUMINANCE, USUAL_LUMINANCE, Metadata, Window
 
 MAGIC = b"\x76\x2f\x31\x01"
@@ -72,6 +72,9 @@ def read_exr(path: FilePath, view: str | None = None, keeps_spare: bool = False)
             f"its parts name the colour spaces {', '.join(sorted(spaces))}; the first part's is used"
         )
     declared = _declared(headers[0] | colour_part, notes)
+    if _holds_xyz(planes.get("", {}), headers[0], declared):
+        planes[""].update(rec709_from_xyz([planes[""].pop(component) for component in "XYZ"]))
+        declared = Declared(Encoding(colour.REC709), "its X, Y and Z channels", is_converted=True)
     metadata = _metadata(headers[0] | colour_part, frame, declared)
     for components in planes.values():
         _undo_chroma(components, metadata)
@@ -191,6 +194,13 @@ def _full_size(plane: Plane, channel: Any, window: Window) -> Plane:
             before, after = (plane.take(edge(position).astype(int), axis) for edge in (np.floor, np.ceil))
             plane = before * (1 - fraction) + after * fraction
     return plane
+
+
+def _holds_xyz(components: Mapping[str, Plane], header: Mapping[str, Any], declared: Declared) -> bool:
+    """Return whether plain X, Y and Z are a colour, and not a vector. With AOVs, Mitsuba writes no tag."""
+    is_tagged = declared.encoding is not None and declared.encoding.space == colour.XYZ
+    is_mitsubas = str(header.get("generatedBy")).startswith("Mitsuba")
+    return set("XYZ") <= set(components) and "R" not in components and (is_tagged or is_mitsubas)
 
 
 def _undo_chroma(components: MutableMapping[str, Plane], metadata: Metadata) -> None:

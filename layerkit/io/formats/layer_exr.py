@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from layerkit.errors import LayerkitError
-from layerkit.io.files import FilePath
+from layerkit.errors import LayerkitError, warn
+from layerkit.io.files import FilePath, check_writable, is_among
 from layerkit.io.formats.cryptomatte import stored
 from layerkit.io.formats.exr import write_exr
 from layerkit.io.passes import Passes
@@ -87,10 +87,17 @@ def check_tree_name(path: FilePath) -> None:
 def write_tree(path: FilePath, tree: LayerTree, *, half: bool = False) -> None:
     """Write a tree, with its beauty, as a layer EXR.
 
-    With `half`, each image whose values fit is stored as 16-bit floats, which halves the file.
+    With `half`, each image whose values fit is stored as 16-bit floats, which halves the file. It may replace
+    the file that the tree was read from. Unless that is a layer EXR, it warns first.
     """
     check_tree_name(path)
     require_tree(tree)
+    check_writable(path)
+    if not tree.is_from_layer_exr and is_among(path, tree.files):
+        warn(
+            f"{path}: the tree was read from this file, and a layer EXR replaces it. "
+            "Its original passes are not kept"
+        )
     images = {"": tree.collapse(), **dict(_images(tree.pairs, ""))}
     for name, group in tree.light_groups.items():
         group_images = group.items() if isinstance(group, Mapping) else [("", group)]
