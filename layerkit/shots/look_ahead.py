@@ -22,7 +22,7 @@ Files = tuple[Path, ...]
 LEAST_FRAME_BYTES, FRAME_BYTES_PER_PIXEL = 90_000_000, 26
 """The memory that is allowed for each frame that is kept as it was read: a beauty, and its proxy. The least
 is sized for 1080p, where a proxy is larger than its beauty."""
-_KEPT_WHILE_HOLDING = 3
+_KEPT_WHILE_HOLDING = 4
 """The frames that are kept as they were read while the exposure holds. The rest are rendered at once."""
 
 

@@ -36,7 +36,7 @@ def measured_first():
 def test_a_steady_shot_is_read_once_after_its_start(reads):
     shoot([lit(1 + 0.3 * np.cos(frame)) for frame in range(16)])
     frames = run()
-    assert [reads[name] for name in sorted(reads)] == [1] * 3 + [2] * 5 + [1] * 8
+    assert [reads[name] for name in sorted(reads)] == [1] * 4 + [2] * 4 + [1] * 8
     assert np.array_equal(frames, measured_first())
 
 
