@@ -20,6 +20,7 @@ import raytracer
 from benchmarks.measuring import Row
 from layerkit import LayerTree, Look, Metadata, Pair
 from layerkit.commands.scene_source import SceneSource
+from layerkit.support.allocator import reuse_freed_memory
 from layerkit.viewer.loading.preview import Mode
 from layerkit.viewer.loading.sources import Source, Trees
 from layerkit.viewer.state.camera import Point
@@ -175,6 +176,7 @@ def orbit(name: str) -> Row:
 
 def run(render: Path | None = None, lights: Path | None = None) -> Iterator[Row]:
     """Yield the table's rows. The file `render` has Cryptomatte, and `lights` has many light groups."""
+    reuse_freed_memory()  # As `layerkit view` does.
     tree = four_leaves()
     with virtual_display(*_LARGE_WINDOW) as display:
         environment = {"DISPLAY": display, "LIBGL_ALWAYS_SOFTWARE": "1", "LAYERKIT_SCALE": "1"}

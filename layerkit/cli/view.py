@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from layerkit import commands
 from layerkit.cli import console, options
+from layerkit.support.allocator import reuse_freed_memory
 
 
 @options.shared(options.LOOK, options.CUE, options.DISPLAY, options.READING, options.FRAMES, without="set")
@@ -47,6 +48,7 @@ def view(
     ] = False,
 ) -> None:
     """Adjust every layer live, in a window with a foveal mode."""
+    reuse_freed_memory()
     commands.view(
         inputs or None,
         foveal=foveal,

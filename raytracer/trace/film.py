@@ -46,7 +46,7 @@ class Film:
         """The sum of all samples, computed independently of the layers."""
         self.coarse: Film | None = None
         """If this film was traced without lighting, this is the smaller film that supplies its light."""
-        self._enlarged: dict[int, Array] = {}
+        self._enlarged: dict[int, tuple[_Crop, Array, Array]] = {}
         self._slots: dict[int, dict[tuple[int, int], Array]] = {}
 
     def add(self, tile: Tile, sums: TileSums) -> None:
@@ -97,7 +97,7 @@ class Film:
             if (slot := slot_of(scene, pair)) not in self._slots:
                 continue
             self._between()
-            crop, sums = self._joined(slot)
+            crop, sums, lights = self._enlarged.get(slot) or (*self._joined(slot), None)
             weight, name = self._full_frame(crop, sums[:, :, WEIGHT]), f"{path}I_{pair}"
             light: Image | dict[str, Pair] | None
             if pair in ("s", "t") and path.count(".") < self.depth:
@@ -105,7 +105,7 @@ class Film:
                     self._scene(scene_behind(scene, pair), f"{name}.", weight, smooth, group_leaves) or None
                 )
             else:
-                lights = self._enlarged[slot] if slot in self._enlarged else _group_lights(sums, pair, smooth)
+                lights = _group_lights(sums, pair, smooth) if lights is None else lights
                 light = self._leaf(name, crop, lights, group_leaves)
             if light is not None:
                 reflectance = weight[crop] / np.maximum(parent_weight[crop], np.float32(TINY))
@@ -117,10 +117,10 @@ class Film:
         scene, pair = slot // len(PAIRS), PAIRS[slot % len(PAIRS)]
         return not kind_of(pair).is_source and (pair == "d" or scene >= 2**self.depth - 1)
 
-    def _enlarged_lights(self, slot: int) -> Array:
-        """Return a leaf's I for each light group, enlarged from the coarse film."""
+    def _enlarged_lights(self, slot: int) -> tuple[_Crop, Array, Array]:
+        """Return a leaf's rectangle, its surfaces, and each group's I as enlarged from the coarse film."""
         assert self.coarse
-        pair, (crop, sums) = PAIRS[slot % len(PAIRS)], self._joined(slot)
+        pair, (crop, sums) = PAIRS[slot % len(PAIRS)], self._joined(slot, LIGHT)
         lights = np.zeros((len(self.groups), *sums.shape[:2], 3), np.float32)
         if slot in self.coarse._slots:
             coarse_crop, coarse = self.coarse._joined(slot)
@@ -135,7 +135,7 @@ class Film:
             over_rows(
                 sums.shape, enlarge, coarse, found, sums, lights, np.append(scale, first), cost=PIXEL_COST
             )
-        return lights
+        return crop, sums, lights
 
     def _leaf(
         self, name: str, crop: _Crop, lights: Array, group_leaves: dict[str, dict[str, Image]]
@@ -150,9 +150,9 @@ class Film:
                 group_leaves[group][name] = total if len(lit) == 1 else self._full_frame(crop, light)
         return total
 
-    def _joined(self, slot: int) -> tuple[_Crop, Array]:
-        """Return the bounding rectangle of a slot's tiles, and the slot's sums within that rectangle."""
-        tiles = self._slots[slot]
+    def _joined(self, slot: int, vectors: int | None = None) -> tuple[_Crop, Array]:
+        """Return the bounding rectangle of a slot's tiles, and its first `vectors` sums in that rectangle."""
+        tiles = {corner: sums[:, :, :vectors] for corner, sums in self._slots[slot].items()}
         top, left = np.min(list(tiles), axis=0)
         bottom, right = np.max([np.add(corner, sums.shape[:2]) for corner, sums in tiles.items()], axis=0)
         joined = np.zeros((bottom - top, right - left, *next(iter(tiles.values())).shape[2:]), np.float32)

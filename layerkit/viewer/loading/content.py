@@ -114,7 +114,9 @@ class Content:
             and self.rows.keys() <= borrowed.thumbnails.keys()
             and set(tree.leaf_names()) <= borrowed.weight.keys()
         )
-        self.scopes: Scopes = borrowed if borrowed and (like or covers_tree) else Scopes(plate, self.rows)
+        self.scopes: Scopes = (
+            borrowed if borrowed and (like or covers_tree) else Scopes(plate, self.rows, borrowed)
+        )
         self.leaves = {
             name: Images(kept[key] if key in kept else reflectance_patch(k), Patch(light, trimmed=not like))
             for key, (name, k, light) in zip(identities(tree), tree.leaves, strict=True)

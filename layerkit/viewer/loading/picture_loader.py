@@ -147,7 +147,7 @@ class PictureLoader(Loader):
                 size, last = self.source.size, self.preview
                 is_draft = size and require_tree(tree).shape[::-1] != size
                 draft = (
-                    (last.builder.draft or Draft(size, last.content.scopes, last.pipeline))
+                    Draft(size, last.content.scopes, (last.builder.draft or last).pipeline)
                     if is_draft and size and last
                     else None
                 )

@@ -48,7 +48,8 @@ class LightScope(NamedTuple):
 class Scopes:
     """The statistics and thumbnails that the panels show for one tree."""
 
-    def __init__(self, plate: Plate, rows: Mapping[str, Row]) -> None:
+    def __init__(self, plate: Plate, rows: Mapping[str, Row], earlier: "Scopes | None" = None) -> None:
+        """A draft keeps the `earlier` scopes, and adds those of the leaves that have come into view."""
         tree = plate.tree
         self._weights = np.array(tree.metadata.luminance_weights, np.float32)
         lights = {leaf.name: _sample(leaf.illumination, tree) for leaf in tree.leaves}
@@ -81,6 +82,10 @@ class Scopes:
             for name, row in rows.items()
         }
         """A thumbnail of what each row adds to the scene, each exposed separately, as RGBA in sRGB."""
+        if earlier:
+            self.histograms |= earlier.histograms
+            self.weight |= earlier.weight
+            self.thumbnails |= earlier.thumbnails
 
 
 def light_scopes(tree: LayerTree) -> dict[str, LightScope]:
