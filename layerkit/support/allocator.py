@@ -9,8 +9,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # From glibc's 
 _MAX_REUSED_BLOCK_BYTES = 32 * 2**20
 # glibc keeps up to this many bytes of freed memory before it returns any to the system.
 _MAX_KEPT_BYTES = 2**30
-# This much of the heap is marked for huge pages. It covers a 1080p render with all its leaves.
-_HUGE_PAGE_BYTES = 700 * 2**20
+# This much of the heap is marked for huge pages. It covers a plain 1080p picture. More was slower in a
+# virtual machine, whose host takes back the huge pages that are free.
+_HUGE_PAGE_BYTES = 330 * 2**20
 
 
 def reuse_freed_memory() -> None:
