@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import shlex
 import signal
 import sys
@@ -173,6 +174,7 @@ def cli(line, *more, status=0):
 
 def refusal(line, *more):
     """The one line with which a command refuses."""
-    result = cli(line, *more, status=1)
-    assert result.err.startswith("error: ") and result.err.count("\n") == 1, result.err
-    return result.err
+    progress = r"(?m)^[^:\n]*: \d+ %\n"  # It is printed only if the machine is slow.
+    said = re.sub(progress, "", cli(line, *more, status=1).err)
+    assert said.startswith("error: ") and said.count("\n") == 1, said
+    return said
