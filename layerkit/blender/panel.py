@@ -28,7 +28,7 @@ from layerkit.io.looks import save_look, with_masks
 from layerkit.io.looks.exchange import SharedLook
 from layerkit.io.looks.masks import found_from
 from layerkit.io.looks.revising import revised
-from layerkit.io.looks.text import parse_look, warn_of_newer_default
+from layerkit.io.looks.text import NEWER_DEFAULT, has_newer_default, parse_look
 from layerkit.io.reading import Needs, ReadOptions, read_with_report
 from layerkit.look import Display, Look, look_with
 from layerkit.look.analysis import Analysis
@@ -166,7 +166,9 @@ def _updated_look(request: Request, shared: SharedLook | None) -> tuple[Look, st
     """
     text, cue = request.look, request.cue
     look = with_masks(found_from(parse_look(text, "the look"), request.folder), os.path.abspath)
-    warn_of_newer_default(look, text, "the look", "open the viewer, and use Look > Metering > Default look")
+    if has_newer_default(look, text):
+        remedy = "open the viewer, and use Look > Metering > Default look"
+        warn(NEWER_DEFAULT.format(look="This look", remedy=remedy))
     if request.controls_of in ("", *look.cues):
         look = editing.with_controls(look, request.controls_of, request.controls)
     if shared:

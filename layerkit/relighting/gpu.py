@@ -51,7 +51,7 @@ class _FailureError(Exception):
 
 def is_wanted(pixels: int, only_on_request: bool) -> bool:
     """Return whether an image with this many pixels should go to a GPU, if there is one."""
-    if (choice := _choice()) != "auto":
+    if (choice := chosen_device()) != "auto":
         return choice == "gpu"
     return not only_on_request and pixels >= _FEWEST_PIXELS and _worker.may_answer()
 
@@ -62,14 +62,15 @@ def denoised(tile: Tile, processor: Device) -> Image:
         out: Image = _worker.answer(tile)
         _check(out, tile, processor)
     except _FailureError as error:
-        if _worker.give_up() and (error.args or _choice() == "gpu"):
+        if _worker.give_up() and (error.args or chosen_device() == "gpu"):
             cause = f"failed ({error})" if error.args else "was not found"
             warn(f"a GPU for the denoiser {cause}, so the processor is used. {VARIABLE}=cpu always uses it")
         raise NoGpuError from None
     return out
 
 
-def _choice() -> str:
+def chosen_device() -> str:
+    """Return the user's choice of device, or raise if it is none of the choices."""
     choice = os.environ.get(VARIABLE, "").strip().lower() or "auto"
     if choice not in _CHOICES:
         raise LayerkitError(f"{VARIABLE}: expected auto, cpu or gpu, got '{os.environ[VARIABLE]}'")

@@ -191,6 +191,10 @@ class _Run:
     ) -> None:
         if not 0 <= (batch.smooth or 0) <= MAX_RADIUS:
             raise LayerkitError(f"--smooth: expected 0 to {MAX_RADIUS} frames, got {batch.smooth}")
+        if job.needs(False).light_groups:  # A mistake in the choice is then one error, and not one a frame.
+            from layerkit.relighting.gpu import chosen_device
+
+            chosen_device()
         self.shot, self.job, self.batch, self._progress = shot, job.portable(), batch, progress
         self.report = report
         report.failed |= shot.gaps()

@@ -19,7 +19,7 @@ from layerkit.filters.planes import silent
 from layerkit.relighting import gpu, oidn
 from layerkit.relighting.devices import LARGE, MEDIUM, SMALL, Device, Tile
 from layerkit.relighting.interrupting import interruptible
-from tests.helpers import refusal
+from tests.helpers import blender, refusal, room, save_exr
 from tests.relighting.renders import lights, save_render
 
 pyoidn = pytest.importorskip("pyoidn", reason="Open Image Denoise has no package for this machine")
@@ -233,3 +233,12 @@ def test_an_unknown_device_is_refused(monkeypatch):
     save_render("a.exr")
     monkeypatch.setenv(gpu.VARIABLE, "cuda")
     assert "auto, cpu or gpu" in refusal("compose a.exr -o a.png --set lights.sun.on=false")
+
+
+@pytest.mark.parametrize("check", ["", "--check"])
+def test_a_wrong_choice_stops_a_shot_before_its_first_frame(folder, monkeypatch, check):
+    monkeypatch.setenv("LAYERKIT_DENOISER", "cuda")
+    for number in (1, 2):
+        save_exr(f"a.{number}.exr", blender(room(12, 16)))
+    assert "got 'cuda'" in refusal(f"compose a.#.exr -o out.#.png --denoise {check}")
+    assert not list(folder.glob("out.*"))

@@ -6,10 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from layerkit.errors import LayerkitError
+from layerkit.errors import LayerkitError, warn
 from layerkit.io.files import FilePath, refuse_image_names, replacing
 from layerkit.io.looks.masks import found_from, mix_found_from
-from layerkit.io.looks.text import MIX_LINE, look_text, parse_look, warn_of_newer_default
+from layerkit.io.looks.text import MIX_LINE, NEWER_DEFAULT, has_newer_default, look_text, parse_look
 from layerkit.look import LeafLook, Look, checked_look
 from layerkit.look.merging import Merged, changed_settings, merge
 from layerkit.support.stamps import local_stamp
@@ -73,9 +73,12 @@ class LookFile:
         self.look, self.text = self._read(LayerkitError) if look is None else (look, text)
         """`text` is the last valid text of the file."""
         # A look that layerkit saved names its preset. One that a person typed may have no picture yet.
-        if look is None and self.text and "\npreset = " in self.text:
+        saved = self.text if look is None and self.text and "\npreset = " in self.text else ""
+        self.has_newer_default = bool(saved) and has_newer_default(self.look, saved)
+        """Whether the picture differs from the one that it gave when it was saved."""
+        if self.has_newer_default:
             remedy = "use its saved statistics, or add the line `tone_version = 1` at the top of the file"
-            warn_of_newer_default(self.look, self.text, str(path), remedy)
+            warn(NEWER_DEFAULT.format(look=path, remedy=remedy))
         self.problem: str | None = None
         """Why the file's present text cannot be used."""
         self._saved_settings: set[str] = set()

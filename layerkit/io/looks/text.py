@@ -8,7 +8,6 @@ from typing import Any
 import tomli_w
 from msgspec.structs import replace
 
-from layerkit.errors import warn
 from layerkit.io.files import naming
 from layerkit.io.looks.masks import named_from
 from layerkit.legacy.looks import FIRST_TO_NAME_TONE_VERSION, migrated
@@ -19,6 +18,10 @@ from layerkit.tone.parameters import newest_version, tone_of
 MIX_KEY = "client_mix"
 """In a file that the client's page saved, this key names the client's cue. It is no part of the look."""
 MIX_LINE = re.compile(rf"^{MIX_KEY} *=.*\n", re.MULTILINE)
+NEWER_DEFAULT = (
+    "{look} is from layerkit 0.3 or earlier, and the default picture has changed since. To keep the earlier "
+    "one, {remedy}"
+)
 
 
 def parse_look(text: str, source: str) -> Look:
@@ -37,14 +40,10 @@ def parse_look(text: str, source: str) -> Look:
     )
 
 
-def warn_of_newer_default(look: Look, text: str, source: str, remedy: str) -> None:
-    """Warn if a look was saved under an earlier default look, and does not keep it. `text` is its text."""
-    is_older = parse_toml(text, source).get("version", VERSION) < FIRST_TO_NAME_TONE_VERSION
-    if is_older and look.preset == "auto" and look.tone_version is None:
-        warn(
-            f"{source}: is from layerkit 0.3 or earlier, and the default picture has changed since. To keep "
-            f"the earlier one, {remedy}"
-        )
+def has_newer_default(look: Look, text: str) -> bool:
+    """Return whether a look was saved under an earlier default look, and does not keep it."""
+    is_older = parse_toml(text, "the look").get("version", VERSION) < FIRST_TO_NAME_TONE_VERSION
+    return is_older and look.preset == "auto" and look.tone_version is None
 
 
 def look_tables(look: Look, folder: str | None = None) -> dict[str, Any]:

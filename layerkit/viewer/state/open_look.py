@@ -8,6 +8,7 @@ from layerkit.errors import LayerkitError, brief, collected_warnings
 from layerkit.io.looks import LookFile
 from layerkit.io.looks.client_mixes import read_mix
 from layerkit.io.looks.file import Followed
+from layerkit.io.looks.text import NEWER_DEFAULT
 from layerkit.look import Look
 from layerkit.look.cues import recall_cue
 from layerkit.look.merging import merge
@@ -77,6 +78,9 @@ class OpenLook:
         file = self._history.storage.file
         if not file:
             return self._note_problem(None)
+        if file.has_newer_default and self._session.preview:
+            file.has_newer_default, remedy = False, "use Look > Metering > Default look"
+            self._session.tell(NEWER_DEFAULT.format(look=file.path.name, remedy=remedy), warning=True)
         with collected_warnings():
             followed = file.follow(self._history.document, lambda look: target_of(look.display))
         if followed:

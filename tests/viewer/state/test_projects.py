@@ -237,3 +237,11 @@ def test_the_command_relinks_under_an_open_window(ui):
     run(ui, lambda: not ui.documents.revisions.current)
     assert ui.session.look.lights["globe"].stops == -3
     assert not any(notice.warning for notice in ui.session.notices)
+
+
+@pytest.mark.filterwarnings("ignore::layerkit.LayerkitWarning")
+def test_the_window_says_that_an_older_look_has_a_new_picture(ui):
+    Path("old.toml").write_text('version = 3\npreset = "auto"\n', "utf-8")
+    open_file(ui)
+    ui.documents.look.open(Path("old.toml"))
+    run(ui, lambda: any("Default look" in notice.text for notice in ui.session.notices))
