@@ -19,7 +19,7 @@ WINDOWS_EVENTS = {"Ctrl-Break": 1, "the console closes": 2}
 SIGNALS = ("SIGHUP", "SIGTERM", "SIGQUIT", "SIGXCPU", "SIGUSR1")
 
 PAUSING = """
-import ctypes, os, sys, threading, time
+import ctypes, os, signal, sys, threading, time
 from pathlib import Path
 from layerkit.cli import main
 
@@ -41,6 +41,8 @@ sys.addaudithook(pause)
 if sys.platform == "win32":
     threading.Thread(target=be_the_console, daemon=True).start()
 if __name__ == "__main__":
+    if sys.platform != "win32":  # A shell ignores this signal in tests that it runs in the background.
+        signal.signal(signal.SIGQUIT, signal.SIG_DFL)
     main()
 """
 
