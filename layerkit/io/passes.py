@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from layerkit.errors import LayerkitError
 from layerkit.io.files import check_size
 from layerkit.io.formats.exr_parts import HELD_VALUES
 from layerkit.io.planes import Plane, colour_planes, has_colour, inspect, rows_of, stored_planes, sum_planes
-from layerkit.support.kernels import for_bands
+from layerkit.support.kernels import side_by_side
 from layerkit.tree import Image, Metadata, Window
 from layerkit.tree.proxy import subsampled_metadata, working_step
 
@@ -242,14 +243,10 @@ def require_same_frame(first: Passes, other: Passes) -> None:
 
 def _scans(passes: Sequence[Mapping[str, Plane]], step: int) -> list[PassScan]:
     """Scan the decoded planes of some passes. Each core takes a pass."""
-    scans: dict[int, PassScan] = {}
 
-    def scan(start: int, stop: int) -> None:
-        for index in range(start, stop):
-            planes = passes[index]
-            lit, non_finite = zip(*map(inspect, colour_planes(planes)), strict=True)
-            subsampled = {c: np.ascontiguousarray(plane[::step, ::step]) for c, plane in planes.items()}
-            scans[index] = PassScan(subsampled, any(lit), sum(non_finite))
+    def scan(planes: Mapping[str, Plane]) -> PassScan:
+        lit, non_finite = zip(*map(inspect, colour_planes(planes)), strict=True)
+        subsampled = {c: np.ascontiguousarray(plane[::step, ::step]) for c, plane in planes.items()}
+        return PassScan(subsampled, any(lit), sum(non_finite))
 
-    for_bands(len(passes), scan)
-    return [scans[index] for index in range(len(passes))]
+    return side_by_side([partial(scan, planes) for planes in passes])
