@@ -17,7 +17,7 @@ Floats = NDArray[np.float64]
 SAMPLES = 20_000
 """The number of pixels that a fit needs. More do not change the curve visibly."""
 LEAST_LIGHT = 2.0**-100
-"""Light is raised to this before its logarithm is taken. Black has no say in a fit, since it stays black."""
+"""Light is raised to this before its logarithm is taken. Black stays black, so it does not affect a fit."""
 
 _STEP = 0.5
 """The distance between two slopes, in stops."""

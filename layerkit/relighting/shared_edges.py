@@ -5,8 +5,8 @@ shows under every light, and the edge of a light shows only under that one. So w
 edges as the render, it lacks the same detail. The measure of that is the slope of the guided filter, which
 is the local regression of one image on another.
 
-The beauty also has the errors that its noise has left. These are no loss to a mix that has the same noise,
-but they would spoil one that keeps only clean lights.
+The beauty also has errors that its noise has left. A mix that has the same noise has those errors already.
+A mix that keeps only clean lights does not, so it must not take them from the beauty.
 
 All of this is done at half the size, for speed.
 """

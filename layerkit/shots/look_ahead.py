@@ -20,14 +20,16 @@ from layerkit.tree import Image
 Files = tuple[Path, ...]
 
 LEAST_FRAME_BYTES, FRAME_BYTES_PER_PIXEL = 90_000_000, 26
-"""The memory that is allowed for each frame that is kept as it was read: a beauty, and its proxy. The least
-is sized for 1080p, where a proxy is larger than its beauty."""
+"""The memory that is allowed for one frame that is kept as it was read, which is a beauty and its proxy.
+
+The larger of the two limits applies. The fixed one is sized for 1080p, where the proxy needs the most memory.
+"""
 _KEPT_WHILE_HOLDING = 4
 """The frames that are kept as they were read while the exposure holds. The rest are rendered at once."""
 
 
 class LookAhead:
-    """Saves reading a frame twice, once to measure it and once to write it.
+    """Avoids reading a frame twice, which is once to measure it and once to write it.
 
     While the exposure holds, a frame will most likely get the numbers of the last one that was written. So it
     is rendered with those as soon as it has been measured, and only its picture is kept, which is much
@@ -61,11 +63,11 @@ class LookAhead:
     def _measure(self, task: Task) -> Outcome:
         read: list[Pipeline] = []
 
-        def read_and_keep(task: Task) -> Pipeline:
+        def read_and_remember(task: Task) -> Pipeline:
             read.append(self._read(task))
             return read[0]
 
-        outcome = run_task(task, read_and_keep)
+        outcome = run_task(task, read_and_remember)
         if not outcome.error and self._pending_uses[task.source] and task.source not in self._as_read:
             self._keep(task, read.pop())
         return outcome
@@ -85,7 +87,7 @@ class LookAhead:
             self._as_read[task.source] = pipeline
 
     def _sharing_alpha(self, frame: FinishedFrame) -> FinishedFrame:
-        """Return the frame with the alpha of the one before, if they are equal, as in an opaque shot."""
+        """Return the frame. If its alpha equals the last frame's, both use one array, to save memory."""
         if frame.alpha is None or self._alpha is None or not np.array_equal(frame.alpha, self._alpha):
             self._alpha = frame.alpha
         return frame._replace(alpha=self._alpha)
@@ -96,7 +98,7 @@ class LookAhead:
         numbers, rendered = self._rendered.pop(task.source, (None, None))
         if rendered and not rendered.error and numbers == task.numbers:
             return run_encoder(task, rendered)
-        del rendered
+        del rendered  # The unused picture is freed before the frame is read again.
         return run_task(task, self._read)
 
     def _read(self, task: Task) -> Pipeline:

@@ -95,7 +95,10 @@ def for_bands(rows: int, function: Callable[[int, int], object]) -> None:
 
 
 def side_by_side(work: Sequence[Callable[[], Result]]) -> list[Result]:
-    """Return the results of some functions, each of which runs on one core. It suits small images."""
+    """Run some functions at the same time, each on one core, and return their results in order.
+
+    Use it for several images that are each too small to be worth dividing among the cores.
+    """
     results: dict[int, Result] = {}
     for_bands(len(work), lambda start, stop: results.update({n: work[n]() for n in range(start, stop)}))
     return [results[n] for n in range(len(work))]

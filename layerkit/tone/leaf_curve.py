@@ -185,7 +185,8 @@ def curve_gain(light: Any, detail: Any, grain: Any, paint: Any, curve: LeafCurve
     seen = inside - _eased(inside - curve.log_white, curve.ease)
     gain = log2(sig(seen, curve)) + curve.log_centre - seen
     near_white = minimum(maximum((light + gain - curve.log_grain_from) / curve.grain_stops, _F(0)), _F(1))
-    # Peaks bend with the light, so that a sun gets no ring. Dips do not, so that texture stays.
+    # The control `highlights` acts on bright detail, because a sun would otherwise get a ring.
+    # It does not act on dark detail, so a surface keeps its texture.
     over_bend = light + maximum(detail, _F(0)) + gain - curve.log_bend
     gain += curve.clarity * detail + curve.grain * near_white * grain
     bent = curve.bend * _eased(over_bend + _F(BEND_STOPS / 2), _F(BEND_STOPS))

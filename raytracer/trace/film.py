@@ -61,7 +61,8 @@ class Film:
         `smooth` turns on denoising. `between` is called before each pair is processed.
         """
         self._between = between
-        if self.coarse:  # A draft's leaves are too small to share among the cores.
+        # A draft's leaves are small, so each core takes whole leaves, and not some rows of every leaf.
+        if self.coarse:
             slots = [slot for slot in self._slots if self._takes_coarse_light(slot)]
             lights = side_by_side([partial(self._enlarged_lights, slot) for slot in slots])
             self._enlarged = dict(zip(slots, lights, strict=True))

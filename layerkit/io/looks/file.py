@@ -72,10 +72,12 @@ class LookFile:
         text = text and MIX_LINE.sub("", text)  # A client's mix that is saved anew is an ordinary look.
         self.look, self.text = self._read(LayerkitError) if look is None else (look, text)
         """`text` is the last valid text of the file."""
-        # A look that layerkit saved names its preset. One that a person typed may have no picture yet.
+        # Only a look that layerkit saved gets the warning, because only that is known to have given a
+        # picture before. layerkit always writes the key `preset`, and people usually leave it out.
         saved = self.text if look is None and self.text and "\npreset = " in self.text else ""
         self.has_newer_default = bool(saved) and has_newer_default(self.look, saved)
-        """Whether the picture differs from the one that it gave when it was saved."""
+        """Whether the look now gives another picture than it gave when it was saved. The viewer sets this to
+        False after it has shown its notice, so that the notice appears only once."""
         if self.has_newer_default:
             remedy = "use its saved statistics, or add the line `tone_version = 1` at the top of the file"
             warn(NEWER_DEFAULT.format(look=path, remedy=remedy))

@@ -79,7 +79,8 @@ class OpenLook:
         if not file:
             return self._note_problem(None)
         if file.has_newer_default and self._session.preview:
-            file.has_newer_default, remedy = False, "use Look > Metering > Default look"
+            file.has_newer_default = False
+            remedy = "use Look > Metering > Default look"
             self._session.tell(NEWER_DEFAULT.format(look=file.path.name, remedy=remedy), warning=True)
         with collected_warnings():
             followed = file.follow(self._history.document, lambda look: target_of(look.display))
